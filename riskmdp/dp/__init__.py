@@ -1,0 +1,1 @@
+"""Compiled dynamic programming. Kernels take plain arrays and know nothing of labels."""

@@ -1,0 +1,66 @@
+"""Compile kernels once, and run long ones so that Ctrl-C and progress bars work."""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from ..progress import progress
+
+# A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
+# signal[DONE] at the amount of work it has done.
+STOP, DONE = 0, 1
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use and keep it on disk."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+class _Notice(event.Listener):
+    """Says, once, why the first run is slow. A kernel found on disk raises no event."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("riskmdp"):
+            self.said = True
+            print("riskmdp: compiling kernels; they are kept for later runs.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
+def run(function: Any, *arguments: Any, label: str, total: int | None = None) -> Any:
+    """Run a long kernel in a thread, while this one listens for Ctrl-C and shows progress."""
+    signal = np.zeros(2, np.int64)
+    results: list[Any] = []
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            results.append(function(*arguments, signal))
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    try:
+        thread.start()
+        thread.join(0.2)
+        if thread.is_alive():
+            with progress(label, total) as bar:
+                while thread.is_alive():
+                    thread.join(0.2)
+                    bar.update(int(signal[DONE]) - bar.n)
+    finally:
+        signal[STOP] = 1
+    if errors:
+        raise errors[0]
+    return results[0]

@@ -1,0 +1,1 @@
+"""The Pyomo model over (x, y, z, u)."""
