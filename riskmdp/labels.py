@@ -1,0 +1,80 @@
+"""Labels of states and actions: plain values, their spelling, and near matches."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .display import clip
+
+# Three zeros are left out: "1.000" and "1,000" may mean a thousand.
+WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,29})(?:[.,](?:0{1,2}|0{4,}))?")
+
+_MOST_SCANNED = 1_000_000
+_MOST_COMPARED = 1_000
+
+
+def plain(label: Any) -> Hashable:
+    """A label with Python's own values in place of numpy's, and tuples in place of lists."""
+    if type(label) in (str, int):
+        return label
+    if isinstance(label, np.ndarray):
+        return plain(label.tolist())
+    if isinstance(label, np.generic):
+        return label.item()
+    if type(label) in (tuple, list):
+        return tuple(map(plain, label))
+    return label
+
+
+def trim(text: str) -> str:
+    """A text without the invisible differences that editors and spreadsheets bring in."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip())
+
+
+def spelling(label: object) -> str:
+    """What a label looks like when typed: 1, 1.0 and " 1" are all "1", and "007" is itself."""
+    text = trim(str(label))
+    whole = WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def show(label: object) -> str:
+    """A label as a message quotes it."""
+    return clip(repr(plain(label)), 60)
+
+
+def suggest(label: object, labels: Iterable[object]) -> str:
+    """``" Did you mean 'x'?"`` for the nearest other label, or ``""`` if none is near."""
+    wanted = _folded(label)
+    # One slip of the keyboard leaves the head or the tail of a word alone.
+    half = (len(wanted) - 1) // 2
+    head, tail = wanted[:half], wanted[len(wanted) - half :]
+    first: dict[str, object] = {}
+    alike: dict[str, object] = {}
+    for other in islice(labels, _MOST_SCANNED):
+        text = _folded(other)
+        if text == wanted:
+            if other != label:
+                return f" Did you mean {show(other)}?"
+        elif len(first) < _MOST_COMPARED:
+            first.setdefault(text, other)
+        elif (
+            len(alike) < _MOST_COMPARED
+            and abs(len(text) - len(wanted)) <= 1
+            and (text.startswith(head) or text.endswith(tail))
+        ):
+            alike.setdefault(text, other)
+    near = first | alike
+    best = get_close_matches(wanted, near, n=1)
+    return f" Did you mean {show(near[best[0]])}?" if best else ""
+
+
+def _folded(label: object) -> str:
+    return str(label)[:80].strip().casefold().lstrip("0")

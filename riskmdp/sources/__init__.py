@@ -1,0 +1,1 @@
+"""Models from files, graphs, maps and other packages."""
