@@ -44,7 +44,6 @@ class MDP:
         self._states, self._actions = _frozen(rows.states), _frozen(rows.actions)
         self._full = assemble(rows)
         doubts = " ".join(rows.doubts)
-        del rows  # a large model's raw rows should be gone before the next peak in memory
         try:
             self._safe = remove_dead_ends(self._full, self._states)
         except ModelError as error:
@@ -209,7 +208,10 @@ class MDP:
                 for name, array in fields.items():
                     if isinstance(array, np.ndarray):
                         if id(array) not in copies:
-                            copies[id(array)] = array, np.require(array, requirements="CAW")
+                            copies[id(array)] = (
+                                array,
+                                np.require(array, requirements=["C", "A", "W"]),
+                            )
                         fields[name] = copies[id(array)][1]
 
 

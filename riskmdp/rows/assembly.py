@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Arrays, Flags, Floats, Ints, gather, offsets
 from ..errors import ModelError, warn
-from ..labels import show
+from ..labels import show, suggest
 from .record import Rows
 from .rounding import EXACT, only_rounded
 
@@ -20,7 +20,10 @@ _NEGATIVE_COST = (
 
 
 def assemble(rows: Rows) -> Arrays:
-    """Drop the rows that leave a goal or have probability 0, and group the others by choice."""
+    """Drop the rows that leave a goal or have probability 0, and group the others by choice.
+
+    This uses ``rows`` up: each array is let go once it is copied, which bounds the peak in memory.
+    """
     used = ~rows.goal[rows.source]
     for name, values in {"probability": rows.probability, **rows.columns}.items():
         wrong = used & ~((values >= 0) & (values < np.inf))
@@ -30,24 +33,18 @@ def assemble(rows: Rows) -> Arrays:
     order, outcomes = _sort(rows, used)
     totals = _totals(rows, order, outcomes)
     firsts = order[outcomes[:-1]]
-    possible = rows.probability[order] > 0
+    choices = offsets(np.bincount(rows.source[firsts], minlength=len(rows.states)))
+    action = rows.action[firsts].astype(np.int64, copy=False)
+    del firsts, values, rows.source, rows.action, rows.place
+    possible = (rows.probability > 0)[order]
     if not possible.all():
         order, outcomes = order[possible], offsets(possible)[outcomes]
-    probability = rows.probability[order]
+    target, probability = rows.target[order].astype(np.int64, copy=False), rows.probability[order]
+    del rows.target, rows.probability
     probability /= np.repeat(totals, np.diff(outcomes))
-    return Arrays(
-        choices=offsets(np.bincount(rows.source[firsts], minlength=len(rows.states))),
-        action=rows.action[firsts].astype(np.int64),
-        outcomes=outcomes,
-        target=rows.target[order].astype(np.int64, copy=False),
-        probability=probability,
-        # The absolute value turns -0.0, a negated reward of 0, into 0.0.
-        columns={
-            name: np.abs(values[order], dtype=np.float64) for name, values in rows.columns.items()
-        },
-        start=rows.start,
-        goal=rows.goal,
-    )
+    columns = {name: rows.columns.pop(name)[order] for name in list(rows.columns)}
+    columns["cost"] += 0.0  # turns -0.0, a negated reward of 0, into 0.0
+    return Arrays(choices, action, outcomes, target, probability, columns, rows.start, rows.goal)
 
 
 def _sort(rows: Rows, used: Flags) -> tuple[Ints, Ints]:
@@ -87,7 +84,20 @@ def _totals(rows: Rows, order: Ints, outcomes: Ints) -> Floats:
         advice = "Are rows repeated, or do two actions have one name?"
     else:
         advice = "List each outcome of the action once, with its probability."
+        advice += _sibling(rows, members[0], order[outcomes[wrong]])
     raise ModelError(" ".join([f"{problem}{others}", advice, *rows.doubts]))
+
+
+def _sibling(rows: Rows, row: int, others: Ints) -> str:
+    """A misspelt state or action splits one choice into two, and both sums come out wrong."""
+    for what, labels, own, shared in (
+        ("state", rows.states, rows.source, rows.action),
+        ("action", rows.actions, rows.action, rows.source),
+    ):
+        near = (labels[i] for i in own[others[shared[others] == shared[row]]])
+        if isinstance(labels[own[row]], str) and (hint := suggest(labels[own[row]], near)):
+            return f" The {what} may be spelt in two ways.{hint}"
+    return ""
 
 
 def _refuse_number(rows: Rows, name: str, values: Floats, wrong: Flags) -> NoReturn:

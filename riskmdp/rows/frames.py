@@ -31,7 +31,15 @@ def table_rows(table: Table, start: Any, goal: Any) -> Rows:
     """Read the outcomes in a table that has the layout ``OUTCOMES``."""
     (source, target), states = table.labels("state", "next_state")
     table.refuse_empty("state", source < 0)
-    weights, goals = locate(states, start, goal)
+    try:
+        weights, goals = locate(states, start, goal)
+    except ModelError as error:
+        if (target >= 0).all():
+            raise
+        empty = table.place(np.flatnonzero(target < 0))
+        raise ModelError(
+            f"{error} The next_state is empty ({empty}): should it be there?"
+        ) from None
     used = ~goals[source]
     (action,), actions = table.labels("action")
     table.refuse_empty("action", used & (action < 0))

@@ -1,7 +1,7 @@
 """Columns of labels, turned into indices, and the labels that look misspelt."""
 
 from collections.abc import Hashable, Sequence
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -15,36 +15,41 @@ from .record import Rows
 _MOST_NAMED = 3
 
 
-def factorize(column: pd.Series) -> tuple[Ints, list[Any]]:
-    """A column's distinct cells, and each row's index among them: -1 for a missing value."""
+def factorize(column: pd.Series) -> tuple[Ints, pd.Series]:
+    """Each row's index into a column's distinct cells, -1 for a missing value, and those cells."""
     try:
         codes, cells = pd.factorize(column)
     except (TypeError, NotImplementedError):  # lists, which is how Parquet stores tuples
         hashable = [checked(cell, "cell") for cell in column]
         codes, cells = pd.factorize(pd.Series(hashable, dtype=object))
-    return codes, cells.tolist()
+    return codes, pd.Series(cells, dtype=cells.dtype)
 
 
 def encode(columns: Sequence[pd.Series], from_file: bool) -> tuple[list[Ints], list[Hashable]]:
-    """Index columns that share their labels, in order of appearance; -1 is an empty cell."""
+    """Index columns that share their labels, in order of appearance; -1 is an empty cell.
+
+    Only the distinct cells pass through Python.
+    """
     parts = [factorize(column) for column in columns]
-    cells = [cell for _, distinct in parts for cell in distinct]
-    if from_file:
-        labels = _as_typed(cells)
-    else:
-        labels = _as_given(cells, [pd.api.types.is_numeric_dtype(column) for column in columns])
-    index: dict[Hashable, int] = {}
-    places = [-1 if label == "" else index.setdefault(label, len(index)) for label in labels]
-    encoded, done = [], 0
-    for codes, distinct in parts:
-        encoded.append(np.array([*places[done : done + len(distinct)], -1], np.int64)[codes])
-        done += len(distinct)
-    return encoded, list(index)
+    alike = all(cells.dtype == parts[0][1].dtype for _, cells in parts)
+    joined = pd.concat([cells if alike else cells.astype(object) for _, cells in parts])
+    places, distinct = factorize(joined)
+    labels = distinct.tolist()
+    if not pd.api.types.is_integer_dtype(distinct):
+        numeric = [pd.api.types.is_numeric_dtype(column) for column in columns]
+        cleaned = _as_typed(labels) if from_file else _as_given(labels, numeric)
+        if not isinstance(distinct.dtype, pd.StringDtype) or cleaned != labels or "" in labels:
+            index: dict[Hashable, int] = {}
+            merged = [-1 if c == "" else index.setdefault(c, len(index)) for c in cleaned]
+            places, labels = np.array(merged, np.int64)[places], list(index)
+    shares = np.split(places, np.cumsum([len(cells) for _, cells in parts])[:-1])
+    pairs = zip(shares, parts, strict=True)
+    return [np.append(share, -1)[codes] for share, (codes, _) in pairs], labels
 
 
 def _as_typed(cells: list[Any]) -> list[Any]:
     """A file's labels are integers if all are whole numbers, and otherwise text."""
-    labels = [
+    labels: list[Any] = [
         trim(cell) if type(cell) is str else cell if type(cell) is tuple else spelling(cell)
         for cell in cells
     ]
@@ -56,7 +61,7 @@ def _as_typed(cells: list[Any]) -> list[Any]:
         numbers.append(int(whole[1]) if whole else "")
     else:
         return numbers
-    twins = {
+    twins: dict[Any, str] = {
         label: whole[1]
         for label in labels
         if type(label) is str and label[-1:] == "0" and (whole := WHOLE.fullmatch(label))
@@ -82,14 +87,15 @@ def misspelt(rows: Rows, sinks_are_usual: bool = False) -> list[str]:
     """Warnings about states that may be slips of the keyboard for others."""
     used = ~rows.goal[rows.source]
     left = np.bincount(rows.source[used], minlength=len(rows.states)) > 0
+    used &= rows.probability != 0
     entered = np.bincount(rows.target[used], minlength=len(rows.states)) > 0
     entered |= rows.start > 0
-    sinks = np.flatnonzero(entered & ~left & ~rows.goal)
+    sinks = np.flatnonzero(entered & ~left & ~rows.goal).tolist()
     if sinks_are_usual:  # numbered nodes all resemble one another
-        sinks = sinks[[_is_word(rows.states[x]) for x in sinks]] if len(sinks) else sinks
+        sinks = [x for x in sinks if _is_word(rows.states[x])]
     doubts = []
     for x in sinks[:_MOST_NAMED]:
-        hint = suggest(rows.states[x], (rows.states[y] for y in np.flatnonzero(left | rows.goal)))
+        hint = suggest(rows.states[x], compress(rows.states, left | rows.goal))
         if hint or not sinks_are_usual:
             doubts.append(
                 f"State {show(rows.states[x])}{_where(rows, used & (rows.target == x))} has no "

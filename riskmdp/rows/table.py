@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from ..arrays import Flags, Floats, Ints
+from ..display import some
 from ..errors import ModelError
-from ..labels import show
+from ..labels import plain, show
 from . import numbers
 from .headers import Headers, Layout, key
 from .names import encode, factorize
@@ -50,21 +51,28 @@ class Table:
 
     def refuse_empty(self, role: str, empty: Flags) -> None:
         """Raise if a row has no label in this column."""
-        if empty.any():
+        if not empty.any():
+            return
+        positions = np.flatnonzero(empty)
+        cells = _written(self.frame.iloc[positions[0]].tolist())
+        advice = "Write it even where it repeats the row above, and delete totals and notes."
+        if not self.from_file:
             advice = (
-                "Every row needs one, even where it repeats the row above."
-                if self.from_file
-                else "If pandas took a label such as NA for a missing value, read the file with "
+                "If pandas took a label such as NA for a missing value, read the file with "
                 "read_table, or with keep_default_na=False."
             )
-            raise ModelError(f"The {role} is empty ({self.place(np.flatnonzero(empty))}). {advice}")
+        raise ModelError(
+            f"The {role} is empty ({self.place(positions)}), next to "
+            f"{some(map(plain, cells), len(cells))}. {advice}"
+        )
 
     def numbers(self, name: str, used: Flags, strict: bool = True) -> Floats:
         """The numbers of the used rows, with NaN for an empty cell and, unless strict, for text."""
         column = self.frame[name]
         if _is_real(column):
             return column.to_numpy(np.float64, na_value=np.nan)
-        codes, cells = factorize(column)
+        codes, distinct = factorize(column)
+        cells = distinct.tolist()
         values = np.full(len(cells) + 1, np.nan)
         needed = np.bincount(codes[used] + 1, minlength=len(cells) + 1)[1:]
         for i in np.flatnonzero(needed).tolist():
@@ -149,7 +157,9 @@ def tidy(table: Table, titles: Sequence[object], names: Sequence[str | None], wh
     suspect = frame[probe].isna().to_numpy(copy=True)
     if not _is_real(frame[probe]):
         codes, cells = factorize(frame[probe])
-        odd = [type(c) is str and not c[:1].isdigit() and key(c) in ("", title) for c in cells]
+        odd = [
+            type(c) is str and not c[:1].isdigit() and key(c) in ("", title) for c in cells.tolist()
+        ]
         suspect |= np.array([*odd, True])[codes]
     if suspect.any():
         header = [key(titles[i]) for i in kept]
@@ -164,10 +174,14 @@ def tidy(table: Table, titles: Sequence[object], names: Sequence[str | None], wh
 
 
 def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
-    cells = [cell for cell in row if pd.isna(cell) is not True and not numbers.is_blank(cell)]
-    if not cells or (len(cells) < 3 and str(cells[0]).lstrip().startswith("#")):
+    cells = _written(row)
+    if not cells or str(cells[0]).startswith("#" if len(cells) == 1 else "# "):
         return True
     return [key(cell) for cell in cells] == header
+
+
+def _written(row: Sequence[Any]) -> list[Any]:
+    return [cell for cell in row if pd.isna(cell) is not True and not numbers.is_blank(cell)]
 
 
 def _is_real(column: pd.Series) -> bool:

@@ -6,6 +6,7 @@ import re
 import warnings
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from ..rows.table import Table, tidy
 MOST_TITLE_ROWS = 100
 _SEPARATORS = ",;\t| "
 _SAMPLE_ROWS = 1_000
+_BLOCK = 1 << 18
+_PANDAS = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
 
 
 @dataclass
@@ -45,14 +48,21 @@ def read_delimited(data: bytes, name: str, headers: Headers, decimal: str | None
     # Semicolons come from the countries where 1.234 may be a thousand and more.
     usual = None if header.separator == ";" else "."
     mark = decimal or (None if marks else usual)
-    fast = mark is not None and mark != header.separator
 
-    stream.seek(sum(len(line.encode()) for line in lines[: header.row]))
-    text_columns = labels if fast else set(range(width))
-    frame = _parse(stream, name, header, width, text_columns, mark if fast and mark else ".")
+    def parse(**options: Any) -> pd.DataFrame:
+        stream.seek(sum(len(line.encode()) for line in lines[: header.row]))
+        return _parse(stream, name, header, names=range(width), **options)
+
+    if mark is None or mark == header.separator:
+        frame = parse(dtype=object)
+    else:
+        # pandas is several times faster when it picks the types, so its choice stands wherever it
+        # cannot have changed a label.
+        frame = parse(decimal=mark)
+        padded = _has_padded_integers(data, header.separator)
+        if lossy := [i for i in labels if not _is_faithful(frame[i], padded)]:
+            frame = parse(decimal=mark, dtype=dict.fromkeys(lossy, object))
     frame.index = _line_numbers(frame, data, header.row)
-    if fast and decimal is None and _has_fractions(frame, known):
-        decimal = mark
     table = Table(frame, headers.layout, from_file=True, decimal=decimal, usual_decimal=usual)
     _refuse_overflow(table, header, name)
     return tidy(table, header.cells, names, name)
@@ -88,9 +98,28 @@ def _find_header(lines: list[str], headers: Headers, name: str) -> _Header:
     return best
 
 
-def _parse(
-    stream: io.BytesIO, name: str, header: _Header, width: int, texts: set[int], decimal: str
-) -> pd.DataFrame:
+def _has_padded_integers(data: bytes, separator: str) -> bool:
+    """Whether some cell may be like 007 or +1, which as a number would lose its spelling."""
+    opens = np.zeros(256, bool)
+    opens[list(f'{separator}\n\t "-'.encode())] = True
+    every = np.frombuffer(data, np.uint8)
+    for first in range(0, len(every), _BLOCK):
+        block = every[first : first + _BLOCK + 2]
+        middle, digit = block[1:-1], block[2:] - ord("0") < 10
+        if opens[block[:-2][((middle == ord("0")) | (middle == ord("+"))) & digit]].any():
+            return True
+    return False
+
+
+def _is_faithful(column: pd.Series, padded: bool) -> bool:
+    if column.dtype == np.int64:
+        return not padded
+    return pd.api.types.infer_dtype(column) == "string"
+
+
+def _parse(stream: io.BytesIO, name: str, header: _Header, **options: Any) -> pd.DataFrame:
+    if _PANDAS < (3, 1):  # the earlier default loses digits
+        options["float_precision"] = "round_trip"
     try:
         with warnings.catch_warnings():
             # A column may come back as numbers in one chunk and as text in another. Both are read.
@@ -99,14 +128,11 @@ def _parse(
                 stream,
                 sep=header.separator,
                 header=None,
-                names=range(width),
-                dtype=dict.fromkeys(texts, object),
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                decimal=decimal,
-                float_precision="round_trip",
+                **options,
             )
     except (ValueError, OverflowError) as error:
         if long := re.search(r"fields in line (\d+)", str(error)):
@@ -131,22 +157,13 @@ def _line_numbers(frame: pd.DataFrame, data: bytes, above: int) -> pd.Index:
     return pd.Index(first + np.cumsum(heights) - heights)
 
 
-def _has_fractions(frame: pd.DataFrame, columns: set[int]) -> bool:
-    """Whether pandas, reading with the usual mark, found a number that needs one."""
-    floats = [frame[i].to_numpy() for i in columns if frame[i].dtype == np.float64]
-    return any(((values > 0) & (values < 1)).any() for values in floats)
-
-
 def _refuse_overflow(table: Table, header: _Header, name: str) -> None:
     """A number past the last header means that a cell was split, and the others have moved."""
-    named = max(i for i, cell in enumerate(header.cells) if cell.strip()) + 1
     for _, column in table.frame.iloc[:, len(header.cells) :].items():
-        for position in np.flatnonzero(column.notna()):
-            cell = column.iloc[position]
-            comment = str(table.frame.iloc[position, 0]).startswith("#")
+        for row, cell in column.dropna().items():
+            comment = str(table.frame[0].get(row)).startswith("# ")
             if not comment and not numbers.is_blank(cell) and numbers.parse(cell, ".") is not None:
-                header.cells = header.cells[:named]
-                raise _too_long(name, table.place(np.array([position])), header)
+                raise _too_long(name, f"row {row}", header)
 
 
 def _too_long(name: str, place: str, header: _Header) -> ModelError:

@@ -151,11 +151,14 @@ def _ways(table: Table, speeds: Speeds, used: Flags) -> _Ways:
         wrong = used & ((success < 0) | (success > 1))
         _refuse(table, "probability", success, wrong, "It must be from 0 to 1.")
     named, labels = np.full(size, -1), list[Hashable]()
-    # In a table of roads, a column of numbers called "speed" is likely to be in km/h.
-    if "speed" in present and ("probability" in present or not table.is_numeric("speed")):
-        (named,), labels = table.labels("speed")
-
     known = {spelling(name): i for i, name in enumerate(speeds)}
+    if "speed" in present:
+        (codes,), written = table.labels("speed")
+        # In a table of roads, a column of numbers called "speed" is likely to be in km/h.
+        foreign = table.is_numeric("speed") and known.keys().isdisjoint(map(spelling, written))
+        if "probability" in present or not foreign:
+            named, labels = codes, written
+
     names = list(speeds)
     for label in [*labels, _UNNAMED_SPEED]:
         if known.setdefault(spelling(label), len(names)) == len(names):
@@ -224,5 +227,5 @@ def _is_amount(values: Floats) -> Flags:
 def _refuse(table: Table, name: str, values: Floats, wrong: Flags, advice: str) -> None:
     if wrong.any():
         first = np.flatnonzero(wrong)[:1]
-        value = "empty" if np.isnan(values[first[0]]) else f"{values[first[0]]:.12g}"
+        value = "empty or NaN" if np.isnan(values[first[0]]) else f"{values[first[0]]:.12g}"
         raise ModelError(f"The {name} of an edge is {value} ({table.place(first)}). {advice}")

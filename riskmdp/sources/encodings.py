@@ -25,18 +25,33 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         data = _decode(data, name, encoding).encode()
     if b"\0" in data:
         raise ModelError(
-            f"{name} is not a text table, a workbook or a Parquet file, or it is damaged. "
-            "Save the table as CSV or xlsx."
+            f"{name} has a zero byte (row {_row(data, data.index(0))}), so it is damaged or is not "
+            "a text table, a workbook or a Parquet file. Save the table again as CSV or xlsx."
         )
     if not encoding and not data.isascii():
         try:
             data.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            _refuse_mixture(data, name, _row(data, error.start))
             data = _guess(data, name).encode()
     if b"\r" in data:
         data = re.sub(rb"\r\r+\n", b"\n", data) if b"\r\r\n" in data[:_SAMPLE] else data
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end of file
+
+
+def _row(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1
+
+
+def _refuse_mixture(data: bytes, name: str, row: int) -> None:
+    """Read as a code page, UTF-8 with a stray byte would have all its sound letters garbled."""
+    letters = re.findall(r"[^\x00-\x7f]", data.decode(errors="replace"))
+    if letters.count("\ufffd") * 2 <= len(letters):
+        raise ModelError(
+            f"{name} looks like UTF-8, but row {row} has a character in another encoding. Type it "
+            "again or, if the whole file is in a code page, name that, as in encoding='cp1252'."
+        )
 
 
 def _wide(data: bytes) -> str | None:
@@ -65,7 +80,8 @@ def _guess(data: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     lines = [(row, line) for row, line in enumerate(data.splitlines(), 1) if not line.isascii()]
-    sample = b"\n".join(line for _, line in lines[:1000])
+    cells = (cell for _, line in lines[:1000] for cell in re.split(rb"[,;\t]", line))
+    sample = b" ".join(cell for cell in cells if not cell.isascii())
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False))
     # A few short labels fit many pages equally well. Then the commonest page is the best bet.
     tied = [m for m in matches if m.chaos <= matches[0].chaos + 0.1]

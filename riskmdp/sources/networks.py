@@ -38,7 +38,7 @@ def graph_edges(
                 f"{some(names, len(names), most=10) or 'none'}.{suggest(time, names)} "
                 "Name the attribute that holds the travel time with time=."
             )
-        record = {
+        record: dict[str, Any] = {
             free_name(str(name), headers.layout.roles): value
             for name, value in data.items()
             if name not in (None, time, "probability")

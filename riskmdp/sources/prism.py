@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..arrays import Ints
@@ -21,7 +20,7 @@ from ..rows.record import Rows, free_name
 from .files import read_bytes
 from .umb import Archive
 
-_GOAL, _OVERLAP = "riskmdp_goal", "overlap_guards"
+_GOAL, _OVERLAP, _OUTSIDE = "riskmdp_goal", "overlap_guards", "out_of_bounds"
 
 
 def read_prism(
@@ -139,11 +138,18 @@ def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> 
         options = storm.BuilderOptions([formula])
     options.set_build_all_reward_models()
     options.set_build_choice_labels()
-    options.set_exploration_checks()  # otherwise a variable that leaves its range wraps around
+    # A variable that leaves its range would wrap around. Storm's exploration checks catch that
+    # too, but they also refuse p + (1 - p) where it misses 1 by a last digit.
+    options.set_add_out_of_bounds_state()
     options.set_build_state_valuations(valuations)
     options.set_add_overlapping_guards_label(program.model_type.name == "DTMC")
     with _explained(storm, f"Cannot build {name}"):
         model = storm.build_model(program, options=options)
+    if model.labeling.contains_label(_OUTSIDE) and list(model.labeling.get_states(_OUTSIDE)):
+        raise ModelError(
+            f"A command in {name} takes a variable out of its declared range. Widen the range, or "
+            "tighten the command's guard."
+        )
     with _explained(storm, problem, advice):
         result = storm.model_checking(model, formula)
         if not result.is_qualitative():
@@ -157,6 +163,8 @@ def _valuations(model: Any) -> list[Hashable]:
     values = model.state_valuations
     columns = []
     for variable in sorted(values.get_all_variables(), key=lambda variable: variable.name):
+        if variable.name == "_OutOfBoundsBit":  # Storm's own
+            continue
         column = values.get_values_states(variable)
         texts = {value: f"{variable.name}={str(value).lower()}" for value in set(column)}
         columns.append(map(texts.__getitem__, column))

@@ -1,0 +1,90 @@
+"""Gymnasium's toy-text environments, checked by driving the real ones."""
+
+import numpy as np
+import pytest
+
+import riskmdp as rm
+
+gymnasium = pytest.importorskip("gymnasium")
+TAXI = next(name for name in gymnasium.registry if name.startswith("Taxi"))
+LAKE = {"cost": lambda reward: 1, "goal": 15, "failure_cost": 100}
+
+
+def make(name, **options):
+    if name not in gymnasium.registry:
+        pytest.skip(f"this version of Gymnasium has no {name}")
+    return gymnasium.make(name, **options).unwrapped
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("CliffWalking-v1", {}),
+        ("CliffWalkingSlippery-v1", {}),
+        (TAXI, {"cost": lambda reward: max(-reward, 0)}),
+        ("FrozenLake-v1", LAKE),
+        ("FrozenLake8x8-v1", {"cost": lambda reward: 1, "goal": 63}),
+    ],
+)
+def test_the_controller_drives_the_real_environment(name, options):
+    env = make(name)
+    solution = rm.solve(rm.from_gymnasium(env, **options), rm.AVaR(0.8))
+    cost, totals = options.get("cost", lambda reward: -reward), []
+    for seed in range(200):
+        robot, (observation, _) = solution.policy.controller(), env.reset(seed=seed)
+        paid, total, ended = 0, 0, False
+        while not ended:
+            observation, reward, ended, _, _ = env.step(robot.act(observation, cost=paid))
+            total += (paid := cost(reward))
+        if observation != options.get("goal", observation):
+            total += options["failure_cost"]
+        totals.append(total)
+    error = 4 * np.std(totals) / len(totals) ** 0.5 + 1e-9
+    assert np.mean(totals) == pytest.approx(solution.distribution.mean(), abs=error)
+
+
+def test_labels_are_the_environments_own():
+    mdp = rm.from_gymnasium("FrozenLake8x8-v1", lambda reward: 1, goal=63)
+    assert repr((mdp.states, mdp.actions)) == repr((tuple(range(64)), (0, 1, 2, 3)))
+    holes = np.flatnonzero(make("FrozenLake8x8-v1").desc.ravel() == b"H")
+    assert (mdp.start, mdp.goals) == ({0: 1}, (63,)) and set(holes) <= set(mdp.dead_ends)
+
+
+def test_one_next_state_with_two_rewards_stays_two_rows():
+    frame = rm.from_gymnasium(make("CliffWalkingSlippery-v1")).to_frame()
+    rows = frame.query("state == 36 and action == 0 and next_state == 36")
+    assert sorted(rows["cost"]) == [1, 100]
+
+
+def test_termination_belongs_to_the_step():
+    env = make(TAXI)
+    mdp = rm.from_gymnasium(env, lambda reward: max(-reward, 0))
+    delivered = {int(env.encode(*env.locs[i], i, i)) for i in range(4)}
+    assert set(mdp.goals) == {("terminated", state) for state in delivered}
+
+
+def test_what_the_table_leaves_out_gets_a_warning():
+    env = make(TAXI)
+    env.fickle_passenger = True
+    with pytest.warns(rm.RiskMDPWarning, match="fickle"):
+        rm.from_gymnasium(env, abs)
+    with pytest.warns(rm.RiskMDPWarning, match="wrapper changes the observation_space"):
+        rm.from_gymnasium(gymnasium.wrappers.FlattenObservation(make("FrozenLake-v1")), **LAKE)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("FrozenLake-v1", {}, "reward 1 gives the cost -1.*cost=lambda"),
+        ("FrozenLake-v1", {"cost": abs, "goal": 15}, "best probability of arriving is 0.823529"),
+        ("FrozenLake-v1", {"cost": abs, "goal": 1}, "never terminates in the goal 1"),
+        ("FrozenLake-v1", {"failure_cost": 5}, "needs goal="),
+        ("FrozenLake-v1", {"cost": 1}, "cost is a function"),
+        ("FrozenLake-v1", {"cost": str}, "not a number"),
+        ("CartPole-v1", {}, "does not publish its transitions"),
+        ("FrozenLak-v1", {}, "cannot make"),
+    ],
+)
+def test_mistakes(name, options, message):
+    with pytest.raises(rm.ModelError, match=message):
+        rm.from_gymnasium(name, **options)

@@ -1,0 +1,168 @@
+"""The MDP class, and one model through every way of building it."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import riskmdp as rm
+from riskmdp.labels import suggest
+from tests.rows.support import build, outcomes
+
+CASES = Path(__file__).parent / "cases"
+
+
+def case(name):
+    return rm.read_table(CASES / f"{name}.csv", start="start", goal="goal")
+
+
+def arrays_of(model):
+    return [
+        *(v for v in vars(model).values() if isinstance(v, np.ndarray)),
+        *model.columns.values(),
+    ]
+
+
+@pytest.mark.parametrize("path", sorted(CASES.glob("*.csv")), ids=lambda path: path.stem)
+def test_to_frame_gives_back_the_table(path):
+    mdp = case(path.stem)
+    assert outcomes(mdp) == outcomes(pd.read_csv(path).values.tolist())
+    again = rm.MDP.from_frame(mdp.to_frame(), start=mdp.start, goal=list(mdp.goals))
+    assert outcomes(again) == outcomes(mdp)
+
+
+def test_attributes():
+    mdp = case("dead_end")
+    assert mdp.states == ("start", "pit", "goal")
+    assert mdp.actions == ("jump", "walk", "struggle")
+    assert (mdp.start, mdp.goals, mdp.dead_ends) == ({"start": 1.0}, ("goal",), ("pit",))
+    assert (mdp.resources, case("mix").resources) == ((), ("energy",))
+    with pytest.raises(AttributeError):
+        mdp.states = ()
+
+
+def test_a_model_shares_nothing_with_the_frames_it_takes_and_gives():
+    frame = pd.read_csv(CASES / "mix.csv", dtype={"cost": float})
+    mdp = rm.MDP.from_frame(frame, start="start", goal="goal")
+    before, given = outcomes(mdp), mdp.to_frame()
+    frame.loc[0, "cost"] = given.loc[0, "cost"] = given.loc[0, "probability"] = 99.0
+    assert outcomes(mdp) == before
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: case("dead_end"),
+        lambda: rm.grid_world("SH\n.G"),
+        lambda: rm.MDP.from_arrays(np.float32([[[0.5, 0.5], [0, 1]]]), cost=1, start=0, goal=1),
+        lambda: rm.MDP.from_function(lambda x: [("go", x + 1, 1, 1)], start=0, goal=2),
+        lambda: rm.deployment(pd.DataFrame({"u": [1], "v": [2], "time": [3]}), start=1, goal=2),
+    ],
+)
+def test_arrays_suit_the_kernels_even_after_a_pickle_in_read_only_buffers(make):
+    mdp, buffers = make(), []
+    data = pickle.dumps(mdp, protocol=5, buffer_callback=buffers.append)
+    copy = pickle.loads(data, buffers=[bytes(buffer.raw()) for buffer in buffers])
+    assert outcomes(copy) == outcomes(mdp)
+    assert copy._safe.goal is copy._full.goal
+    for model in (mdp._full, mdp._safe, copy._full, copy._safe):
+        for array in arrays_of(model):
+            assert array.flags.c_contiguous and array.flags.writeable
+            assert array.dtype in (np.int64, np.float64, np.bool_)
+        assert (model.probability > 0).all()
+
+
+def test_reprs_are_short_and_escaped():
+    label = "<script>" + "x" * 5000
+    rows = [(label, f"<b>{i}", "goal", 1, i) for i in range(500)]
+    mdp = build(rows, start=label)
+    assert len(repr(mdp)) < 200 and "2 states, 500 actions" in repr(mdp)
+    html = mdp._repr_html_()
+    assert len(html) < 8000 and "<script>" not in html and "<b>" not in html
+
+
+def test_the_constructor_points_to_the_builders():
+    with pytest.raises(rm.ModelError, match="MDP.from_frame"):
+        rm.MDP(pd.DataFrame(), start=1, goal=2)
+
+
+def test_suggestions():
+    assert suggest("wrad", ["dock", "ward"]) == " Did you mean 'ward'?"
+    assert suggest(7, ["007", "008"]) == " Did you mean '007'?"
+    assert suggest("kitchen", ["dock", "ward"]) == suggest("ward", ["ward"]) == ""
+    crowd = [*(f"room {i}" for i in range(50_000)), "laboratory"]
+    assert suggest("labaratory", crowd) == " Did you mean 'laboratory'?"
+
+
+def test_readers_import_no_optional_package():
+    code = (
+        "import sys, riskmdp.labels; assert not {'pandas', 'numba', 'pyomo'} & set(sys.modules);"
+        "import riskmdp as rm; rm.read_table, rm.deployment, rm.from_gymnasium, rm.read_prism;"
+        "assert not {'pyomo', 'networkx', 'gymnasium', 'stormpy', 'python_calamine'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+# One edge of time 1, crossed with probability 1/2. The total is geometric, with mean 2, and its
+# AVaR at 0.95 is 5 + (2/32)/0.05.
+RETRY = [(0, 0, 1, 0.5, 1), (0, 0, 0, 0.5, 1)]
+MATRIX = np.array([[0.5, 0.5], [0, 1]])
+SPEEDS = {"try": (1, 0.5)}
+
+
+def from_file(path, write, needs="pandas"):
+    pytest.importorskip(needs)
+    write(build(RETRY, start=0, goal=1).to_frame(), path, index=False)
+    return rm.read_table(path, start="0", goal="1")
+
+
+def from_graph(_):
+    graph = pytest.importorskip("networkx").Graph([(0, 1, {"time": 1})])
+    return rm.deployment(graph, start=0, goal=1, speeds=SPEEDS)
+
+
+def from_environment(_):
+    class Retry:
+        P = ({0: [(0.5, 1, -1, True), (0.5, 0, -1, False)]}, {0: [(1, 1, 0, True)]})
+        initial_state_distrib = (1, 0)
+
+    return rm.from_gymnasium(Retry())
+
+
+def from_prism(folder):
+    pytest.importorskip("stormpy")
+    (path := folder / "retry.nm").write_text(
+        "mdp module m s : [0..1]; [go] s=0 -> 0.5:(s'=1) + 0.5:(s'=0); endmodule "
+        "rewards [go] true : 1; endrewards"
+    )
+    return rm.read_prism(path, goal="s=1")
+
+
+SOURCES = {
+    "frame": lambda _: build(RETRY, start=0, goal=1),
+    "csv": lambda folder: from_file(folder / "m.csv", pd.DataFrame.to_csv),
+    "xlsx": lambda folder: from_file(folder / "m.xlsx", pd.DataFrame.to_excel, "python_calamine"),
+    "parquet": lambda folder: from_file(folder / "m.parquet", pd.DataFrame.to_parquet, "pyarrow"),
+    "dense": lambda _: rm.MDP.from_arrays([MATRIX], cost=[1, 0], start=0, goal=1),
+    "sparse": lambda _: rm.MDP.from_arrays([sparse.csr_array(MATRIX)], reward=-1, start=0, goal=1),
+    "function": lambda _: rm.MDP.from_function(lambda _: [r[1:] for r in RETRY], start=0, goal=1),
+    "edges": lambda _: rm.deployment(
+        pd.DataFrame({"source": [0], "target": [1], "time": [1]}), start=0, goal=1, speeds=SPEEDS
+    ),
+    "graph": from_graph,
+    "grid": lambda _: rm.grid_world("SG", slip=0.5),
+    "gymnasium": from_environment,
+    "prism": from_prism,
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_one_model_gives_one_answer_through_every_source(source, tmp_path):
+    solution = rm.solve(SOURCES[source](tmp_path), rm.AVaR(0.95))
+    assert solution.value == pytest.approx(6.25)
+    assert solution.distribution.mean() == pytest.approx(2)
