@@ -1,0 +1,171 @@
+"""Linear equations of an absorbing Markov chain: x = b + P x, or its transpose.
+
+Node i moves to ``target[e]`` with probability ``weight[e]`` for e in ``spans[i]:spans[i + 1]`` and
+leaves the chain with probability ``leak[i]``. Nodes are eliminated one by one, those that add the
+fewest edges first. A pivot is the sum of a node's ways out, never 1 minus its loop (the device of
+Grassmann, Taksar and Heyman), so nothing is subtracted and a loop of probability 1 - 1e-12 costs no
+accuracy. The sweep calls this from compiled code, which SciPy's solvers do not allow.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .runner import STOP, kernel
+
+NEVER = 1e300  # the value of a node that never leaves the chain
+SMALL = 128  # a chain of at most so many nodes is eliminated without trying iteration
+MOST_FILL = 20_000_000  # edges that elimination may add before it leaves the work to iteration
+
+
+class Factors(NamedTuple):
+    """An eliminated chain. Each edge is in two linked lists: side 0 of its source, 1 of its target."""
+
+    order: Ints
+    rank: Ints
+    pivot: Floats
+    head: Any  # [node, side]: the first edge, or -1
+    link: Any  # [edge, side]: the next edge, or -1
+    end: Any  # [edge, side]: the source, the target
+    value: Floats
+
+
+@kernel
+def eliminate(
+    spans: Ints, target: Ints, weight: Floats, leak: Floats, budget: int, signal: Ints
+) -> tuple[bool, Factors]:
+    """Factor a chain in about ``budget`` operations, or give up."""
+    n = len(leak)
+    room = spans[n] + min(budget, n * n, MOST_FILL)
+    order, rank, pivot = np.empty(n, np.int64), np.full(n, n, np.int64), leak.copy()
+    head, degree = np.full((n, 2), -1, np.int32), np.zeros((n, 2), np.int64)
+    link, end, value = np.empty((room, 2), np.int32), np.empty((room, 2), np.int32), np.empty(room)
+    factors = Factors(order, rank, pivot, head, link, end, value)
+    known = np.full(n, -1, np.int64)  # by target, the edges of the node being updated
+
+    def add(i: int, j: int, amount: float, edges: int) -> int:
+        e = known[j]
+        if e >= 0 and end[e, 0] == i:
+            value[e] += amount
+        elif i != j:
+            end[edges, 0], end[edges, 1], value[edges] = i, j, amount
+            link[edges, 0], link[edges, 1] = head[i, 0], head[j, 1]
+            head[i, 0] = head[j, 1] = known[j] = edges
+            degree[i, 0] += 1
+            degree[j, 1] += 1
+            edges += 1
+        return edges
+
+    edges = done = most = 0
+    for i in range(n):
+        for e in range(spans[i], spans[i + 1]):
+            edges = add(i, target[e], weight[e], edges)
+    row = np.empty(n, np.int64)
+    while done < n:
+        before = done
+        for v in range(n):
+            if rank[v] < n or degree[v, 0] * degree[v, 1] > most:
+                continue
+            if budget < 0 or edges + degree[v, 0] * degree[v, 1] > room or signal[STOP]:
+                return False, factors
+            order[done], rank[v] = v, done
+            done += 1
+            leaks, width, e = pivot[v], 0, head[v, 0]
+            while e >= 0:
+                if rank[end[e, 1]] == n:
+                    pivot[v] += value[e]
+                    degree[end[e, 1], 1] -= 1
+                    row[width] = e
+                    width += 1
+                e = link[e, 0]
+            into = head[v, 1]
+            while into >= 0:
+                i = end[into, 0]
+                if rank[i] == n:
+                    share = value[into] / max(pivot[v], 1 / NEVER)
+                    pivot[i] += share * leaks
+                    degree[i, 0] -= 1
+                    e, previous = head[i, 0] if width else -1, -1
+                    while e >= 0:
+                        if rank[end[e, 1]] == n or previous < 0:
+                            known[end[e, 1]], previous = e, e
+                        else:
+                            link[previous, 0] = link[e, 0]
+                        e = link[e, 0]
+                    for k in range(width):
+                        edges = add(i, end[row[k], 1], share * value[row[k]], edges)
+                    budget -= degree[i, 0] + width
+                into = link[into, 1]
+        if 8 * (done - before) < n - done:
+            most = 2 * most + 1
+    return True, factors
+
+
+@kernel
+def substitute(factors: Factors, x: Floats, transposed: int) -> None:
+    """Turn the right-hand sides x[node, :] into the solutions; ``transposed`` is 0 or 1."""
+    order, rank, pivot, head, link, end, value = factors
+    side = 1 - transposed
+    for v in order:
+        for k in range(x.shape[1]):
+            if pivot[v] > 0:
+                x[v, k] = min(x[v, k] / pivot[v], NEVER)
+            elif x[v, k] > 0 or not transposed:
+                x[v, k] = NEVER
+        e = head[v, side]
+        while e >= 0:
+            if rank[end[e, transposed]] > rank[v]:
+                for k in range(x.shape[1]):
+                    x[end[e, transposed], k] += value[e] * x[v, k]
+            e = link[e, side]
+    for place in range(len(order) - 1, -1, -1):
+        v = order[place]
+        e = head[v, transposed]
+        while e >= 0:
+            if rank[end[e, side]] > place and pivot[v] > 0:
+                for k in range(x.shape[1]):
+                    x[v, k] = min(x[v, k] + value[e] / pivot[v] * x[end[e, side], k], NEVER)
+            e = link[e, transposed]
+
+
+@kernel
+def solve(
+    spans: Ints,
+    target: Ints,
+    weight: Floats,
+    leak: Floats,
+    b: Floats,
+    x: Floats,
+    effort: int,
+    signal: Ints,
+) -> int:
+    """Solve x = b + P x in place, starting from the guess in x.
+
+    Elimination wins on thin chains, and Gauss-Seidel iteration on thick ones that drain fast, so the
+    two take turns with a rising effort; the effort that was enough is returned. Iteration ends only
+    at a fixed point of floating-point arithmetic, where its residual is that of a direct solve.
+    """
+    n = len(leak)
+    while not signal[STOP]:
+        for _ in range(effort if n > SMALL else 0):
+            moved = False
+            for i in range(n):
+                for k in range(x.shape[1]):
+                    total = b[i, k]
+                    for e in range(spans[i], spans[i + 1]):
+                        total += weight[e] * x[target[e], k]
+                    moved |= abs(total - x[i, k]) > 1e-15 * abs(total) + 1 / NEVER
+                    x[i, k] = total
+            if not moved or signal[STOP]:
+                return effort
+        budget = effort * (spans[n] + n) // 2 if n > SMALL else n**3 + n
+        finished, factors = eliminate(spans, target, weight, leak, budget, signal)
+        if finished:
+            for i in range(n):
+                for k in range(x.shape[1]):
+                    x[i, k] = b[i, k]
+            substitute(factors, x, np.int64(0))
+            break
+        effort *= 4
+    return effort

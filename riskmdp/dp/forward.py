@@ -1,0 +1,271 @@
+"""The distribution of a walk's total, by pushing probability forward in order of cost so far.
+
+Probability in flight waits in a calendar with a bucket for each cost so far, so only the cells that a
+run can reach are touched, and neither time nor memory follows the largest single cost.
+"""
+
+import heapq
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ..arrays import Floats, Ints, gather, owners
+from ..distribution import Distribution, Tail
+from ..limits import Limits
+from ..steps import count, worth
+from . import chain, graph
+from .runner import DONE, STOP, kernel, run
+from .walk import Walk, totals
+
+CHUNK = 32  # a bucket is a linked list of chunks of so many entries
+MOST_BUCKETS = 2**14  # a longer jump waits in a heap
+AMPLE_WORK = 4e8  # past this, a tail that no measure needs is kept as it is
+LAYER_WORK = 64  # what a layer costs by itself, in outcomes
+
+
+class Depth(NamedTuple):
+    """How far to follow the runs: past ``cost``, until no more than ``mass`` is left, and if that
+    is cheap until no more than ``ideal`` is."""
+
+    cost: float = 0.0
+    mass: float = 1.0
+    ideal: float = 1e-12
+
+
+def distribution(
+    walk: Walk, columns: dict[str, Floats], steps: Ints, step: float, depth: Depth, limits: Limits
+) -> Distribution:
+    """The distribution of the total of ``steps``, per outcome of the walk, by which its rules go."""
+    walk, steps, knots = _in_order(walk, steps)
+    buckets = min(1 << int(steps.max(initial=0)).bit_length(), MOST_BUCKETS)
+    least = max(float(count(depth.cost, step, "down")) + 1, float(walk.since.max(initial=0)))
+    most = min(4 * limits.cells, limits.memory * LAYER_WORK / 64)
+    sums, masses, flow, rest, spent, start, work = run(
+        _spread,
+        *(walk, steps, knots, buckets, least, float(depth.mass), float(depth.ideal), float(most)),
+        label="evaluation",
+    )
+    if work > most:
+        remedy = "Lower tau or the deadline, or state the costs in coarser units"
+        limits._admit("cells", work / 4, remedy)
+        limits._admit("memory", work * 64 / LAYER_WORK, remedy)
+    visits = flow[owners(walk.outcomes)] * walk.probability
+    means = np.array([visits @ values[walk.outcome] for values in columns.values()])
+    tail = Tail(0.0, 0.0, 0.0)
+    if mass := float(rest.sum()):
+        settled = walk._replace(outcome=np.arange(len(steps))).settled()
+        kept = walk.outcome[settled.outcome]
+        to_come = rest @ totals(settled, [steps[settled.outcome], *(v[kept] for v in columns.values())])
+        means += to_come[1:]
+        begin = float(worth(start, step))
+        tail = Tail(mass, max(float(spent + to_come[0]) / mass * step, begin), begin)
+    costs = worth(sums, step)
+    return Distribution(costs, masses, tail, dict(zip(columns, means.tolist(), strict=True)))
+
+
+def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Ints, Ints]:
+    """Number the nodes so that free moves lead onward or stay within a knot.
+
+    Also gives [node, 2], the bounds of each node's knot; they are equal if no free move returns.
+    """
+    free, n = steps == 0, len(walk.state)
+    knots = np.zeros((n, 2), np.int64)
+    if not free.any():
+        return walk, steps, knots
+    nodes = np.arange(n)
+    knot = graph.components(walk.spans, walk.target, free, nodes[::-1].copy())
+    knot = knot.max() - knot
+    order, bounds = graph.group(nodes, knot)
+    source = knot[owners(walk.spans)]
+    loops = np.zeros(n, bool)
+    loops[source[free & (source == knot[walk.target])]] = True
+    mine = knot[order]
+    knots[:, 0], knots[:, 1] = bounds[mine], bounds[mine + loops[mine]]
+    moved = walk.select(order, *gather(walk.bounds, order))
+    place = np.empty(n, np.int64)
+    place[order] = nodes
+    return moved._replace(target=place[moved.target]), steps[gather(walk.spans, order)[1]], knots
+
+
+@kernel
+def _spread(
+    walk: Walk,
+    steps: Ints,
+    knots: Ints,
+    buckets: int,
+    least: float,
+    enough: float,
+    ideal: float,
+    most: float,
+    signal: Ints,
+) -> tuple[Any, ...]:
+    """Returns the totals and their masses; the flow through each rule; the mass left at each node,
+    with its mass times its cost so far; the cost at which it was left; and the work done."""
+    n = len(walk.state)
+    mass, due = walk.start.copy(), np.zeros(n // 64 + 1, np.int64)
+    for x in range(n):
+        due[x >> 6] |= np.int64(mass[x] > 0) << (x & 63)
+    rule, flow, rest = walk.bounds.copy(), np.zeros(len(walk.since)), np.zeros(n + 1)
+    # tops[b] is the slot after bucket b's last entry. Chunk 0 is never used, so 0 means empty.
+    tops, links = np.zeros(buckets, np.int64), np.zeros(1, np.int64)
+    nodes, amounts = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK)
+    spare, far = np.zeros(3, np.int64), [(np.int64(0), np.int64(0), 0.0) for _ in range(0)]
+    sums, masses = [np.int64(0) for _ in range(0)], [0.0 for _ in range(0)]
+    needed = len(steps) // CHUNK + min(buckets, len(steps)) + 1
+    y = work = checked = np.int64(0)
+    ending = False
+    while not signal[STOP] and work <= most:
+        if spare[1] < needed:  # spare: the first free chunk, the number free, the number in use
+            had, more = len(links), len(links) + needed
+            links = _longer(links, had + more)
+            nodes, amounts = _longer(nodes, len(links) * CHUNK), _longer(amounts, len(links) * CHUNK)
+            for chunk in range(had + more - 1, had - 1, -1):
+                links[chunk], spare[0] = spare[0], chunk
+            spare[1] += more
+        arrived, moves = _layer(
+            *(walk, steps, knots, y, mass, due, rule, flow, rest, np.inf if ending else ideal * 1e-13),
+            *(tops, links, nodes, amounts, spare, far, signal),
+        )
+        if arrived > 0:
+            sums.append(y)
+            masses.append(arrived)
+        work += moves + LAYER_WORK
+        signal[DONE] = work
+        if not (spare[2] or far):
+            break
+        if not ending and y + 1 >= least and work - checked > len(amounts) // 2 + len(far):
+            checked, left = work, amounts.sum()
+            for entry in far:
+                left += entry[2]
+            if left <= ideal or (work > AMPLE_WORK and left <= enough):
+                ending, least = True, y + 1.0
+        y = y + 1 if spare[2] else far[0][0]
+        while not tops[y & (buckets - 1)] and not (far and far[0][0] == y):
+            y += 1
+        while far and far[0][0] == y:
+            _, x, amount = heapq.heappop(far)
+            mass[x] += amount
+            due[x >> 6] |= np.int64(1) << (x & 63)
+    stopped = least if ending else y + 1.0
+    return np.array(sums), np.array(masses), flow, rest[:n], rest[n], stopped, work
+
+
+@kernel
+def _longer(old: Any, length: int) -> Any:
+    new = np.zeros(length, old.dtype)
+    for i in range(len(old)):
+        new[i] = old[i]
+    return new
+
+
+@kernel
+def _layer(
+    walk: Walk,
+    steps: Ints,
+    knots: Ints,
+    y: int,
+    mass: Floats,
+    due: Ints,
+    rule: Ints,
+    flow: Floats,
+    rest: Floats,
+    negligible: float,
+    tops: Ints,
+    links: Ints,
+    nodes: Any,
+    amounts: Floats,
+    spare: Ints,
+    far: Any,
+    signal: Ints,
+) -> tuple[float, int]:
+    """Move on all that has spent y. Returns the mass that arrives, and the number of moves."""
+    _, _, bounds, since, weight, outcomes, target, probability, _ = walk
+    last_bucket = len(tops) - 1
+    top, tops[y & last_bucket] = tops[y & last_bucket], 0
+    while top:
+        chunk = (top - 1) // CHUNK
+        for slot in range(np.uint64(chunk * CHUNK), np.uint64(top)):
+            mass[nodes[slot]] += amounts[slot]
+            due[np.uint64(nodes[slot] >> 6)] |= np.int64(1) << (nodes[slot] & 63)
+            amounts[slot] = 0.0
+        top, links[chunk], spare[0] = links[chunk], spare[0], chunk
+        spare[1] += 1
+        spare[2] -= 1
+    arrived, moves, untied = 0.0, len(due) // 16, 0
+    for word in range(len(due)):
+        while due[word]:
+            x = word * 64 + trailing_zeros(due[word])
+            if x >= untied and knots[x, 1] > knots[x, 0] and negligible < np.inf:
+                untied = knots[x, 1]
+                moves += _untie(walk, steps, knots[x, 0], untied, y, mass, due, signal)
+                continue
+            due[word] &= due[word] - 1
+            here, mass[x] = mass[x], 0.0
+            first, end = rule[x], bounds[x + 1]
+            if here < negligible and (first < end or negligible == np.inf):
+                rest[x] += here
+                rest[-1] += here * y
+                continue
+            if first == end:
+                arrived += here
+                continue
+            for later in range(first + 1, end):
+                if since[later] > y:
+                    end = later
+                    break
+                if since[later] > since[first]:
+                    first = rule[x] = later
+            for r in range(np.uint64(first), np.uint64(end)):
+                share = here * weight[r]
+                flow[r] += share
+                for e in range(np.uint64(outcomes[r]), np.uint64(outcomes[r + np.uint64(1)])):
+                    moves += 1
+                    to, amount = target[e], share * probability[e]
+                    if steps[e] > last_bucket:
+                        heapq.heappush(far, (y + steps[e], to, amount))
+                    elif steps[e]:
+                        bucket = np.uint64((y + steps[e]) & last_bucket)
+                        top = tops[bucket]
+                        if top & (CHUNK - 1) == 0:
+                            chunk = spare[0]
+                            spare[0], links[chunk], top = links[chunk], top, chunk * CHUNK
+                            spare[1] -= 1
+                            spare[2] += 1
+                        nodes[np.uint64(top)], amounts[np.uint64(top)] = to, amount
+                        tops[bucket] = top + 1
+                    elif to >= untied:
+                        mass[to] += amount
+                        due[to >> 6] |= np.int64(1) << (to & 63)
+    return arrived, moves
+
+
+@kernel
+def _untie(
+    walk: Walk, steps: Ints, low: int, high: int, y: int, mass: Floats, due: Ints, signal: Ints
+) -> int:
+    """Turn the mass that enters a knot of free moves into the visits to each of its nodes."""
+    n, size = high - low, walk.outcomes[walk.bounds[high]] - walk.outcomes[walk.bounds[low]]
+    spans, leak, visits = np.zeros(n + 1, np.int64), np.zeros(n), np.empty((n, 1))
+    target, weight, size = np.empty(size, np.int64), np.empty(size), 0
+    for x in range(low, high):
+        current = -1
+        for r in range(walk.bounds[x + 1] - 1, walk.bounds[x] - 1, -1):
+            if walk.since[r] <= y and walk.since[r] >= current:
+                current = walk.since[r]
+                for e in range(walk.outcomes[r], walk.outcomes[r + 1]):
+                    chance = walk.weight[r] * walk.probability[e]
+                    if steps[e] == 0 and walk.target[e] < high:
+                        target[size], weight[size] = walk.target[e] - low, chance
+                        size += 1
+                    else:
+                        leak[x - low] += chance
+        spans[x - low + 1], visits[x - low, 0] = size, mass[x]
+    finished, factors = chain.eliminate(spans, target, weight, leak, np.int64(2**62), signal)
+    if not finished:
+        raise MemoryError
+    chain.substitute(factors, visits, np.int64(1))
+    for x in range(low, high):
+        mass[x] = visits[x - low, 0]
+        due[x >> 6] |= np.int64(1) << (x & 63)
+    return 16 * (size + n)

@@ -1,0 +1,64 @@
+"""An MDP with its costs in whole steps, and the distances that bound what a run can cost."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Ints, Safe, owners
+from ..errors import TooLargeError
+from ..limits import Limits
+from ..steps import MOST_STEPS, Rounding, count
+from . import graph
+
+
+class OutOfReach(Exception):
+    """The answer lies at costs far above those that the step was chosen for."""
+
+
+def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
+    """Costs as integers. Refuses a range that floating point cannot add up."""
+    if cost.max(initial=0) > MOST_STEPS * step:
+        raise TooLargeError(
+            f"The cost {cost.max():g} is over {MOST_STEPS:.2g} steps of {step:g}, so that floating "
+            "point cannot add the smaller costs to it. Lower that cost, or drop the action that "
+            "has it."
+        )
+    return count(cost, step, "up" if rounding == "none" else rounding).astype(np.int64)
+
+
+class Grid:
+    """A model at one step. ``reach`` is the highest cost, in steps, that it is meant for."""
+
+    def __init__(
+        self, model: Safe, step: float, rounding: Rounding, limits: Limits, reach: float = np.inf
+    ) -> None:
+        self.model, self.step, self.rounding = model, step, rounding
+        self.limits, self.reach = limits, reach
+        self.steps = whole_steps(model.cost, step, rounding)
+        self.spans = model.spans
+        self.source = owners(self.spans)
+        self.starts = np.flatnonzero(model.start)
+        spans, source, outcome = graph.reverse(self.spans, model.target)
+        # The cheapest path from each state to a goal.
+        self.ahead = graph.distances(spans, source, self.steps[outcome], np.flatnonzero(model.goal))
+        self.cheapest = int(self.ahead[self.starts].min())
+
+    def floor(self, cost: float) -> int:
+        """The most steps that do not exceed a cost."""
+        return int(np.clip(count(cost, self.step, "down"), -1, MOST_STEPS))
+
+    @cached_property
+    def behind(self) -> Ints:
+        """The cheapest path from the start to each state."""
+        return graph.distances(self.spans, self.model.target, self.steps, self.starts)
+
+    @cached_property
+    def through(self) -> Ints:
+        """The cheapest path from the start to a goal through each state."""
+        return np.minimum(self.behind + self.ahead, graph.FAR)
+
+    @cached_property
+    def lag(self) -> Ints:
+        """What each outcome costs above the cheapest way to its target; 0 out of the start's reach."""
+        behind = self.behind[self.source]
+        return np.where(behind < graph.FAR, self.steps + behind - self.behind[self.model.target], 0)

@@ -1,0 +1,41 @@
+"""The kernel of simulation."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..steps import SLIP
+from .runner import DONE, STOP, kernel
+from .walk import Walk
+
+
+@kernel
+def sample(
+    walk: Walk, counted: Floats, paid: Floats, first: Ints, random: np.random.Generator, signal: Ints
+) -> Floats:
+    """Run once from each node in ``first``, and total each column of ``paid[outcome, :]``.
+
+    The rules go by the total of ``counted``, as in the controller.
+    """
+    _, _, bounds, since, weight, outcomes, target, probability, _ = walk
+    totals = np.zeros((len(first), paid.shape[1]))
+    for i in range(len(first)):
+        x, spent = first[i], 0.0
+        while bounds[x] < bounds[x + 1] and not signal[STOP]:
+            rule, high = bounds[x], bounds[x + 1]
+            while high - rule > 1:
+                middle = (rule + high) // 2
+                rule, high = (middle, high) if since[middle] <= spent + SLIP else (rule, middle)
+            draw = random.random() if weight[rule] < 1 else 0.0
+            while draw >= weight[rule] and rule > bounds[x] and since[rule - 1] == since[rule]:
+                draw -= weight[rule]
+                rule -= 1
+            e, last = outcomes[rule], outcomes[rule + 1] - 1
+            draw = random.random() if e < last else 0.0
+            while e < last and draw >= probability[e]:
+                draw -= probability[e]
+                e += 1
+            x, spent = target[e], spent + counted[e]
+            for k in range(paid.shape[1]):
+                totals[i, k] += paid[e, k]
+        signal[DONE] = i + 1
+    return totals

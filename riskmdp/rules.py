@@ -1,0 +1,50 @@
+"""The rules of one plan, as plain arrays."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .arrays import Floats, Ints, gather, offsets, owners
+
+
+class Rules(NamedTuple):
+    """What to do, by row and cost so far.
+
+    A row is a state, or ``stage * states + state`` in a plan that counts its actions; the last stage
+    lasts for ever. Row i owns the rules ``bounds[i]:bounds[i + 1]``, sorted by ``since``, the cost
+    so far in steps from which each applies; the first has 0. Rules with the same ``since`` share
+    the interval, each with its probability.
+    """
+
+    bounds: Ints
+    since: Ints
+    action: Ints  # the index of the action's label
+    probability: Floats
+
+    @classmethod
+    def stationary(cls, action: Ints, choice: Ints) -> "Rules":
+        """One sure rule for each state whose choice is not -1."""
+        taken = action[choice[choice >= 0]]
+        return cls(offsets(choice >= 0), np.zeros(len(taken), np.int64), taken, np.ones(len(taken)))
+
+    def rows(self, rows: Ints) -> "Rules":
+        """These rows' rules; -1 stands for a row with none."""
+        padded = np.append(self.bounds, self.bounds[-1])
+        bounds, kept = gather(padded, np.where(rows < 0, len(self.bounds) - 1, rows))
+        return Rules(bounds, self.since[kept], self.action[kept], self.probability[kept])
+
+    def followed_by(self, other: "Rules") -> "Rules":
+        """These rows, then the other's."""
+        bounds = np.concatenate([self.bounds[:-1], other.bounds + self.bounds[-1]])
+        return Rules(bounds, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+
+    def until(self) -> Floats:
+        """The cost so far, in steps, at which each rule ceases to apply."""
+        row = owners(self.bounds)
+        begins = np.ones(len(row), bool)
+        begins[1:] = (np.diff(row) != 0) | (np.diff(self.since) != 0)
+        following = np.append(self.since[begins][1:], 0)[np.cumsum(begins) - 1]
+        return np.where(following > 0, following, np.inf)
+
+
+Plans: TypeAlias = list[tuple[float, Rules]]  # one is drawn, by its probability, as a run begins
