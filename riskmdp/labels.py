@@ -14,6 +14,7 @@ from .display import clip
 # Three zeros are left out: "1.000" and "1,000" may mean a thousand.
 WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,29})(?:[.,](?:0{1,2}|0{4,}))?")
 
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")  # no-break and zero-width spaces
 _MOST_SCANNED = 1_000_000
 _MOST_COMPARED = 1_000
 
@@ -35,7 +36,7 @@ def trim(text: str) -> str:
     """A text without the invisible differences that editors and spreadsheets bring in."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b").strip())
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE).strip())
 
 
 def spelling(label: object) -> str:
@@ -77,4 +78,4 @@ def suggest(label: object, labels: Iterable[object]) -> str:
 
 
 def _folded(label: object) -> str:
-    return str(label)[:80].strip().casefold().lstrip("0")
+    return unicodedata.normalize("NFKC", str(label)[:80]).strip().casefold().lstrip("0")

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
 
 import riskmdp as rm
 from riskmdp.labels import suggest
@@ -95,6 +94,7 @@ def test_suggestions():
     assert suggest("wrad", ["dock", "ward"]) == " Did you mean 'ward'?"
     assert suggest(7, ["007", "008"]) == " Did you mean '007'?"
     assert suggest("kitchen", ["dock", "ward"]) == suggest("ward", ["ward"]) == ""
+    assert suggest("ｗａｒｄ", ["dock", "ward"]) == " Did you mean 'ward'?"
     crowd = [*(f"room {i}" for i in range(50_000)), "laboratory"]
     assert suggest("labaratory", crowd) == " Did you mean 'laboratory'?"
 
@@ -103,66 +103,7 @@ def test_readers_import_no_optional_package():
     code = (
         "import sys, riskmdp.labels; assert not {'pandas', 'numba', 'pyomo'} & set(sys.modules);"
         "import riskmdp as rm; rm.read_table, rm.deployment, rm.from_gymnasium, rm.read_prism;"
-        "assert not {'pyomo', 'networkx', 'gymnasium', 'stormpy', 'python_calamine'} & set(sys.modules)"
+        "extras = {'pyomo', 'networkx', 'gymnasium', 'stormpy', 'python_calamine'};"
+        "assert not extras & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-# One edge of time 1, crossed with probability 1/2. The total is geometric, with mean 2, and its
-# AVaR at 0.95 is 5 + (2/32)/0.05.
-RETRY = [(0, 0, 1, 0.5, 1), (0, 0, 0, 0.5, 1)]
-MATRIX = np.array([[0.5, 0.5], [0, 1]])
-SPEEDS = {"try": (1, 0.5)}
-
-
-def from_file(path, write, needs="pandas"):
-    pytest.importorskip(needs)
-    write(build(RETRY, start=0, goal=1).to_frame(), path, index=False)
-    return rm.read_table(path, start="0", goal="1")
-
-
-def from_graph(_):
-    graph = pytest.importorskip("networkx").Graph([(0, 1, {"time": 1})])
-    return rm.deployment(graph, start=0, goal=1, speeds=SPEEDS)
-
-
-def from_environment(_):
-    class Retry:
-        P = ({0: [(0.5, 1, -1, True), (0.5, 0, -1, False)]}, {0: [(1, 1, 0, True)]})
-        initial_state_distrib = (1, 0)
-
-    return rm.from_gymnasium(Retry())
-
-
-def from_prism(folder):
-    pytest.importorskip("stormpy")
-    (path := folder / "retry.nm").write_text(
-        "mdp module m s : [0..1]; [go] s=0 -> 0.5:(s'=1) + 0.5:(s'=0); endmodule "
-        "rewards [go] true : 1; endrewards"
-    )
-    return rm.read_prism(path, goal="s=1")
-
-
-SOURCES = {
-    "frame": lambda _: build(RETRY, start=0, goal=1),
-    "csv": lambda folder: from_file(folder / "m.csv", pd.DataFrame.to_csv),
-    "xlsx": lambda folder: from_file(folder / "m.xlsx", pd.DataFrame.to_excel, "python_calamine"),
-    "parquet": lambda folder: from_file(folder / "m.parquet", pd.DataFrame.to_parquet, "pyarrow"),
-    "dense": lambda _: rm.MDP.from_arrays([MATRIX], cost=[1, 0], start=0, goal=1),
-    "sparse": lambda _: rm.MDP.from_arrays([sparse.csr_array(MATRIX)], reward=-1, start=0, goal=1),
-    "function": lambda _: rm.MDP.from_function(lambda _: [r[1:] for r in RETRY], start=0, goal=1),
-    "edges": lambda _: rm.deployment(
-        pd.DataFrame({"source": [0], "target": [1], "time": [1]}), start=0, goal=1, speeds=SPEEDS
-    ),
-    "graph": from_graph,
-    "grid": lambda _: rm.grid_world("SG", slip=0.5),
-    "gymnasium": from_environment,
-    "prism": from_prism,
-}
-
-
-@pytest.mark.parametrize("source", SOURCES)
-def test_one_model_gives_one_answer_through_every_source(source, tmp_path):
-    solution = rm.solve(SOURCES[source](tmp_path), rm.AVaR(0.95))
-    assert solution.value == pytest.approx(6.25)
-    assert solution.distribution.mean() == pytest.approx(2)

@@ -15,8 +15,8 @@ COLUMNS = ("state", "action", "next_state", "probability", "cost")
 class Rows:
     """One row per outcome, in any order and not yet checked.
 
-    Building a model uses the record up, but writes to none of its arrays. Rows that leave a goal may
-    hold anything.
+    Building a model uses the record up, but writes to none of its arrays. Rows that leave a goal
+    may hold anything.
     """
 
     states: Sequence[Hashable]

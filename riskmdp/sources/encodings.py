@@ -19,8 +19,7 @@ _SAMPLE = 1 << 16
 
 def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
     """The same text in UTF-8, with no byte-order mark and with a newline ending each line."""
-    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _wide(data)
+    encoding = marked(data) or encoding or _wide(data)
     if encoding:
         data = _decode(data, name, encoding).encode()
     if b"\0" in data:
@@ -38,6 +37,11 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
         data = re.sub(rb"\r\r+\n", b"\n", data) if b"\r\r\n" in data[:_SAMPLE] else data
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end of file
+
+
+def marked(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
 
 
 def _row(data: bytes, offset: int) -> int:

@@ -1,6 +1,5 @@
 """Models of Gymnasium environments that publish their transitions, as the toy-text ones do."""
 
-import math
 import operator
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from numbers import Real
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import number
 from ..errors import ModelError, warn
 from ..extras import require
 from ..labels import plain, show
@@ -40,8 +40,7 @@ def from_gymnasium(
     if not callable(cost):
         raise ModelError(f"cost is a function from a reward to a cost; got {show(cost)}.")
     if failure_cost is not None:
-        if not isinstance(failure_cost, Real) or not 0 <= failure_cost < math.inf:
-            raise ModelError(f"failure_cost is a finite number, 0 or more: {show(failure_cost)}.")
+        failure_cost = number(failure_cost, "failure_cost", 0)
         if goal is None:
             raise ModelError("failure_cost needs goal=, to tell arriving from failing.")
     core = _unwrap(env)

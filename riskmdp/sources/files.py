@@ -59,7 +59,9 @@ def read_bytes(path: Any) -> bytes:
 def _read_parquet(data: bytes, name: str, headers: Headers, decimal: str | None) -> Table:
     parquet = require("pyarrow.parquet", package="pyarrow", extra="parquet")
     try:
-        frame = parquet.ParquetFile(io.BytesIO(data)).read().to_pandas()
+        stored = parquet.ParquetFile(io.BytesIO(data)).read()
+        stored.validate(full=True)  # damaged text would otherwise fail only when it is used
+        frame = stored.to_pandas()
     except MemoryError:
         raise
     except Exception as error:  # a damaged file fails in many ways
@@ -114,8 +116,8 @@ def _sheets(data: bytes, name: str, sheet: str | None) -> dict[str, list[list[An
         raise
     except Exception as error:  # a damaged file fails in many ways
         raise ModelError(
-            f"Cannot read {name} as a workbook: {error}. If it is locked with a password or "
-            "zipped, save the table again without that."
+            f"Cannot read {name} as a workbook: {error}. Copy the table alone into a new "
+            "workbook, and save that with no password and not zipped."
         ) from None
     if sheet is not None and not sheets:
         hint = suggest(sheet, titles) or f" It has {some(titles, len(titles), most=10)}."

@@ -1,13 +1,12 @@
 """Grid worlds drawn as text."""
 
-import math
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arguments import number
 from ..errors import ModelError
 from ..labels import show
 from ..mdp import MDP
@@ -30,11 +29,9 @@ def grid_world(text: str | Iterable[str], slip: float = 0.1, *, hazard_cost: flo
     alike. A move into a wall or off the map stays put. Each move costs 1. Entering a hazard costs
     ``hazard_cost`` more and adds 1 to the resource ``hazards``; the run goes on.
     """
-    if not isinstance(slip, Real) or not 0 <= slip <= 1:
+    if not 0 <= number(slip, "slip") <= 1:
         raise ModelError(f"slip is a probability, from 0 to 1; got {show(slip)}.")
-    if not isinstance(hazard_cost, Real) or not 0 <= hazard_cost < math.inf:
-        raise ModelError(f"hazard_cost is a finite number, 0 or more; got {show(hazard_cost)}.")
-    return MDP(_rows(_cells(text), float(slip), float(hazard_cost)))
+    return MDP(_rows(_cells(text), float(slip), number(hazard_cost, "hazard_cost", 0)))
 
 
 def _cells(text: Any) -> NDArray[np.uint8]:
@@ -46,15 +43,15 @@ def _cells(text: Any) -> NDArray[np.uint8]:
             f"A map is a text or a list of texts, not {show(text)}. For a file, pass its content."
         )
     rows = [row for line in lines if (row := "".join(line.lstrip("\ufeff").split()))]
-    for number, row in enumerate(rows):
+    for i, row in enumerate(rows):
         if rest := row.lstrip(_CELLS):
             raise ModelError(
-                f"The map has {rest[0]!r} at row {number}, column {len(row) - len(rest)}, counting "
+                f"The map has {rest[0]!r} at row {i}, column {len(row) - len(rest)}, counting "
                 f"from 0. {_LEGEND}."
             )
         if len(row) != len(rows[0]):
             raise ModelError(
-                f"Row {number} of the map has {len(row)} cells, and row 0 has {len(rows[0])}. Make "
+                f"Row {i} of the map has {len(row)} cells, and row 0 has {len(rows[0])}. Make "
                 "them equally long. A space is not a cell: write a free one as a dot."
             )
     joined = "".join(rows)

@@ -17,6 +17,7 @@ from ..extras import require
 from ..labels import plain, show, suggest
 from ..mdp import MDP
 from ..rows.record import Rows, free_name
+from .encodings import marked
 from .files import read_bytes
 from .umb import Archive
 
@@ -53,7 +54,8 @@ def read_prism(
     with tempfile.TemporaryDirectory() as folder:
         # Storm's parser takes neither a byte-order mark nor a comment that is not ASCII.
         copy = Path(folder, "model.prism")
-        copy.write_bytes(source.decode("utf-8-sig", "replace").encode("ascii", "replace"))
+        text = source.decode(marked(source) or "utf-8", "replace").removeprefix("\ufeff")
+        copy.write_bytes(text.encode("ascii", "replace"))
         with _explained(storm, f"Cannot parse {name}"):
             program = storm.parse_prism_program(copy, prism_compatibility=True, simplify=False)
         program = _instantiate(storm, program, constants, name)

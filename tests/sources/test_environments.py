@@ -41,6 +41,10 @@ def test_the_controller_drives_the_real_environment(name, options):
         totals.append(total)
     error = 4 * np.std(totals) / len(totals) ** 0.5 + 1e-9
     assert np.mean(totals) == pytest.approx(solution.distribution.mean(), abs=error)
+    late = solution.distribution.value_at_risk(0.8)
+    chance = solution.distribution.exceeds(late)
+    error = 4 * (chance / len(totals)) ** 0.5
+    assert np.mean(np.array(totals) > late) == pytest.approx(chance, abs=error)
 
 
 def test_labels_are_the_environments_own():

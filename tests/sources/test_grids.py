@@ -48,7 +48,7 @@ def test_indentation_and_spacing_do_not_matter():
         ("S#G", {}, "No policy is sure"),
         (None, {}, "A map is a text"),
         ("SG", {"slip": 10}, "slip is a probability"),
-        ("SG", {"hazard_cost": -1}, "hazard_cost is"),
+        ("SG", {"hazard_cost": -1}, "hazard_cost must be at least 0"),
     ],
 )
 def test_mistakes(text, options, message):

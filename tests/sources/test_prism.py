@@ -40,8 +40,8 @@ OPTIONS = {"goal": '"top"', "reward": "time", "constants": {"N": 2, "p": 1 / 3}}
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text=LADDER, **options):
-        (path := tmp_path / "model.nm").write_text(text, encoding="utf-8-sig")
+    def read(text=LADDER, encoding="utf-8-sig", **options):
+        (path := tmp_path / "model.nm").write_text(text, encoding=encoding)
         return rm.read_prism(path, **OPTIONS | options)
 
     return read
@@ -61,6 +61,11 @@ def test_state_and_action_rewards_both_count(read, goal):
             ("s=1", "#1", "s=0", 1, 0, 7),
         ]
     )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_encodings(read, encoding):
+    assert outcomes(read(encoding=encoding)) == outcomes(read())
 
 
 def test_a_chain_with_one_unnamed_reward(read):

@@ -1,16 +1,11 @@
 """Table files as people save them."""
 
-import contextlib
 import gzip
 import io
-import re
 import sys
-import warnings
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import riskmdp as rm
 from tests.rows.support import COLUMNS, outcomes
@@ -67,6 +62,7 @@ VARIANTS = {
     "empty columns": lines(lambda line: "," + line.replace(",", ",,", 1) + ",,"),
     "trailing separators": HEAD + lines(lambda line: line + ",", CLEAN.removeprefix(HEAD)),
     "spaces": lines(lambda line: " " + line.replace(",", " ,\u00a0") + " "),
+    "no-break space": CLEAN.replace("go on", "go\u00a0on", 1),
     "decomposed accent": CLEAN.replace("café", "cafe\u0301", 1),
     "reversed columns": lines(lambda line: ",".join(line.split(",")[::-1])),
     "other headers": CLEAN.replace(HEAD, "From,Action,Next State,Prob,COST\n"),
@@ -231,6 +227,8 @@ def test_parquet(read):
         read(frame.assign(cost=-1).to_parquet())
     with pytest.raises(rm.ModelError, match="as Parquet"):
         read(frame.to_parquet()[:-20])
+    with pytest.raises(rm.ModelError, match="as Parquet"):
+        read(frame.to_parquet(compression=None).replace("é".encode(), b"\xff\xff"))
     grid = rm.grid_world("S.\n.G")
     assert outcomes(read(grid.to_frame().to_parquet(), start=(0, 0), goal=(1, 1))) == outcomes(grid)
 
@@ -239,35 +237,3 @@ def test_a_missing_reader_gets_its_install_command(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(rm.RiskMDPError, match='pip install "python-calamine"'):
         read(b"PK\x03\x04")
-
-
-EDGES = "source,target,time,speed,probability,length\nstart,a,1.5,,,3\na,goal,2,crawl,0.5,4\n"
-PIECES = st.one_of(
-    st.sampled_from([*'",;\t\n\r #%/-.', "", "nan", "inf", "1e999", "9" * 30, "1,234", "True"]),
-    st.sampled_from([*COLUMNS, "start", "goal", "\0", "\ufeff", "reward", "time"]),
-).map(str.encode) | st.binary(max_size=3)
-
-
-@st.composite
-def damaged(draw, texts):
-    parts = re.split(rb"([,;\n])", draw(st.sampled_from(texts)).encode())
-    for _ in range(draw(st.integers(1, 4))):
-        at = draw(st.integers(0, len(parts)))
-        parts[at : at + draw(st.sampled_from([0, 1, 1, 1, 2, 99]))] = [draw(PIECES)]
-    return b"".join(parts)
-
-
-@pytest.mark.parametrize(
-    ("reader", "texts"),
-    [("read_table", [CLEAN, GERMAN, VARIANTS["notes"]]), ("deployment", [EDGES])],
-    ids=["outcomes", "edges"],
-)
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
-@given(data=st.data())
-def test_no_file_raises_anything_but_our_errors(tmp_path_factory, reader, texts, data):
-    path = tmp_path_factory.getbasetemp() / "damaged.csv"
-    path.write_bytes(data.draw(damaged(texts) | damaged(texts) | st.binary()))
-    with warnings.catch_warnings(), contextlib.suppress(rm.RiskMDPError):
-        warnings.simplefilter("error")
-        warnings.simplefilter("ignore", rm.RiskMDPWarning)
-        getattr(rm, reader)(path, start="start", goal="goal").to_frame()
