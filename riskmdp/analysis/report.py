@@ -10,6 +10,7 @@ import numpy as np
 from .. import display
 from ..arguments import level, number, whole
 from ..arrays import Floats
+from ..binding import known_model
 from ..errors import ModelError
 from ..labels import show
 from ..limits import within_memory
@@ -151,14 +152,11 @@ def check(
     surrogate's least AVaR at ``tau`` can lie below the true one. With ``error``, it gives the
     horizon that keeps the timeout's share of that within ``error``.
     """
-    if not isinstance(mdp, MDP):
-        raise ModelError(f"check takes an MDP, not a {type(mdp).__name__}. Build one first.")
+    model = known_model(mdp)._full
     tau = level(tau)
     horizon = None if horizon is None else whole(horizon, "horizon", 1)
     error = None if error is None else number(error, "error", 0, strict=True)
-    zeta, rounding_bound = _step(mdp._safe.cost, horizon, step, levels)
-
-    model = mdp._full
+    zeta, rounding_bound = _step(model.cost, horizon, step, levels)
 
     def named(state: int, choice: int) -> tuple[Hashable, Hashable]:
         return mdp.states[state], mdp.actions[model.action[choice]] if choice >= 0 else None

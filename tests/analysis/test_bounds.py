@@ -33,8 +33,9 @@ def test_the_horizon_needed_is_enough_and_is_the_least_by_its_bound(seed):
     report = rm.check(mdp, tau=0.8, error=0.05)
     for name in ("sharp", "paper"):
         d = getattr(report, f"{name}_horizon")
-        before, at = (rm.check(mdp, tau=0.8, horizon=h) for h in (d - 1, d))
-        assert getattr(at, f"{name}_bound") <= 0.05 < getattr(before, f"{name}_bound")
+        for h in {max(d - 1, 1), d}:
+            bound = getattr(rm.check(mdp, tau=0.8, horizon=h), f"{name}_bound")
+            assert (bound <= 0.05) == (h == d)
     surrogate = rm.solve(mdp, rm.AVaR(0.8), horizon=report.sharp_horizon, method="sweep")
     assert rm.solve(mdp, rm.AVaR(0.8)).value - surrogate.lower_bound <= 0.05
 

@@ -61,7 +61,7 @@ def test_reprs_are_short_and_escaped():
         ({"horizon": 3, "step": -1}, "step must be above 0"),
         ({"horizon": 3, "levels": "many"}, "levels must be"),
         ({"horizon": 3, "step": 1, "levels": 5}, "not both"),
-        ({"mdp": "model.csv"}, "takes an MDP"),
+        ({"mdp": "model.csv"}, "MDP"),
     ],
 )
 def test_mistakes(options, message):
