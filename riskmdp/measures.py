@@ -152,6 +152,38 @@ class Disutility(Measure):
 
 
 @dataclass(frozen=True, repr=False)
+class Straightened(Disutility):
+    """f up to ``edge``, then straight on. At multiples of ``step`` it is never above f."""
+
+    edge: float
+    step: float
+
+    @property
+    def slope(self) -> float:
+        """The rise per unit of cost past the edge."""
+        low, high = super()._at(np.array([self.edge, self.edge + self.step]))
+        return float(high - low) / self.step
+
+    def _at(self, costs: Floats) -> Floats:
+        past = np.maximum(costs - self.edge, 0)
+        return super()._at(np.minimum(costs, self.edge)) + self.slope * past
+
+    def _of(self, distribution: Distribution) -> float:
+        return distribution._average(self._at)[0]
+
+    def _check(self, costs: Floats) -> None:
+        """Refuse an f that falls, or bends down, over these evenly spaced costs."""
+        values = super()._at(costs)
+        for order, fault in (1, "falls"), (2, "is not convex"):
+            noise = 1e-12 * (np.abs(values[order:]) + np.abs(values[:-order]) + abs(values[0]))
+            if (wrong := np.diff(values, order) < -noise).any():
+                raise ModelError(
+                    f"{self} {fault} near the cost {costs[wrong.argmax() + 1]:g}. It must be rising "
+                    "and convex; for the chance of passing a deadline, use Exceeds."
+                )
+
+
+@dataclass(frozen=True, repr=False)
 class Sum(Measure):
     """A sum of measures with positive weights."""
 

@@ -56,7 +56,9 @@ def distribution(
     if mass := float(rest.sum()):
         settled = walk._replace(outcome=np.arange(len(steps))).settled()
         kept = walk.outcome[settled.outcome]
-        to_come = rest @ totals(settled, [steps[settled.outcome], *(v[kept] for v in columns.values())])
+        to_come = rest @ totals(
+            settled, [steps[settled.outcome], *(v[kept] for v in columns.values())]
+        )
         means += to_come[1:]
         begin = float(worth(start, step))
         tail = Tail(mass, max(float(spent + to_come[0]) / mass * step, begin), begin)
@@ -119,12 +121,16 @@ def _spread(
         if spare[1] < needed:  # spare: the first free chunk, the number free, the number in use
             had, more = len(links), len(links) + needed
             links = _longer(links, had + more)
-            nodes, amounts = _longer(nodes, len(links) * CHUNK), _longer(amounts, len(links) * CHUNK)
+            nodes, amounts = (
+                _longer(nodes, len(links) * CHUNK),
+                _longer(amounts, len(links) * CHUNK),
+            )
             for chunk in range(had + more - 1, had - 1, -1):
                 links[chunk], spare[0] = spare[0], chunk
             spare[1] += more
+        negligible = np.inf if ending else ideal * 1e-13
         arrived, moves = _layer(
-            *(walk, steps, knots, y, mass, due, rule, flow, rest, np.inf if ending else ideal * 1e-13),
+            *(walk, steps, knots, y, mass, due, rule, flow, rest, negligible),
             *(tops, links, nodes, amounts, spare, far, signal),
         )
         if arrived > 0:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Ints, Safe, owners
+from ..arrays import Floats, Ints, Safe, owners
 from ..errors import TooLargeError
 from ..limits import Limits
 from ..steps import MOST_STEPS, Rounding, count
@@ -27,13 +27,15 @@ def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
 
 
 class Grid:
-    """A model at one step. ``reach`` is the highest cost, in steps, that it is meant for."""
+    """A model at one step. ``tie`` is the cost, per choice, whose least total breaks ties."""
 
     def __init__(
-        self, model: Safe, step: float, rounding: Rounding, limits: Limits, reach: float = np.inf
+        self, model: Safe, tie: Floats, step: float, rounding: Rounding, limits: Limits
     ) -> None:
-        self.model, self.step, self.rounding = model, step, rounding
-        self.limits, self.reach = limits, reach
+        self.model, self.tie, self.limits = model, tie, limits
+        self.step, self.rounding = step, rounding
+        self.reach = np.inf  # the highest cost, in steps, that the step is meant for
+        self.cells = 0.0  # the most that a sweep has visited
         self.steps = whole_steps(model.cost, step, rounding)
         self.spans = model.spans
         self.source = owners(self.spans)

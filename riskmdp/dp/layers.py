@@ -21,7 +21,9 @@ class Layers(NamedTuple):
 
     def find(self, node: Ints, spent: Ints) -> Ints:
         """The index of the pair at which each arrival lands."""
-        return np.searchsorted(self.key(self.node, self.spent), self.key(node, self.land(node, spent)))
+        return np.searchsorted(
+            self.key(self.node, self.spent), self.key(node, self.land(node, spent))
+        )
 
     def key(self, node: Ints, spent: Ints) -> np.ndarray:
         """Numbers that sort as the pairs do. Complex ones, since a product might overflow."""

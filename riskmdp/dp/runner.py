@@ -3,7 +3,8 @@
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -14,6 +15,11 @@ from ..progress import progress
 # A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
 # signal[DONE] at the amount of work it has done.
 STOP, DONE = 0, 1
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+_side = threading.local()  # in the second thread of `both`: the event that calls its work off
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -40,6 +46,7 @@ event.register("numba:compile", _Notice())
 
 def run(function: Any, *arguments: Any, label: str, total: int | None = None) -> Any:
     """Run a long kernel in a thread, while this one listens for Ctrl-C and shows progress."""
+    _heed()
     signal = np.zeros(2, np.int64)
     results: list[Any] = []
     errors: list[BaseException] = []
@@ -58,9 +65,26 @@ def run(function: Any, *arguments: Any, label: str, total: int | None = None) ->
             with progress(label, total) as bar:
                 while thread.is_alive():
                     thread.join(0.2)
+                    _heed()
                     bar.update(int(signal[DONE]) - bar.n)
     finally:
         signal[STOP] = 1
     if errors:
         raise errors[0]
     return results[0]
+
+
+def both(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]:
+    """Do two jobs on two cores. An error or Ctrl-C in the first stops the second."""
+    off = threading.Event()
+    with ThreadPoolExecutor(1, initializer=setattr, initargs=(_side, "off", off)) as pool:
+        try:
+            future = pool.submit(second)
+            return first(), future.result()
+        finally:
+            off.set()
+
+
+def _heed() -> None:
+    if hasattr(_side, "off") and _side.off.is_set():
+        raise CancelledError

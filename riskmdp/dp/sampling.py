@@ -10,7 +10,12 @@ from .walk import Walk
 
 @kernel
 def sample(
-    walk: Walk, counted: Floats, paid: Floats, first: Ints, random: np.random.Generator, signal: Ints
+    walk: Walk,
+    counted: Floats,
+    paid: Floats,
+    first: Ints,
+    random: np.random.Generator,
+    signal: Ints,
 ) -> Floats:
     """Run once from each node in ``first``, and total each column of ``paid[outcome, :]``.
 

@@ -21,8 +21,11 @@ class Stationary(NamedTuple):
     choice: Ints
 
 
-def least_mean(model: Safe, running: Floats) -> Stationary:
-    """Minimise the total of ``running``, a cost per choice, over the policies that surely arrive."""
+def least_mean(model: Safe, running: Floats, tie: Floats | None = None) -> Stationary:
+    """Minimise the total of ``running``, a cost per choice, over the policies that surely arrive.
+
+    Ties go to the least total of ``tie``, by default the cost.
+    """
     n, edges = model.size, len(model.target)
     knot = graph.components(model.spans, model.target, np.ones(edges, bool), model.order)
     order, _ = graph.group(model.order, knot)
@@ -30,7 +33,7 @@ def least_mean(model: Safe, running: Floats) -> Stationary:
         model,
         np.zeros(edges, np.int64),
         np.zeros(n, np.int64),
-        np.column_stack([running, model.mean(model.cost)]),
+        np.column_stack([running, model.mean(model.cost) if tie is None else tie]),
         order,
         knot,
         np.ones(n, np.int64),

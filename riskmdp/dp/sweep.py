@@ -48,7 +48,7 @@ class Sweep:
         # V is found as its excess over the cheapest path, so a sure cost leaves no rounding noise
         # for 1 / (1 - tau) to magnify.
         detour = grid.steps + grid.ahead[model.target] - grid.ahead[grid.source]
-        self.tail = least_mean(model, price.running + price.slope * model.mean(detour))
+        self.tail = least_mean(model, price.running + price.slope * model.mean(detour), grid.tie)
         weight, starts = model.start[grid.starts], grid.starts
         excess = self.tail.value[starts] + price.slope * (grid.ahead[starts] - grid.cheapest)
         self.last = self._laid_until = grid.cheapest
@@ -81,6 +81,8 @@ class Sweep:
                 # Short calls keep the bar moving.
                 until = min(until, self.last + max(2**24 // len(self._pick), 1) * self._block)
                 bar.update(self._fill(until))
+        if self.last > cheapest:
+            self.grid.cells = max(self.grid.cells, self._visited(self.last))
 
     def rules(self, budget: int) -> Rules:
         """The best policy for a run that starts with this budget."""
@@ -91,6 +93,9 @@ class Sweep:
         )
         return Rules(bounds, since, model.action[choice], np.ones(len(since)))
 
+    def _visited(self, last: int) -> float:
+        return float(np.maximum(last - self.grid.through, 0).sum(dtype=float))
+
     def _lay_out(self, needed: int, until: int) -> None:
         """Make room for the layers up to ``until``, keeping what the rings hold."""
         grid, model = self.grid, self.grid.model
@@ -98,8 +103,7 @@ class Sweep:
             raise OutOfReach
         awake = model.order[grid.through[model.order] < until]
         window = until - grid.through[awake]
-        cells = np.maximum(window - float(until - needed), 0).sum()
-        grid.limits._admit("cells", cells, COARSER)
+        grid.limits._admit("cells", self._visited(needed), COARSER)
         if not len(self._cells):
             self._begin()
         length = np.zeros(model.size, np.int64)
@@ -132,7 +136,7 @@ class Sweep:
 
     def _begin(self) -> None:
         grid, model = self.grid, self.grid.model
-        self._running = np.column_stack([self.price.running, model.mean(model.cost)])
+        self._running = np.column_stack([self.price.running, grid.tie])
         self._deepest = np.zeros(model.size, np.int64)
         np.maximum.at(self._deepest, model.target, grid.lag)
         # Blocks pay where nearly every cost spans many layers.

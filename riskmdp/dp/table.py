@@ -150,7 +150,9 @@ def fill(
     through, home and mask in the rows of ``start``. Each change of choice goes into ``log`` as
     (choice, r). Returns the number of layers filled and of changes.
     """
-    through, home, mask, knot, choices, choice, running, outcomes, probability, wake, ring, _ = table
+    through, home, mask, knot, choices, choice, running, outcomes, probability, wake, ring, _ = (
+        table
+    )
     changes, low = 0, first
     while low <= last and changes + block * len(pick) <= len(log) and not signal[STOP]:
         high = min(low + block, last + 1)

@@ -76,7 +76,13 @@ def follow(model: Arrays, rules: Rules) -> Walk:
 
 @kernel
 def _explore(
-    choices: Ints, action: Ints, outcomes: Ints, target: Ints, goal: Flags, starts: Ints, rules: Rules
+    choices: Ints,
+    action: Ints,
+    outcomes: Ints,
+    target: Ints,
+    goal: Flags,
+    starts: Ints,
+    rules: Rules,
 ) -> tuple[Flags, Ints, int, int]:
     """Mark the rows within reach, and find their rules' choices. Also gives a row and a rule at
     which the plan is stuck, or -1."""

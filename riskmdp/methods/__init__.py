@@ -1,1 +1,1 @@
-"""The ways to solve a problem, and what they share."""
+"""From a model and a task to a proved answer, by any method that optimises on one cost grid."""

@@ -1,0 +1,184 @@
+"""An answer with its proof: a policy judged on the user's own model, and a bound below it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..distribution import Distribution
+from ..dp.grid import Grid, OutOfReach
+from ..dp.runner import both
+from ..errors import ModelError, SolverError, TooLargeError
+from ..evaluation import assess
+from ..measures import Constraint, Disutility, Measure, Straightened, VaR
+from ..policy import Policy
+from ..solution import Check, Solution
+from .method import EXACT, Found, Infeasible, Method
+from .problem import Problem
+from .quantile import keep_deadline
+from .task import Task
+
+KEPT = 1e-9  # the relative excess over a bound that is put down to arithmetic
+NEARLY_KEPT = 1e-7  # and the excess that is, where the bound leaves no room to spare
+STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
+MOST_REFINEMENTS = 8
+MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
+MOST_REPAIRS = 10
+MOST_SPANS = 10
+
+
+class Answer(NamedTuple):
+    """What a method found, with its policy on the user's model."""
+
+    found: Found
+    policy: Policy
+    distribution: Distribution
+
+
+def certify(problem: Problem, task: Task, method: Method) -> Solution:
+    """Solve, and shrink the step until the gap is within tol. May raise Infeasible."""
+    refinements = doubts = 0
+    while True:
+        try:
+            solution = _bracket(problem, task, method)
+        except OutOfReach:
+            problem.widen()
+            continue
+        if solution is None:
+            doubts += 1
+            if problem.fixed or doubts > MOST_DOUBTS:
+                raise Infeasible
+            problem.refine(1 / 4)
+        elif problem.fixed or problem.horizon or not problem.rounds:
+            return solution
+        elif solution.gap <= max(problem.tol, EXACT):
+            return solution
+        elif (refinements := refinements + 1) > MOST_REFINEMENTS:
+            raise TooLargeError(
+                f"The gap is still {solution.gap:.3g} at a cost step of {problem.step:g}: the optimum "
+                f"lies between {solution.lower_bound:.9g} and {solution.value:.9g}. Allow a larger "
+                "tol, or move a deadline that a total meets exactly."
+            )
+        else:
+            problem.refine_for(solution.gap)
+
+
+def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
+    """The solution at the present step; None if rounding alone may be what makes it infeasible."""
+    counts = task.counts_cost or method.edited
+    rounded = counts and problem.rounds and not problem.horizon
+    precision = max(problem.tol / 20, EXACT) if rounded else EXACT
+    up = problem.grid("up")
+    down = problem.grid("down") if rounded else up
+    if task.find(Disutility):
+        task = replace(task, span=1.5 * problem.neutral[0])
+
+    def above() -> Answer | None:
+        try:
+            return _achieve(problem, task, method, up, precision)
+        except Infeasible:
+            if rounded:
+                return None
+            raise
+
+    def below() -> float:
+        return _bound(task, method, down, precision) if rounded else np.inf
+
+    for spans in range(MOST_SPANS + 1):
+        if rounded and method.threads and not isinstance(task.objective, VaR):
+            lower, answer = both(below, above)
+        else:
+            lower, answer = below(), above()
+        if answer is None:
+            return None
+        if spans == MOST_SPANS or _straight_enough(task, up, answer.distribution):
+            break
+        task = replace(task, span=1.5 * task.span)
+    found, policy, distribution = answer
+    value, others = method.judge(task, distribution)
+    checks = [
+        Check(str(row), row.bound, achieved, row.bound - achieved, price)
+        for row, price in zip(task.constraints, found.prices, strict=True)
+        for achieved in [row.measure._of(distribution)]
+    ]
+    return Solution(
+        *(task.objective, value, lower if rounded else found.lower, method.name),
+        *(policy, distribution, found.scan, checks + others),
+    )
+
+
+def _bound(task: Task, method: Method, grid: Grid, precision: float) -> float:
+    if isinstance(task.objective, VaR):
+        return keep_deadline(task, task.objective.tau, grid, method, precision)[0]
+    return method.optimise(task, grid, precision, plans=False).lower
+
+
+def _achieve(problem: Problem, task: Task, method: Method, grid: Grid, precision: float) -> Answer:
+    if not isinstance(task.objective, VaR):
+        return _keep_bounds(problem, task, method, grid, precision, len(task.constraints))
+    deadline, keeping = keep_deadline(task, task.objective.tau, grid, method, precision)
+    # After a timeout the deadline is only a lower bound, and there is nothing to keep.
+    kept = len(task.constraints) + (not problem.horizon)
+    answer = _keep_bounds(problem, keeping, method, grid, precision, kept)
+    prices = [np.nan] * len(task.constraints)  # VaR moves in jumps
+    return answer._replace(found=answer.found._replace(lower=deadline, prices=prices))
+
+
+def _keep_bounds(
+    problem: Problem, task: Task, method: Method, grid: Grid, precision: float, kept: int
+) -> Answer:
+    """A policy that keeps the first ``kept`` bounds on the user's model.
+
+    A timeout, or a solver's tolerance, can hide a part of a total. The method is then asked again,
+    with the bound lowered by what it missed.
+    """
+
+    def attempt(asked: Task) -> Answer:
+        found = method.optimise(asked, grid, precision, plans=True)
+        policy = problem.policy(grid, found.plans, task.counts_cost or method.edited)
+        depth = task.depth._replace(cost=max(task.deadline, method.depth()))
+        return Answer(found, policy, assess(problem.mdp, policy, depth, problem.limits))
+
+    first = answer = attempt(task)
+    if not kept or not _straight_enough(task, grid, first.distribution):
+        return first
+    rows = task.rows
+    bounds = np.array([row.bound for row in rows])
+
+    def excess(answer: Answer, noise: float) -> np.ndarray:
+        over = np.array([row.measure._of(answer.distribution) for row in rows]) - bounds
+        return over * ((over > noise * np.abs(bounds) + 1e-15) & (np.arange(len(rows)) < kept))
+
+    asked = bounds.copy()
+    for repairs in range(MOST_REPAIRS):
+        if not (over := excess(answer, KEPT)).any():
+            return answer._replace(found=first.found)
+        asked -= over * 1.1 * 2**repairs
+        lowered = tuple(Constraint(row.measure, b) for row, b in zip(rows, asked, strict=True))
+        try:
+            answer = attempt(replace(task, constraints=lowered))
+        except Infeasible:
+            break
+    if not (over := excess(first, NEARLY_KEPT)).any():
+        return attempt(task)
+    row = task.constraints[int(over.argmax())]
+    reached = f"{row} was not kept: the policy reaches {row.measure._of(first.distribution):.9g}"
+    if problem.horizon:
+        raise ModelError(
+            f"{reached}, since runs go on after the timeout. Use a horizon longer than "
+            f"{problem.horizon}, or none."
+        )
+    raise SolverError(
+        f"{reached}, which the solver took to be within its tolerance. Try method='columns' or "
+        "another solver, or loosen the bound."
+    )
+
+
+def _straight_enough(task: Task, grid: Grid, distribution: Distribution) -> bool:
+    """Whether the runs past the span add nothing more to any disutility than a straight line."""
+    for measure in task.find(Disutility):
+        line: Measure = Straightened(measure.f, task.span, grid.step)
+        true = distribution._average(measure._at)[0]
+        if true - line._of(distribution) > STRAIGHT * abs(true):
+            return False
+    return True

@@ -1,0 +1,66 @@
+"""Why a task has no answer, and the nearest task that has."""
+
+from copy import copy
+from decimal import ROUND_CEILING, Context
+
+from ..errors import InfeasibleError
+from ..measures import Constraint, Exceeds, Measure, VaR
+from ..solution import Solution
+from .certify import certify
+from .method import Infeasible, Method
+from .problem import Problem
+from .task import Task
+
+
+def solve_or_explain(problem: Problem, task: Task, method: Method) -> Solution:
+    """``certify``, with an error that a user can act on."""
+    try:
+        return certify(problem, task, method)
+    except Infeasible:
+        pass
+    held = copy(problem)
+    held.fixed = True  # the step that showed the fault will do to measure it
+    raise _explain(held, task.constraints, method)
+
+
+def _explain(problem: Problem, rows: tuple[Constraint, ...], method: Method) -> InfeasibleError:
+    def least(measure: Measure, under: tuple[Constraint, ...]) -> Solution | None:
+        try:
+            return certify(problem, Task(measure, under), method)
+        except Infeasible:
+            return None
+
+    if not rows:
+        return method.explain()
+    others = [rows[:i] + rows[i + 1 :] for i in range(len(rows))]
+    cures = {i: best for i, row in enumerate(rows) if (best := least(row.measure, others[i]))}
+    if not cures:
+        error = _explain(problem, rows[:-1], method)
+        error.args = (f"{error} That leaves out {rows[-1]}, which may have to change too.",)
+        return error
+    i = max(cures)
+    row, best, beside = rows[i], cures[i], ""
+    if others[i]:
+        beside = " together with " + " and ".join(map(str, others[i]))
+    if method.edited:
+        beside += " in the model as it stands"
+    verdict = "No policy meets" if best.lower_bound > row.bound else "No policy was found to meet"
+    message = f"{verdict} {row}{beside}. The nearest bound that can be met is {_above(best.value)}"
+    if best.gap > 1e-6:
+        finer = "a longer horizon" if problem.horizon else f"a step below {problem.step:g}"
+        message += f" (none below {best.lower_bound:.6g} can; {finer} narrows this)"
+    deadline = None
+    if isinstance(row.measure, Exceeds) and 0 < row.bound < 1 and 1 - row.bound < 1:
+        later = least(VaR(1 - row.bound), others[i])
+        deadline = later and later.value
+        message += f"; or keep the probability and move the deadline to {deadline:.12g}"
+    elif isinstance(row.measure, VaR) and (late := least(Exceeds(row.bound), others[i])):
+        message += f"; the best probability of a total within {row.bound:g} is {1 - late.value:.6g}"
+    for j in sorted(cures.keys() - {i}):
+        message += f". Or loosen {rows[j]} to {_above(cures[j].value)}"
+    return InfeasibleError(message + ".", row, best.value, deadline)
+
+
+def _above(bound: float) -> str:
+    """A bound in a few digits, rounded so that it can still be met."""
+    return f"{float(Context(7, ROUND_CEILING).create_decimal(f'{bound:.12g}')):.7g}"

@@ -1,0 +1,132 @@
+"""A model made ready for the methods, and the choice of its cost step."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arguments import number, whole
+from ..binding import known_model
+from ..dp.grid import Grid
+from ..dp.stationary import least_mean
+from ..dp.sweep import COARSER
+from ..errors import ModelError, TooLargeError
+from ..limits import Limits
+from ..mdp import MDP
+from ..policy import Policy
+from ..rules import Plans
+from ..steps import Rounding, common_step, count, tidy_step
+from .horizon import Surrogate
+
+FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
+REACH = 32  # a step serves for totals up to so many times those that it was chosen for
+FEW_STEPS = 256  # if no cost has more exact steps than this, rounding would save little
+
+
+class Problem:
+    """``effort`` is the number of layers times outcomes that is worth spending to be exact."""
+
+    def __init__(
+        self,
+        mdp: MDP,
+        effort: float,
+        tol: float,
+        limits: Any,
+        horizon: int | None = None,
+        step: float | None = None,
+        levels: int | None = None,
+    ) -> None:
+        self.mdp, self.effort, self.tol = known_model(mdp), effort, number(tol, "tol", 0)
+        self.limits = Limits() if limits is None else limits
+        if not isinstance(self.limits, Limits):
+            raise ModelError(f"limits must be a Limits, as in Limits(memory=8e9), not {limits!r}.")
+        self.horizon = None if horizon is None else whole(horizon, "horizon", 1)
+        given = _given_step(mdp, self.horizon, step, levels)
+        self._surrogate = Surrogate(mdp._safe, self.horizon, self.limits) if self.horizon else None
+        self._exact = common_step(mdp._safe.cost)
+        self._grids: dict[Rounding, Grid] = {}
+        self.scale = np.inf  # the totals for which the step was chosen
+        self.fixed = given is not None  # whether the step must stay as it is
+        if given:
+            self.step = given
+        elif self._exact and mdp._safe.cost.max(initial=0) <= FEW_STEPS * self._exact:
+            self.step = self._exact
+        else:
+            self._choose(self.neutral[0])
+
+    @cached_property
+    def neutral(self) -> tuple[float, float]:
+        """The least mean (or, if that is 0, the least cost), and how many payments go with it."""
+        model = self.mdp._safe
+        best = least_mean(model, model.mean(model.cost), model.mean(model.cost > 0))
+        least = model.cost[model.cost > 0].min() if model.cost.any() else 1.0
+        return float(model.start @ best.value or least), max(float(model.start @ best.mean), 1.0)
+
+    @property
+    def rounds(self) -> bool:
+        """Whether the step leaves any cost a remainder."""
+        if self.step == self._exact:
+            return False
+        steps = count(self.mdp._safe.cost, self.step, "none")
+        return bool((steps != np.rint(steps)).any())
+
+    def grid(self, side: Rounding) -> Grid:
+        """The costs in steps, rounded to one side if they must be. With a horizon, always down."""
+        rounding: Rounding = ("down" if self.horizon else side) if self.rounds else "none"
+        if rounding not in self._grids or self._grids[rounding].step != self.step:
+            surrogate, model = self._surrogate, self.mdp._safe
+            tie = surrogate.tie if surrogate else model.mean(model.cost)
+            model = surrogate.model if surrogate else model
+            self._grids[rounding] = Grid(model, tie, self.step, rounding, self.limits)
+        self._grids[rounding].reach = np.inf if self.fixed else REACH * self.scale / self.step
+        return self._grids[rounding]
+
+    def widen(self) -> None:
+        """Choose the step anew, for totals that proved far higher than the least mean."""
+        self._choose(REACH * self.scale)
+
+    def refine(self, ratio: float) -> None:
+        """Shrink the step by a ratio, or to the exact one if that is near."""
+        step = tidy_step(self.step * ratio) if ratio > 0 else 0.0
+        if self._exact and step <= 2 * self._exact:
+            step = self._exact
+        if not step:
+            raise TooLargeError(
+                "The costs have no common step, so they must be rounded and the gap cannot be 0. "
+                "Allow a tol above 0, or round the costs yourself."
+            )
+        cells = max((grid.cells for grid in self._grids.values()), default=0)
+        self.limits._admit("cells", cells * self.step / step, COARSER)
+        self.step = step
+
+    def refine_for(self, gap: float) -> None:
+        """Shrink the step as far as this gap suggests; a wide one says little of what is needed."""
+        ratio = 0.85 * self.tol / gap
+        self.refine(max(ratio, 1 / 8) if gap > 0.3 else ratio)
+
+    def policy(self, grid: Grid, plans: Plans, counts_cost: bool) -> Policy:
+        """The policy, in the user's labels, that follows plans made on a grid."""
+        if self._surrogate:
+            plans = [(share, self._surrogate.whole(rules)) for share, rules in plans]
+        labels = self.mdp.states, self.mdp.actions
+        return (
+            Policy(*labels, plans, grid.step, grid.rounding)
+            if counts_cost
+            else Policy(*labels, plans)
+        )
+
+    def _choose(self, scale: float) -> None:
+        # Rounding both ways parts the two totals by one step for each payment.
+        coarse = tidy_step(0.9 * max(self.tol, FIRST_GAP) * scale / self.neutral[1])
+        exact, outcomes = self._exact, len(self.mdp._safe.target) * (self.horizon or 1) + 100
+        cheap = exact and (coarse <= 2 * exact or scale / exact * outcomes <= self.effort)
+        self.scale, self.step = scale, exact if exact and cheap else coarse
+
+
+def _given_step(mdp: MDP, horizon: int | None, step: Any, levels: Any) -> float | None:
+    if levels is None:
+        return None if step is None else number(step, "step", 0, strict=True)
+    if step is not None or horizon is None:
+        raise ModelError("levels sets the step from the horizon: give it a horizon and no step.")
+    levels, costs = whole(levels, "levels", 1), mdp._full.cost[mdp._full.cost > 0]
+    return float(min(costs.min(), horizon * costs.max() / levels)) if len(costs) else 1.0

@@ -1,0 +1,49 @@
+"""VaR as an objective: the least deadline that some policy keeps with probability tau."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..distribution import LEVEL_NOISE
+from ..dp.grid import Grid
+from ..measures import Exceeds, Mean
+from ..steps import worth
+from .method import Infeasible, Method
+from .pricing import lateness
+from .task import Task
+
+
+def least_deadline(grid: Grid, tau: float) -> int:
+    """The least VaR with no constraints, in steps."""
+    sweep, room = lateness(grid), (1 - tau) * (1 + LEVEL_NOISE / 2)
+    sweep.extend(grid.cheapest, lambda: np.inf if sweep.curve[-1, 0] > room else 0)
+    return grid.cheapest + int(np.argmax(sweep.curve[:, 0] <= room)) - 1
+
+
+def keep_deadline(
+    task: Task, tau: float, grid: Grid, method: Method, precision: float
+) -> tuple[float, Task]:
+    """The least VaR under a task's constraints, and the task of the least mean that keeps it."""
+
+    def keeping(k: int) -> Task:
+        kept = Exceeds(float(worth(k, grid.step))) <= 1 - tau
+        return replace(task, objective=Mean(), constraints=(*task.constraints, kept))
+
+    def feasible(k: int) -> bool:
+        try:
+            method.optimise(keeping(k), grid, precision, plans=False)
+        except Infeasible:
+            return False
+        return True
+
+    low = high = least_deadline(grid, tau)
+    if task.constraints or method.edited:
+        # Once the constraints can be met at all, some deadline is late enough.
+        method.optimise(replace(task, objective=Mean()), grid, precision, plans=False)
+        stride = max((low - grid.cheapest) // 16, 1)
+        while not feasible(high):
+            low, high, stride = high + 1, high + stride, 2 * stride
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if feasible(middle) else (middle + 1, high)
+    return float(worth(low, grid.step)), keeping(low)

@@ -1,0 +1,106 @@
+"""``solve``: one call that picks the method."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .binding import known_model
+from .errors import ModelError, SolverError
+from .limits import Limits, within_memory
+from .mdp import MDP
+from .measures import Constraint, Measure, VaR
+from .methods.infeasible import solve_or_explain
+from .methods.method import Method
+from .methods.problem import Problem
+from .methods.sweeping import Sweeping
+from .methods.task import Task, known_task
+from .solution import Solution
+
+METHODS = "lp", "sweep", "columns"
+SWEEP_EFFORT = 1e8
+COLUMNS_EFFORT = 1e7
+SMALL_LP = 2000  # variables, up to which the full LP is about as quick as columns
+
+
+@within_memory
+def solve(
+    mdp: MDP,
+    objective: Measure,
+    *,
+    constraints: Iterable[Constraint] = (),
+    horizon: int | None = None,
+    step: float | None = None,
+    levels: int | None = None,
+    max_cost: float | None = None,
+    solver: Any = None,
+    method: str | None = None,
+    tol: float = 0.01,
+    solver_options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    limits: Limits | None = None,
+) -> Solution:
+    """Minimise a measure of the total cost, over the policies that surely reach a goal.
+
+    ``method`` is "sweep", "lp" or "columns". Naming a ``solver``, a ``horizon`` or a ``max_cost``
+    means "lp" unless it says otherwise; naming nothing gets the fastest method that fits.
+
+    Costs with a usable common step are solved exactly. Others are rounded both ways, on a step that
+    shrinks until the relative gap is at most ``tol``.
+
+    The other arguments are those of ``OccupancyLP`` and of its ``solve``.
+    """
+    task = known_task(known_model(mdp), objective, constraints)
+    if method is None and not (solver is horizon is max_cost is None):
+        method = "lp"
+    _check_method(method, task, max_cost)
+    solver = "highs" if solver is None else solver
+
+    def by_lp() -> Solution:
+        from .lp.occupancy import OccupancyLP  # Pyomo takes a while to import
+
+        form: dict[str, Any] = {"horizon": horizon, "step": step, "levels": levels, "tol": tol}
+        lp = OccupancyLP(
+            mdp, objective, constraints=task.constraints, max_cost=max_cost, limits=limits, **form
+        )
+        return lp.solve(solver, solver_options=solver_options, time_limit=time_limit)
+
+    def columns() -> Method:
+        from .lp.columns import Columns
+        from .lp.solvers import Solver
+
+        return Columns(Solver(solver, solver_options, time_limit))
+
+    if method == "lp":
+        return by_lp()
+    if method != "columns" and not task.constraints:
+        problem = Problem(mdp, SWEEP_EFFORT, tol, limits, horizon, step, levels)
+        sweeping = Sweeping(columns() if isinstance(objective, VaR) else None)
+        return solve_or_explain(problem, task, sweeping)
+    problem = Problem(mdp, COLUMNS_EFFORT, tol, limits, horizon, step, levels)
+    if method is None and _small(problem, task):
+        try:
+            return by_lp()
+        except SolverError as error:
+            if error.reason != "failed":  # columns copes with probabilities that the LP loses
+                raise
+    return solve_or_explain(problem, task, columns())
+
+
+def _check_method(method: Any, task: Task, max_cost: float | None) -> None:
+    if method is not None and method not in METHODS:
+        raise ModelError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
+    if method == "sweep" and task.constraints:
+        raise ModelError("The sweep takes no constraints. Use method 'lp' or 'columns', or none.")
+    if method != "lp" and max_cost is not None:
+        raise ModelError(f"max_cost sizes the Pyomo model; leave it out with method {method!r}.")
+
+
+def _small(problem: Problem, task: Task) -> bool:
+    """Guess whether the full LP would be quick, with a cap of twice the least mean."""
+    if problem.rounds:
+        return False
+    grid = problem.grid("up")
+    cap = grid.floor(max(2 * problem.neutral[0], task.deadline)) if task.counts_cost else 0
+    layers = np.maximum(cap - grid.through, 0) + 1.0
+    return bool(layers @ np.diff(grid.model.choices) <= min(SMALL_LP, problem.limits.variables / 8))
