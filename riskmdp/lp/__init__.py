@@ -1,1 +1,1 @@
-"""The Pyomo model over (x, y, z, u)."""
+"""All that needs Pyomo: the occupancy model, the master of columns, and the solvers."""

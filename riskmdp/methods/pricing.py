@@ -3,6 +3,7 @@
 Here s is in steps, and an AVaR term stands for s + E[(C - s)+] / (1 - tau) at that s.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from ..arrays import Floats
 from ..dp.grid import Grid, OutOfReach
 from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER, Price, Sweep
-from ..measures import AVaR, Exceeds, Mean, Measure, Straightened
+from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, Straightened, weighted
 from ..rules import Rules
 from ..steps import SLIP, worth
 
 TIE = 1e-11  # values of the objective at two s that differ by less, relatively, are equal
+TIE_BREAK = Mean("")  # the total by which a grid breaks ties; no column has this name
 
 
 class Line(NamedTuple):
@@ -150,6 +152,13 @@ def price(grid: Grid, measure: Measure, s: int) -> Sliding | Fixed:
     return Sliding(grid, measure, s) if slides(measure) else Fixed(grid, measure, s)
 
 
+def lagrangian(objective: Measure, rows: Sequence[Constraint], prices: Any) -> tuple[Measure, float]:
+    """A sum and a constant that together are at most the objective wherever the rows are met."""
+    pairs = list(zip(map(float, prices), rows, strict=True))
+    terms = [(price * w, m) for price, row in pairs for w, m in row.measure._terms]
+    return weighted((*objective._terms, *terms)), -sum(price * row.bound for price, row in pairs)
+
+
 def lateness(grid: Grid) -> Sweep:
     """A sweep whose value at the budget b is the least P(C >= b)."""
     return Sweep(grid, Price(np.zeros(len(grid.tie)), 0.0, np.array([1.0, 0.0])))
@@ -158,6 +167,8 @@ def lateness(grid: Grid) -> Sweep:
 def _running(grid: Grid, measure: Measure) -> Floats:
     model, running = grid.model, np.zeros(len(grid.tie))
     for weight, m in measure._terms:
-        if isinstance(m, Mean):
+        if m == TIE_BREAK:
+            running += weight * grid.tie
+        elif isinstance(m, Mean):
             running += weight * model.mean(model.columns[m.column])
     return running

@@ -109,6 +109,7 @@ class Problem:
         if self._surrogate:
             plans = [(share, self._surrogate.whole(rules)) for share, rules in plans]
         labels = self.mdp.states, self.mdp.actions
+        counts_cost = counts_cost or any(rules.since.any() for _, rules in plans)
         return (
             Policy(*labels, plans, grid.step, grid.rounding)
             if counts_cost

@@ -1,0 +1,113 @@
+"""The method "lp": any task, posed on the user's Pyomo model with the edits that it holds."""
+
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..distribution import Distribution
+from ..dp.grid import Grid
+from ..errors import InfeasibleError, SolverError
+from ..measures import Disutility, VaR
+from ..methods.method import Found, Method
+from ..methods.search import Search, relaxed
+from ..methods.task import Task
+from ..solution import Check
+from ..steps import count
+from .edits import Edits
+from .program import Program
+from .recheck import recheck, true_values
+from .scanning import Scan
+from .solvers import Solver
+
+MOST_SUSPECTS = 10
+
+
+class Occupancy(Method):
+    """``task`` is the model's own, and ``rows`` are its constraints in Pyomo. Any other task is put
+    in their place for a while."""
+
+    name = "lp"
+
+    def __init__(
+        self,
+        program: Program,
+        solver: Solver,
+        edits: Edits,
+        task: Task,
+        rows: list[Any],
+        s_grid: Any,
+        horizon: int | None,
+    ) -> None:
+        self._program, self._solver, self._edits = program, solver, edits
+        self._task, self._rows, self._s_grid, self._horizon = task, rows, s_grid, horizon
+        self.edited = edits.any
+        self.scan: Scan  # the last one
+
+    def optimise(self, task: Task, grid: Grid, precision: float, plans: bool) -> Found:
+        program, edits, linear = self._program, self._edits, task.linear(grid)
+        own = task.objective is self._task.objective
+        if grid is not program.augmented.grid:
+            if edits.pin:  # the model cannot round the other way; without constraints, a sweep can
+                blind = own and edits.own_objective
+                lower = -np.inf if blind else relaxed(grid, linear.objective).values.min()
+                return Found(lower, [], Search(grid, 0, False).scan(), [])
+            program.rebuild(grid, int(count(program.max_cost, grid.step, "up")))
+        if task.find(Disutility) and not edits.pin:
+            program.cover(grid.floor(task.span) + 1, "The disutility")
+        with ExitStack() as stack:
+            rows = self._rows
+            if task.constraints != self._task.constraints:
+                others = pyo.Constraint(range(len(task.rows)))
+                posed = [program.inequality(row) for row in task.rows]
+                stack.enter_context(program.instead(rows, others))
+                rows = [others.add(i, inequality) for i, inequality in enumerate(posed)]
+            if not own:
+                other = pyo.Objective(expr=program.expression(task.objective))
+                stack.enter_context(program.instead([edits.objective], other))
+                edits = edits.beside(other)
+            self.scan = Scan(program, self._solver, edits, linear, rows)
+            return self.scan.run(self._s_grid if own else None, precision, plans)
+
+    def depth(self) -> float:
+        return self._program.max_cost if self._program.augmented.capped else 0.0
+
+    def judge(self, task: Task, distribution: Distribution) -> tuple[float, list[Check]]:
+        edits, program = self._edits, self._program
+        checks = []
+        if edits.constraints:
+            checks = recheck(
+                program, edits.constraints, self.scan.duals, distribution, self._horizon
+            )
+        if task.objective is self._task.objective and edits.own_objective:
+            with true_values(program, distribution):
+                return float(pyo.value(edits.objective)), checks
+        if isinstance(task.objective, VaR):
+            checks = [check._replace(shadow_price=np.nan) for check in checks]
+        return task.objective._of(distribution), checks
+
+    def explain(self) -> InfeasibleError:
+        program, m = self._program, self._program.model
+        for row in self._edits.constraints[::-1][:MOST_SUSPECTS]:
+            for sign, bound in (1, row.ub), (-1, row.lb):
+                if bound is None:
+                    continue
+                off = [row, self._edits.objective, *self._rows]
+                solved = False  # as when the body has no end on this side
+                with (
+                    suppress(SolverError),
+                    program.instead(off, pyo.Objective(expr=sign * row.body)),
+                ):
+                    solved = self._solver.solve(m, [], m.rho) is not None
+                if solved and sign * ((nearest := float(pyo.value(row.body))) - bound) > 0:
+                    return InfeasibleError(
+                        f"No policy meets {row.name}, whose bound is {bound:.9g}, in the model as "
+                        f"it stands. The nearest bound that can be met is {nearest:.9g}.",
+                        row.name,
+                        nearest,
+                    )
+        return InfeasibleError(
+            "No policy meets what was added to the Pyomo model, and no one constraint is to blame. "
+            "Deactivate some, and free any variables that were fixed, to find the conflict."
+        )

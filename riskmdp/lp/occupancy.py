@@ -1,0 +1,273 @@
+"""``OccupancyLP``: the Pyomo model that users build, look at, edit and solve."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .. import display
+from ..arguments import level, number
+from ..binding import known_model
+from ..distribution import known_column
+from ..dp.grid import Grid, OutOfReach
+from ..errors import ModelError, TooLargeError, warn
+from ..labels import suggest
+from ..limits import Limits, within_memory
+from ..mdp import MDP
+from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, VaR
+from ..methods.infeasible import solve_or_explain
+from ..methods.pricing import Sliding, avar_part
+from ..methods.problem import Problem
+from ..methods.quantile import least_deadline
+from ..methods.task import Task, known_task
+from ..solution import Solution
+from ..steps import MOST_STEPS, count, worth
+from .augmented import Augmented
+from .edits import Edits
+from .method import Occupancy
+from .program import Program, Visits
+from .solvers import Solver
+
+LP_EFFORT = 3e5
+UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built with no cap
+ANY: Any = ...
+
+
+class OccupancyLP:
+    """The linear program over occupancies of (state, cost so far, stage, action).
+
+    With no ``horizon`` it is exact. The cost so far is tracked up to ``max_cost``, by default just
+    as far as the optimum and the deadlines need, and ``solve`` raises that cap when it must.
+
+    With ``horizon=d`` it is the paper's surrogate: at most d actions are paid for, and costs are
+    rounded down to ``step``, or to the step that the paper derives from ``levels``. Its optimum is
+    the solution's ``lower_bound``.
+
+    With no horizon and no step, costs that lie on no usable grid are rounded, both ways, until the
+    relative gap is at most ``tol``.
+    """
+
+    @within_memory
+    def __init__(
+        self,
+        mdp: MDP,
+        objective: Measure,
+        *,
+        constraints: Iterable[Constraint] = (),
+        horizon: int | None = None,
+        step: float | None = None,
+        levels: int | None = None,
+        max_cost: float | None = None,
+        tol: float = 0.01,
+        limits: Limits | None = None,
+    ) -> None:
+        self._task = task = known_task(known_model(mdp), objective, constraints)
+        self._problem = problem = Problem(mdp, LP_EFFORT, tol, limits, horizon, step, levels)
+        max_cost = None if max_cost is None else number(max_cost, "max_cost", 0)
+        while True:
+            try:
+                grid = problem.grid("up")
+                s, cap = _first_guess(task, grid)
+                break
+            except OutOfReach:
+                problem.widen()
+        if max_cost is not None:
+            cap = int(min(count(max_cost, grid.step, "up"), MOST_STEPS))
+        cap = max(cap, grid.floor(task.deadline) + 1)
+        augmented = _uncapped(problem, grid) if problem.horizon and max_cost is None else None
+        tau = next((m.tau for m in (*task.find(AVaR), *Task(objective).find(VaR))), 0.95)
+        self._program = Program(
+            augmented or Augmented(grid, cap, len(mdp.states)), float(worth(s, grid.step)), tau
+        )
+        self._program.declare(objective, task.rows)
+
+    @property
+    def model(self) -> pyo.ConcreteModel:
+        """The plain Pyomo model. It stays the same object when it grows."""
+        return self._program.model
+
+    @property
+    def states(self) -> Sequence[Hashable]:
+        """The label of each x."""
+        return self._problem.mdp.states
+
+    @property
+    def actions(self) -> Sequence[Hashable]:
+        """The label of each u."""
+        return self._problem.mdp.actions
+
+    @property
+    def step(self) -> float:
+        """ζ, the cost that one unit of y and of k stands for."""
+        return self._program.augmented.grid.step
+
+    @property
+    def max_cost(self) -> float:
+        """The cap as it stands: the objective is exact for every s up to it."""
+        return self._program.max_cost
+
+    def expected(self, column: str = "cost") -> Any:
+        """A Pyomo expression for the expected total of the cost, or of a resource."""
+        return self._program.helper(
+            Mean(known_column(column, list(self._problem.mdp._full.columns)))
+        )
+
+    @within_memory
+    def exceeds(self, t: float) -> Any:
+        """A Pyomo expression for P(C > t). The model grows if t lies past its cap."""
+        return self._program.helper(Exceeds(t))
+
+    def visits(self, state: Hashable, action: Hashable = ANY) -> Any:
+        """A Pyomo expression for the expected number of times that ``action`` is taken in
+        ``state``; with no action, that any is."""
+        model, x = self._problem.mdp._full, _place("state", state, self.states)
+        offered = model.action[model.choices[x] : model.choices[x + 1]].tolist()
+        if not offered:
+            raise ModelError(
+                f"No action is taken in {state!r}, where runs end. Name another state."
+            )
+        if action is ANY:
+            return self._program.helper(Visits(x, None))
+        place = _place(f"action, in state {state!r},", action, [self.actions[u] for u in offered])
+        return self._program.helper(Visits(x, offered[place]))
+
+    @within_memory
+    def solve(
+        self,
+        solver: Any = "highs",
+        *,
+        s_grid: Iterable[float] | str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        time_limit: float | None = None,
+    ) -> Solution:
+        """Re-solve the model, as it stands, across s. ``solver`` is a name or a Pyomo object.
+
+        By default the most promising s goes first and bounds rule out the rest. ``s_grid`` names
+        the only values to solve, in cost units; "all" solves every multiple of the step.
+        ``time_limit`` is in seconds, for all the solves together.
+
+        Afterwards the model holds the best s and the occupancy of the returned policy.
+        """
+        program, m, s_grid = self._program, self.model, _known_grid(s_grid)
+        edits, problem = Edits(m, program.built), self._problem
+        problem.step = self.step
+        if edits.pin or isinstance(s_grid, list):
+            problem = copy(problem)
+            problem.fixed = True
+        task, rows = self._as_it_stands(edits)
+        runner = Solver(solver, solver_options, time_limit)
+        method = Occupancy(program, runner, edits, task, rows, s_grid, problem.horizon)
+        try:
+            solution = solve_or_explain(problem, task, method)
+        finally:
+            if (grid := program.augmented.grid).rounding == "down" and not problem.horizon:
+                problem.step = grid.step
+                program.rebuild(problem.grid("up"), program.augmented.cap)
+        if edits.own_objective:
+            solution.objective = None
+        elif isinstance(task.objective, VaR):
+            m.s.set_value(solution.value)
+        if isinstance(m.component("dual"), pyo.Suffix):
+            m.dual.update(method.scan.duals)
+        if edits.pin and solution.gap > (problem.tol if problem.rounds else 1e-7):
+            self._warn_of_pin(edits.pin, solution, method.scan.wanted_cap)
+        return solution
+
+    def _as_it_stands(self, edits: Edits) -> tuple[Task, list[Any]]:
+        """The task at the model's own tau, with the declared constraints that are still active."""
+        tau, declared = level(self.model.tau.value), self.model.component("declared") or {}
+        task = self._task.change(lambda m: AVaR(tau) if isinstance(m, AVaR) else m)
+        objective = copy(task.objective)  # an object of its own, by which it is known later
+        if isinstance(objective, VaR):
+            moved = objective if task.tau is not None else VaR(tau)
+            objective = Mean() if edits.own_objective else moved
+        kept = [i for i in range(len(task.constraints)) if i in declared and declared[i].active]
+        constraints = tuple(task.constraints[i] for i in kept)
+        return Task(objective, constraints), [declared[i] for i in kept]
+
+    def _warn_of_pin(self, pin: str, solution: Solution, wanted: int) -> None:
+        weight = avar_part(solution.objective)[0] if solution.objective else 0
+        if wanted:
+            cap = count(solution.value / weight, self.step, "up") if weight else wanted
+            remedy = f"max_cost={worth(max(cap, wanted), self.step):.12g}"
+        elif self._problem.horizon:
+            return
+        else:
+            remedy = (
+                "a smaller step" if self._problem.rounds else f"max_cost={2 * self.max_cost:.12g}"
+            )
+        warn(
+            f"The gap is {solution.gap:.3g}, and the model was kept as it is, since {pin} is written "
+            f"on rho or theta. To close the gap, build the model with {remedy}, or write it with "
+            "expected, exceeds or visits."
+        )
+
+    def __repr__(self) -> str:
+        m = self.model
+        return (
+            f"<OccupancyLP: {display.clip(str(self._task.objective), 60)}, {self._form}; "
+            f"{len(m.rho):,} rho, {len(m.theta):,} theta; step {self.step:g}, max_cost {self.max_cost:g}>"
+        )
+
+    def _repr_html_(self) -> str:
+        m = self.model
+        facts = {
+            "objective": self._task.objective,
+            "constraints": ", ".join(map(str, self._task.constraints)) or "none declared",
+            "form": self._form,
+            "step": self.step,
+            "max_cost": self.max_cost,
+            "s, tau": f"{m.s.value:.12g}, {m.tau.value:.12g}",
+        }
+        kinds = pyo.Set, pyo.Var, pyo.Constraint
+        parts = [part for kind in kinds for part in m.component_objects(kind) if len(part)]
+        rows = ((p.name, p.ctype.__name__, f"{len(p):,}", p.doc or "") for p in parts)
+        table = display.table(["component", "kind", "size", "meaning"], rows, len(parts))
+        return display.card("OccupancyLP", facts, table)
+
+    @property
+    def _form(self) -> str:
+        return f"horizon {self._problem.horizon}" if self._problem.horizon else "no timeout"
+
+
+def _first_guess(task: Task, grid: Grid) -> tuple[int, int]:
+    """The best s without constraints, and a cap that covers that optimum, in steps."""
+    if isinstance(task.objective, VaR):
+        s = least_deadline(grid, task.objective.tau)
+        return s, s + 1
+    if task.tau is None:
+        return 0, 0
+    sliding = Sliding(grid, AVaR(task.tau))
+    return sliding.best(), int(count(sliding.bound.values.min(), grid.step, "up"))
+
+
+def _uncapped(problem: Problem, grid: Grid) -> Augmented | None:
+    """The paper's model with every total told apart, if that is small."""
+    never = (problem.horizon or 0) * int(grid.steps.max(initial=0)) + 1
+    if never > MOST_STEPS:
+        return None
+    small = replace(problem.limits, variables=min(UNCAPPED, problem.limits.variables))
+    try:
+        return Augmented(grid, never, len(problem.mdp.states), small)
+    except TooLargeError:
+        return None
+
+
+def _known_grid(s_grid: Any) -> list[float] | str | None:
+    if s_grid is None or (isinstance(s_grid, str) and s_grid == "all"):
+        return s_grid
+    if isinstance(s_grid, str) or not isinstance(s_grid, Iterable) or not (values := list(s_grid)):
+        raise ModelError(f"s_grid must be 'all' or a list of values of s, not {s_grid!r}.")
+    return np.unique([number(s, "Each s", 0) for s in values]).tolist()
+
+
+def _place(kind: str, label: Any, labels: Sequence[Hashable]) -> int:
+    if label not in labels:
+        raise ModelError(
+            f"The model has no {kind} {label!r}."
+            + (suggest(label, labels) or f" It has {display.some(labels, len(labels))}.")
+        )
+    return labels.index(label)
