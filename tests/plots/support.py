@@ -1,0 +1,13 @@
+import pandas as pd
+
+import riskmdp as rm
+
+
+def legend(ax):
+    return [label.get_text() for label in ax.get_legend().get_texts()]
+
+
+def model(rows):
+    """From "a" to "b", by these (state, action, next_state, probability, cost)."""
+    frame = pd.DataFrame(rows, columns=["state", "action", "next_state", "probability", "cost"])
+    return rm.MDP.from_frame(frame, start="a", goal="b")
