@@ -5,12 +5,20 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
-from ..arrays import Floats, offsets, owners
+from ..arrays import Flags, Floats, offsets, owners
 from ..rules import Rules
 from .augmented import Augmented
 
 NO_FLOW = 1e-13  # an occupancy that is a solver's noise
 NO_SHARE = 1e-10  # and a share of a node's occupancy that is
+
+
+def chosen(a: Augmented, sure: Rules) -> Flags:
+    """The variables that rules with no random draws choose."""
+    keys = owners(sure.bounds) + 1j * sure.since  # complex numbers sort as pairs do
+    spent = np.where(a.y == a.cap, 2.0**62, a.y)
+    rule = np.searchsorted(keys, a.row + 1j * spent, side="right") - 1
+    return sure.action[rule[a.node]] == a.u
 
 
 def shares(a: Augmented, rho: Floats, fallback: Rules) -> Floats:
@@ -21,11 +29,7 @@ def shares(a: Augmented, rho: Floats, fallback: Rules) -> Floats:
     total = np.bincount(a.node, np.maximum(rho, 0), len(a.row))
     rho = np.where((rho > NO_FLOW) & (rho > NO_SHARE * total[a.node]), rho, 0.0)
     total = np.bincount(a.node, rho, len(a.row))
-    keys = owners(fallback.bounds) + 1j * fallback.since
-    spent = np.where(a.y == a.cap, 2.0**62, a.y)
-    rule = np.searchsorted(keys, a.row + 1j * spent, side="right") - 1
-    safe = fallback.action[rule[a.node]] == a.u
-    own = total > 0
+    safe, own = chosen(a, fallback), total > 0
     while True:
         share = np.where(own[a.node], rho / np.maximum(total, NO_FLOW)[a.node], safe)
         hops = dijkstra(_moves(a, share), indices=np.flatnonzero(a.ends), min_only=True)
@@ -70,5 +74,4 @@ def _append(row: list, since: int, draw: list[tuple[int, float]]) -> None:
 def _moves(a: Augmented, share: Floats) -> csr_array:
     """[i, j]: the probability of a move from node j to node i."""
     used = np.flatnonzero(share)
-    chosen = csr_array((share[used], (used, a.node[used])), shape=a.inflow.shape[::-1])
-    return a.inflow @ chosen
+    return a.inflow @ csr_array((share[used], (used, a.node[used])), shape=a.inflow.shape[::-1])

@@ -19,7 +19,7 @@ from . import equations, reading
 from .edits import Edits
 from .program import Program, scale
 from .recheck import load
-from .solvers import Solver
+from .solvers import Basis, Solver
 
 EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
 
@@ -159,12 +159,20 @@ class Scan:
         priced = [*self._rows, *self._edits.constraints]
         if m.component("dual") is not None:
             priced = list(m.component_data_objects(pyo.Constraint, active=True))
-        duals = self._solver.solve(m, priced, m.rho)
+        duals = self._solver.solve(m, priced, m.rho, lambda: self._basis(s))
         self._at = None if duals is None else s
         if duals is None:
             return np.inf
         self.duals = pyo.ComponentMap(zip(priced, duals, strict=True))
         return float(pyo.value(self._objective))
+
+    def _basis(self, s: float) -> Basis:
+        """The sweep's policy at s. With no constraints it is an optimal basis."""
+        m, near = self._m, max(round(s), self._grid.cheapest)
+        sure = price(self._grid, self._task.objective, near).rules(near)
+        used = np.flatnonzero(reading.chosen(self._program.augmented, sure))
+        variables = [*(self._program.rho[j] for j in used), *m.theta.values()]
+        return Basis(variables, [*m.flow.values(), *m.theta_definition.values()])
 
     def _best_s(self, whole: bool) -> float:
         """Load the optimum of least mean, over all the s that tie."""
@@ -208,6 +216,10 @@ class Scan:
         self._at = -1
         mean = equations.linear(0.0, a.grid.tie[a.choice], program.rho)
         plain = float(pyo.value(mean))
+        if self._free and s == int(s) >= self._grid.cheapest:
+            least = price(self._grid, self._task.objective, int(s)).mean(int(s))
+            if plain <= least * (1 + self._solver.noise):
+                return plain
         variables = list(self._m.component_data_objects(pyo.Var))
         kept = [variable.value for variable in variables]
         for emphasis in EMPHASES if plain else ():

@@ -3,9 +3,9 @@
 import logging
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import highspy
 import pyomo.environ as pyo
@@ -37,6 +37,13 @@ OPTIMAL = {"optimal", "globallyOptimal", "locallyOptimal", "convergenceCriteriaS
 INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
 
 
+class Basis(NamedTuple):
+    """Basic variables, and as many equations that settle their values."""
+
+    variables: list[Any]
+    equations: list[Any]
+
+
 def installed() -> dict[str, str | None]:
     """The version of each solver in INSTALL, or None if it is missing."""
     found = {name: _by_name(name) for name in INSTALL}
@@ -64,16 +71,20 @@ class Solver:
         defaults = DEFAULTS.get(self._kind, {}) if isinstance(solver, str) else {}
         self._options = {**defaults, **(options or {})}
         if self._kind == "highs":
+            self._options.setdefault("output_flag", False)  # or it writes to standard output
             _check_highs(self._options)
         self._limit = math.inf if time_limit is None else number(time_limit, "time_limit", 0, True)
         self._end = time.monotonic() + self._limit
         self._core = None
         self.noise = 3e-8 if self._kind == "cbc" else 1e-9  # CBC reports 8 digits
 
-    def solve(self, model: Any, priced: Sequence[Any], core: Any) -> list[float] | None:
+    def solve(
+        self, model: Any, priced: Sequence[Any], core: Any, start: Callable[[], Basis] | None = None
+    ) -> list[float] | None:
         """Load the optimum and return the duals of ``priced``, NaN if unknown; None if infeasible.
 
         The model is loaded anew if ``core``, its main variable, is not that of the last call.
+        ``start`` gives a basis to begin from, if the solver can take one.
         """
         if (left := self._end - time.monotonic()) <= 0:
             raise self._out_of_time()
@@ -86,6 +97,8 @@ class Solver:
                 if stale and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
                 self._core = core
+                if start and isinstance(solver, Highs):
+                    _set_basis(solver, start())
                 if self._kind == "highs" and getattr(solver, "_solver_model", None):
                     left += solver._solver_model.getRunTime()  # its clock runs on over re-solves
                 return (self._solve_old if old_style else self._solve_new)(model, priced, left)
@@ -209,6 +222,20 @@ def _missing(name: str) -> str:
     remedy = f" Install it with: {INSTALL[name.lower()]}." if name.lower() in INSTALL else ""
     hint = remedy or suggest(name, INSTALL) or " Check that Pyomo knows it and it is on the PATH."
     return f"The solver {name!r} is not available.{hint} Installed here: {there}."
+
+
+def _set_basis(solver: Any, basis: Basis) -> None:
+    """Pyomo has no public way to do this, and the answer does not depend on it."""
+    with suppress(AttributeError, KeyError):
+        highs, status = solver._solver_model, highspy.HighsBasisStatus
+        columns, rows = [status.kLower] * highs.getNumCol(), [status.kBasic] * highs.getNumRow()
+        for variable in basis.variables:
+            columns[solver._pyomo_var_to_solver_var_map[id(variable)]] = status.kBasic
+        for equation in basis.equations:
+            rows[solver._pyomo_con_to_solver_con_map[equation]] = status.kLower
+        given = highspy.HighsBasis()
+        given.col_status, given.row_status, given.alien = columns, rows, False
+        highs.setBasis(given)
 
 
 def _check_highs(options: Mapping[str, Any]) -> None:

@@ -114,6 +114,10 @@ class Sliding:
         """The best policy at s."""
         return self.sweep.rules(min(s, self.sweep.last))
 
+    def mean(self, s: int) -> float:
+        """Its mean."""
+        return float(self.sweep.curve[min(s, self.sweep.last) - self.bound.first, 1])
+
     def _values(self) -> Floats:
         sweep = self.sweep
         return self._rate * np.arange(sweep.grid.cheapest, sweep.last + 1) + sweep.curve[:, 0]
@@ -139,12 +143,16 @@ class Fixed:
         slope = max(paid[0] - paid[1], 0.0)
         self.sweep = Sweep(grid, Price(_running(grid, measure), slope, terminal))
         self.sweep.extend(budget)
-        value, self.mean = self.sweep.curve[-1]
+        value = self.sweep.curve[-1, 0]
         self.bound = Cone(s, float(value + paid[-1]), weight * grid.step, tau)
 
     def rules(self, s: int) -> Rules:
         """The best policy."""
         return self.sweep.rules(self.sweep.last)
+
+    def mean(self, s: int) -> float:
+        """Its mean."""
+        return float(self.sweep.curve[-1, 1])
 
 
 def price(grid: Grid, measure: Measure, s: int) -> Sliding | Fixed:

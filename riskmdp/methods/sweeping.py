@@ -38,9 +38,9 @@ class Sweeping(Method):
             fixed = Fixed(grid, objective, at)
             value, margin = fixed.bound.value, TIE * abs(fixed.bound.value)
             if value + margin < search.best or (
-                value - margin <= search.best and fixed.mean < mean
+                value - margin <= search.best and fixed.mean(at) < mean
             ):
-                mean, best = fixed.mean, [(1.0, fixed.rules(at))]
+                mean, best = fixed.mean(at), [(1.0, fixed.rules(at))]
             search.add(fixed.bound)
             search.close(at, value)
         return Found(search.lower, best, search.scan(), [])
