@@ -76,7 +76,8 @@ def _parse(document: dict[str, Any]) -> Stored:
     states, actions = (_decode(_list(document, key)) for key in ("states", "actions"))
     step, rounding = document["step"], document["rounding"]
     _expect(0 < len(set(states)) == len(states), "its states are not distinct")
-    _expect(step is None or 0 < step < math.inf, "its step is not a positive number")
+    positive = isinstance(step, int | float) and 0 < step < math.inf
+    _expect(step is None or positive, "its step is not a positive number")
     _expect(rounding in get_args(Rounding), "its rounding is not known")
     plans = [(float(plan["share"]), _rules(plan, len(actions))) for plan in _list(document, "plans")]
     shares = [share for share, _ in plans]
@@ -89,9 +90,9 @@ def _parse(document: dict[str, Any]) -> Stored:
 
 def _rules(plan: dict[str, Any], actions: int) -> Rules:
     parts = [np.array(_list(plan, key)) for key in Rules._fields]
-    for part, kinds in zip(parts, ("i", "i", "i", "if"), strict=True):
-        fits = part.ndim == 1 and (part.dtype.kind in kinds or not part.size)
-        _expect(fits, "a plan holds something other than its numbers")
+    _expect(all(p.ndim == 1 and p.dtype.kind in "if" for p in parts), "a plan holds a non-number")
+    for part in parts[:3]:  # other programs may write 12 as 12.0
+        _expect(((part == np.rint(part)) & (abs(part) < 2**62)).all(), "an index is not whole")
     bounds, since, action = (part.astype(np.int64) for part in parts[:3])
     probability = parts[3].astype(float)
     _expect(len(bounds) > 0 and bounds[0] == 0 and (np.diff(bounds) >= 0).all(), "bounds fall")

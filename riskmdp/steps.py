@@ -50,6 +50,12 @@ def common_step(costs: Floats) -> float | None:
     return None
 
 
+def paper_step(costs: Floats, horizon: int, levels: int) -> float:
+    """The paper's ζ = min(K_min, d·K_max / N'), where K_min is the least cost above 0."""
+    paid = costs[costs > 0]
+    return float(min(paid.min(), horizon * paid.max() / levels)) if len(paid) else 1.0
+
+
 def tidy_step(most: float) -> float:
     """A step a little under ``most`` that divides a power of ten, as many costs do."""
     power = int(np.floor(np.log10(most)))

@@ -5,8 +5,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-
 from .. import display
 from ..arguments import level, number, whole
 from ..arrays import Floats
@@ -15,7 +13,7 @@ from ..errors import ModelError
 from ..labels import show
 from ..limits import within_memory
 from ..mdp import MDP
-from ..steps import common_step
+from ..steps import common_step, paper_step
 from .assumptions import free_choice, trap
 from .gamma import log_gamma
 from .timeout import timeout_bounds
@@ -197,9 +195,8 @@ def _step(
         return None, None
     if step is not None:
         step = number(step, "step", 0, strict=True)
-    elif levels is not None and whole(levels, "levels", 1) and cost.any():
-        least = cost.min(initial=np.inf, where=cost > 0)
-        step = float(min(least, horizon * cost.max() / levels))
+    elif levels is not None:
+        step = paper_step(cost, horizon, whole(levels, "levels", 1))
     else:
         step = common_step(cost)
         return step, None if step is None else 0.0

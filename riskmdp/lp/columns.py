@@ -17,7 +17,7 @@ from ..dp.walk import follow
 from ..errors import SolverError
 from ..measures import AVaR, Constraint, Mean, Measure, weighted
 from ..methods.method import EXACT, Found, Infeasible, Method
-from ..methods.pricing import TIE_BREAK, Cone, Sliding, avar_part, lagrangian, price
+from ..methods.pricing import TIE_BREAK, Cone, Line, Sliding, avar_part, lagrangian, price
 from ..methods.search import Search, bounded_search
 from ..methods.task import Task
 from ..progress import progress
@@ -158,17 +158,18 @@ class Generation:
                 self.search.add(Cone(s, np.inf, 0.0, 0.0))
             self.search.close(s, np.inf)
 
-    def _price(self, measure: Measure, s: int) -> tuple:
+    def _price(self, measure: Measure, s: int) -> tuple[Line | Cone, bool]:
         """A bound from the best policy for a sum, and whether that beats all in the pool at s."""
         priced = price(self._grid, measure, s)
-        gained = False
-        for at in {s, priced.best()} if isinstance(priced, Sliding) and self.search.varies else {s}:
+
+        def gains(at: int) -> bool:
             known = min(column.value(measure, at) for column in self.pool)
-            if priced.bound.at(at) < known - 1e-12 * abs(known):
-                better = self._add(priced.rules(at), at).value(measure, at) < known - 1e-12 * abs(
-                    known
-                )
-                gained |= better and at == s
+            known -= 1e-12 * abs(known)
+            return priced.bound.at(at) < known and self._add(priced.rules(at), at).value(measure, at) < known
+
+        gained = gains(s)
+        if isinstance(priced, Sliding) and avar_part(measure)[0]:
+            gains(priced.best())  # where the search is likely to go next
         return priced.bound, gained
 
     def _add(self, rules: Rules, s: int) -> Column:

@@ -36,17 +36,15 @@ def least_excess(solver: Solver, rows: Floats, bounds: Floats) -> Mixture:
 
 def least_cost(solver: Solver, costs: Floats, rows: Floats, bounds: Floats, give: float) -> Mixture:
     """The best mixture, with each bound loosened by the relative ``give``."""
-    size, unit = (
-        _sizes(rows, bounds),
-        max(float(np.abs(costs).min()), 1e-6 * np.abs(costs).max()) or 1.0,
-    )
+    size = _sizes(rows, bounds)
+    # The solvers' tolerances are absolute, and near the end the policies differ very little.
+    unit = max(1e-2 * float(np.abs(costs).min()), 1e-5 * float(np.ptp(costs))) or 1.0
     scaled = (rows - bounds[:, None]) / size[:, None] - give
     m = _simplex(len(costs))
-    # The solvers' tolerances are absolute, and near the end the policies differ very little.
-    m.objective = pyo.Objective(expr=_mean(m, 1e3 * ((costs - costs.min()) / unit + 1)))
+    m.objective = pyo.Objective(expr=_mean(m, (costs - costs.min()) / unit + 1))
     shares, prices = _solve(solver, m, [_mean(m, row) <= 0 for row in scaled])
     shares = _polish(shares, scaled[(prices > 0) | (scaled @ shares > 0)], free=False)
-    return Mixture(shares, float(costs @ shares), prices * unit / 1e3 / size)
+    return Mixture(shares, float(costs @ shares), prices * unit / size)
 
 
 def _simplex(policies: int) -> pyo.ConcreteModel:

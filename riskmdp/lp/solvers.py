@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -35,6 +36,9 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 
 OPTIMAL = {"optimal", "globallyOptimal", "locallyOptimal", "convergenceCriteriaSatisfied"}
 INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
+
+# Pyomo redirects the whole process's output while a solver runs, so threads must take turns.
+_TURN = threading.RLock()
 
 
 class Basis(NamedTuple):
@@ -70,6 +74,7 @@ class Solver:
         self._kind = _name(self._solver)
         defaults = DEFAULTS.get(self._kind, {}) if isinstance(solver, str) else {}
         self._options = {**defaults, **(options or {})}
+        self._strict = {k: 1e-7 for k, v in defaults.items() if v and k not in (options or {})}
         if self._kind == "highs":
             self._options.setdefault("output_flag", False)  # or it writes to standard output
             _check_highs(self._options)
@@ -86,9 +91,22 @@ class Solver:
         The model is loaded anew if ``core``, its main variable, is not that of the last call.
         ``start`` gives a basis to begin from, if the solver can take one.
         """
+        try:
+            return self._attempt(model, priced, core, start)
+        except SolverError as error:
+            if error.reason != "failed" or not self._strict:
+                raise
+        # A solver can lose its way at our tolerances, or from our basis, and not at its own.
+        self._options, self._strict, self._core = self._options | self._strict, {}, None
+        return self._attempt(model, priced, core, None)
+
+    def _attempt(
+        self, model: Any, priced: Sequence[Any], core: Any, start: Callable[[], Basis] | None
+    ) -> list[float] | None:
         if (left := self._end - time.monotonic()) <= 0:
             raise self._out_of_time()
         solver = self._solver
+        basis = start() if start and isinstance(solver, Highs) else None
         old_style = isinstance(solver, LegacySolverWrapper) or not hasattr(solver, "config")
         try:
             with _quiet():
@@ -97,8 +115,8 @@ class Solver:
                 if stale and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
                 self._core = core
-                if start and isinstance(solver, Highs):
-                    _set_basis(solver, start())
+                if basis:
+                    _set_basis(solver, basis)
                 if self._kind == "highs" and getattr(solver, "_solver_model", None):
                     left += solver._solver_model.getRunTime()  # its clock runs on over re-solves
                 return (self._solve_old if old_style else self._solve_new)(model, priced, left)
@@ -257,9 +275,10 @@ def _check_highs(options: Mapping[str, Any]) -> None:
 @contextmanager
 def _quiet() -> Iterator[None]:
     logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    with _TURN:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)

@@ -15,7 +15,7 @@ from ..limits import Limits
 from ..mdp import MDP
 from ..policy import Policy
 from ..rules import Plans
-from ..steps import Rounding, common_step, count, tidy_step
+from ..steps import Rounding, common_step, count, paper_step, tidy_step
 from .horizon import Surrogate
 
 FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
@@ -129,5 +129,4 @@ def _given_step(mdp: MDP, horizon: int | None, step: Any, levels: Any) -> float 
         return None if step is None else number(step, "step", 0, strict=True)
     if step is not None or horizon is None:
         raise ModelError("levels sets the step from the horizon: give it a horizon and no step.")
-    levels, costs = whole(levels, "levels", 1), mdp._full.cost[mdp._full.cost > 0]
-    return float(min(costs.min(), horizon * costs.max() / levels)) if len(costs) else 1.0
+    return paper_step(mdp._full.cost, horizon, whole(levels, "levels", 1))
