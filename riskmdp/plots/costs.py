@@ -58,10 +58,7 @@ def distribution(
     entries += _strips(ax, marks, strip, tau)
     entries += [(ax.axvline(t, color="0.3", lw=0.8), f"deadline {t:g}") for t in deadlines]
     ax.set_xlabel(with_unit("total cost t" if tail else "total cost", unit))
-    if tail:
-        legend(ax, entries, loc="lower left")
-    else:
-        legend(ax, entries, loc="upper right", bbox_to_anchor=(1, free + strip / 2))
+    legend(ax, entries, loc="best", bbox_to_anchor=(0, 0, 1, free + strip / 2))
     return ax
 
 

@@ -18,9 +18,11 @@ from .inputs import part
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ARROWS = 30  # along a side
+_MOST_ARROWS = 25  # along a side
 _FREE, _HAZARD, _WALL = range(3)
 _FILLS = ["#ffffff", "#fbdccb", "#a6a6a6"]
+_IN_CELLS: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy"}
+_ARROW: dict[str, Any] = {"color": BLUE, "pivot": "mid", "headwidth": 4.5}
 
 
 def arrows(
@@ -51,8 +53,7 @@ def arrows(
     row, column = np.array(moves["state"].tolist()).reshape(-1, 2).T
     length = 0.62 * stride * moves["probability"].to_numpy()
     down, across = np.array([_MOVES[move] for move in moves["action"]]).reshape(-1, 2).T * length
-    scale: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "units": "xy"}
-    ax.quiver(column, row, across, down, color=BLUE, pivot="mid", width=0.08 * stride, **scale)
+    ax.quiver(column, row, across, down, width=0.08 * stride, **_IN_CELLS, **_ARROW)
     ax.set_title(f"with {spent:g} {text(unit)}".rstrip() + " spent", fontsize=10)
     legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=1)
     return ax

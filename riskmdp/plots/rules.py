@@ -1,6 +1,7 @@
 """A policy's action by state and cost so far."""
 
 from collections.abc import Hashable, Iterable
+from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -73,7 +74,7 @@ def _spread(rows: Any, most: int) -> Any:
 
 
 def _bands(ax: "Axes", rules: pd.DataFrame) -> None:
-    """Draw the rules. A band bears its action's name or, if that is too long, a numbered key."""
+    """Draw the rules. A band bears its action's name or, if that is too long, a letter."""
     right = 1.3 * rules["spent_from"].max() or 1.0
     left = rules["spent_from"].to_numpy()
     width = np.minimum(rules["spent_below"].to_numpy(), right) - left
@@ -98,13 +99,16 @@ def _bands(ax: "Axes", rules: pd.DataFrame) -> None:
     across, down = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     letters = width / right * 0.75 * across / 4.8
     tall = height / np.ptp(ax.get_ylim()) * down >= 7
-    keys: dict[str, int] = {}
+    keys: dict[str, str] = {}
+    taken = set(map(text, actions))
+    spare = [letter for letter in ascii_uppercase if letter not in taken][:_MOST_KEYS]
     for i in np.flatnonzero(tall & (letters >= 1.5)):
         name = text(actions[codes[i]], 30)
         if len(name) > letters[i]:
-            if name not in keys and len(keys) == _MOST_KEYS:
+            if name not in keys and not spare:
                 continue
-            name = str(keys.setdefault(name, len(keys) + 1))
+            keys[name] = keys.get(name) or spare.pop(0)
+            name = keys[name]
         ax.text(x[i].mean(), y[i].mean(), name, ha="center", va="center", fontsize=8, color="black")
     if keys:
         entries = [(sample(linestyle=""), f"{key}: {name}") for name, key in keys.items()]

@@ -30,6 +30,12 @@ def test_each_rule_is_a_band(averse):
         rm.plots.policy(averse, states=["loby"])
 
 
+def test_a_narrow_band_gets_a_letter(averse):
+    ax = rm.plots.policy(averse, states=["gallery"])
+    assert legend(ax) == ["A: ward, fast", "B: ward, careful"]
+    assert [label.get_text() for label in ax.texts][:3] == ["ward, careful", "A", "B"]
+
+
 def test_a_random_choice_splits_its_row():
     mdp = model([("a", "$x^$", "b", 1, 1), ("a", "_y", "b", 1, 1)])
     ax = rm.plots.policy(as_policy(mdp, {"a": {"$x^$": 0.25, "_y": 0.75}}))
@@ -89,7 +95,7 @@ def test_arrows_point_the_way_of_the_controller():
 def test_a_large_map_is_thinned(hospital, averse):
     mdp = rm.grid_world(["S" + "." * 89, *["." * 90] * 28, "." * 89 + "G"])
     solution = rm.solve(mdp, rm.Mean())
-    assert len(arrows(rm.plots.arrows(mdp, solution))) == 30 * 10
+    assert len(arrows(rm.plots.arrows(mdp, solution))) == 22 * 7
     assert len(rows(rm.plots.policy(solution))) == 20
     with pytest.raises(rm.ModelError, match="grid_world"):
         rm.plots.arrows(hospital, averse)
