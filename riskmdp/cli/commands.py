@@ -71,4 +71,5 @@ def _given(options: Namespace, *names: str, prefix: str = "") -> dict[str, Any]:
 
 
 def _print(options: Namespace, data: Any, text: str) -> None:
-    print(json.dumps(data, indent=2, allow_nan=False) if options.json else text)
+    output = json.dumps(data, indent=2, allow_nan=False) if options.json else text
+    print(f"{output}\n", end="")  # in one write, which `| head` cannot cut in two

@@ -61,9 +61,11 @@ def as_text(facts: dict[str, Any]) -> str:
         aligned([["", *NAMES], *rows]),
     ]
     if facts["constraints"]:
-        keys = ["constraint", "achieved", "slack", "shadow_price"]
-        rows = [[constraint[key] for key in keys] for constraint in facts["constraints"]]
-        blocks.append(aligned([[key.replace("_", " ") for key in keys], *rows]))
+        rows = [
+            [row["constraint"], row["achieved"], _slack(row), row["shadow_price"]]
+            for row in facts["constraints"]
+        ]
+        blocks.append(aligned([["constraint", "achieved", "slack", "shadow price"], *rows]))
         blocks.append("The risk-neutral policy is not held to the constraints.")
     return "\n\n".join(blocks)
 
@@ -73,6 +75,11 @@ def aligned(rows: Sequence[Sequence[Any]]) -> str:
     cells = [[_cell(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _slack(row: dict[str, Any]) -> float:
+    """A slack of -3e-15 is arithmetic, and would read as a broken constraint."""
+    return row["slack"] if abs(row["slack"]) > 1e-12 * abs(row["bound"]) else 0.0
 
 
 def _cell(value: Any) -> str:
