@@ -8,16 +8,12 @@ the growth of the peak resident size, so this needs Linux or macOS.
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import alone, peak, timed
 
 import riskmdp as rm
 
@@ -52,14 +48,8 @@ def measure(reader: str, path: Path, prefix: str) -> tuple[float, float]:
 
     write(small := path.with_name("small.csv"), 100, prefix)
     read(small)
-    before, began = peak(), time.perf_counter()
-    read(path)
-    return time.perf_counter() - began, peak() - before
-
-
-def peak() -> float:
-    size = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return size / (1e6 if sys.platform == "darwin" else 1e3)
+    before = peak()
+    return timed(read, path)[0], peak() - before
 
 
 def main() -> None:
@@ -69,17 +59,13 @@ def main() -> None:
     print(
         "labels        rows  pandas s  riskmdp s  ratio  over 2x, s  pandas MB  riskmdp MB  B/row"
     )
-    spawn = multiprocessing.get_context("spawn")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool,
-    ):
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.csv")
         for kind, prefix in (("integer", ""), ("text", "s")):
             for rows in (most // 5, most):
-                pool.submit(write, path, rows, prefix).result()
-                theirs, their_memory = pool.submit(measure, "pandas", path, prefix).result()
-                ours, memory = pool.submit(measure, "riskmdp", path, prefix).result()
+                alone(write, path, rows, prefix)
+                theirs, their_memory = alone(measure, "pandas", path, prefix)
+                ours, memory = alone(measure, "riskmdp", path, prefix)
                 print(
                     f"{kind:7}{rows:11,}{theirs:10.2f}{ours:11.2f}{ours / theirs:7.1f}"
                     f"{ours - 2 * theirs:12.2f}{their_memory:11.0f}{memory:12.0f}"

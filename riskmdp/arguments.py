@@ -12,7 +12,9 @@ def number(value: Any, name: str, least: float = -math.inf, strict: bool = False
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ModelError(f"{name} must be a finite number, not {value!r}.")
     if float(value) < least or (strict and value == least):
-        raise ModelError(f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}.")
+        raise ModelError(
+            f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}."
+        )
     return float(value)
 
 

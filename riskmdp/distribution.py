@@ -88,7 +88,9 @@ class Distribution:
     def _excess(self, s: float) -> float:
         """E[(C - s)+]."""
         first, (mass, mean, start) = np.searchsorted(self._costs, s), self._tail
-        return float(self._masses[first:] @ (self._costs[first:] - s)) + mass * (mean - min(s, start))
+        return float(self._masses[first:] @ (self._costs[first:] - s)) + mass * (
+            mean - min(s, start)
+        )
 
     def _average(self, f: Callable[[Floats], Floats]) -> tuple[float, float]:
         """E[f(C)] with the tail at its mean, and the tail's share of that."""

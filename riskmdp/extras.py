@@ -16,6 +16,6 @@ def require(module: str, *, package: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"This needs {package}, which is not installed. Run: pip install \"{package}\" "
+            f'This needs {package}, which is not installed. Run: pip install "{package}" '
             f'(or, in a clone of riskmdp: pip install ".[{extra}]").'
         ) from error

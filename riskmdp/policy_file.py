@@ -79,7 +79,9 @@ def _parse(document: dict[str, Any]) -> Stored:
     positive = isinstance(step, int | float) and 0 < step < math.inf
     _expect(step is None or positive, "its step is not a positive number")
     _expect(rounding in get_args(Rounding), "its rounding is not known")
-    plans = [(float(plan["share"]), _rules(plan, len(actions))) for plan in _list(document, "plans")]
+    plans = [
+        (float(plan["share"]), _rules(plan, len(actions))) for plan in _list(document, "plans")
+    ]
     shares = [share for share, _ in plans]
     _expect(abs(sum(shares) - 1) < 1e-9 and min(shares) > 0, "its plans' shares do not sum to 1")
     rows = {len(rules.bounds) - 1 for _, rules in plans}
@@ -96,7 +98,9 @@ def _rules(plan: dict[str, Any], actions: int) -> Rules:
     bounds, since, action = (part.astype(np.int64) for part in parts[:3])
     probability = parts[3].astype(float)
     _expect(len(bounds) > 0 and bounds[0] == 0 and (np.diff(bounds) >= 0).all(), "bounds fall")
-    _expect(bounds[-1] == len(since) == len(action) == len(probability), "its lists differ in length")
+    _expect(
+        bounds[-1] == len(since) == len(action) == len(probability), "its lists differ in length"
+    )
     _expect(((action >= 0) & (action < actions)).all(), "a rule names no action")
     first = np.diff(owners(bounds), prepend=-1) > 0
     rise = np.diff(since, prepend=0)

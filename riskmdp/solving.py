@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .arguments import number
 from .binding import known_model
 from .errors import ModelError, SolverError
 from .limits import Limits, within_memory
@@ -48,12 +49,15 @@ def solve(
     Costs with a usable common step are solved exactly. Others are rounded both ways, on a step that
     shrinks until the relative gap is at most ``tol``.
 
-    The other arguments are those of ``OccupancyLP`` and of its ``solve``.
+    The other arguments are those of ``OccupancyLP`` and of its ``solve``. The sweep calls no solver,
+    so ``solver_options`` and ``time_limit`` do not touch it.
     """
     task = known_task(known_model(mdp), objective, constraints)
     if method is None and not (solver is horizon is max_cost is None):
         method = "lp"
     _check_method(method, task, max_cost)
+    if time_limit is not None:
+        number(time_limit, "time_limit", 0, strict=True)
     solver = "highs" if solver is None else solver
 
     def by_lp() -> Solution:

@@ -37,7 +37,9 @@ class Brute:
             return {
                 policy
                 for rows in actions[state].values()
-                for policy in branch([(r.next_state, r.probability, r.cost, r.energy) for r in rows])
+                for policy in branch(
+                    [(r.next_state, r.probability, r.cost, r.energy) for r in rows]
+                )
             }
 
         every = sorted(set(branch([(x, p, 0, 0) for x, p in mdp.start.items()])))
@@ -97,7 +99,10 @@ def surrogate_avar(mdp, tau, horizon, step, most):
         if x in mdp.goals or not left:
             return max(-budget, 0)
         return min(
-            sum(r.probability * excess(r.next_state, budget - r.cost // step, left - 1) for r in rows)
+            sum(
+                r.probability * excess(r.next_state, budget - r.cost // step, left - 1)
+                for r in rows
+            )
             for rows in actions[x].values()
         )
 

@@ -59,7 +59,9 @@ def random_model(seed, states=3, cyclic=False, whole=True):
             for i, eighths in enumerate(np.diff([0, *cuts, 8])):
                 onward = not cyclic or (action == 0 and i == 0)
                 target = random.integers(x + 1 if onward else 0, states + (2 if x else 0))
-                cost = random.choice([0, 0, 1, 2, 3, 7]) * (1 if whole else random.uniform(0.8, 1.2))
+                cost = random.choice([0, 0, 1, 2, 3, 7]) * (
+                    1 if whole else random.uniform(0.8, 1.2)
+                )
                 rows.append((x, action, int(target), eighths / 8, cost, random.integers(0, 4)))
     start = {0: 0.75, 1: 0.25} if seed % 3 == 0 else 0
     return model(rows, start, [x for x in (states, states + 1) if any(r[2] == x for r in rows)])

@@ -198,13 +198,14 @@ def _layer(
         top, links[chunk], spare[0] = links[chunk], spare[0], chunk
         spare[1] += 1
         spare[2] -= 1
-    arrived, moves, untied = 0.0, len(due) // 16, 0
-    for word in range(len(due)):
+    arrived, moves, untied, word = 0.0, len(due) // 16, 0, 0
+    while word < len(due):
         while due[word]:
             x = word * 64 + trailing_zeros(due[word])
             if x >= untied and knots[x, 1] > knots[x, 0] and negligible < np.inf:
                 untied = knots[x, 1]
                 moves += _untie(walk, steps, knots[x, 0], untied, y, mass, due, signal)
+                word = knots[x, 0] >> 6  # the whole knot is now due, from its first node on
                 continue
             due[word] &= due[word] - 1
             here, mass[x] = mass[x], 0.0
@@ -243,6 +244,7 @@ def _layer(
                     elif to >= untied:
                         mass[to] += amount
                         due[to >> 6] |= np.int64(1) << (to & 63)
+        word += 1
     return arrived, moves
 
 

@@ -165,7 +165,10 @@ class Generation:
         def gains(at: int) -> bool:
             known = min(column.value(measure, at) for column in self.pool)
             known -= 1e-12 * abs(known)
-            return priced.bound.at(at) < known and self._add(priced.rules(at), at).value(measure, at) < known
+            return (
+                priced.bound.at(at) < known
+                and self._add(priced.rules(at), at).value(measure, at) < known
+            )
 
         gained = gains(s)
         if isinstance(priced, Sliding) and avar_part(measure)[0]:

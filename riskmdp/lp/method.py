@@ -15,6 +15,7 @@ from ..methods.search import Search, relaxed
 from ..methods.task import Task
 from ..solution import Check
 from ..steps import count
+from .columns import Columns
 from .edits import Edits
 from .program import Program
 from .recheck import recheck, true_values
@@ -68,7 +69,14 @@ class Occupancy(Method):
                 stack.enter_context(program.instead([edits.objective], other))
                 edits = edits.beside(other)
             self.scan = Scan(program, self._solver, edits, linear, rows)
-            return self.scan.run(self._s_grid if own else None, precision, plans)
+            try:
+                return self.scan.run(self._s_grid if own else None, precision, plans)
+            except SolverError as error:
+                # A solver may give up on a tiny bound that cannot be met, in place of saying so.
+                if error.reason == "failed" and task.constraints:
+                    with suppress(SolverError):
+                        Columns(self._solver).optimise(task, grid, precision, plans=False)
+                raise
 
     def depth(self) -> float:
         return self._program.max_cost if self._program.augmented.capped else 0.0
@@ -86,6 +94,11 @@ class Occupancy(Method):
         if isinstance(task.objective, VaR):
             checks = [check._replace(shadow_price=np.nan) for check in checks]
         return task.objective._of(distribution), checks
+
+    def for_diagnosis(self) -> Method:
+        return (
+            self if self.edited else Columns(self._solver)
+        )  # quicker, and the model stays as it is
 
     def explain(self) -> InfeasibleError:
         program, m = self._program, self._program.model

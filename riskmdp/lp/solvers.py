@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import highspy
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.contrib.appsi import base as appsi
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.solvers.highs import Highs
 
@@ -107,7 +108,10 @@ class Solver:
             raise self._out_of_time()
         solver = self._solver
         basis = start() if start and isinstance(solver, Highs) else None
-        old_style = isinstance(solver, LegacySolverWrapper) or not hasattr(solver, "config")
+        new_style = isinstance(solver, SolverBase | appsi.Solver)
+        old_style = not new_style or isinstance(
+            solver, LegacySolverWrapper | appsi.LegacySolverInterface
+        )
         try:
             with _quiet():
                 # Only the newer interfaces notice by themselves what has changed.
@@ -231,8 +235,10 @@ def _available(solver: Any) -> bool:
 
 
 def _name(solver: Any) -> str:
+    if any(kind.__name__ == "Highs" for kind in type(solver).__mro__):
+        return "highs"
     name = getattr(solver, "name", None)
-    return (name if isinstance(name, str) else type(solver).__name__).lower().removeprefix("appsi_")
+    return (name if isinstance(name, str) else type(solver).__name__).lower()
 
 
 def _missing(name: str) -> str:

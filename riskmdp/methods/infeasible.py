@@ -1,9 +1,10 @@
 """Why a task has no answer, and the nearest task that has."""
 
+from contextlib import suppress
 from copy import copy
 from decimal import ROUND_CEILING, Context
 
-from ..errors import InfeasibleError
+from ..errors import InfeasibleError, SolverError, TooLargeError
 from ..measures import Constraint, Exceeds, Measure, VaR
 from ..solution import Solution
 from .certify import certify
@@ -20,7 +21,7 @@ def solve_or_explain(problem: Problem, task: Task, method: Method) -> Solution:
         pass
     held = copy(problem)
     held.fixed = True  # the step that showed the fault will do to measure it
-    raise _explain(held, task.constraints, method)
+    raise _explain(held, task.constraints, method.for_diagnosis())
 
 
 def _explain(problem: Problem, rows: tuple[Constraint, ...], method: Method) -> InfeasibleError:
@@ -50,12 +51,17 @@ def _explain(problem: Problem, rows: tuple[Constraint, ...], method: Method) -> 
         finer = "a longer horizon" if problem.horizon else f"a step below {problem.step:g}"
         message += f" (none below {best.lower_bound:.6g} can; {finer} narrows this)"
     deadline = None
-    if isinstance(row.measure, Exceeds) and 0 < row.bound < 1 and 1 - row.bound < 1:
-        later = least(VaR(1 - row.bound), others[i])
-        deadline = later and later.value
-        message += f"; or keep the probability and move the deadline to {deadline:.12g}"
-    elif isinstance(row.measure, VaR) and (late := least(Exceeds(row.bound), others[i])):
-        message += f"; the best probability of a total within {row.bound:g} is {1 - late.value:.6g}"
+    with suppress(SolverError, TooLargeError):  # the second remedy is no reason to lose the first
+        match row.measure:
+            case Exceeds() if 0 < 1 - row.bound < 1 and (
+                kept := least(VaR(1 - row.bound), others[i])
+            ):
+                deadline = kept.value
+                message += f"; or keep the probability and move the deadline to {deadline:.12g}"
+            case VaR() if late := least(Exceeds(row.bound), others[i]):
+                message += (
+                    f"; the best chance of a total within {row.bound:g} is {1 - late.value:.6g}"
+                )
     for j in sorted(cures.keys() - {i}):
         message += f". Or loosen {rows[j]} to {_above(cures[j].value)}"
     return InfeasibleError(message + ".", row, best.value, deadline)

@@ -46,6 +46,10 @@ class Method:
         """The objective that the last plans achieve, and any constraints beyond the task's."""
         return task.objective._of(distribution), []
 
+    def for_diagnosis(self) -> "Method":
+        """The method by which to find what is wrong with an infeasible task."""
+        return self
+
     def explain(self) -> InfeasibleError:
         """Say why a task with no constraints of its own is infeasible."""
         raise NotImplementedError

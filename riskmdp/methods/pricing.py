@@ -160,7 +160,9 @@ def price(grid: Grid, measure: Measure, s: int) -> Sliding | Fixed:
     return Sliding(grid, measure, s) if slides(measure) else Fixed(grid, measure, s)
 
 
-def lagrangian(objective: Measure, rows: Sequence[Constraint], prices: Any) -> tuple[Measure, float]:
+def lagrangian(
+    objective: Measure, rows: Sequence[Constraint], prices: Any
+) -> tuple[Measure, float]:
     """A sum and a constant that together are at most the objective wherever the rows are met."""
     pairs = list(zip(map(float, prices), rows, strict=True))
     terms = [(price * w, m) for price, row in pairs for w, m in row.measure._terms]

@@ -31,12 +31,12 @@ class Search:
     def add(self, bound: Line | Cone) -> None:
         """Take note of a lower bound on the objective."""
         self.bounds.append(bound)
-        self._apply(bound)
+        self._note(bound)
 
     def bar(self, bound: Line | Cone, most: float) -> None:
         """Rule out each s at which a lower bound on a constraint is above the most it may be."""
         self._walls.append((bound, most))
-        self._apply(bound, most)
+        self._note(bound, most)
 
     def close(self, s: float, value: float, proved: bool = True) -> None:
         """Be done with s. Its value is infinite if infeasible, and ``proved`` if it is the least."""
@@ -84,20 +84,19 @@ class Search:
         return scan_frame(s[order], values[order], order < len(self.solved), self.grid.step)
 
     def _cutoff(self, margin: float) -> float:
-        return (
-            self.best - margin * abs(self.best) - 1e-300 * np.sign(margin)
-            if self.best < np.inf
-            else np.inf
-        )
+        """A negative margin lets ties in, at a best of 0 too."""
+        return self.best - margin * (abs(self.best) + 1e-290) if self.best < np.inf else np.inf
+
+    def _note(self, bound: Line | Cone, most: float | None = None) -> None:
+        last = bound.first + len(bound.values) - 1 if isinstance(bound, Line) else 0
+        if self.varies and last > self._s[-1]:
+            self._cover(int(self._s[0]), last)
+        else:
+            self._apply(bound, most)
 
     def _widen(self, most: float) -> None:
         first, last = int(self._s[0]), int(self._s[-1])
-        lines = [b.first + len(b.values) - 1 for b, _ in self._walls if isinstance(b, Line)]
-        lines += [b.first + len(b.values) - 1 for b in self.bounds if isinstance(b, Line)]
-        known = max(lines, default=0)
-        self._cover(
-            first, int(min(known if known > last else last + (last - first) // 4 + 2, most))
-        )
+        self._cover(first, int(min(last + (last - first) // 4 + 2, most)))
 
     def _cover(self, first: int, last: int) -> None:
         admit_budget(self.grid, last)

@@ -161,6 +161,8 @@ def test_runs_agree_with_the_distribution(seed, ask):
     solution = rm.solve(mdp, rm.AVaR(0.9), **ask)
     runs = rm.simulate(mdp, solution.policy, runs=100_000, seed=seed)
     for totals in runs.cost.to_numpy(), drive(mdp, solution.policy, 2000):
-        furthest = max(abs((totals > t).mean() - solution.distribution.exceeds(t)) for t in range(40))
+        furthest = max(
+            abs((totals > t).mean() - solution.distribution.exceeds(t)) for t in range(40)
+        )
         assert furthest < 2 / np.sqrt(len(totals))  # passed by chance once in 1,500 times
     assert abs(runs.energy.mean() - solution.expected("energy")) <= 4 * runs.energy.sem() + 1e-9

@@ -1,0 +1,156 @@
+"""Declared constraints: prices, rare events, rounding, and what to do when they cannot be met."""
+
+import math
+
+import numpy as np
+import pytest
+
+import riskmdp as rm
+from tests.support import case, each_solver, model, town
+
+RISK = rm.AVaR(0.9)
+each_method = pytest.mark.parametrize("method", ["lp", "columns"])
+
+
+@each_method
+@each_solver
+def test_shadow_prices_are_slopes(method, solver):
+    def solve(mean, failures):
+        constraints = [rm.Mean() <= mean, rm.Mean("failures") <= failures, rm.Exceeds(30) <= 0.5]
+        return rm.solve(town(), RISK, constraints=constraints, method=method, solver=solver)
+
+    mean = rm.solve(town(), rm.Mean()).value * 1.08
+    solution = solve(mean, 5)
+    slope = (solution.value - solve(mean + 1e-3, 5).value) / 1e-3
+    assert slope > 0.1
+    assert solution.constraints.shadow_price.tolist() == pytest.approx([slope, 0, 0], abs=1e-3)
+    assert solution.constraints.slack[1] == 5 - solution.expected("failures")
+
+
+@each_method
+@each_solver
+@pytest.mark.parametrize(("chance", "bound"), [(1e-8, 0), (1e-8, 5e-9), (1e-10, 0)])
+def test_a_rare_event_is_not_lost_in_a_tolerance(method, solver, chance, bound):
+    rows = [("start", "dash", "goal", 1 - chance, 1), ("start", "dash", "goal", chance, 20)]
+    mdp = model([*rows, ("start", "walk", "goal", 1, 5)])
+    solution = rm.solve(
+        mdp, rm.Mean(), constraints=[rm.Exceeds(10) <= bound], method=method, solver=solver
+    )
+    assert solution.distribution.exceeds(10) <= bound * (1 + 1e-7)
+    assert solution.value == pytest.approx(5 - 4 * bound / chance, rel=1e-6)
+
+
+@each_method
+def test_the_design_question(method):
+    """Within 2 the best chance is 3/4; nine runs in ten need a deadline of 4."""
+    with pytest.raises(rm.InfeasibleError, match=r"0\.25.*deadline to 4") as error:
+        rm.solve(case("retry"), RISK, constraints=[rm.Exceeds(2) <= 0.1], method=method)
+    assert error.value.constraint == (rm.Exceeds(2) <= 0.1)
+    assert (error.value.nearest, error.value.nearest_deadline) == pytest.approx((0.25, 4))
+
+
+@each_method
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize(
+    "measure", [rm.Mean("failures"), rm.Exceeds(6), rm.VaR(0.9), rm.AVaR(0.9)], ids=str
+)
+def test_the_nearest_bound_can_be_met(method, whole, measure):
+    mdp = town(2, whole=whole)
+    ask = {"method": method, "tol": 0.05}
+    mean = rm.Mean() <= rm.solve(mdp, rm.Mean()).value * 1.1
+    with pytest.raises(rm.InfeasibleError) as error:
+        rm.solve(mdp, RISK, constraints=[mean, measure <= 1e-9], **ask)
+    assert error.value.constraint.measure == measure
+    solution = rm.solve(mdp, RISK, constraints=[mean, measure <= error.value.nearest], **ask)
+    assert (solution.constraints.slack >= -1e-7).all()
+
+
+@each_method
+def test_two_that_conflict_are_both_named(method):
+    constraints = [rm.Mean() <= 3, rm.Mean("energy") <= 4]
+    with pytest.raises(rm.InfeasibleError, match=r"is 8\. Or loosen Mean\(\) <= 3 to 5"):
+        rm.solve(case("mix"), RISK, constraints=constraints, method=method)
+
+
+@each_method
+def test_two_that_are_each_impossible(method):
+    constraints = [rm.Mean() <= 1, rm.Mean("energy") <= 1]
+    with pytest.raises(rm.InfeasibleError, match=r"Mean\(\) <= 1.*is 2.*leaves out"):
+        rm.solve(case("mix"), RISK, constraints=constraints, method=method)
+
+
+def test_rounded_constraints_hold_for_the_true_costs():
+    mdp = town(whole=False)
+    deadline = rm.solve(mdp, RISK).distribution.value_at_risk(0.5) - 1
+    solution = rm.solve(mdp, RISK, constraints=[rm.Exceeds(deadline) <= 0.3])
+    late = rm.simulate(mdp, solution.policy, 400_000).cost > deadline
+    assert solution.method == "columns"
+    assert 0.25 < late.mean() <= 0.3 + 3 * late.sem()
+    assert solution.gap <= 0.01
+
+
+@each_method
+def test_a_bound_is_kept_after_the_timeout(method):
+    constraints = [rm.Mean("energy") <= 9]
+    solution = rm.solve(
+        case("mix"), rm.AVaR(0.95), constraints=constraints, horizon=3, method=method
+    )
+    assert solution.expected("energy") <= 9 * (1 + 1e-9)
+    assert solution.lower_bound <= 5 <= solution.value + 1e-9
+
+
+@pytest.mark.parametrize("method", ["sweep", "lp", "columns"])
+def test_an_exponential_disutility_has_a_closed_form(method):
+    grow = math.exp(0.3)
+    solution = rm.solve(case("retry"), rm.Disutility(lambda c: grow**c), method=method)
+    assert solution.value == pytest.approx(grow / (2 - grow), rel=1e-8)
+    assert solution.gap < 1e-7
+
+
+@each_method
+def test_a_disutility_as_a_constraint(method):
+    """Strolling has E[C²] = 54 and sprinting 4, so half the runs may stroll; sprinting after one
+    failed stroll is cheaper still."""
+    constraints = [rm.Disutility(np.square) <= 10.5]
+    solution = rm.solve(case("mix"), rm.Mean("energy"), constraints=constraints, method=method)
+    assert solution.value == pytest.approx(8)  # half stroll once: E[C²] = (4 + 17) / 2
+
+
+@pytest.mark.parametrize(
+    ("f", "fault"),
+    [(math.sqrt, "not convex"), (lambda c: -c, "falls"), (lambda c: 3.0**c, "so fast|fails")],
+)
+def test_a_disutility_that_will_not_do(f, fault):
+    with pytest.raises(rm.ModelError, match=fault):
+        rm.solve(case("retry"), rm.Disutility(f))
+
+
+@pytest.mark.parametrize(
+    ("ask", "fault"),
+    [
+        ({"objective": rm.AVaR(0.9) + rm.AVaR(0.5)}, "one level only"),
+        ({"constraints": [rm.AVaR(0.5) <= 9]}, "one level only"),
+        ({"objective": rm.VaR(0.9) + rm.Mean()}, "not supported"),
+        ({"objective": 0.95}, "must be a measure"),
+        ({"objective": rm.Mean("enrgy")}, "Did you mean 'energy'"),
+        ({"constraints": [rm.Mean()]}, "bounded measures"),
+        ({"constraints": [rm.Mean() <= 9], "method": "sweep"}, "no constraints"),
+        ({"method": "simplex"}, "must be one of"),
+        ({"levels": 5}, "horizon"),
+        ({"horizon": 2.5}, "whole number"),
+        ({"tol": -1}, "tol"),
+        ({"max_cost": 9, "method": "sweep"}, "max_cost"),
+    ],
+)
+def test_bad_requests(ask, fault):
+    with pytest.raises(rm.ModelError, match=fault):
+        rm.solve(case("mix"), **{"objective": RISK} | ask)
+
+
+def test_the_method_that_is_picked():
+    budget = [rm.Mean("failures") <= 0.5]
+    assert rm.solve(town(), RISK).method == "sweep"
+    assert rm.solve(town(), RISK, solver="highs").method == "lp"
+    assert rm.solve(town(), RISK, horizon=9).method == "lp"
+    assert rm.solve(town(2), RISK, constraints=budget).method == "lp"
+    assert rm.solve(town(8), RISK, constraints=budget).method == "columns"
