@@ -1,7 +1,8 @@
 """The method "columns" beside "lp" as the model grows, and then on two cities, at tau 0.95.
 
-The growing model is a square town with whole travel times, under a bound on the mean that is halfway
-between the risk-neutral mean and the risk-averse one. It grows until "lp" needs over five minutes.
+The growing model is a square town with whole travel times, under a bound on the mean that is
+halfway between the risk-neutral mean and the risk-averse one. It grows until "lp" needs over five
+minutes.
 """
 
 from itertools import count

@@ -1,7 +1,7 @@
 """The tuned search over s beside the plain one, on Sioux Falls at tau 0.95 with HiGHS.
 
-Plain is the same exact model with no states merged below the cap, no s ruled out, and a fresh solver
-for each s. Its build is not counted, and every tenth s stands for the rest.
+Plain is the same exact model with no states merged below the cap, no s ruled out, and a fresh
+solver for each s. Its build is not counted, and every tenth s stands for the rest.
 """
 
 from statistics import median

@@ -67,7 +67,7 @@ class Distribution:
         return min(float(self._above[beyond]) + self._tail.mass, 1.0)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Columns ``cost``, ``probability`` and ``tail``. The far tail is one last row, at its mean."""
+        """Columns ``cost``, ``probability`` and ``tail``. A last row holds the far tail."""
         import pandas as pd
 
         frame = pd.DataFrame(
@@ -128,4 +128,4 @@ def mixture(parts: Sequence[tuple[float, Distribution]]) -> Distribution:
         mean = sum(share * part.mean for share, part in tails) / mass
         tail = Tail(mass, mean, min(part.start for _, part in tails))
     means = {name: sum(p * d._means[name] for p, d in parts) for name in parts[0][1]._means}
-    return Distribution(costs, masses, tail, means)
+    return Distribution(costs, masses.astype(float), tail, means)

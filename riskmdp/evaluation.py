@@ -63,7 +63,7 @@ def _on_one_grid(walk: Walk, cost: Floats, policy: Policy, limits: Limits) -> tu
 
 
 def _free_step(walk: Walk, paid: Floats) -> float:
-    """A step for a walk whose rules ignore the cost: the exact one, unless it is needlessly fine."""
+    """A step for a walk whose rules ignore the cost: the exact one, unless needlessly fine."""
     exact = common_step(paid)
     if exact and paid.max(initial=0) * ROUNDING_ERROR <= exact:
         return exact

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import display
-from .analysis.dead_ends import remove_dead_ends
 from .arrays import Arrays, Ints, Safe
+from .dead_ends import remove_dead_ends
 from .errors import ModelError, warn
 from .rows import table
 from .rows.assembly import assemble

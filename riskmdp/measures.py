@@ -178,8 +178,8 @@ class Straightened(Disutility):
             noise = 1e-12 * (np.abs(values[order:]) + np.abs(values[:-order]) + abs(values[0]))
             if (wrong := np.diff(values, order) < -noise).any():
                 raise ModelError(
-                    f"{self} {fault} near the cost {costs[wrong.argmax() + 1]:g}. It must be rising "
-                    "and convex; for the chance of passing a deadline, use Exceeds."
+                    f"{self} {fault} near the cost {costs[wrong.argmax() + 1]:g}. It must be "
+                    "rising and convex; for the chance of passing a deadline, use Exceeds."
                 )
 
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Policy:
-    """What to do in each state, given the cost paid so far. Get one from a ``Solution`` or ``load``."""
+    """What to do in each state, given the cost paid so far. From a ``Solution`` or ``load``."""
 
     def __init__(
         self,
@@ -41,8 +41,8 @@ class Policy:
         return Controller(self, seed)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The rules: in ``state``, with at least ``spent_from`` and less than ``spent_below`` spent,
-        take ``action`` with this ``probability``.
+        """The rules: in ``state``, with at least ``spent_from`` and less than ``spent_below``
+        spent, take ``action`` with this ``probability``.
 
         A policy from a model with a horizon also has ``stage``, the number of actions taken so far.
         One that draws a plan as a run begins also has ``plan`` and ``plan_probability``.
@@ -71,7 +71,7 @@ class Policy:
         return pd.concat(frames, ignore_index=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the policy as one JSON file. An older file at the path is replaced whole or kept."""
+        """Write the policy as one JSON file. An older file there is replaced whole, or kept."""
         stored = self._states, self._actions, self._plans, self._step, self._rounding
         policy_file.write(path, policy_file.Stored(*stored))
 
@@ -141,7 +141,9 @@ class Controller:
         self._stage = min(self._stage + 1, policy._stages - 1)
         high = bisect_right(since, self._steps + SLIP, low, high)
         low = bisect_left(since, since[high - 1], low, high)
-        return policy._actions[self._random.choices(action[low:high], probability[low:high])[0]]
+        return policy._actions[
+            self._random.choices(action[low:high], probability[low:high].tolist())[0]
+        ]
 
     def _find(self, state: Any) -> int:
         if isinstance(state, np.ndarray):

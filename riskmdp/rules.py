@@ -1,6 +1,6 @@
 """The rules of one plan, as plain arrays."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from .arrays import Floats, Ints, gather, offsets, owners
 class Rules(NamedTuple):
     """What to do, by row and cost so far.
 
-    A row is a state, or ``stage * states + state`` in a plan that counts its actions; the last stage
-    lasts for ever. Row i owns the rules ``bounds[i]:bounds[i + 1]``, sorted by ``since``, the cost
-    so far in steps from which each applies; the first has 0. Rules with the same ``since`` share
-    the interval, each with its probability.
+    A row is a state, or ``stage * states + state`` in a plan that counts its actions; the last
+    stage lasts for ever. Row i owns the rules ``bounds[i]:bounds[i + 1]``, sorted by ``since``, the
+    cost so far in steps from which each applies; the first has 0. Rules with the same ``since``
+    share the interval, each with its probability.
     """
 
     bounds: Ints
@@ -36,7 +36,8 @@ class Rules(NamedTuple):
     def followed_by(self, other: "Rules") -> "Rules":
         """These rows, then the other's."""
         bounds = np.concatenate([self.bounds[:-1], other.bounds + self.bounds[-1]])
-        return Rules(bounds, *map(np.concatenate, zip(self[1:], other[1:], strict=True)))
+        joined: list[Any] = [np.append(*pair) for pair in zip(self[1:], other[1:], strict=True)]
+        return Rules(bounds, *joined)
 
     def until(self) -> Floats:
         """The cost so far, in steps, at which each rule ceases to apply."""

@@ -49,8 +49,8 @@ def solve(
     Costs with a usable common step are solved exactly. Others are rounded both ways, on a step that
     shrinks until the relative gap is at most ``tol``.
 
-    The other arguments are those of ``OccupancyLP`` and of its ``solve``. The sweep calls no solver,
-    so ``solver_options`` and ``time_limit`` do not touch it.
+    The other arguments are those of ``OccupancyLP`` and of its ``solve``. The sweep calls no
+    solver, so ``solver_options`` and ``time_limit`` do not touch it.
     """
     task = known_task(known_model(mdp), objective, constraints)
     if method is None and not (solver is horizon is max_cost is None):

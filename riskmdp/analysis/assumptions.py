@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Arrays, Ints, owners
+from ..dead_ends import Backward
 from ..dp import graph
-from .dead_ends import Backward
 
 
 def free_choice(model: Arrays) -> tuple[int, int] | None:

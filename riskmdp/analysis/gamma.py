@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Arrays, Floats, Ints, offsets, owners
+from ..dead_ends import remove_dead_ends
 from ..dp import graph
 from ..dp.stationary import least_mean
-from .dead_ends import remove_dead_ends
 
 MOST_EXACT = 16  # states whose subsets are all tried
 

@@ -195,8 +195,8 @@ def _step(
         return None, None
     if step is not None:
         step = number(step, "step", 0, strict=True)
-    elif levels is not None:
-        step = paper_step(cost, horizon, whole(levels, "levels", 1))
+    elif levels is not None and whole(levels, "levels", 1) and cost.any():
+        step = paper_step(cost, horizon, levels)
     else:
         step = common_step(cost)
         return step, None if step is None else 0.0

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .runner import STOP, kernel
+from .runner import STOP, inner, kernel
 
 NEVER = 1e300  # the value of a node that never leaves the chain
 SMALL = 128  # a chain of at most so many nodes is eliminated without trying iteration
@@ -20,7 +20,7 @@ MOST_FILL = 20_000_000  # edges that elimination may add before it leaves the wo
 
 
 class Factors(NamedTuple):
-    """An eliminated chain. Each edge is in two linked lists: side 0 of its source, 1 of its target."""
+    """An eliminated chain. An edge is in two lists: side 0 of its source, 1 of its target."""
 
     order: Ints
     rank: Ints
@@ -31,7 +31,7 @@ class Factors(NamedTuple):
     value: Floats
 
 
-@kernel
+@inner
 def eliminate(
     spans: Ints, target: Ints, weight: Floats, leak: Floats, budget: int, signal: Ints
 ) -> tuple[bool, Factors]:
@@ -102,7 +102,7 @@ def eliminate(
     return True, factors
 
 
-@kernel
+@inner
 def substitute(factors: Factors, x: Floats, transposed: int) -> None:
     """Turn the right-hand sides x[node, :] into the solutions; ``transposed`` is 0 or 1."""
     order, rank, pivot, head, link, end, value = factors
@@ -142,9 +142,10 @@ def solve(
 ) -> int:
     """Solve x = b + P x in place, starting from the guess in x.
 
-    Elimination wins on thin chains, and Gauss-Seidel iteration on thick ones that drain fast, so the
-    two take turns with a rising effort; the effort that was enough is returned. Iteration ends only
-    at a fixed point of floating-point arithmetic, where its residual is that of a direct solve.
+    Elimination wins on thin chains, and Gauss-Seidel iteration on thick ones that drain fast, so
+    the two take turns with a rising effort; the effort that was enough is returned. Iteration ends
+    only at a fixed point of floating-point arithmetic, where its residual is that of a direct
+    solve.
     """
     n = len(leak)
     while not signal[STOP]:

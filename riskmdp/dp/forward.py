@@ -1,7 +1,7 @@
 """The distribution of a walk's total, by pushing probability forward in order of cost so far.
 
-Probability in flight waits in a calendar with a bucket for each cost so far, so only the cells that a
-run can reach are touched, and neither time nor memory follows the largest single cost.
+Probability in flight waits in a calendar with a bucket for each cost so far, so only the cells that
+a run can reach are touched, and neither time nor memory follows the largest single cost.
 """
 
 import heapq
@@ -15,7 +15,7 @@ from ..distribution import Distribution, Tail
 from ..limits import Limits
 from ..steps import count, worth
 from . import chain, graph
-from .runner import DONE, STOP, kernel, run
+from .runner import DONE, STOP, inner, kernel, run
 from .walk import Walk, totals
 
 CHUNK = 32  # a bucket is a linked list of chunks of so many entries
@@ -36,7 +36,7 @@ class Depth(NamedTuple):
 def distribution(
     walk: Walk, columns: dict[str, Floats], steps: Ints, step: float, depth: Depth, limits: Limits
 ) -> Distribution:
-    """The distribution of the total of ``steps``, per outcome of the walk, by which its rules go."""
+    """The distribution of the total of ``steps``, given per outcome, by which the rules go."""
     walk, steps, knots = _in_order(walk, steps)
     buckets = min(1 << int(steps.max(initial=0)).bit_length(), MOST_BUCKETS)
     least = max(float(count(depth.cost, step, "down")) + 1, float(walk.since.max(initial=0)))
@@ -115,7 +115,8 @@ def _spread(
     spare, far = np.zeros(3, np.int64), [(np.int64(0), np.int64(0), 0.0) for _ in range(0)]
     sums, masses = [np.int64(0) for _ in range(0)], [0.0 for _ in range(0)]
     needed = len(steps) // CHUNK + min(buckets, len(steps)) + 1
-    y = work = checked = np.int64(0)
+    y: Any = np.int64(0)
+    work = checked = np.int64(0)
     ending = False
     while not signal[STOP] and work <= most:
         if spare[1] < needed:  # spare: the first free chunk, the number free, the number in use
@@ -150,14 +151,14 @@ def _spread(
         while not tops[y & (buckets - 1)] and not (far and far[0][0] == y):
             y += 1
         while far and far[0][0] == y:
-            _, x, amount = heapq.heappop(far)
-            mass[x] += amount
-            due[x >> 6] |= np.int64(1) << (x & 63)
+            _, node, amount = heapq.heappop(far)
+            mass[node] += amount
+            due[node >> 6] |= np.int64(1) << (node & 63)
     stopped = least if ending else y + 1.0
     return np.array(sums), np.array(masses), flow, rest[:n], rest[n], stopped, work
 
 
-@kernel
+@inner
 def _longer(old: Any, length: int) -> Any:
     new = np.zeros(length, old.dtype)
     for i in range(len(old)):
@@ -165,7 +166,7 @@ def _longer(old: Any, length: int) -> Any:
     return new
 
 
-@kernel
+@inner
 def _layer(
     walk: Walk,
     steps: Ints,
@@ -201,7 +202,7 @@ def _layer(
     arrived, moves, untied, word = 0.0, len(due) // 16, 0, 0
     while word < len(due):
         while due[word]:
-            x = word * 64 + trailing_zeros(due[word])
+            x = word * 64 + trailing_zeros(due[word])  # type: ignore[call-arg]
             if x >= untied and knots[x, 1] > knots[x, 0] and negligible < np.inf:
                 untied = knots[x, 1]
                 moves += _untie(walk, steps, knots[x, 0], untied, y, mass, due, signal)
@@ -248,7 +249,7 @@ def _layer(
     return arrived, moves
 
 
-@kernel
+@inner
 def _untie(
     walk: Walk, steps: Ints, low: int, high: int, y: int, mass: Floats, due: Ints, signal: Ints
 ) -> int:

@@ -61,6 +61,6 @@ class Grid:
 
     @cached_property
     def lag(self) -> Ints:
-        """What each outcome costs above the cheapest way to its target; 0 out of the start's reach."""
+        """What each outcome costs above the cheapest way to its target; 0 where no run goes."""
         behind = self.behind[self.source]
         return np.where(behind < graph.FAR, self.steps + behind - self.behind[self.model.target], 0)

@@ -19,12 +19,21 @@ STOP, DONE = 0, 1
 A = TypeVar("A")
 B = TypeVar("B")
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _side = threading.local()  # in the second thread of `both`: the event that calls its work off
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use and keep it on disk."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written to
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A kernel that only other kernels call. With no entry from Python it compiles sooner."""
+    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
 
 
 class _Notice(event.Listener):

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from . import chain
-from .runner import STOP, kernel
+from .runner import STOP, inner
 
 TIE = 1e-12  # values that differ by less than this, relatively, are equal
 NOTHING = 1e-60  # and so are values that differ by less than this
 
 
-@kernel
+@inner
 def settle(
     choices: Ints,
     outcomes: Ints,
@@ -29,8 +29,8 @@ def settle(
 ) -> None:
     """Improve ``pick`` and ``value[state, 2]`` in place until they are optimal.
 
-    Only outcomes that stay in the knot are listed. Choice c leaves with probability ``leak[c]``, and
-    ``paid[c, 2]`` is its own cost plus the value of leaving.
+    Only outcomes that stay in the knot are listed. Choice c leaves with probability ``leak[c]``,
+    and ``paid[c, 2]`` is its own cost plus the value of leaving.
     """
     n = len(pick)
     spans, leaks, b = np.zeros(n + 1, np.int64), np.empty(n), np.empty((n, 2))
@@ -61,7 +61,7 @@ def settle(
         passes = min(4 * passes, 4096)
 
 
-@kernel
+@inner
 def _improve(
     choices: Ints,
     outcomes: Ints,
@@ -92,7 +92,7 @@ def _improve(
     return switched
 
 
-@kernel
+@inner
 def _keep_ties(
     choices: Ints,
     outcomes: Ints,

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Safe
 from . import graph
+from .bellman import fill
 from .runner import run
-from .table import fill, lay_out
+from .table import lay_out
 
 
 class Stationary(NamedTuple):
-    """Per state: the least expected total, the least mean cost that goes with it, and the choice."""
+    """Per state: the least expected total, the least mean that goes with it, and the choice."""
 
     value: Floats
     mean: Floats
@@ -42,7 +43,7 @@ def least_mean(model: Safe, running: Floats, tie: Floats | None = None) -> Stati
     cells = np.zeros((home[-1], 2))
     nobody = np.zeros((0, 3), np.int64), np.zeros(0), np.zeros((1, 2))
     log = np.empty((len(order), 2), np.int32)
-    groups = np.array([0, len(order)])
+    groups = np.array([[0, 1], [len(order), 1]])
     run(fill, table, cells, pick, groups, 0.0, np.zeros(1), 1, 1, 1, *nobody, log, label="means")
     choice = np.full(n, -1)
     choice[order[pick >= 0]] = table.choice[pick[pick >= 0]]

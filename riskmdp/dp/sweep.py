@@ -21,12 +21,13 @@ from ..errors import TooLargeError
 from ..progress import progress
 from ..rules import Rules
 from . import graph
+from .bellman import RUN, fill
 from .grid import Grid, OutOfReach
 from .runner import kernel, run
 from .stationary import least_mean
-from .table import fill, lay_out
+from .table import Table, lay_out
 
-LONGEST_BLOCK = 32
+LONGEST_BLOCK = 64
 COARSER = "Allow a coarser cost step with a larger tol or step, lower tau or the deadline"
 
 
@@ -41,6 +42,12 @@ class Price(NamedTuple):
 
 class Sweep:
     """J for one price on one grid, filled as far as it has been asked for."""
+
+    _table: Table
+    _order: Ints  # the table's states
+    _pick: Ints  # per state of the table: the choice that it holds
+    _home: Ints  # per state of the model: the place and the length of its ring
+    _length: Ints
 
     def __init__(self, grid: Grid, price: Price) -> None:
         self.grid, self.price = grid, price
@@ -139,10 +146,10 @@ class Sweep:
         self._running = np.column_stack([self.price.running, grid.tie])
         self._deepest = np.zeros(model.size, np.int64)
         np.maximum.at(self._deepest, model.target, grid.lag)
-        # Blocks pay where nearly every cost spans many layers.
+        # Blocks pay where most costs span many layers.
         sample = grid.steps[:: max(len(grid.steps) // 4096, 1)]
-        typical = np.quantile(sample[sample > 0], 0.05) if sample.any() else 1
-        self._block = int(min(typical, LONGEST_BLOCK)) if typical >= 4 else 1
+        typical = np.quantile(sample[sample > 0], 0.15) if sample.any() else 1
+        self._block = int(min(typical, LONGEST_BLOCK)) if typical >= RUN else 1
 
     def _schedule(self, awake: Ints, is_awake: np.ndarray) -> tuple[Ints, Ints]:
         """Order the states so that each comes after those it looks at within a block of layers."""
@@ -150,10 +157,14 @@ class Sweep:
         inside = is_awake[target]
         knot = graph.components(grid.spans, target, inside & (grid.lag == 0), awake)
         order, _ = graph.group(awake, knot)
-        self._groups = np.array([0, len(order)])
+        self._groups = np.array([[0, 1], [len(order), 1]])
         if self._block > 1:
             near = graph.components(grid.spans, target, inside & (grid.lag < self._block), awake)
-            order, self._groups = graph.group(order, near)
+            order, bounds = graph.group(order, near)
+            within = inside & (grid.lag > 0) & (near[grid.source] == near[target])
+            runs = np.full(len(bounds), self._block)
+            np.minimum.at(runs, near[target[within]], grid.lag[within])
+            self._groups = np.column_stack([bounds, runs])
         return order, knot
 
     def _fill(self, until: int) -> int:

@@ -125,8 +125,8 @@ def hops(walk: Walk) -> Floats:
     return np.asarray(dijkstra(edges.T, indices=goals, min_only=True, unweighted=True))
 
 
-def totals(walk: Walk, values: list[Floats]) -> Floats:
-    """[node, i]: the expected total of values[i], given per outcome, in a walk with settled rules."""
+def totals(walk: Walk, values: list[np.ndarray]) -> Floats:
+    """[node, i]: the expected total of values[i], given per outcome, under settled rules."""
     n, order = len(walk.state), np.argsort(hops(walk), kind="stable")
     chance = walk.probability * walk.weight[owners(walk.outcomes)]
     node, place = owners(walk.spans), np.argsort(order)

@@ -1,8 +1,8 @@
 """The method "columns": Dantzig-Wolfe decomposition, with the sweep to price new policies.
 
 The master mixes the policies found so far. Its duals weight the constraints into the objective, and
-the sweep's optimum for that sum gives a new policy and a Lagrangian lower bound, for every s at once
-where the sum slides. Policies serve every s, so the search moves on after each sweep.
+the sweep's optimum for that sum gives a new policy and a Lagrangian lower bound, for every s at
+once where the sum slides. Policies serve every s, so the search moves on after each sweep.
 """
 
 from typing import NamedTuple

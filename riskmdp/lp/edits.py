@@ -78,7 +78,7 @@ class Edits:
                 self.pin = self.pin or part.name
             elif node.is_variable_type() and (owner is None or node.model() is not m):
                 raise ModelError(
-                    f"{part.name} holds a variable that is not in this model: one of another model, "
+                    f"{part.name} holds a variable that is not in this model: one of another, "
                     "or rho or theta from before this one grew. Write it again, or delete it."
                 )
             elif node.is_expression_type() and owner is not m.helper and node is not m.avar_at_s:

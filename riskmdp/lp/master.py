@@ -20,7 +20,7 @@ class Mixture(NamedTuple):
 
 
 def least_excess(solver: Solver, rows: Floats, bounds: Floats) -> Mixture:
-    """The mixture whose worst relative excess over a bound is least. ``rows[i, j]`` is policy j's."""
+    """The mixture whose worst relative excess over a bound is least. A column is a policy."""
     size = _sizes(rows, bounds)
     scaled = (rows - bounds[:, None]) / size[:, None]
     m = _simplex(rows.shape[1])
@@ -79,7 +79,7 @@ def _solve(solver: Solver, m: pyo.ConcreteModel, inequalities: list) -> tuple[Fl
 
 
 def _polish(shares: Floats, tight: Floats, free: bool) -> Floats:
-    """Restore the digits that a solver left out: make the tight rows 0, or if ``free`` all equal."""
+    """Restore the digits that a solver left out: make the tight rows 0, or if ``free`` equal."""
     used = shares > 0
     system = np.vstack([tight[:, used], np.ones(used.sum())])
     miss = np.append(np.zeros(len(tight)), 1) - system @ shares[used]

@@ -17,6 +17,7 @@ from ..solution import Check
 from ..steps import count
 from .columns import Columns
 from .edits import Edits
+from .posed import Posed
 from .program import Program
 from .recheck import recheck, true_values
 from .scanning import Scan
@@ -61,16 +62,17 @@ class Occupancy(Method):
             rows = self._rows
             if task.constraints != self._task.constraints:
                 others = pyo.Constraint(range(len(task.rows)))
-                posed = [program.inequality(row) for row in task.rows]
+                written = [program.inequality(row) for row in task.rows]
                 stack.enter_context(program.instead(rows, others))
-                rows = [others.add(i, inequality) for i, inequality in enumerate(posed)]
+                rows = [others.add(i, inequality) for i, inequality in enumerate(written)]
             if not own:
                 other = pyo.Objective(expr=program.expression(task.objective))
                 stack.enter_context(program.instead([edits.objective], other))
                 edits = edits.beside(other)
-            self.scan = Scan(program, self._solver, edits, linear, rows)
+            posed = Posed(program, self._solver, edits, linear, rows)
+            self.scan = Scan(posed, self._s_grid if own else None)
             try:
-                return self.scan.run(self._s_grid if own else None, precision, plans)
+                return self.scan.run(precision, plans)
             except SolverError as error:
                 # A solver may give up on a tiny bound that cannot be met, in place of saying so.
                 if error.reason == "failed" and task.constraints:
@@ -86,7 +88,7 @@ class Occupancy(Method):
         checks = []
         if edits.constraints:
             checks = recheck(
-                program, edits.constraints, self.scan.duals, distribution, self._horizon
+                program, edits.constraints, self.scan.posed.duals, distribution, self._horizon
             )
         if task.objective is self._task.objective and edits.own_objective:
             with true_values(program, distribution):

@@ -78,7 +78,9 @@ class OccupancyLP:
             cap = int(min(count(max_cost, grid.step, "up"), MOST_STEPS))
         cap = max(cap, grid.floor(task.deadline) + 1)
         augmented = _uncapped(problem, grid) if problem.horizon and max_cost is None else None
-        tau = next((m.tau for m in (*task.find(AVaR), *Task(objective).find(VaR))), 0.95)
+        tau = task.tau
+        if tau is None:
+            tau = objective.tau if isinstance(objective, VaR) else 0.95
         self._program = Program(
             augmented or Augmented(grid, cap, len(mdp.states)), float(worth(s, grid.step)), tau
         )
@@ -171,7 +173,7 @@ class OccupancyLP:
         elif isinstance(task.objective, VaR):
             m.s.set_value(solution.value)
         if isinstance(m.component("dual"), pyo.Suffix):
-            m.dual.update(method.scan.duals)
+            m.dual.update(method.scan.posed.duals)
         if edits.pin and solution.gap > (problem.tol if problem.rounds else 1e-7):
             self._warn_of_pin(edits.pin, solution, method.scan.wanted_cap)
         return solution
@@ -200,8 +202,8 @@ class OccupancyLP:
                 "a smaller step" if self._problem.rounds else f"max_cost={2 * self.max_cost:.12g}"
             )
         warn(
-            f"The gap is {solution.gap:.3g}, and the model was kept as it is, since {pin} is written "
-            f"on rho or theta. To close the gap, build the model with {remedy}, or write it with "
+            f"The gap is {solution.gap:.3g}. The model was kept as it is, since {pin} is written "
+            f"on rho or theta. To close the gap, build it with {remedy}, or write that line with "
             "expected, exceeds or visits."
         )
 
@@ -209,7 +211,8 @@ class OccupancyLP:
         m = self.model
         return (
             f"<OccupancyLP: {display.clip(str(self._task.objective), 60)}, {self._form}; "
-            f"{len(m.rho):,} rho, {len(m.theta):,} theta; step {self.step:g}, max_cost {self.max_cost:g}>"
+            f"{len(m.rho):,} rho, {len(m.theta):,} theta; "
+            f"step {self.step:g}, max_cost {self.max_cost:g}>"
         )
 
     def _repr_html_(self) -> str:

@@ -43,7 +43,7 @@ def occupancy(a: Augmented, share: Floats) -> tuple[Floats, Floats]:
     visits = np.atleast_1d(spsolve((eye_array(len(a.row)) - _moves(a, share)).tocsc(), a.start))
     visits = np.maximum(visits, 0)
     totals = np.unique(a.y[a.ends], return_inverse=True)[1]
-    return visits[a.node] * share, np.bincount(totals, visits[a.ends])
+    return visits[a.node] * share, np.bincount(totals, visits[a.ends]).astype(float)
 
 
 def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:

@@ -21,8 +21,8 @@ from ..labels import suggest
 
 INSTALL = {
     "highs": "pip install highspy",
-    "glpk": "apt-get install glpk-utils (or: brew install glpk; conda install -c conda-forge glpk)",
-    "cbc": "apt-get install coinor-cbc (or: brew install cbc; conda install -c conda-forge coincbc)",
+    "glpk": "apt-get install glpk-utils (or: brew install glpk)",
+    "cbc": "apt-get install coinor-cbc (or: brew install cbc)",
 }
 
 # Far in the tail, occupancies and their costs are below the solvers' usual tolerance of 1e-7.

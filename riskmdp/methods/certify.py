@@ -49,13 +49,16 @@ def certify(problem: Problem, task: Task, method: Method) -> Solution:
             if problem.fixed or doubts > MOST_DOUBTS:
                 raise Infeasible
             problem.refine(1 / 4)
-        elif problem.fixed or problem.horizon or not problem.rounds:
-            return solution
-        elif solution.gap <= max(problem.tol, EXACT):
+        elif (
+            problem.fixed
+            or problem.horizon
+            or not problem.rounds
+            or solution.gap <= max(problem.tol, EXACT)
+        ):
             return solution
         elif (refinements := refinements + 1) > MOST_REFINEMENTS:
             raise TooLargeError(
-                f"The gap is still {solution.gap:.3g} at a cost step of {problem.step:g}: the optimum "
+                f"The gap is still {solution.gap:.3g} at a step of {problem.step:g}: the optimum "
                 f"lies between {solution.lower_bound:.9g} and {solution.value:.9g}. Allow a larger "
                 "tol, or move a deadline that a total meets exactly."
             )
@@ -91,10 +94,10 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
             lower, answer = below(), above()
         if answer is None:
             return None
-        if spans == MOST_SPANS or _straight_enough(task, up, answer.distribution):
+        found, policy, distribution = answer
+        if spans == MOST_SPANS or _straight_enough(task, up, distribution):
             break
         task = replace(task, span=1.5 * task.span)
-    found, policy, distribution = answer
     value, others = method.judge(task, distribution)
     checks = [
         Check(str(row), row.bound, achieved, row.bound - achieved, price)

@@ -97,7 +97,7 @@ class Sliding:
         self.sweep = sweep = Sweep(grid, Price(running, rate / (1 - tau), np.zeros(1)))
         self._rate, floor = rate, float(sweep.curve[0, 0])
         if rate:
-            floor = model.start @ least_mean(model, running).value if running.any() else 0.0
+            floor = float(model.start @ least_mean(model, running).value) if running.any() else 0.0
             # No AVaR is below the least mean, so a task far past the limits is refused at once.
             mean = 0 if running.any() else grid.cheapest + sweep.curve[0, 0] / sweep.price.slope
             sweep.extend(

@@ -39,7 +39,7 @@ class Search:
         self._note(bound, most)
 
     def close(self, s: float, value: float, proved: bool = True) -> None:
-        """Be done with s. Its value is infinite if infeasible, and ``proved`` if it is the least."""
+        """Be done with s. Its value is infinite if infeasible, and ``proved`` if optimal."""
         self.solved[s], self.best = value, min(self.best, value)
         if proved:
             self._proved[s] = value

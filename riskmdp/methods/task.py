@@ -68,7 +68,7 @@ class Task:
     @property
     def depth(self) -> Depth:
         """How far a policy's distribution must be followed to judge it."""
-        room = min((1 - m.tau for m in (*self.find(AVaR), *self.find(VaR))), default=1.0)
+        room = 1 - max([self.tau or 0.0, *(m.tau for m in self.find(VaR))])
         if self.find(Disutility):
             return Depth(self.deadline, 1e-25, 1e-25)
         return Depth(self.deadline, room / 2, min(1e-12, 1e-10 * room))

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Arrays, Flags, Ints, Safe, gather, offsets, owners
-from ..display import some
-from ..dp import graph
-from ..dp.stationary import least_mean
-from ..errors import ModelError
+from .arrays import Arrays, Flags, Ints, Safe, gather, offsets, owners
+from .display import some
+from .dp import graph
+from .dp.stationary import least_mean
+from .errors import ModelError
 
 
 class Backward:
@@ -81,6 +81,6 @@ def _no_sure_way(backward: Backward, states: Sequence[Hashable]) -> str:
     return (
         f"No policy is sure to reach a goal from the start: the best probability of arriving is "
         f"{best}. Dead ends, from which no goal can be reached: "
-        f"{some((states[x] for x in traps.tolist()), len(traps))}. Make each a goal, with a cost for "
-        "entering it, or give it an action that leads on."
+        f"{some((states[x] for x in traps.tolist()), len(traps))}. Make each a goal, with a cost "
+        "for entering it, or give it an action that leads on."
     )

@@ -1,0 +1,152 @@
+"""A linear task on the Pyomo model, one s at a time: its optimum, tie-break and policy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..arrays import Floats
+from ..errors import SolverError
+from ..methods.pricing import Fixed, Sliding, avar_part, lagrangian, price
+from ..methods.task import Task
+from ..rules import Rules
+from ..steps import worth
+from . import equations, reading
+from .edits import Edits
+from .program import Program, scale
+from .recheck import load
+from .solvers import Basis, Solver
+
+EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
+
+
+class Posed:
+    """``rows`` are the task's constraints in Pyomo. Values of s are in steps."""
+
+    def __init__(
+        self, program: Program, solver: Solver, edits: Edits, task: Task, rows: Sequence[Any]
+    ) -> None:
+        self.program, self.edits, self.task, self.noise = program, edits, task, solver.noise
+        self._m, self._solver, self._rows = program.model, solver, rows
+        self.grid = program.augmented.grid
+        pairs = zip(rows, task.constraints, strict=True)
+        self.with_s = [part for part, row in pairs if avar_part(row.measure)[0]]
+        self.free = not (edits.any or rows)  # then the sweep knows the answer too
+        own_avar = not edits.own_objective and avar_part(task.objective)[0]
+        self.varies = bool(edits.uses_s or edits.uses_avar or self.with_s or own_avar)
+        self.duals: Any = pyo.ComponentMap()
+        self._loaded: tuple[float, int] | None = None  # the s and the cap of the plain optimum
+
+    @property
+    def prices(self) -> Floats:
+        """The fall in the last optimum for each unit of each of the task's bounds."""
+        duals = np.array([self.duals.get(part, np.nan) for part in self._rows])
+        return np.maximum(-duals, 0) * [scale(row) for row in self.task.constraints] + 0.0
+
+    def solve(self, s: float) -> float:
+        """Load the optimum at s and return it; infinite if there is none."""
+        m, self._loaded = self._m, None
+        if self.varies:
+            m.s.set_value(float(worth(s, self.grid.step)))
+        priced = [part for part in (*self._rows, *self.edits.constraints) if part.active]
+        if m.component("dual") is not None:
+            priced = list(m.component_data_objects(pyo.Constraint, active=True))
+        duals = self._solver.solve(m, priced, m.rho, lambda: self._basis(s))
+        if duals is None:
+            return np.inf
+        self.duals = pyo.ComponentMap(zip(priced, duals, strict=True))
+        self._loaded = s, self.program.augmented.cap
+        return self._value()
+
+    def without_s_rows(self, s: float) -> float:
+        """The optimum at s without the constraints that hold s."""
+        with self.program.instead(self.with_s, pyo.Block()):
+            value, self._loaded = self.solve(s), None
+        return value
+
+    def beyond(self, s: int) -> float:
+        """A bound on the optimum at every higher s, where avar_at_s is at least s."""
+        kept = self._m.avar_at_s.expr
+        self._m.avar_at_s = float(worth(s + 1, self.grid.step))
+        try:
+            return self.solve(s)
+        finally:
+            self._m.avar_at_s, self._loaded = kept, None
+
+    def break_tie(self, s: float) -> float:
+        """Load, of the optima at s, one with the least mean, and return that mean.
+
+        The mean joins the objective with a small weight. A constraint that held the objective
+        instead would leave a sliver of room, which solvers fill by randomising.
+        """
+        a, objective = self.program.augmented, self.edits.objective
+        value = self._value() if self._loaded == (s, a.cap) else self.solve(s)
+        if value == np.inf:
+            raise SolverError(f"The solver {self._solver.name} lost its optimum. Try another.")
+        mean = equations.linear(0.0, self.grid.tie[a.choice], self.program.rho)
+        plain, near = float(pyo.value(mean)), self._near(s)
+        least = self._sweep(s).mean(near) if self.free and s == near else 0.0
+        if plain <= least * (1 + self.noise):
+            return plain
+        kept = [(v, v.value) for v in self._m.component_data_objects(pyo.Var)]
+        self._loaded = None
+        for emphasis in EMPHASES:
+            weight = emphasis * plain / max(abs(value), 1e-3 * min(plain, 1))
+            both = pyo.Objective(expr=mean + weight * objective.expr)
+            try:
+                with self.program.instead([objective], both):
+                    solved = self._solver.solve(self._m, [], self._m.rho) is not None
+            except SolverError as error:
+                if error.reason != "failed":
+                    raise
+                continue
+            if solved and self._value() <= self.tied(value):
+                return float(pyo.value(mean))
+        for variable, old in kept:
+            variable.set_value(old, skip_validation=True)
+        return plain
+
+    def tied(self, value: float) -> float:
+        """The highest optimum that the solver cannot tell from this one."""
+        return value + self.noise * abs(value) + 1e-15
+
+    def policy(self, s: float) -> Rules:
+        """Read the loaded optimum, and replace it by the exact occupancy of its policy.
+
+        Where no flow goes, the policy is the sweep's, at the constraints' prices.
+        """
+        task, near = self.task, self._near(s)
+        measure, _ = lagrangian(task.objective, task.constraints, np.nan_to_num(self.prices))
+        priced = price(self.grid, measure, near)
+        fallback = priced.rules(near)
+        rho = np.array([variable.value or 0.0 for variable in self.program.rho])
+        share = self._load(rho, fallback)
+        exact = priced.bound.at(near)
+        if self.free and s == near and self._value() > exact + 1e-11 * abs(exact):
+            share = self._load(0 * rho, fallback)  # the solver's tolerance hid a rare outcome
+        return reading.rules(self.program.augmented, share, fallback)
+
+    def _value(self) -> float:
+        return float(pyo.value(self.edits.objective))
+
+    def _near(self, s: float) -> int:
+        return max(round(s), self.grid.cheapest)
+
+    def _sweep(self, s: float) -> Sliding | Fixed:
+        return price(self.grid, self.task.objective, self._near(s))
+
+    def _basis(self, s: float) -> Basis:
+        """The sweep's policy at s. With no constraints it is an optimal basis."""
+        m, sure = self._m, self._sweep(s).rules(self._near(s))
+        used = np.flatnonzero(reading.chosen(self.program.augmented, sure))
+        variables = [*(self.program.rho[j] for j in used), *m.theta.values()]
+        return Basis(variables, [*m.flow.values(), *m.theta_definition.values()])
+
+    def _load(self, rho: Floats, fallback: Rules) -> Floats:
+        a, variables = self.program.augmented, [*self.program.rho, *self._m.theta.values()]
+        share = reading.shares(a, rho, fallback)
+        values = np.concatenate(reading.occupancy(a, share)).tolist()
+        for variable, value in zip(variables, values, strict=True):
+            load(variable, value)
+        return share
