@@ -33,24 +33,27 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """A kernel that only other kernels call. With no entry from Python it compiles sooner."""
-    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    return numba.njit(**dict[str, Any](_OPTIONS, no_cpython_wrapper=True))(function)
 
 
 class _Notice(event.Listener):
     """Says, once, why the first run is slow. A kernel found on disk raises no event."""
 
     said = False
+    compiling = 0
 
     def on_start(self, event: Any) -> None:
+        self.compiling += 1
         if not self.said and event.data["dispatcher"].py_func.__module__.startswith("riskmdp"):
             self.said = True
             print("riskmdp: compiling kernels; they are kept for later runs.", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
-        pass
+        self.compiling -= 1
 
 
-event.register("numba:compile", _Notice())
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
 
 
 def run(function: Any, *arguments: Any, label: str, total: int | None = None) -> Any:
@@ -70,6 +73,9 @@ def run(function: Any, *arguments: Any, label: str, total: int | None = None) ->
     try:
         thread.start()
         thread.join(0.2)
+        while thread.is_alive() and _NOTICE.compiling:  # a bar would only show no progress
+            thread.join(0.2)
+            _heed()
         if thread.is_alive():
             with progress(label, total) as bar:
                 while thread.is_alive():
