@@ -21,6 +21,7 @@ from .solution import Solution
 METHODS = "lp", "sweep", "columns"
 SWEEP_EFFORT = 1e8
 COLUMNS_EFFORT = 1e7
+LP_GAP = 1e-9
 SMALL_LP = 2000  # variables, up to which the full LP is about as quick as columns
 
 
@@ -83,10 +84,11 @@ def solve(
         return solve_or_explain(problem, task, sweeping)
     problem = Problem(mdp, COLUMNS_EFFORT, tol, limits, horizon, step, levels)
     if method is None and _small(problem, task):
-        try:
-            return by_lp()
+        try:  # columns copes with small probabilities that the LP's solver loses
+            if (solution := by_lp()).gap <= LP_GAP:
+                return solution
         except SolverError as error:
-            if error.reason != "failed":  # columns copes with probabilities that the LP loses
+            if error.reason != "failed":
                 raise
     return solve_or_explain(problem, task, columns())
 

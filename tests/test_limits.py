@@ -106,3 +106,10 @@ except KeyboardInterrupt:
 """
     with child(script) as process:
         assert process.communicate(timeout=300)[0] == "stopped True\n"
+
+
+def test_a_tail_too_long_to_follow_has_a_mean_and_no_avar():
+    mdp = model([("start", "try", "goal", 1e-10, 1), ("start", "try", "start", 1 - 1e-10, 1)])
+    assert rm.solve(mdp, rm.Mean()).value == pytest.approx(1e10)
+    with pytest.raises(rm.TooLargeError):
+        rm.solve(mdp, rm.AVaR(0.95))

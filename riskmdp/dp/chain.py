@@ -170,3 +170,39 @@ def solve(
             break
         effort *= 4
     return effort
+
+
+@inner
+def visit(spans: Ints, target: Ints, weight: Floats, leak: Floats, x: Floats, signal: Ints) -> int:
+    """Turn what enters each node, x[node, 0], into its visits, and return the work done.
+
+    Pushing the mass on and elimination take turns, as in ``solve``.
+    """
+    n, effort, work = len(leak), 8, 0
+    visits, entered = np.zeros(n), 0.0
+    for i in range(n):
+        entered += x[i, 0]
+    left = entered
+    while left > 1e-17 * entered and not signal[STOP]:
+        for _ in range(effort if n > SMALL else 0):
+            for i in range(n):
+                here, x[i, 0] = x[i, 0], 0.0
+                visits[i] += here
+                for e in range(spans[i], spans[i + 1]):
+                    x[target[e], 0] += weight[e] * here
+            left, work = 0.0, work + spans[n] + n
+            for i in range(n):
+                left += x[i, 0]
+            if left <= 1e-17 * entered or signal[STOP]:
+                break
+        else:
+            budget = effort * (spans[n] + n) // 8 if n > SMALL else n**3 + n
+            finished, factors = eliminate(spans, target, weight, leak, budget, signal)
+            work += 16 * (spans[n] + n) + (4 * budget if n > SMALL else 0)
+            if finished:
+                substitute(factors, x, np.int64(1))
+                break
+            effort *= 4
+    for i in range(n):
+        x[i, 0] += visits[i]
+    return work

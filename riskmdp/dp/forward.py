@@ -270,11 +270,8 @@ def _untie(
                     else:
                         leak[x - low] += chance
         spans[x - low + 1], visits[x - low, 0] = size, mass[x]
-    finished, factors = chain.eliminate(spans, target, weight, leak, np.int64(2**62), signal)
-    if not finished:
-        raise MemoryError
-    chain.substitute(factors, visits, np.int64(1))
+    work = chain.visit(spans, target, weight, leak, visits, signal)
     for x in range(low, high):
         mass[x] = visits[x - low, 0]
         due[x >> 6] |= np.int64(1) << (x & 63)
-    return 16 * (size + n)
+    return work

@@ -28,6 +28,7 @@ from .stationary import least_mean
 from .table import Table, lay_out
 
 LONGEST_BLOCK = 64
+LAYER_BYTES = 256.0  # with its share of the scan and of the distribution
 COARSER = "Allow a coarser cost step with a larger tol or step, lower tau or the deadline"
 
 
@@ -118,7 +119,9 @@ class Sweep:
         length[awake] = 2 ** np.ceil(np.log2(longest))
         rings = float(length.sum(dtype=float)) + model.size
         kept = self._cells.nbytes + sum(part.nbytes for part in self._log)
-        grid.limits._admit("memory", 16 * rings + 64.0 * (needed - grid.cheapest) + kept, COARSER)
+        grid.limits._admit(
+            "memory", 16 * rings + LAYER_BYTES * (needed - grid.cheapest) + kept, COARSER
+        )
         if rings >= 2**32 or until - grid.cheapest >= 2**31:  # what the table's indices can hold
             raise TooLargeError(f"The sweep's table would pass 2**32 cells in memory. {COARSER}.")
 

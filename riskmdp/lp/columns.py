@@ -177,7 +177,9 @@ class Generation:
 
     def _add(self, rules: Rules, s: int) -> Column:
         cost = max(self.depth.cost, float(worth(s, self._grid.step)))
-        self.pool.append(Column(self._grid, rules, self.depth._replace(cost=cost)))
+        # The tail's mass and mean settle every figure up to where it begins.
+        depth = forward.Depth(cost, self.depth.mass, self.depth.mass / 10)
+        self.pool.append(Column(self._grid, rules, depth))
         return self.pool[-1]
 
     def _keep(self, master: Mixture) -> None:

@@ -5,31 +5,37 @@ from copy import copy
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
+from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
 
 
 class Edits:
-    """A reading of the model as it stands. ``built`` is the objective's expression as it was made.
+    """A reading of the model as it stands. ``built`` has the expressions as they were made: the
+    objective's, then each declared constraint's.
 
+    declared: the declared constraints that are active and unchanged, by their number.
     constraints: the user's own active constraints.
     objective, own_objective: the active objective, and whether it is the user's.
     pin: the name of a part that holds ``rho`` or ``theta`` itself, so that they cannot be rebuilt.
     uses_s, uses_avar: whether the user's parts hold ``s`` itself, and ``avar_at_s``.
     """
 
-    def __init__(self, m: Any, built: Any) -> None:
+    def __init__(self, m: Any, built: list[Any]) -> None:
         self._m = m
         self.objective = _objective(m)
-        self.own_objective = self.objective.expr is not built
-        ours = {id(m.component(name)) for name in ("flow", "theta_definition", "declared")}
-        self.constraints = [
+        self.own_objective = self.objective.expr is not built[0]
+        ours = {id(expression): i for i, expression in enumerate(built[1:])}
+        rows = [
             row
             for component in m.component_objects(pyo.Constraint, active=True)
-            if id(component) not in ours
+            if component is not m.flow and component is not m.theta_definition
             for row in component.values()
             if row.active
         ]
+        self.declared = {ours[id(row.expr)]: row for row in rows if id(row.expr) in ours}
+        self.constraints = [row for row in rows if id(row.expr) not in ours]
         self.pin: str | None = next((variable.name for variable in self._touched()), None)
         self.uses_s = self.uses_avar = False
         for row in self.constraints:
@@ -54,6 +60,23 @@ class Edits:
     def blind(self) -> bool:
         """Whether the edits do more than add constraints, so that no bound on an s holds."""
         return self.own_objective or self.uses_s or self.uses_avar
+
+    def rewarding(self, helpers: list[Any]) -> str | None:
+        """The name of a part that a rise in one of these expressions could help, if any."""
+        stand_in = pyo.Var(range(len(helpers)))
+        stand_in.construct()
+        swap = {id(helper): stand_in[i] for i, helper in enumerate(helpers)}
+        parts = [
+            (row, row.body, row.ub is not None, row.lb is not None) for row in self.constraints
+        ]
+        if self.own_objective:
+            parts.append((self.objective, self.objective.expr, True, False))
+        for part, body, above, below in parts:
+            terms = generate_standard_repn(replace_expressions(body, swap), quadratic=False)
+            for weight, variable in zip(terms.linear_coefs, terms.linear_vars, strict=True):
+                if variable.parent_component() is stand_in and (above if weight < 0 else below):
+                    return str(part.name)
+        return None
 
     def _touched(self) -> Iterator[Any]:
         for variable in *self._m.rho.values(), *self._m.theta.values():

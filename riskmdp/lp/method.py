@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 from ..distribution import Distribution
 from ..dp.grid import Grid
-from ..errors import InfeasibleError, SolverError
-from ..measures import Disutility, VaR
+from ..errors import InfeasibleError, ModelError, SolverError
+from ..measures import Disutility, Exceeds, VaR
 from ..methods.method import Found, Method
 from ..methods.search import Search, relaxed
 from ..methods.task import Task
@@ -19,7 +19,7 @@ from .columns import Columns
 from .edits import Edits
 from .posed import Posed
 from .program import Program
-from .recheck import recheck, true_values
+from .recheck import clear_unreported, recheck, true_values
 from .scanning import Scan
 from .solvers import Solver
 
@@ -27,8 +27,7 @@ MOST_SUSPECTS = 10
 
 
 class Occupancy(Method):
-    """``task`` is the model's own, and ``rows`` are its constraints in Pyomo. Any other task is put
-    in their place for a while."""
+    """``task`` is the model's own. Any other task is put in its place for a while."""
 
     name = "lp"
 
@@ -38,18 +37,20 @@ class Occupancy(Method):
         solver: Solver,
         edits: Edits,
         task: Task,
-        rows: list[Any],
         s_grid: Any,
         horizon: int | None,
     ) -> None:
         self._program, self._solver, self._edits = program, solver, edits
-        self._task, self._rows, self._s_grid, self._horizon = task, rows, s_grid, horizon
+        self._task, self._s_grid, self._horizon = task, s_grid, horizon
+        self._rows = list(edits.declared.values())
         self.edited = edits.any
         self.scan: Scan  # the last one
 
     def optimise(self, task: Task, grid: Grid, precision: float, plans: bool) -> Found:
         program, edits, linear = self._program, self._edits, task.linear(grid)
         own = task.objective is self._task.objective
+        if grid.rounding != "none" and not self._horizon:
+            self._refuse_rewards(grid)
         if grid is not program.augmented.grid:
             if edits.pin:  # the model cannot round the other way; without constraints, a sweep can
                 blind = own and edits.own_objective
@@ -79,6 +80,17 @@ class Occupancy(Method):
                     with suppress(SolverError):
                         Columns(self._solver).optimise(task, grid, precision, plans=False)
                 raise
+
+    def _refuse_rewards(self, grid: Grid) -> None:
+        """Rounding brackets the optimum only if a higher total is never the better."""
+        m, meanings = self._program.model, enumerate(self._program.helpers)
+        rounded = [m.helper[i] for i, meaning in meanings if isinstance(meaning, Exceeds)]
+        if name := self._edits.rewarding([m.avar_at_s, *rounded]):
+            raise ModelError(
+                f"{name} is helped by a higher total, and the costs are rounded to steps of "
+                f"{grid.step:g}, so the answer could not be proved. Bound exceeds and avar_at_s "
+                "from above only, or round the model's costs yourself and give that step."
+            )
 
     def depth(self) -> float:
         return self._program.max_cost if self._program.augmented.capped else 0.0
@@ -115,6 +127,7 @@ class Occupancy(Method):
                     program.instead(off, pyo.Objective(expr=sign * row.body)),
                 ):
                     solved = self._solver.solve(m, [], m.rho) is not None
+                clear_unreported(m)
                 if solved and sign * ((nearest := float(pyo.value(row.body))) - bound) > 0:
                     return InfeasibleError(
                         f"No policy meets {row.name}, whose bound is {bound:.9g}, in the model as "

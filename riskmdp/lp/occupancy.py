@@ -159,9 +159,9 @@ class OccupancyLP:
         if edits.pin or isinstance(s_grid, list):
             problem = copy(problem)
             problem.fixed = True
-        task, rows = self._as_it_stands(edits)
+        task = self._as_it_stands(edits)
         runner = Solver(solver, solver_options, time_limit)
-        method = Occupancy(program, runner, edits, task, rows, s_grid, problem.horizon)
+        method = Occupancy(program, runner, edits, task, s_grid, problem.horizon)
         try:
             solution = solve_or_explain(problem, task, method)
         finally:
@@ -174,21 +174,25 @@ class OccupancyLP:
             m.s.set_value(solution.value)
         if isinstance(m.component("dual"), pyo.Suffix):
             m.dual.update(method.scan.posed.duals)
-        if edits.pin and solution.gap > (problem.tol if problem.rounds else 1e-7):
+        if edits.uses_s and method.scan.wanted_cap and solution.gap > 1e-7:
+            warn(
+                f"The gap is {solution.gap:.3g}: your lines hold s itself, so nothing bounds the "
+                f"values past max_cost={self.max_cost:g}, which were not solved. Write them with "
+                "model.avar_at_s, or build the model with a larger max_cost."
+            )
+        elif edits.pin and solution.gap > (problem.tol if problem.rounds else 1e-7):
             self._warn_of_pin(edits.pin, solution, method.scan.wanted_cap)
         return solution
 
-    def _as_it_stands(self, edits: Edits) -> tuple[Task, list[Any]]:
-        """The task at the model's own tau, with the declared constraints that are still active."""
-        tau, declared = level(self.model.tau.value), self.model.component("declared") or {}
+    def _as_it_stands(self, edits: Edits) -> Task:
+        """The task at the model's own tau, with the declared constraints that are still there."""
+        tau = level(self.model.tau.value)
         task = self._task.change(lambda m: AVaR(tau) if isinstance(m, AVaR) else m)
         objective = copy(task.objective)  # an object of its own, by which it is known later
         if isinstance(objective, VaR):
             moved = objective if task.tau is not None else VaR(tau)
             objective = Mean() if edits.own_objective else moved
-        kept = [i for i in range(len(task.constraints)) if i in declared and declared[i].active]
-        constraints = tuple(task.constraints[i] for i in kept)
-        return Task(objective, constraints), [declared[i] for i in kept]
+        return Task(objective, tuple(task.constraints[i] for i in edits.declared))
 
     def _warn_of_pin(self, pin: str, solution: Solution, wanted: int) -> None:
         weight = avar_part(solution.objective)[0] if solution.objective else 0

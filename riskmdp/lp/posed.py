@@ -1,6 +1,6 @@
 """A linear task on the Pyomo model, one s at a time: its optimum, tie-break and policy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..steps import worth
 from . import equations, reading
 from .edits import Edits
 from .program import Program, scale
-from .recheck import load
+from .recheck import clear_unreported, load
 from .solvers import Basis, Solver
 
 EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
@@ -52,7 +52,7 @@ class Posed:
         priced = [part for part in (*self._rows, *self.edits.constraints) if part.active]
         if m.component("dual") is not None:
             priced = list(m.component_data_objects(pyo.Constraint, active=True))
-        duals = self._solver.solve(m, priced, m.rho, lambda: self._basis(s))
+        duals = self._run(priced, lambda: self._basis(s))
         if duals is None:
             return np.inf
         self.duals = pyo.ComponentMap(zip(priced, duals, strict=True))
@@ -96,7 +96,7 @@ class Posed:
             both = pyo.Objective(expr=mean + weight * objective.expr)
             try:
                 with self.program.instead([objective], both):
-                    solved = self._solver.solve(self._m, [], self._m.rho) is not None
+                    solved = self._run([], None) is not None
             except SolverError as error:
                 if error.reason != "failed":
                     raise
@@ -126,6 +126,12 @@ class Posed:
         if self.free and s == near and self._value() > exact + 1e-11 * abs(exact):
             share = self._load(0 * rho, fallback)  # the solver's tolerance hid a rare outcome
         return reading.rules(self.program.augmented, share, fallback)
+
+    def _run(self, priced: list[Any], start: Callable[[], Basis] | None) -> list[float] | None:
+        duals = self._solver.solve(self._m, priced, self._m.rho, start)
+        if duals is not None:
+            clear_unreported(self._m)
+        return duals
 
     def _value(self) -> float:
         return float(pyo.value(self.edits.objective))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr import SumExpression
 
 from ..dp.grid import Grid
 from ..errors import ModelError
@@ -30,7 +31,7 @@ class Program:
     def __init__(self, augmented: Augmented, s: float, tau: float) -> None:
         self.model = equations.frame(s, tau)
         self.helpers: list[Measure | Visits] = []
-        self.built: Any = None
+        self.built: list[Any] = []
         self._build(augmented)
 
     @property
@@ -41,11 +42,13 @@ class Program:
     def declare(self, objective: Measure, rows: Sequence[Constraint]) -> None:
         """Add the objective and the declared constraints."""
         m = self.model
-        m.objective = pyo.Objective(expr=self.expression(objective), doc="follows s and tau")
+        # In a sum, since `m.objective.expr += ...` would copy the body of a bare named expression.
+        whole = SumExpression([self.expression(objective)])
+        m.objective = pyo.Objective(expr=whole, doc="follows s and tau")
         m.declared = pyo.Constraint(range(len(rows)), doc="the declared constraints, scaled")
         for i, row in enumerate(rows):
             m.declared[i] = self.inequality(row)
-        self.built = m.objective.expr
+        self.built = [part.expr for part in (m.objective, *m.declared.values())]
 
     def expression(self, measure: Measure) -> Any:
         """A measure in Pyomo."""
@@ -77,7 +80,7 @@ class Program:
         """Grow to a cap of k if need be, or say why the model cannot."""
         if self.covers(k):
             return
-        if self.built is not None and (pin := Edits(self.model, self.built).pin):
+        if self.built and (pin := Edits(self.model, self.built).pin):
             raise ModelError(
                 f"{purpose} lies past max_cost={self.max_cost:g}, and the model cannot grow, since "
                 f"{pin} is written on rho or theta. Build it with "

@@ -8,7 +8,7 @@ import numpy as np
 from ..measures import Mean
 from ..methods.method import Found, Infeasible
 from ..methods.pricing import Cone, Line, Sliding, avar_part, lagrangian, slides
-from ..methods.search import Search, bounded_search
+from ..methods.search import Search, bounded_search, relaxed
 from ..progress import progress
 from ..steps import count, worth
 from .posed import Posed
@@ -24,6 +24,8 @@ class Scan:
         self._listed = isinstance(s_grid, list)
         if posed.edits.blind:
             self._search = Search(posed.grid, 0, posed.varies)
+            if not posed.edits.own_objective:  # constraints of any kind only raise the optimum
+                self._search.add(relaxed(posed.grid, posed.task.objective))
         else:
             self._search = bounded_search(posed.task, posed.grid)
 
@@ -69,23 +71,25 @@ class Scan:
 
     def _candidates(self, margin: float) -> Iterator[int]:
         """Each s that is not ruled out, those within the cap first."""
-        posed, search = self.posed, self._search
+        posed, search, edits = self.posed, self._search, self.posed.edits
+        top, rounds = self._top, 0
         while posed.varies and not self._listed:
-            top = self._top
             while (s := search.next(margin, top)) is not None:
                 yield s
-            if not posed.program.augmented.capped or posed.edits.uses_s:
+            if not edits.uses_s and not posed.program.augmented.capped:
                 search.add(Line(top + 1, np.zeros(0), 0.0, np.inf))
-            elif posed.edits.blind:
+            elif not edits.uses_s and edits.blind:
                 search.add(Line(top + 1, np.zeros(0), 0.0, posed.beyond(top)))
             if (s := search.next(margin)) is None:
                 return
             doubled = top + max(top - posed.grid.cheapest, 0) + 8
-            cap = max(s, search.highest(margin, doubled))
-            if posed.edits.pin:
-                self.wanted_cap = cap
+            top, rounds = max(s, search.highest(margin, doubled)), rounds + 1
+            # With s in the user's lines, only an objective that rises with s ends the search.
+            ends = self._weight and not edits.own_objective and (search.best < np.inf or rounds < 3)
+            if (edits.uses_s and not ends) or (edits.pin and not posed.program.covers(top)):
+                self.wanted_cap = top
                 return
-            posed.program.rebuild(posed.grid, cap)
+            posed.program.cover(top, "The best s")
 
     def _visit(self, s: float) -> None:
         """Solve at s, and draw from that what can be said of the others."""

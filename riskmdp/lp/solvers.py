@@ -118,6 +118,8 @@ class Solver:
                 stale = core is not self._core or not hasattr(solver, "update")
                 if stale and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
+                    if isinstance(solver, Highs):  # it would speak before it is given its options
+                        solver._solver_model.setOptionValue("output_flag", False)
                 self._core = core
                 if basis:
                     _set_basis(solver, basis)

@@ -10,7 +10,7 @@ from ..dp.grid import Grid, OutOfReach
 from ..dp.runner import both
 from ..errors import ModelError, SolverError, TooLargeError
 from ..evaluation import assess
-from ..measures import Constraint, Disutility, Measure, Straightened, VaR
+from ..measures import Constraint, Disutility, VaR
 from ..policy import Policy
 from ..solution import Check, Solution
 from .method import EXACT, Found, Infeasible, Method
@@ -21,10 +21,8 @@ from .task import Task
 KEPT = 1e-9  # the relative excess over a bound that is put down to arithmetic
 NEARLY_KEPT = 1e-7  # and the excess that is, where the bound leaves no room to spare
 STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
-MOST_REFINEMENTS = 8
 MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
 MOST_REPAIRS = 10
-MOST_SPANS = 10
 
 
 class Answer(NamedTuple):
@@ -36,8 +34,12 @@ class Answer(NamedTuple):
 
 
 def certify(problem: Problem, task: Task, method: Method) -> Solution:
-    """Solve, and shrink the step until the gap is within tol. May raise Infeasible."""
-    refinements = doubts = 0
+    """Solve, and shrink the step until the gap is within tol. May raise Infeasible.
+
+    A deadline can lie far below the totals that the step was chosen for, or right on one of them.
+    So the step shrinks for as long as that is cheap, and past that only while it helps.
+    """
+    doubts, gap = 0, np.inf
     while True:
         try:
             solution = _bracket(problem, task, method)
@@ -46,24 +48,30 @@ def certify(problem: Problem, task: Task, method: Method) -> Solution:
             continue
         if solution is None:
             doubts += 1
-            if problem.fixed or doubts > MOST_DOUBTS:
+            if problem.fixed or (doubts > MOST_DOUBTS and not problem.cheap):
                 raise Infeasible
-            problem.refine(1 / 4)
-        elif (
-            problem.fixed
-            or problem.horizon
-            or not problem.rounds
-            or solution.gap <= max(problem.tol, EXACT)
-        ):
+            try:
+                problem.refine(1 / 4)
+            except TooLargeError:
+                raise Infeasible from None
+            continue
+        settled = problem.fixed or problem.horizon or not problem.rounds
+        if settled or solution.gap <= max(problem.tol, EXACT):
             return solution
-        elif (refinements := refinements + 1) > MOST_REFINEMENTS:
+        stands = (
+            f"At a step of {problem.step:g} the optimum lies between {solution.lower_bound:.9g} "
+            f"and {solution.value:.9g}, a gap of {solution.gap:.3g}."
+        )
+        if solution.gap > 0.9 * gap and not problem.cheap:
             raise TooLargeError(
-                f"The gap is still {solution.gap:.3g} at a step of {problem.step:g}: the optimum "
-                f"lies between {solution.lower_bound:.9g} and {solution.value:.9g}. Allow a larger "
-                "tol, or move a deadline that a total meets exactly."
+                f"{stands} Finer steps do not close it. Allow a larger tol, give a step, or move a "
+                "deadline that a total meets exactly."
             )
-        else:
-            problem.refine_for(solution.gap)
+        gap = solution.gap
+        try:
+            problem.refine_for(gap)
+        except TooLargeError as error:
+            raise TooLargeError(f"{stands} {error}") from None
 
 
 def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
@@ -87,7 +95,7 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
     def below() -> float:
         return _bound(task, method, down, precision) if rounded else np.inf
 
-    for spans in range(MOST_SPANS + 1):
+    while True:
         if rounded and method.threads and not isinstance(task.objective, VaR):
             lower, answer = both(below, above)
         else:
@@ -95,9 +103,9 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
         if answer is None:
             return None
         found, policy, distribution = answer
-        if spans == MOST_SPANS or _straight_enough(task, up, distribution):
+        if _straight_enough(task, up, distribution):
             break
-        task = replace(task, span=1.5 * task.span)
+        task = replace(task, span=1.5 * task.span + up.step)
     value, others = method.judge(task, distribution)
     checks = [
         Check(str(row), row.bound, achieved, row.bound - achieved, price)
@@ -180,7 +188,7 @@ def _keep_bounds(
 def _straight_enough(task: Task, grid: Grid, distribution: Distribution) -> bool:
     """Whether the runs past the span add nothing more to any disutility than a straight line."""
     for measure in task.find(Disutility):
-        line: Measure = Straightened(measure.f, task.span, grid.step)
+        line = task.straightened(measure, grid)
         true = distribution._average(measure._at)[0]
         if true - line._of(distribution) > STRAIGHT * abs(true):
             return False

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..dp.grid import Grid, OutOfReach
 from ..dp.stationary import least_mean
-from ..dp.sweep import COARSER, Price, Sweep
+from ..dp.sweep import COARSER, LAYER_BYTES, Price, Sweep
 from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, Straightened, weighted
 from ..rules import Rules
 from ..steps import SLIP, worth
@@ -85,7 +85,7 @@ def admit_budget(grid: Grid, budget: int) -> None:
     """Refuse a budget too far out, before anything is made for each step up to it."""
     if budget > grid.reach:
         raise OutOfReach
-    grid.limits._admit("memory", 64.0 * (budget - grid.cheapest), COARSER)
+    grid.limits._admit("memory", LAYER_BYTES * (budget - grid.cheapest), COARSER)
 
 
 class Sliding:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arguments import number, whole
 from ..binding import known_model
-from ..dp.grid import Grid
+from ..dp.grid import Grid, whole_steps
 from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER
 from ..errors import ModelError, TooLargeError
@@ -70,6 +70,16 @@ class Problem:
         steps = count(self.mdp._safe.cost, self.step, "none")
         return bool((steps != np.rint(steps)).any())
 
+    @property
+    def cheap(self) -> bool:
+        """Whether a step some times finer would still be little work."""
+        outcomes = len(self.mdp._safe.target) / self.mdp._safe.size
+        return 8 * self._cells * max(outcomes, 8) <= self.effort
+
+    @property
+    def _cells(self) -> float:
+        return max((grid.cells for grid in self._grids.values()), default=0.0)
+
     def grid(self, side: Rounding) -> Grid:
         """The costs in steps, rounded to one side if they must be. With a horizon, always down."""
         rounding: Rounding = ("down" if self.horizon else side) if self.rounds else "none"
@@ -95,8 +105,8 @@ class Problem:
                 "The costs have no common step, so they must be rounded and the gap cannot be 0. "
                 "Allow a tol above 0, or round the costs yourself."
             )
-        cells = max((grid.cells for grid in self._grids.values()), default=0)
-        self.limits._admit("cells", cells * self.step / step, COARSER)
+        whole_steps(self.mdp._safe.cost, step, "up")  # refuses what floating point cannot add up
+        self.limits._admit("cells", self._cells * self.step / step, COARSER)
         self.step = step
 
     def refine_for(self, gap: float) -> None:

@@ -71,7 +71,12 @@ class Task:
         room = 1 - max([self.tau or 0.0, *(m.tau for m in self.find(VaR))])
         if self.find(Disutility):
             return Depth(self.deadline, 1e-25, 1e-25)
-        return Depth(self.deadline, room / 2, min(1e-12, 1e-10 * room))
+        return Depth(self.deadline, room / 2 if room < 1 else 1.0, min(1e-12, 1e-10 * room))
+
+    def straightened(self, measure: Disutility, grid: Grid) -> Straightened:
+        """A disutility, going straight on from the last step within the span."""
+        edge = max(grid.floor(self.span), grid.cheapest)
+        return Straightened(measure.f, float(worth(edge, grid.step)), grid.step)
 
     def linear(self, grid: Grid) -> "Task":
         """The task in terms that a sweep can price."""
@@ -79,9 +84,8 @@ class Task:
         def straighten(measure: Measure) -> Measure:
             if not isinstance(measure, Disutility):
                 return measure
-            edge = max(grid.floor(self.span), grid.cheapest)
-            admit_budget(grid, edge)
-            line = Straightened(measure.f, float(worth(edge, grid.step)), grid.step)
+            line = self.straightened(measure, grid)
+            admit_budget(grid, edge := grid.floor(line.edge))
             line._check(worth(np.arange(grid.cheapest, edge + 3), grid.step))
             return line
 

@@ -179,3 +179,44 @@ def test_a_dual_suffix_holds_the_prices_of_the_best_s(solver):
     price = lp.solve(solver).constraints.shadow_price[0]
     # One unit of energy is an eighth of the runs strolling, each 4 dearer, and tau is 0.95.
     assert price == pytest.approx(10) == -m.dual[m.battery]
+
+
+def test_a_term_added_to_the_objective_lets_the_model_grow():
+    lp = rm.OccupancyLP(town(), RISK)
+    lp.model.objective.expr += 20 * lp.expected("cost")
+    solution, right = lp.solve(), rm.solve(town(), RISK + 20 * rm.Mean()).value
+    assert (solution.value, solution.lower_bound) == pytest.approx((right, right))
+
+
+def test_a_line_that_holds_s_is_followed_past_the_cap():
+    """The mean is 2, so s must be 12 or more."""
+    lp = rm.OccupancyLP(case("retry"), RISK)
+    lp.model.far = pyo.Constraint(expr=6 * lp.expected("cost") <= lp.model.s + 1e-6)
+    scan = lp.solve().scan
+    assert scan.s[scan.status == "solved"].tolist() == [12]
+
+
+def test_an_objective_that_holds_s_proves_nothing_past_the_cap():
+    lp = rm.OccupancyLP(case("retry"), RISK)
+    lp.model.objective.expr -= 2 * lp.model.s
+    with pytest.warns(rm.RiskMDPWarning, match="hold s itself"):
+        assert lp.solve().lower_bound == -float("inf")
+
+
+def test_a_declared_row_can_be_rewritten():
+    lp = rm.OccupancyLP(case("mix"), rm.AVaR(0.95), constraints=[rm.Mean("energy") <= 9])
+    lp.model.declared[0].set_value(lp.expected("energy") <= 9.9)
+    assert lp.solve().value == pytest.approx(3)
+    lp.model.declared.deactivate()
+    assert lp.solve().value == pytest.approx(2)
+
+
+def test_rounded_costs_refuse_a_line_that_lateness_helps():
+    lp = rm.OccupancyLP(
+        model([("start", i, "goal", 1, c**0.5) for i, c in enumerate((10, 30))]), RISK
+    )
+    lp.model.late = pyo.Constraint(expr=1 - lp.exceeds(3.163) <= 0.5)
+    with pytest.raises(rm.ModelError, match="late is helped by a higher total"):
+        lp.solve()
+    lp.model.late.set_value(1 - lp.exceeds(4) >= 0.5)
+    assert lp.solve().value == pytest.approx(10**0.5, rel=0.01)

@@ -7,7 +7,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import riskmdp as rm
 from riskmdp.lp.solvers import Solver
-from tests.support import case, each_solver, town
+from tests.support import case, each_solver, model, town
 
 BUDGET = [rm.Mean("energy") <= 9.9]
 
@@ -90,3 +90,15 @@ def test_an_unbounded_model_is_a_failure(solver):
 def test_highs_options_are_checked(options):
     with pytest.raises(rm.ModelError, match="HiGHS has no option"):
         rm.solve(case("mix"), rm.Mean(), solver="highs", solver_options=options)
+
+
+@each_solver
+def test_a_variable_that_cancels_out_of_every_row(solver):
+    rows = [("start", "go", "mid", 1, 1), ("mid", "wait", "mid", 1, 1), ("mid", "go", "goal", 1, 1)]
+    solution = rm.solve(model(rows), rm.Exceeds(5), solver=solver)
+    assert (solution.value, solution.expected()) == (0, 2)
+
+
+def test_highs_is_silent_when_s_changes_a_constraint(capfd):
+    rm.solve(town(2), rm.Mean(), constraints=[rm.AVaR(0.9) <= 9], method="lp")
+    assert capfd.readouterr().out == ""

@@ -154,3 +154,35 @@ def test_the_method_that_is_picked():
     assert rm.solve(town(), RISK, horizon=9).method == "lp"
     assert rm.solve(town(2), RISK, constraints=budget).method == "lp"
     assert rm.solve(town(8), RISK, constraints=budget).method == "columns"
+
+
+@pytest.mark.parametrize("method", ["sweep", "lp", "columns"])
+@pytest.mark.parametrize(("bend", "rare", "chance"), [(2, 3, 0.1), (100, 150, 0.002)])
+def test_a_disutility_that_bends_far_from_the_mean(method, bend, rare, chance):
+    rows = [("start", "bet", "goal", 1 - chance, 0), ("start", "bet", "goal", chance, rare)]
+    mdp = model([*rows, ("start", "sure", "goal", 1, 1)])
+    solution = rm.solve(mdp, rm.Disutility(lambda c: max(c - bend, 0) + 0.1 * c), method=method)
+    assert (solution.value, solution.lower_bound) == pytest.approx((0.1, 0.1))
+
+
+@pytest.mark.parametrize(("low", "high"), [(1, 1e6), (2**0.5, 1e4), (1e-6, 1e6)])
+def test_a_deadline_far_below_the_mean(low, high):
+    mdp = model([("start", "go", "goal", 0.9, low), ("start", "go", "goal", 0.1, high)])
+    late = rm.Exceeds(1.03 * low)
+    assert rm.solve(mdp, rm.Mean(), constraints=[late <= 0.2]).constraints.achieved[0] == 0.1
+    assert rm.solve(mdp, late).value == 0.1
+    assert rm.solve(mdp, rm.VaR(0.5)).value == pytest.approx(low, rel=0.011)
+
+
+def test_a_deadline_that_a_total_meets_exactly_is_refused_with_the_bracket():
+    totals = (0.25, 2**0.5), (0.25, math.e), (0.5, math.pi)
+    mdp = model([("start", "go", "goal", *outcome) for outcome in totals])
+    with pytest.raises(rm.TooLargeError, match=r"between 0\.5 and 0\.75"):
+        rm.solve(mdp, rm.Exceeds(math.e), limits=rm.Limits(cells=1e6))
+
+
+def test_a_level_too_near_1_for_the_lp_goes_to_columns():
+    rows = [("start", "cheap", to, p, 1, 1) for to, p in (("goal", 0.1), ("start", 0.9))]
+    rows += [("start", "dear", to, p, 2, 0) for to, p in (("goal", 0.15), ("start", 0.85))]
+    solution = rm.solve(model(rows), rm.AVaR(1 - 1e-9), constraints=[rm.Mean("energy") <= 5])
+    assert solution.gap < 1e-8
