@@ -19,6 +19,7 @@ from .policy import Policy
 from .steps import common_step, count, tidy_step
 
 ROUNDING_ERROR = 1e-3  # the most that rounding adds to the mean, where the step is ours to choose
+PATIENCE = 3e9  # moves; with no measure named, all of the tail may be wanted
 CHEAP = 3e7  # layers times outcomes
 
 
@@ -28,7 +29,7 @@ def evaluate(mdp: MDP, policy: Policy | Mapping[Hashable, Any]) -> Distribution:
 
     ``policy`` is a Policy, a dict {state: action}, or a dict {state: {action: probability}}.
     """
-    return assess(known_model(mdp), as_policy(mdp, policy), forward.Depth(), Limits())
+    return assess(known_model(mdp), as_policy(mdp, policy), forward.Depth(work=PATIENCE), Limits())
 
 
 def assess(mdp: MDP, policy: Policy, depth: forward.Depth, limits: Limits) -> Distribution:

@@ -20,17 +20,18 @@ from .walk import Walk, totals
 
 CHUNK = 32  # a bucket is a linked list of chunks of so many entries
 MOST_BUCKETS = 2**14  # a longer jump waits in a heap
-AMPLE_WORK = 4e8  # past this, a tail that no measure needs is kept as it is
+AMPLE_VALUES = 10**6  # past so many, a tail that no measure needs is kept as it is
 LAYER_WORK = 64  # what a layer costs by itself, in outcomes
 
 
 class Depth(NamedTuple):
-    """How far to follow the runs: past ``cost``, until no more than ``mass`` is left, and if that
-    is cheap until no more than ``ideal`` is."""
+    """How far to follow the runs: past ``cost``, until no more than ``mass`` is left, and within
+    so much ``work`` until no more than ``ideal`` is."""
 
     cost: float = 0.0
     mass: float = 1.0
     ideal: float = 1e-12
+    work: float = 4e8
 
 
 def distribution(
@@ -43,7 +44,7 @@ def distribution(
     most = min(4 * limits.cells, limits.memory * LAYER_WORK / 64)
     sums, masses, flow, rest, spent, start, work = run(
         _spread,
-        *(walk, steps, knots, buckets, least, float(depth.mass), float(depth.ideal), float(most)),
+        *(walk, steps, knots, buckets, least, *map(float, depth[1:]), float(most)),
         label="evaluation",
     )
     if work > most:
@@ -99,6 +100,7 @@ def _spread(
     least: float,
     enough: float,
     ideal: float,
+    ample: float,
     most: float,
     signal: Ints,
 ) -> tuple[Any, ...]:
@@ -145,7 +147,7 @@ def _spread(
             checked, left = work, amounts.sum()
             for entry in far:
                 left += entry[2]
-            if left <= ideal or (work > AMPLE_WORK and left <= enough):
+            if left <= ideal or (left <= enough and (work > ample or len(sums) > AMPLE_VALUES)):
                 ending, least = True, y + 1.0
         y = y + 1 if spare[2] else far[0][0]
         while not tops[y & (buckets - 1)] and not (far and far[0][0] == y):

@@ -36,6 +36,7 @@ class Posed:
         own_avar = not edits.own_objective and avar_part(task.objective)[0]
         self.varies = bool(edits.uses_s or edits.uses_avar or self.with_s or own_avar)
         self.duals: Any = pyo.ComponentMap()
+        self._begun = None  # the rho on which the solver has worked
         self._loaded: tuple[float, int] | None = None  # the s and the cap of the plain optimum
 
     @property
@@ -52,7 +53,10 @@ class Posed:
         priced = [part for part in (*self._rows, *self.edits.constraints) if part.active]
         if m.component("dual") is not None:
             priced = list(m.component_data_objects(pyo.Constraint, active=True))
-        duals = self._run(priced, lambda: self._basis(s))
+        # Under the user's own objective the last basis is a better start than the sweep's.
+        warm = self.edits.own_objective and self._begun is m.rho
+        self._begun = m.rho
+        duals = self._run(priced, None if warm else lambda: self._basis(s))
         if duals is None:
             return np.inf
         self.duals = pyo.ComponentMap(zip(priced, duals, strict=True))

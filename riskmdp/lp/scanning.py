@@ -23,7 +23,8 @@ class Scan:
         self._weight, self._tau = avar_part(posed.task.objective)
         self._listed = isinstance(s_grid, list)
         if posed.edits.blind:
-            self._search = Search(posed.grid, 0, posed.varies)
+            first = 0 if posed.edits.uses_s else posed.grid.cheapest
+            self._search = Search(posed.grid, first, posed.varies)
             if not posed.edits.own_objective:  # constraints of any kind only raise the optimum
                 self._search.add(relaxed(posed.grid, posed.task.objective))
         else:

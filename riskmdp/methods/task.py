@@ -70,7 +70,7 @@ class Task:
         """How far a policy's distribution must be followed to judge it."""
         room = 1 - max([self.tau or 0.0, *(m.tau for m in self.find(VaR))])
         if self.find(Disutility):
-            return Depth(self.deadline, 1e-25, 1e-25)
+            return Depth(self.deadline, 1e-25, 1e-100)
         return Depth(self.deadline, room / 2 if room < 1 else 1.0, min(1e-12, 1e-10 * room))
 
     def straightened(self, measure: Disutility, grid: Grid) -> Straightened:
