@@ -19,7 +19,7 @@ from .columns import Columns
 from .edits import Edits
 from .posed import Posed
 from .program import Program
-from .recheck import clear_unreported, recheck, true_values
+from .recheck import recheck, true_values
 from .scanning import Scan
 from .solvers import Solver
 
@@ -115,7 +115,7 @@ class Occupancy(Method):
         )  # quicker, and the model stays as it is
 
     def explain(self) -> InfeasibleError:
-        program, m = self._program, self._program.model
+        program = self._program
         for row in self._edits.constraints[::-1][:MOST_SUSPECTS]:
             for sign, bound in (1, row.ub), (-1, row.lb):
                 if bound is None:
@@ -126,8 +126,7 @@ class Occupancy(Method):
                     suppress(SolverError),
                     program.instead(off, pyo.Objective(expr=sign * row.body)),
                 ):
-                    solved = self._solver.solve(m, [], m.rho) is not None
-                clear_unreported(m)
+                    solved = program.solve(self._solver) is not None
                 if solved and sign * ((nearest := float(pyo.value(row.body))) - bound) > 0:
                     return InfeasibleError(
                         f"No policy meets {row.name}, whose bound is {bound:.9g}, in the model as "

@@ -1,6 +1,6 @@
 """A linear task on the Pyomo model, one s at a time: its optimum, tie-break and policy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..steps import worth
 from . import equations, reading
 from .edits import Edits
 from .program import Program, scale
-from .recheck import clear_unreported, load
+from .recheck import load
 from .solvers import Basis, Solver
 
 EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
@@ -56,7 +56,7 @@ class Posed:
         # Under the user's own objective the last basis is a better start than the sweep's.
         warm = self.edits.own_objective and self._begun is m.rho
         self._begun = m.rho
-        duals = self._run(priced, None if warm else lambda: self._basis(s))
+        duals = self.program.solve(self._solver, priced, None if warm else lambda: self._basis(s))
         if duals is None:
             return np.inf
         self.duals = pyo.ComponentMap(zip(priced, duals, strict=True))
@@ -100,7 +100,7 @@ class Posed:
             both = pyo.Objective(expr=mean + weight * objective.expr)
             try:
                 with self.program.instead([objective], both):
-                    solved = self._run([], None) is not None
+                    solved = self.program.solve(self._solver) is not None
             except SolverError as error:
                 if error.reason != "failed":
                     raise
@@ -130,12 +130,6 @@ class Posed:
         if self.free and s == near and self._value() > exact + 1e-11 * abs(exact):
             share = self._load(0 * rho, fallback)  # the solver's tolerance hid a rare outcome
         return reading.rules(self.program.augmented, share, fallback)
-
-    def _run(self, priced: list[Any], start: Callable[[], Basis] | None) -> list[float] | None:
-        duals = self._solver.solve(self._m, priced, self._m.rho, start)
-        if duals is not None:
-            clear_unreported(self._m)
-        return duals
 
     def _value(self) -> float:
         return float(pyo.value(self.edits.objective))

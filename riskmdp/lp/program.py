@@ -1,6 +1,6 @@
 """One Pyomo model that outlives its layers: it grows, and the helpers' expressions follow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ..steps import worth
 from . import equations
 from .augmented import Augmented
 from .edits import Edits
+from .solvers import Basis, Solver
 
 
 class Visits(NamedTuple):
@@ -92,6 +93,16 @@ class Program:
         """Build the layers anew, on a grid and with at least this cap."""
         deadlines = [grid.floor(m.t) + 1 for m in self.helpers if isinstance(m, Exceeds)]
         self._build(Augmented(grid, max([cap, *deadlines]), self.augmented.states))
+
+    def solve(
+        self, solver: Solver, priced: Sequence[Any] = (), start: Callable[[], Basis] | None = None
+    ) -> list[float] | None:
+        """Solve the model as it stands; see ``Solver.solve``."""
+        # A solver says nothing of a variable that cancels out of every row, as a sure loop's does.
+        for variable in *self.rho, *self.model.theta.values():
+            if not variable.fixed:
+                variable.set_value(0.0, skip_validation=True)
+        return solver.solve(self.model, priced, self.model.rho, start)
 
     @contextmanager
     def instead(self, active: Sequence[Any], component: Any) -> Iterator[Any]:

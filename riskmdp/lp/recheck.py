@@ -23,13 +23,6 @@ CIRCLES = (
 )
 
 
-def clear_unreported(m: Any) -> None:
-    """A solver says nothing of a variable that cancels out of every row, as a sure loop's does."""
-    for variable in *m.rho.values(), *m.theta.values():
-        if variable.stale and not variable.fixed:
-            variable.set_value(max(variable.lb or 0.0, 0.0), skip_validation=True)
-
-
 def load(variable: Any, value: float) -> None:
     """Give a variable the policy's value, which must respect what the user fixed or bounded."""
     low, high = (variable.value,) * 2 if variable.fixed else variable.bounds

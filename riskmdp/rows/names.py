@@ -19,9 +19,11 @@ def factorize(column: pd.Series) -> tuple[Ints, pd.Series]:
     """Each row's index into a column's distinct cells, -1 for a missing value, and those cells."""
     try:
         codes, cells = pd.factorize(column)
-    except (TypeError, NotImplementedError):  # lists, which is how Parquet stores tuples
-        hashable = [checked(cell, "cell") for cell in column]
-        codes, cells = pd.factorize(pd.Series(hashable, dtype=object))
+    except (TypeError, NotImplementedError, OverflowError):
+        # Lists, which is how Parquet stores tuples; or an integer too large for pandas' index.
+        hashable = np.fromiter((checked(cell, "cell") for cell in column), object, len(column))
+        codes, distinct = pd.factorize(hashable)
+        return codes, pd.Series(distinct, dtype=object)
     return codes, pd.Series(cells, dtype=cells.dtype)
 
 

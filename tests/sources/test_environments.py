@@ -6,13 +6,11 @@ import pytest
 import riskmdp as rm
 
 gymnasium = pytest.importorskip("gymnasium")
-TAXI = next(name for name in gymnasium.registry if name.startswith("Taxi"))
+TAXI = "Taxi-v4"
 LAKE = {"cost": lambda reward: 1, "goal": 15, "failure_cost": 100}
 
 
 def make(name, **options):
-    if name not in gymnasium.registry:
-        pytest.skip(f"this version of Gymnasium has no {name}")
     return gymnasium.make(name, **options).unwrapped
 
 
