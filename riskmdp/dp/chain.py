@@ -160,7 +160,7 @@ def solve(
                     x[i, k] = total
             if not moved or signal[STOP]:
                 return effort
-        budget = effort * (spans[n] + n) // 2 if n > SMALL else n**3 + n
+        budget = effort * (spans[n] + n) // 8 if n > SMALL else n**3 + n
         finished, factors = eliminate(spans, target, weight, leak, budget, signal)
         if finished:
             for i in range(n):

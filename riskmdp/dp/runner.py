@@ -20,6 +20,7 @@ A = TypeVar("A")
 B = TypeVar("B")
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LATECOMERS = "forbid", "_move", "sample"  # few runs need these, and each takes under a second
 _side = threading.local()  # in the second thread of `both`: the event that calls its work off
 
 
@@ -44,7 +45,9 @@ class _Notice(event.Listener):
 
     def on_start(self, event: Any) -> None:
         self.compiling += 1
-        if not self.said and event.data["dispatcher"].py_func.__module__.startswith("riskmdp"):
+        function = event.data["dispatcher"].py_func
+        ours = function.__module__.startswith("riskmdp") and function.__name__ not in _LATECOMERS
+        if ours and not self.said:
             self.said = True
             print("riskmdp: compiling kernels; they are kept for later runs.", file=sys.stderr)
 

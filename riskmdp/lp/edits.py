@@ -18,6 +18,7 @@ class Edits:
     declared: the declared constraints that are active and unchanged, by their number.
     constraints: the user's own active constraints.
     objective, own_objective: the active objective, and whether it is the user's.
+    discrete: whether any variable is an integer.
     pin: the name of a part that holds ``rho`` or ``theta`` itself, so that they cannot be rebuilt.
     uses_s, uses_avar: whether the user's parts hold ``s`` itself, and ``avar_at_s``.
     """
@@ -37,6 +38,7 @@ class Edits:
         self.declared = {ours[id(row.expr)]: row for row in rows if id(row.expr) in ours}
         self.constraints = [row for row in rows if id(row.expr) not in ours]
         self.pin: str | None = next((variable.name for variable in self._touched()), None)
+        self.discrete = not all(v.is_continuous() for v in m.component_data_objects(pyo.Var))
         self.uses_s = self.uses_avar = False
         for row in self.constraints:
             self._read(row)

@@ -16,8 +16,9 @@ from . import equations, reading
 from .edits import Edits
 from .program import Program, scale
 from .recheck import load
-from .solvers import Basis, Solver
+from .solvers import Basis, Solver, Start
 
+LARGE = 12_000  # variables
 EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
 
 
@@ -53,10 +54,7 @@ class Posed:
         priced = [part for part in (*self._rows, *self.edits.constraints) if part.active]
         if m.component("dual") is not None:
             priced = list(m.component_data_objects(pyo.Constraint, active=True))
-        # Under the user's own objective the last basis is a better start than the sweep's.
-        warm = self.edits.own_objective and self._begun is m.rho
-        self._begun = m.rho
-        duals = self.program.solve(self._solver, priced, None if warm else lambda: self._basis(s))
+        duals = self.program.solve(self._solver, priced, self._start(s))
         if duals is None:
             return np.inf
         self.duals = pyo.ComponentMap(zip(priced, duals, strict=True))
@@ -100,7 +98,7 @@ class Posed:
             both = pyo.Objective(expr=mean + weight * objective.expr)
             try:
                 with self.program.instead([objective], both):
-                    solved = self.program.solve(self._solver) is not None
+                    solved = self.program.solve(self._solver, (), self._cold) is not None
             except SolverError as error:
                 if error.reason != "failed":
                     raise
@@ -139,6 +137,17 @@ class Posed:
 
     def _sweep(self, s: float) -> Sliding | Fixed:
         return price(self.grid, self.task.objective, self._near(s))
+
+    @property
+    def _cold(self) -> Start:
+        """Far from a large LP's optimum, the interior-point method is several times quicker."""
+        return "interior" if len(self.program.rho) > LARGE and not self.edits.discrete else None
+
+    def _start(self, s: float) -> Start:
+        begun, self._begun = self._begun is self._m.rho, self._m.rho
+        if self.edits.own_objective:  # the sweep knows nothing of it, and each s is near the last
+            return None if begun else self._cold
+        return (None if self.free else self._cold) or (lambda: self._basis(s))
 
     def _basis(self, s: float) -> Basis:
         """The sweep's policy at s. With no constraints it is an optimal basis."""

@@ -1,6 +1,6 @@
 """One Pyomo model that outlives its layers: it grows, and the helpers' expressions follow."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from ..steps import worth
 from . import equations
 from .augmented import Augmented
 from .edits import Edits
-from .solvers import Basis, Solver
+from .solvers import Solver, Start
 
 
 class Visits(NamedTuple):
@@ -95,7 +95,7 @@ class Program:
         self._build(Augmented(grid, max([cap, *deadlines]), self.augmented.states))
 
     def solve(
-        self, solver: Solver, priced: Sequence[Any] = (), start: Callable[[], Basis] | None = None
+        self, solver: Solver, priced: Sequence[Any] = (), start: Start = None
     ) -> list[float] | None:
         """Solve the model as it stands; see ``Solver.solve``."""
         # A solver says nothing of a variable that cancels out of every row, as a sure loop's does.

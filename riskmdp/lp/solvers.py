@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import highspy
 import pyomo.environ as pyo
@@ -49,6 +49,10 @@ class Basis(NamedTuple):
     equations: list[Any]
 
 
+# Advice to HiGHS: begin from this basis, or use its interior-point method, or just go on.
+Start: TypeAlias = Callable[[], Basis] | Literal["interior"] | None
+
+
 def installed() -> dict[str, str | None]:
     """The version of each solver in INSTALL, or None if it is missing."""
     found = {name: _by_name(name) for name in INSTALL}
@@ -75,39 +79,41 @@ class Solver:
         self._kind = _name(self._solver)
         defaults = DEFAULTS.get(self._kind, {}) if isinstance(solver, str) else {}
         self._options = {**defaults, **(options or {})}
-        self._strict = {k: 1e-7 for k, v in defaults.items() if v and k not in (options or {})}
+        self._usual = {k: 1e-7 for k, v in defaults.items() if v and k not in (options or {})}
         if self._kind == "highs":
             self._options.setdefault("output_flag", False)  # or it writes to standard output
             _check_highs(self._options)
         self._limit = math.inf if time_limit is None else number(time_limit, "time_limit", 0, True)
         self._end = time.monotonic() + self._limit
+        self._steered = self._kind == "highs" and bool(defaults) and "solver" not in self._options
         self._core = None
         self.noise = 3e-8 if self._kind == "cbc" else 1e-9  # CBC reports 8 digits
 
     def solve(
-        self, model: Any, priced: Sequence[Any], core: Any, start: Callable[[], Basis] | None = None
+        self, model: Any, priced: Sequence[Any], core: Any, start: Start = None
     ) -> list[float] | None:
         """Load the optimum and return the duals of ``priced``, NaN if unknown; None if infeasible.
 
         The model is loaded anew if ``core``, its main variable, is not that of the last call.
-        ``start`` gives a basis to begin from, if the solver can take one.
         """
         try:
             return self._attempt(model, priced, core, start)
         except SolverError as error:
-            if error.reason != "failed" or not self._strict:
+            if error.reason != "failed" or not (self._usual or start):
                 raise
-        # A solver can lose its way at our tolerances, or from our basis, and not at its own.
-        self._options, self._strict, self._core = self._options | self._strict, {}, None
+        # A solver can lose its way at our tolerances, or from our start, and not by itself.
+        self._options, self._usual, self._core = self._options | self._usual, {}, None
         return self._attempt(model, priced, core, None)
 
     def _attempt(
-        self, model: Any, priced: Sequence[Any], core: Any, start: Callable[[], Basis] | None
+        self, model: Any, priced: Sequence[Any], core: Any, start: Start
     ) -> list[float] | None:
         if (left := self._end - time.monotonic()) <= 0:
             raise self._out_of_time()
         solver = self._solver
-        basis = start() if start and isinstance(solver, Highs) else None
+        basis = start() if callable(start) and isinstance(solver, Highs) else None
+        if self._steered:
+            self._options["solver"] = "ipm" if start == "interior" else "choose"
         new_style = isinstance(solver, SolverBase | appsi.Solver)
         old_style = not new_style or isinstance(
             solver, LegacySolverWrapper | appsi.LegacySolverInterface
