@@ -16,7 +16,7 @@ from .evaluation import assess
 from .limits import Limits, within_memory
 from .mdp import MDP
 from .measures import AVaR
-from .methods.pricing import Sliding, lateness, least_tied
+from .methods.pricing import Sliding, lateness, lateness_until, least_tied
 from .methods.problem import FIRST_GAP, Problem
 from .methods.task import Task
 from .solving import SWEEP_EFFORT
@@ -80,10 +80,9 @@ def deadline_curve(
 
     def late(grid: Grid) -> Floats:
         """The least P(C > k) for k from 0 past the cheapest path."""
-        sweep = lateness(grid)
         if until is None:
-            sweep.extend(0, lambda: np.inf if sweep.curve[-1, 0] > NEARLY_SURE else 0)
-            return sweep.curve[1 : np.argmax(sweep.curve[:, 0] <= NEARLY_SURE) + 1, 0]
+            return lateness_until(grid, NEARLY_SURE)
+        sweep = lateness(grid)
         sweep.extend(grid.floor(number(until, "until")) + 1)
         return sweep.curve[1:, 0]
 

@@ -72,11 +72,6 @@ class Sweep:
             self._curve = [np.concatenate(self._curve)]
         return self._curve[0]
 
-    def at(self, budgets: Any) -> Any:
-        """J at the start for budgets up to ``last``, those below the cheapest path included."""
-        over = budgets - self.grid.cheapest
-        return self.curve[np.maximum(over, 0), 0] - self.price.slope * np.minimum(over, 0)
-
     def extend(self, least: int, most: Callable[[], float] | None = None) -> None:
         """Fill up to the budget ``least``, then on until the falling bound ``most()`` is met."""
         cheapest = self.grid.cheapest

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from ..arrays import Floats
 from ..errors import SolverError
+from ..measures import Measure
 from ..methods.pricing import Fixed, Sliding, avar_part, lagrangian, price
 from ..methods.task import Task
 from ..rules import Rules
@@ -37,6 +38,7 @@ class Posed:
         own_avar = not edits.own_objective and avar_part(task.objective)[0]
         self.varies = bool(edits.uses_s or edits.uses_avar or self.with_s or own_avar)
         self.duals: Any = pyo.ComponentMap()
+        self._swept: tuple[Measure, int, Sliding | Fixed] | None = None
         self._begun = None  # the rho on which the solver has worked
         self._loaded: tuple[float, int] | None = None  # the s and the cap of the plain optimum
 
@@ -88,7 +90,9 @@ class Posed:
             raise SolverError(f"The solver {self._solver.name} lost its optimum. Try another.")
         mean = equations.linear(0.0, self.grid.tie[a.choice], self.program.rho)
         plain, near = float(pyo.value(mean)), self._near(s)
-        least = self._sweep(s).mean(near) if self.free and s == near else 0.0
+        least = (
+            self._sweep(self.task.objective, near).mean(near) if self.free and s == near else 0.0
+        )
         if plain <= least * (1 + self.noise):
             return plain
         kept = [(v, v.value) for v in self._m.component_data_objects(pyo.Var)]
@@ -120,7 +124,7 @@ class Posed:
         """
         task, near = self.task, self._near(s)
         measure, _ = lagrangian(task.objective, task.constraints, np.nan_to_num(self.prices))
-        priced = price(self.grid, measure, near)
+        priced = self._sweep(measure, near)
         fallback = priced.rules(near)
         rho = np.array([variable.value or 0.0 for variable in self.program.rho])
         share = self._load(rho, fallback)
@@ -135,8 +139,11 @@ class Posed:
     def _near(self, s: float) -> int:
         return max(round(s), self.grid.cheapest)
 
-    def _sweep(self, s: float) -> Sliding | Fixed:
-        return price(self.grid, self.task.objective, self._near(s))
+    def _sweep(self, measure: Measure, s: int) -> Sliding | Fixed:
+        """The start, the tie-break and the policy at one s often ask for the same sweep."""
+        if self._swept is None or self._swept[:2] != (measure, s):
+            self._swept = measure, s, price(self.grid, measure, s)
+        return self._swept[2]
 
     @property
     def _cold(self) -> Start:
@@ -151,7 +158,8 @@ class Posed:
 
     def _basis(self, s: float) -> Basis:
         """The sweep's policy at s. With no constraints it is an optimal basis."""
-        m, sure = self._m, self._sweep(s).rules(self._near(s))
+        m, near = self._m, self._near(s)
+        sure = self._sweep(self.task.objective, near).rules(near)
         used = np.flatnonzero(reading.chosen(self.program.augmented, sure))
         variables = [*(self.program.rho[j] for j in used), *m.theta.values()]
         return Basis(variables, [*m.flow.values(), *m.theta_definition.values()])

@@ -174,6 +174,13 @@ def lateness(grid: Grid) -> Sweep:
     return Sweep(grid, Price(np.zeros(len(grid.tie)), 0.0, np.array([1.0, 0.0])))
 
 
+def lateness_until(grid: Grid, room: float) -> Floats:
+    """The least P(C > k) for each k from the cheapest path on, up to the first within ``room``."""
+    sweep = lateness(grid)
+    sweep.extend(grid.cheapest, lambda: np.inf if sweep.curve[-1, 0] > room else 0)
+    return sweep.curve[1 : np.argmax(sweep.curve[:, 0] <= room) + 1, 0]
+
+
 def _running(grid: Grid, measure: Measure) -> Floats:
     model, running = grid.model, np.zeros(len(grid.tie))
     for weight, m in measure._terms:

@@ -2,22 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..distribution import LEVEL_NOISE
 from ..dp.grid import Grid
 from ..measures import Exceeds, Mean
 from ..steps import worth
 from .method import Infeasible, Method
-from .pricing import lateness
+from .pricing import lateness_until
 from .task import Task
 
 
 def least_deadline(grid: Grid, tau: float) -> int:
     """The least VaR with no constraints, in steps."""
-    sweep, room = lateness(grid), (1 - tau) * (1 + LEVEL_NOISE / 2)
-    sweep.extend(grid.cheapest, lambda: np.inf if sweep.curve[-1, 0] > room else 0)
-    return grid.cheapest + int(np.argmax(sweep.curve[:, 0] <= room)) - 1
+    return grid.cheapest + len(lateness_until(grid, (1 - tau) * (1 + LEVEL_NOISE / 2))) - 1
 
 
 def keep_deadline(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..dp.grid import Grid
-from ..measures import AVaR, Mean, Measure, weighted
+from ..measures import Measure, weighted
 from ..steps import worth
 from .pricing import Cone, Fixed, Line, Sliding, admit_budget, avar_part, slides
 from .task import Task
@@ -143,7 +143,7 @@ def bounded_search(task: Task, grid: Grid) -> Search:
 
 def relaxed(grid: Grid, measure: Measure) -> Line:
     """A bound on a linear sum for every s: the part that slides and the rest, each at its best."""
-    rest = weighted(tuple((w, m) for w, m in measure._terms if not isinstance(m, AVaR | Mean)))
+    rest = weighted(tuple((w, m) for w, m in measure._terms if not slides(m)))
     sliding = weighted(tuple((w, m) for w, m in measure._terms if slides(m)))
     return Sliding(grid, sliding).bound.plus(Fixed(grid, rest, 0).bound.value if rest._terms else 0)
 
