@@ -18,6 +18,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from ..arguments import number
 from ..errors import ModelError, SolverError
 from ..labels import suggest
+from . import glpk
 
 INSTALL = {
     "highs": "pip install highspy",
@@ -170,30 +171,11 @@ class Solver:
         return [duals.get(row, math.nan) for row in priced]
 
     def _solve_old(self, model: Any, priced: Sequence[Any], left: float) -> list[float] | None:
-        options, extra = dict(self._options), {}
-        if left < math.inf and self._kind in ("glpk", "cbc"):
-            options |= {"tmlim": math.ceil(left)} if self._kind == "glpk" else {"sec": left}
-        elif left < math.inf:
-            extra["timelimit"] = left
         borrowed = bool(priced) and model.component("dual") is None
         if borrowed:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         try:
-            results = self._solver.solve(model, load_solutions=False, options=options, **extra)
-            ending, log = (
-                results.solver.termination_condition.name,
-                getattr(self._solver, "_log", ""),
-            )
-            if self._kind == "glpk" and ending not in OPTIMAL:
-                if "TIME LIMIT EXCEEDED" in log:
-                    ending = "maxTimeLimit"
-                elif (
-                    "NO PRIMAL FEASIBLE" in log or "NO FEASIBLE" in log or "NO INTEGER FEAS" in log
-                ):
-                    ending = "infeasible"
-            elif self._kind == "cbc" and ending in ("maxIterations", "intermediateNonInteger"):
-                named = (str(key).lower() for key in (*options, *self._solver.options))
-                ending = "maxTimeLimit" if any(key.startswith("sec") for key in named) else ending
+            results, ending = self._run_old(model, left)
             if not self._solved(ending):
                 return None
             model.solutions.load_from(results)
@@ -203,9 +185,30 @@ class Solver:
             if borrowed:
                 model.del_component("dual")
 
+    def _run_old(self, model: Any, left: float) -> tuple[Any, str]:
+        options, extra = dict(self._options), {}
+        if self._kind == "glpk":
+            return glpk.solve(self._solver, model, options, left)
+        if left < math.inf and self._kind == "cbc":
+            options["sec"] = left
+        elif left < math.inf:
+            extra["timelimit"] = left
+        results = self._solver.solve(model, load_solutions=False, options=options, **extra)
+        ending = results.solver.termination_condition.name
+        if self._kind == "cbc" and ending in ("maxIterations", "intermediateNonInteger"):
+            named = (str(key).lower() for key in (*options, *self._solver.options))
+            ending = "maxTimeLimit" if any(key.startswith("sec") for key in named) else ending
+        return results, ending
+
     def _solved(self, ending: str) -> bool:
         if ending == "maxTimeLimit":
             raise self._out_of_time()
+        if ending == "circling":
+            raise SolverError(
+                f"The solver {self.name} was stopped, since it pivoted in circles. A tiny "
+                "probability bound near the least that can be met causes this. Loosen the bound, "
+                "or try method='columns' or another solver."
+            )
         if ending not in OPTIMAL | INFEASIBLE:
             raise self._failure(f"it ended with {ending!r}")
         return ending in OPTIMAL
