@@ -7,7 +7,7 @@ import numpy as np
 
 from .arguments import number
 from .binding import known_model
-from .errors import ModelError, SolverError
+from .errors import InfeasibleError, ModelError, SolverError
 from .limits import Limits, within_memory
 from .mdp import MDP
 from .measures import Constraint, Measure, VaR
@@ -87,6 +87,8 @@ def solve(
         try:  # columns copes with small probabilities that the LP's solver loses
             if (solution := by_lp()).gap <= LP_GAP:
                 return solution
+        except InfeasibleError:
+            pass
         except SolverError as error:
             if error.reason != "failed":
                 raise

@@ -26,12 +26,14 @@ LAYER_WORK = 64  # what a layer costs by itself, in outcomes
 
 class Depth(NamedTuple):
     """How far to follow the runs: past ``cost``, until no more than ``mass`` is left, and within
-    so much ``work`` until no more than ``ideal`` is."""
+    so much ``work`` until no more than ``ideal`` is. Probabilities down to ``ideal`` or
+    ``rare`` keep their digits."""
 
     cost: float = 0.0
     mass: float = 1.0
     ideal: float = 1e-12
     work: float = 4e8
+    rare: float = 1.0
 
 
 def distribution(
@@ -101,6 +103,7 @@ def _spread(
     enough: float,
     ideal: float,
     ample: float,
+    rare: float,
     most: float,
     signal: Ints,
 ) -> tuple[Any, ...]:
@@ -131,7 +134,7 @@ def _spread(
             for chunk in range(had + more - 1, had - 1, -1):
                 links[chunk], spare[0] = spare[0], chunk
             spare[1] += more
-        negligible = np.inf if ending else ideal * 1e-13
+        negligible = np.inf if ending else min(ideal, rare) * 1e-13
         arrived, moves = _layer(
             *(walk, steps, knots, y, mass, due, rule, flow, rest, negligible),
             *(tops, links, nodes, amounts, spare, far, signal),

@@ -15,7 +15,7 @@ from ..dp import forward
 from ..dp.grid import Grid
 from ..dp.walk import follow
 from ..errors import SolverError
-from ..measures import AVaR, Constraint, Mean, Measure, weighted
+from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, weighted
 from ..methods.method import EXACT, Found, Infeasible, Method
 from ..methods.pricing import TIE_BREAK, Cone, Line, Sliding, avar_part, lagrangian, price
 from ..methods.search import Search, bounded_search
@@ -178,7 +178,8 @@ class Generation:
     def _add(self, rules: Rules, s: int) -> Column:
         cost = max(self.depth.cost, float(worth(s, self._grid.step)))
         # The tail's mass and mean settle every figure up to where it begins.
-        depth = forward.Depth(cost, self.depth.mass, self.depth.mass / 10)
+        rare = self.depth.ideal if self.task.find(Exceeds) else 1.0
+        depth = forward.Depth(cost, self.depth.mass, self.depth.mass / 10, rare=rare)
         self.pool.append(Column(self._grid, rules, depth))
         return self.pool[-1]
 

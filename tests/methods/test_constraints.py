@@ -65,6 +65,24 @@ def test_the_nearest_bound_can_be_met(method, whole, measure):
     assert (solution.constraints.slack >= -1e-7).all()
 
 
+@pytest.mark.parametrize(("seed", "deadline"), [(5, 30), (2, 20), (14, 30)])
+def test_columns_keep_the_digits_of_a_tiny_probability(seed, deadline):
+    mdp, late = town(2, seed), rm.Exceeds(deadline)
+    least = rm.solve(mdp, late, method="sweep").value
+    solution = rm.solve(mdp, RISK, constraints=[late <= least], method="columns")
+    assert 0 < least < 1e-8
+    assert solution.constraints.achieved[0] == pytest.approx(least, rel=1e-7, abs=0)
+
+
+def test_columns_take_over_where_the_lp_finds_no_policy():
+    mdp, late = town(2, 2), rm.Exceeds(20)
+    mean = rm.Mean() <= 1.1 * rm.solve(mdp, rm.Mean()).value
+    with pytest.raises(rm.InfeasibleError) as error:
+        rm.solve(mdp, RISK, constraints=[mean, late <= 1e-30])
+    solution = rm.solve(mdp, RISK, constraints=[mean, late <= error.value.nearest])
+    assert solution.distribution.exceeds(20) <= error.value.nearest * (1 + 1e-7) < 1e-15
+
+
 @each_method
 def test_two_that_conflict_are_both_named(method):
     constraints = [rm.Mean() <= 3, rm.Mean("energy") <= 4]
