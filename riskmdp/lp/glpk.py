@@ -23,13 +23,11 @@ def solve(solver: Any, model: Any, options: dict[str, Any], left: float) -> tupl
         seconds = min(patience, left)
         clock = {"tmlim": math.ceil(seconds)} if seconds < math.inf else {}
         results = solver.solve(model, load_solutions=False, options=options | clock)
-        log = getattr(solver, "_log", "")
+        ending, log = results.solver.termination_condition.name, getattr(solver, "_log", "")
+        if ending == "optimal":  # whatever an earlier stage logged, as before an exact check
+            return results, ending
         if "TIME LIMIT EXCEEDED" not in log:
-            infeasible = any(words in log for words in INFEASIBLE)
-            return (
-                results,
-                "infeasible" if infeasible else results.solver.termination_condition.name,
-            )
+            return results, "infeasible" if any(words in log for words in INFEASIBLE) else ending
         branching = "Integer optimization begins" in log
         if not (own_clock or branching) and _pivots(log) > MOST_PIVOTS * size:
             return results, "circling"

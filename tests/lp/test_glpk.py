@@ -22,7 +22,7 @@ class Scripted:
     def solve(self, model, load_solutions, options):
         self._log = next(self.logs)
         self.clocks.append(options.get("tmlim"))
-        ending = SimpleNamespace(name="optimal")
+        ending = SimpleNamespace(name="other" if OUT in self._log else "optimal")
         return SimpleNamespace(solver=SimpleNamespace(termination_condition=ending))
 
 
@@ -34,6 +34,7 @@ class Scripted:
         ([BRANCHES, ""], {}, math.inf, "optimal", [2, None]),
         ([SLOW, SLOW], {}, 6.5, "maxTimeLimit", [2, 5]),
         ([CIRCLES], {"tmlim": 50}, math.inf, "maxTimeLimit", [50]),
+        (["LP HAS NO PRIMAL FEASIBLE SOLUTION\nOPTIMAL SOLUTION FOUND"], {}, 9, "optimal", [2]),
     ],
 )
 def test_the_clock(logs, options, left, ending, clocks):
