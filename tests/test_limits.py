@@ -1,7 +1,6 @@
 """Extreme numbers, stated limits, and Ctrl-C."""
 
 import math
-import signal
 import subprocess
 import sys
 
@@ -93,10 +92,11 @@ except rm.TooLargeError as error:
 
 @posix
 def test_ctrl_c_stops_both_sweeps():
-    script = f"""
-import os, threading
+    script = """
+import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 mdp = town(60, whole=False)
-threading.Timer(1, os.kill, (os.getpid(), {int(signal.SIGINT)})).start()
+threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
     rm.solve(mdp, rm.AVaR(0.9), step=2e-4, limits=rm.Limits(cells=1e12))
 except KeyboardInterrupt:
