@@ -1,0 +1,52 @@
+"""What a release has promised is still there: its names, its arguments and its files."""
+
+import json
+
+import pytest
+
+import riskmdp as rm
+from tests.oracles import drive
+from tests.support import ROOT, case
+from tests.surface import surface
+
+STORED = ROOT / "tests/stored"
+each_release = pytest.mark.parametrize("path", sorted(STORED.glob("surface_*.json")), ids=str)
+FIGURES = json.loads((STORED / "policies.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def today():
+    return surface()
+
+
+@each_release
+def test_no_name_has_gone(path, today):
+    for where, names in json.loads(path.read_text())["names"].items():
+        assert set(names) <= set(today["names"][where]), where
+
+
+@each_release
+def test_every_call_still_works(path, today):
+    for call, old in json.loads(path.read_text())["calls"].items():
+        new = today["calls"][call]
+        by_name = {name: (kind, default) for name, kind, default in new}
+        for place, (name, kind, default) in enumerate(old):
+            assert name in by_name, (call, name)
+            assert default is None or by_name[name][1] == default, (call, name)
+            if kind == "POSITIONAL_OR_KEYWORD":
+                assert new[place][:2] == [name, kind], (call, name)
+        required = {name for name, kind, default in new if default is None and "VAR" not in kind}
+        assert required <= {name for name, _, default in old if default is None}, call
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_stored_policy_does_what_it_did(name, tmp_path):
+    """The figures are those that the release which wrote the file gave."""
+    figures, policy = FIGURES[name], rm.Policy.load(STORED / name)
+    mdp = case(figures["case"])
+    law = rm.evaluate(mdp, policy)
+    assert (law.mean(), law.avar(0.8)) == pytest.approx((figures["mean"], figures["avar"]))
+    assert drive(mdp, policy, 12).tolist() == figures["runs"]
+    assert policy.to_frame().to_csv(index=False).splitlines() == figures["rules"]
+    policy.save(tmp_path / name)
+    assert (tmp_path / name).read_bytes() == (STORED / name).read_bytes()
