@@ -15,7 +15,9 @@ import riskmdp as rm
 def plain_model(mdp: rm.MDP) -> tuple[pyo.ConcreteModel, float]:
     lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
     built = lp._program.augmented
-    built.grid.ahead = 0 * built.grid.ahead  # no run is known to reach the cap before it does
+    built.grid.cheapest_to_goal = (
+        0 * built.grid.cheapest_to_goal
+    )  # no run is known to reach the cap before it does
     lp._program.rebuild(built.grid, built.cap)
     return lp.model, lp.step
 

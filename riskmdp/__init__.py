@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import plots
-    from .analysis.report import check
-    from .batch import solve_many
-    from .curves import deadline_curve, frontier
-    from .distribution import Distribution
+    from .analysis.check.report import check
+    from .analysis.evaluation import evaluate
+    from .analysis.simulation import simulate
+    from .api.batch import solve_many
+    from .api.curves import deadline_curve, frontier
+    from .api.solving import solve
     from .errors import (
         InfeasibleError,
         ModelError,
@@ -22,20 +24,21 @@ if TYPE_CHECKING:
         SolverError,
         TooLargeError,
     )
-    from .evaluation import evaluate
-    from .limits import Limits
     from .lp.occupancy import OccupancyLP
-    from .mdp import MDP
-    from .measures import AVaR, Disutility, Exceeds, Mean, VaR
-    from .policy import Policy
-    from .simulation import simulate
-    from .solution import Solution
-    from .solving import solve
-    from .sources.deployments import deployment
-    from .sources.environments import from_gymnasium
-    from .sources.grids import grid_world
-    from .sources.prism import read_prism
-    from .sources.tables import read_table
+    from .measures.avar import AVaR
+    from .measures.deadlines import Exceeds, VaR
+    from .measures.distribution import Distribution
+    from .measures.disutility import Disutility
+    from .measures.mean import Mean
+    from .methods.solution import Solution
+    from .model.constructors.environments import from_gymnasium
+    from .model.constructors.grids import grid_world
+    from .model.constructors.prism import read_prism
+    from .model.constructors.roads import deployment
+    from .model.constructors.tables import read_table
+    from .model.mdp import MDP
+    from .policies.policy import Policy
+    from .support.limits import Limits
 
 __version__ = "0.1.0"
 
@@ -73,25 +76,28 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.report": "check",
-    "batch": "solve_many",
-    "curves": "deadline_curve frontier",
-    "distribution": "Distribution",
+    "analysis.check.report": "check",
+    "api.batch": "solve_many",
+    "api.curves": "deadline_curve frontier",
+    "measures.distribution": "Distribution",
     "errors": "InfeasibleError ModelError RiskMDPError RiskMDPWarning SolverError TooLargeError",
-    "evaluation": "evaluate",
-    "limits": "Limits",
+    "analysis.evaluation": "evaluate",
+    "support.limits": "Limits",
     "lp.occupancy": "OccupancyLP",
-    "mdp": "MDP",
-    "measures": "AVaR Disutility Exceeds Mean VaR",
-    "policy": "Policy",
-    "simulation": "simulate",
-    "solution": "Solution",
-    "solving": "solve",
-    "sources.deployments": "deployment",
-    "sources.environments": "from_gymnasium",
-    "sources.grids": "grid_world",
-    "sources.prism": "read_prism",
-    "sources.tables": "read_table",
+    "model.mdp": "MDP",
+    "measures.avar": "AVaR",
+    "measures.deadlines": "Exceeds VaR",
+    "measures.disutility": "Disutility",
+    "measures.mean": "Mean",
+    "policies.policy": "Policy",
+    "analysis.simulation": "simulate",
+    "methods.solution": "Solution",
+    "api.solving": "solve",
+    "model.constructors.roads": "deployment",
+    "model.constructors.environments": "from_gymnasium",
+    "model.constructors.grids": "grid_world",
+    "model.constructors.prism": "read_prism",
+    "model.constructors.tables": "read_table",
 }
 
 

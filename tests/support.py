@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import riskmdp as rm
-from riskmdp.lp.solvers import INSTALL, installed
+from riskmdp.lp.solvers.solver import INSTALL, installed
 
 ROOT = Path(__file__).parent.parent
 COLUMNS = ["state", "action", "next_state", "probability", "cost", "energy"]

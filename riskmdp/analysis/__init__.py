@@ -1,1 +1,1 @@
-"""What can be said of a model before it is solved."""
+"""A policy on a model: its distribution and its runs."""

@@ -11,6 +11,7 @@ from .comparison import NAMES, aligned, as_text, compare
 
 def solve(options: Namespace) -> None:
     """Solve a table of outcomes or of edges, and compare with the risk-neutral policy."""
+    from ..measures.base import sum_of
     from . import notation
     from .reading import read_model
     from .writing import check_paths, write_files
@@ -18,7 +19,7 @@ def solve(options: Namespace) -> None:
     tau = rm.AVaR(0.95 if options.tau is None else options.tau).tau
     objective = rm.AVaR(tau) if options.objective is None else notation.objective(options.objective)
     if options.tau is None:
-        tau = next((m.tau for _, m in objective._terms if isinstance(m, rm.AVaR | rm.VaR)), tau)
+        tau = next((t.level for t in sum_of(objective).terms if t.level is not None), tau)
     constraints = [notation.constraint(text) for text in options.constraint]
     limits = rm.Limits(**_given(options, "memory", "cells", "variables", prefix="max_"))
     check_paths(options)
@@ -51,7 +52,7 @@ def check(options: Namespace) -> None:
 
 def solvers(options: Namespace) -> None:
     """List the solvers."""
-    from ..lp.solvers import INSTALL, installed
+    from ..lp.solvers.solver import INSTALL, installed
 
     versions = installed()
     rows = [

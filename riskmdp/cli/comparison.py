@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..solution import Solution
+    from ..methods.solution import Solution
 
 NAMES = ("risk-averse", "risk-neutral")
 

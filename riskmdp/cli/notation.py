@@ -6,8 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import ModelError
-from ..labels import show, suggest
-from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, VaR
+from ..measures.avar import AVaR
+from ..measures.base import Constraint, Measure
+from ..measures.deadlines import Exceeds, VaR
+from ..measures.mean import Mean
+from ..support.labels import show, suggest
 
 _MEASURES = {"AVaR": AVaR, "VaR": VaR, "Mean": Mean, "Exceeds": Exceeds}
 _KNOWN = "The measures are AVaR(tau), VaR(tau), Mean(), Mean(resource) and Exceeds(t)."

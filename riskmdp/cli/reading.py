@@ -5,12 +5,13 @@ import warnings
 from argparse import Namespace
 
 from ..errors import ModelError
-from ..mdp import MDP
-from ..rows.frames import OUTCOMES
-from ..rows.headers import Headers, Layout
-from ..sources.deployments import EDGES, deployment
-from ..sources.files import read_file
-from ..sources.tables import read_table
+from ..model.constructors.roads import deployment
+from ..model.constructors.tables import read_table
+from ..model.mdp import MDP
+from ..readers.deployments import EDGES
+from ..readers.frames import OUTCOMES
+from ..readers.tables.files import read_file
+from ..readers.tables.headers import Headers, Layout
 
 
 def read_model(options: Namespace) -> MDP:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import ModelError
-from ..files import write_whole
+from ..support.files import write_whole
 
 if TYPE_CHECKING:
-    from ..solution import Solution
+    from ..methods.solution import Solution
 
 _ENDINGS = {"policy": [".json", ".csv"], "distribution": [".csv"], "plot": [".png", ".pdf", ".svg"]}
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .runner import DONE, STOP, inner, kernel
 from .settle import NOTHING, TIE, settle
 from .table import Table

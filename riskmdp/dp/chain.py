@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .runner import STOP, inner, kernel
 
 NEVER = 1e300  # the value of a node that never leaves the chain
@@ -172,7 +172,7 @@ def solve(
     return effort
 
 
-@inner
+@kernel
 def visit(spans: Ints, target: Ints, weight: Floats, leak: Floats, x: Floats, signal: Ints) -> int:
     """Turn what enters each node, x[node, 0], into its visits, and return the work done.
 

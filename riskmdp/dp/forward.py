@@ -5,18 +5,18 @@ a run can reach are touched, and neither time nor memory follows the largest sin
 """
 
 import heapq
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..arrays import Floats, Ints, gather, owners
-from ..distribution import Distribution, Tail
-from ..limits import Limits
-from ..steps import count, worth
+from ..core.arrays import Floats, Ints, gather, owners
+from ..core.law import Depth, Law, Tail
+from ..core.steps import count, worth
+from ..support.limits import Limits, admit
 from . import chain, graph
 from .runner import DONE, STOP, inner, kernel, run
-from .walk import Walk, totals
+from .walk import Walk, settled_uses
 
 CHUNK = 32  # a bucket is a linked list of chunks of so many entries
 MOST_BUCKETS = 2**14  # a longer jump waits in a heap
@@ -24,25 +24,16 @@ AMPLE_VALUES = 10**6  # past so many, a tail that no measure needs is kept as it
 LAYER_WORK = 64  # what a layer costs by itself, in outcomes
 
 
-class Depth(NamedTuple):
-    """How far to follow the runs: past ``cost``, until no more than ``mass`` is left, and within
-    so much ``work`` until no more than ``ideal`` is. Probabilities down to ``ideal`` or
-    ``rare`` keep their digits."""
-
-    cost: float = 0.0
-    mass: float = 1.0
-    ideal: float = 1e-12
-    work: float = 4e8
-    rare: float = 1.0
-
-
 def distribution(
-    walk: Walk, columns: dict[str, Floats], steps: Ints, step: float, depth: Depth, limits: Limits
-) -> Distribution:
-    """The distribution of the total of ``steps``, given per outcome, by which the rules go."""
-    walk, steps, knots = _in_order(walk, steps)
+    walk: Walk, steps: Ints, step: float, depth: Depth, limits: Limits
+) -> tuple[Law, Floats]:
+    """The law of the total of ``steps``, given per outcome, by which the rules go; and the expected
+    uses of each rule."""
+    walk, steps, knots, rule = _in_order(walk, steps)
     buckets = min(1 << int(steps.max(initial=0)).bit_length(), MOST_BUCKETS)
-    least = max(float(count(depth.cost, step, "down")) + 1, float(walk.since.max(initial=0)))
+    least = max(
+        float(count(max(depth.total, 0), step, "down")) + 1, float(walk.since.max(initial=0))
+    )
     most = min(4 * limits.cells, limits.memory * LAYER_WORK / 64)
     sums, masses, flow, rest, spent, start, work = run(
         _spread,
@@ -51,33 +42,30 @@ def distribution(
     )
     if work > most:
         remedy = "Lower tau or the deadline, or state the costs in coarser units"
-        limits._admit("cells", work / 4, remedy)
-        limits._admit("memory", work * 64 / LAYER_WORK, remedy)
-    visits = flow[owners(walk.outcomes)] * walk.probability
-    means = np.array([visits @ values[walk.outcome] for values in columns.values()])
-    tail = Tail(0.0, 0.0, 0.0)
+        admit(limits, "cells", work / 4, remedy)
+        admit(limits, "memory", work * 64 / LAYER_WORK, remedy)
+    tail = Tail()
     if mass := float(rest.sum()):
-        settled = walk._replace(outcome=np.arange(len(steps))).settled()
-        kept = walk.outcome[settled.outcome]
-        to_come = rest @ totals(
-            settled, [steps[settled.outcome], *(v[kept] for v in columns.values())]
-        )
-        means += to_come[1:]
+        later = settled_uses(walk, rest)
+        to_come = (later[owners(walk.outcomes)] * walk.probability) @ steps
+        flow += later
         begin = float(worth(start, step))
-        tail = Tail(mass, max(float(spent + to_come[0]) / mass * step, begin), begin)
-    costs = worth(sums, step)
-    return Distribution(costs, masses, tail, dict(zip(columns, means.tolist(), strict=True)))
+        tail = Tail(mass, max(float(spent + to_come) / mass * step, begin), begin)
+    uses = np.empty(len(flow))
+    uses[rule] = flow
+    return Law(worth(sums, step), masses, tail), uses
 
 
-def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Ints, Ints]:
+def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Ints, Ints, Ints]:
     """Number the nodes so that free moves lead onward or stay within a knot.
 
     Also gives [node, 2], the bounds of each node's knot; they are equal if no free move returns.
+    Last comes the old index of each rule.
     """
     free, n = steps == 0, len(walk.state)
     knots = np.zeros((n, 2), np.int64)
     if not free.any():
-        return walk, steps, knots
+        return walk, steps, knots, np.arange(len(walk.since))
     nodes = np.arange(n)
     knot = graph.components(walk.spans, walk.target, free, nodes[::-1].copy())
     knot = knot.max() - knot
@@ -87,10 +75,16 @@ def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Ints, Ints]:
     loops[source[free & (source == knot[walk.target])]] = True
     mine = knot[order]
     knots[:, 0], knots[:, 1] = bounds[mine], bounds[mine + loops[mine]]
-    moved = walk.select(order, *gather(walk.bounds, order))
+    bounds, rule = gather(walk.bounds, order)
+    moved = walk.select(order, bounds, rule)
     place = np.empty(n, np.int64)
     place[order] = nodes
-    return moved._replace(target=place[moved.target]), steps[gather(walk.spans, order)[1]], knots
+    return (
+        moved._replace(target=place[moved.target]),
+        steps[gather(walk.spans, order)[1]],
+        knots,
+        rule,
+    )
 
 
 @kernel

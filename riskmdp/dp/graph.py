@@ -8,7 +8,7 @@ import heapq
 
 import numpy as np
 
-from ..arrays import Flags, Ints
+from ..core.arrays import Flags, Ints
 from .runner import kernel
 
 FAR = 2**61  # the distance to a node that cannot be reached; two of them still add up safely

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Safe, owners
+from ..core.arrays import Floats, Ints, ProperArrays, owners
+from ..core.steps import MOST_STEPS, Rounding, count
 from ..errors import TooLargeError
-from ..limits import Limits
-from ..steps import MOST_STEPS, Rounding, count
+from ..support.limits import Limits
 from . import graph
 
 
@@ -30,9 +30,16 @@ class Grid:
     """A model at one step. ``tie`` is the cost, per choice, whose least total breaks ties."""
 
     def __init__(
-        self, model: Safe, tie: Floats, step: float, rounding: Rounding, limits: Limits
+        self,
+        model: ProperArrays,
+        states: int,
+        tie: Floats,
+        step: float,
+        rounding: Rounding,
+        limits: Limits,
     ) -> None:
         self.model, self.tie, self.limits = model, tie, limits
+        self.states = states  # the user's; the model's state z * states + x stands for x
         self.step, self.rounding = step, rounding
         self.reach = np.inf  # the highest cost, in steps, that the step is meant for
         self.cells = 0.0  # the most that a sweep has visited
@@ -41,26 +48,30 @@ class Grid:
         self.source = owners(self.spans)
         self.starts = np.flatnonzero(model.start)
         spans, source, outcome = graph.reverse(self.spans, model.target)
-        # The cheapest path from each state to a goal.
-        self.ahead = graph.distances(spans, source, self.steps[outcome], np.flatnonzero(model.goal))
-        self.cheapest = int(self.ahead[self.starts].min())
+        self.cheapest_to_goal = graph.distances(
+            spans, source, self.steps[outcome], np.flatnonzero(model.goal)
+        )
+        self.cheapest = int(self.cheapest_to_goal[self.starts].min())
 
     def floor(self, cost: float) -> int:
         """The most steps that do not exceed a cost."""
-        return int(np.clip(count(cost, self.step, "down"), -1, MOST_STEPS))
+        farthest = MOST_STEPS * self.step
+        return int(count(np.clip(cost, -farthest, farthest), self.step, "down"))
 
     @cached_property
-    def behind(self) -> Ints:
+    def cheapest_from_start(self) -> Ints:
         """The cheapest path from the start to each state."""
         return graph.distances(self.spans, self.model.target, self.steps, self.starts)
 
     @cached_property
-    def through(self) -> Ints:
+    def cheapest_via(self) -> Ints:
         """The cheapest path from the start to a goal through each state."""
-        return np.minimum(self.behind + self.ahead, graph.FAR)
+        return np.minimum(self.cheapest_from_start + self.cheapest_to_goal, graph.FAR)
 
     @cached_property
     def lag(self) -> Ints:
         """What each outcome costs above the cheapest way to its target; 0 where no run goes."""
-        behind = self.behind[self.source]
-        return np.where(behind < graph.FAR, self.steps + behind - self.behind[self.model.target], 0)
+        before = self.cheapest_from_start[self.source]
+        return np.where(
+            before < graph.FAR, self.steps + before - self.cheapest_from_start[self.model.target], 0
+        )

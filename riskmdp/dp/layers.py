@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, gather
+from ..core.arrays import Ints, gather
 
 
 class Layers(NamedTuple):
@@ -12,12 +12,12 @@ class Layers(NamedTuple):
 
     node: Ints
     spent: Ints
-    ahead: Ints
+    cheapest_to_goal: Ints
     cap: int
 
     def land(self, node: Ints, spent: Ints) -> Ints:
         """The layer of each arrival: the cap, once a run is certain to reach it."""
-        return np.where(spent + self.ahead[node] >= self.cap, self.cap, spent)
+        return np.where(spent + self.cheapest_to_goal[node] >= self.cap, self.cap, spent)
 
     def find(self, node: Ints, spent: Ints) -> Ints:
         """The index of the pair at which each arrival lands."""
@@ -31,10 +31,16 @@ class Layers(NamedTuple):
 
 
 def reachable(
-    spans: Ints, target: Ints, steps: Ints, starts: Ints, ahead: Ints, cap: int, most: float
+    spans: Ints,
+    target: Ints,
+    steps: Ints,
+    starts: Ints,
+    cheapest_to_goal: Ints,
+    cap: int,
+    most: float,
 ) -> Layers | None:
     """Search outward from the starts; None if the pairs have over ``most`` edges in all."""
-    layers = Layers(starts, starts * 0, ahead, cap)
+    layers = Layers(starts, starts * 0, cheapest_to_goal, cap)
     node, spent = starts, starts * 0
     seen: set[complex] = set()
     edges = 0
@@ -47,7 +53,7 @@ def reachable(
             return None
         bounds, edge = gather(spans, node)
         node, spent = target[edge], np.repeat(spent, np.diff(bounds)) + steps[edge]
-    return Layers(*_pairs(np.sort(np.array(list(seen), complex))), ahead, cap)
+    return Layers(*_pairs(np.sort(np.array(list(seen), complex))), cheapest_to_goal, cap)
 
 
 def _pairs(keys: np.ndarray) -> tuple[Ints, Ints]:

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from ..progress import progress
+from ..support.progress import progress
 
 # A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
 # signal[DONE] at the amount of work it has done.

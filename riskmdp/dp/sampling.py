@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..steps import SLIP
+from ..core.arrays import Floats, Ints
+from ..core.steps import SLIP
 from .runner import DONE, STOP, kernel
 from .walk import Walk
 

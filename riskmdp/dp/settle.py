@@ -7,7 +7,7 @@ costs are not negative, so every later policy leaves too: a free loop never coun
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from . import chain
 from .runner import STOP, inner
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Safe
+from ..core.arrays import Floats, Ints, ProperArrays
 from . import graph
 from .bellman import fill
 from .runner import run
@@ -22,7 +22,7 @@ class Stationary(NamedTuple):
     choice: Ints
 
 
-def least_mean(model: Safe, running: Floats, tie: Floats | None = None) -> Stationary:
+def least_mean(model: ProperArrays, running: Floats, tie: Floats | None = None) -> Stationary:
     """Minimise the total of ``running``, a cost per choice, over the policies that surely arrive.
 
     Ties go to the least total of ``tie``, by default the cost.

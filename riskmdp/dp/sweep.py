@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, owners
+from ..core.arrays import Floats, Ints, owners
+from ..core.rules import Rules
 from ..errors import TooLargeError
-from ..progress import progress
-from ..rules import Rules
+from ..support.limits import admit
+from ..support.progress import progress
 from . import graph
 from .bellman import RUN, fill
 from .grid import Grid, OutOfReach
@@ -55,10 +56,14 @@ class Sweep:
         model = grid.model
         # V is found as its excess over the cheapest path, so a sure cost leaves no rounding noise
         # for 1 / (1 - tau) to magnify.
-        detour = grid.steps + grid.ahead[model.target] - grid.ahead[grid.source]
+        detour = (
+            grid.steps + grid.cheapest_to_goal[model.target] - grid.cheapest_to_goal[grid.source]
+        )
         self.tail = least_mean(model, price.running + price.slope * model.mean(detour), grid.tie)
         weight, starts = model.start[grid.starts], grid.starts
-        excess = self.tail.value[starts] + price.slope * (grid.ahead[starts] - grid.cheapest)
+        excess = self.tail.value[starts] + price.slope * (
+            grid.cheapest_to_goal[starts] - grid.cheapest
+        )
         self.last = self._laid_until = grid.cheapest
         self._curve = [np.array([[weight @ excess, weight @ self.tail.mean[starts]]])]
         self._curve[0][0, 0] += price.terminal[0]
@@ -92,21 +97,25 @@ class Sweep:
         grid, model = self.grid, self.grid.model
         self._log = [np.concatenate([np.zeros((0, 2), np.int32), *self._log])]
         bounds, since, choice = _intervals(
-            self._log[0], owners(model.choices), budget - grid.ahead, grid.behind, self.tail.choice
+            self._log[0],
+            owners(model.choices),
+            budget - grid.cheapest_to_goal,
+            grid.cheapest_from_start,
+            self.tail.choice,
         )
         return Rules(bounds, since, model.action[choice], np.ones(len(since)))
 
     def _visited(self, last: int) -> float:
-        return float(np.maximum(last - self.grid.through, 0).sum(dtype=float))
+        return float(np.maximum(last - self.grid.cheapest_via, 0).sum(dtype=float))
 
     def _lay_out(self, needed: int, until: int) -> None:
         """Make room for the layers up to ``until``, keeping what the rings hold."""
         grid, model = self.grid, self.grid.model
         if needed > grid.reach:
             raise OutOfReach
-        awake = model.order[grid.through[model.order] < until]
-        window = until - grid.through[awake]
-        grid.limits._admit("cells", self._visited(needed), COARSER)
+        awake = model.order[grid.cheapest_via[model.order] < until]
+        window = until - grid.cheapest_via[awake]
+        admit(grid.limits, "cells", self._visited(needed), COARSER)
         if not len(self._cells):
             self._begin()
         length = np.zeros(model.size, np.int64)
@@ -114,8 +123,11 @@ class Sweep:
         length[awake] = 2 ** np.ceil(np.log2(longest))
         rings = float(length.sum(dtype=float)) + model.size
         kept = self._cells.nbytes + sum(part.nbytes for part in self._log)
-        grid.limits._admit(
-            "memory", 16 * rings + LAYER_BYTES * (needed - grid.cheapest) + kept, COARSER
+        admit(
+            grid.limits,
+            "memory",
+            16 * rings + LAYER_BYTES * (needed - grid.cheapest) + kept,
+            COARSER,
         )
         if rings >= 2**32 or until - grid.cheapest >= 2**31:  # what the table's indices can hold
             raise TooLargeError(f"The sweep's table would pass 2**32 cells in memory. {COARSER}.")
@@ -126,18 +138,18 @@ class Sweep:
             held[self._order[acts]] = self._table.choice[self._pick[acts]]
         order, knot = self._schedule(awake, length > 0)
         self._table, home, self._pick = lay_out(
-            model, grid.lag, grid.through, self._running, order, knot, length, held
+            model, grid.lag, grid.cheapest_via, self._running, order, knot, length, held
         )
         table = np.empty((home[-1], 2))
         table[home[:-1], 0] = self.tail.value + self.price.terminal[0]
         table[home[:-1], 1] = self.tail.mean
         if len(self._cells):
-            filled = self.last - grid.through
+            filled = self.last - grid.cheapest_via
             _move(self._cells, self._home, self._length, table, home, length, filled)
         self._cells, self._home, self._length, self._order = table, home, length, order
         self._laid_until = until
         starts = grid.starts
-        self._start = np.column_stack([grid.through[starts], home[starts], length[starts] - 1])
+        self._start = np.column_stack([grid.cheapest_via[starts], home[starts], length[starts] - 1])
 
     def _begin(self) -> None:
         grid, model = self.grid, self.grid.model

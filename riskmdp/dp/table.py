@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Safe, offsets
+from ..core.arrays import Floats, Ints, ProperArrays, offsets
 from .runner import kernel
 
 
@@ -33,7 +33,7 @@ class Table(NamedTuple):
 
 
 def lay_out(
-    model: Safe,
+    model: ProperArrays,
     lag: Ints,
     through: Ints,
     running: Floats,

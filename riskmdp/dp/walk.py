@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
-from ..rules import Rules
+from ..core.arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
+from ..core.rules import Rules
 from . import chain
 from .runner import kernel, run
 
@@ -30,20 +30,33 @@ class Walk(NamedTuple):
         """The outcomes of each node, over all its rules."""
         return self.outcomes[self.bounds]
 
+    def choices(self, model: Arrays) -> Ints:
+        """The choice of the model that each rule takes."""
+        return owners(model.outcomes)[self.outcome[self.outcomes[:-1]]]
+
     def select(self, nodes: Ints, bounds: Ints, rules: Ints) -> "Walk":
         """These nodes with these rules; the targets keep their old numbers."""
         outcomes, kept = gather(self.outcomes, rules)
         return Walk(
-            *(self.state[nodes], self.start[nodes], bounds),
-            *(self.since[rules], self.weight[rules], outcomes),
-            *(self.target[kept], self.probability[kept], self.outcome[kept]),
+            state=self.state[nodes],
+            start=self.start[nodes],
+            bounds=bounds,
+            since=self.since[rules],
+            weight=self.weight[rules],
+            outcomes=outcomes,
+            target=self.target[kept],
+            probability=self.probability[kept],
+            outcome=self.outcome[kept],
         )
+
+    @property
+    def lasting(self) -> Flags:
+        """Whether each rule is one of its node's last, which hold however much more is spent."""
+        return self.since == self.since[self.bounds[owners(self.bounds) + 1] - 1]
 
     def settled(self) -> "Walk":
         """The walk once so much is spent that the rules change no more."""
-        node = owners(self.bounds)
-        last: Flags = self.since == self.since[self.bounds[node + 1] - 1]
-        nodes = np.arange(len(self.state))
+        last, nodes = self.lasting, np.arange(len(self.state))
         return self.select(nodes, offsets(last)[self.bounds], np.flatnonzero(last))
 
 
@@ -69,8 +82,15 @@ def follow(model: Arrays, rules: Rules) -> Walk:
     target = offsets(met)[following + model.target[outcome]]
     start = np.where(stage == 0, model.start[state], 0.0)
     return Walk(
-        *(state, start, bounds, mine.since, mine.probability),
-        *(outcomes, target, model.probability[outcome], outcome),
+        state=state,
+        start=start,
+        bounds=bounds,
+        since=mine.since,
+        weight=mine.probability,
+        outcomes=outcomes,
+        target=target,
+        probability=model.probability[outcome],
+        outcome=outcome,
     )
 
 
@@ -125,14 +145,13 @@ def hops(walk: Walk) -> Floats:
     return np.asarray(dijkstra(edges.T, indices=goals, min_only=True, unweighted=True))
 
 
-def totals(walk: Walk, values: list[np.ndarray]) -> Floats:
-    """[node, i]: the expected total of values[i], given per outcome, under settled rules."""
-    n, order = len(walk.state), np.argsort(hops(walk), kind="stable")
-    chance = walk.probability * walk.weight[owners(walk.outcomes)]
-    node, place = owners(walk.spans), np.argsort(order)
-    paid = np.column_stack([np.bincount(node, chance * v, n) for v in values]).astype(float)
-    spans, kept = gather(walk.spans, order)  # iteration converges fastest from the goals outward
-    leak, x = (np.diff(spans) == 0).astype(float), np.zeros_like(paid)
-    target = place[walk.target[kept]]
-    run(chain.solve, spans, target, chance[kept], leak, paid[order], x, 8, label="means")
-    return x[place]
+def settled_uses(walk: Walk, entering: Floats) -> Floats:
+    """The expected uses of each rule by runs that enter the nodes once the rules have settled."""
+    settled, node = walk.settled(), owners(walk.bounds)
+    order = np.argsort(-hops(settled), kind="stable")  # mass is pushed fastest towards the goals
+    place = np.argsort(order)
+    chance = settled.probability * settled.weight[owners(settled.outcomes)]
+    spans, kept = gather(settled.spans, order)
+    leak, visits = (np.diff(spans) == 0).astype(float), entering[order, None]
+    run(chain.visit, spans, place[settled.target[kept]], chance[kept], leak, visits, label="means")
+    return visits[place[node], 0] * walk.weight * walk.lasting

@@ -9,50 +9,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..distribution import Distribution, mixture
-from ..dp import forward
+from ..core.arrays import Floats
+from ..core.law import Depth
+from ..core.rules import Rules
+from ..core.steps import worth
 from ..dp.grid import Grid
-from ..dp.walk import follow
 from ..errors import SolverError
-from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, weighted
+from ..measures.mean import MEAN_COST
+from ..measures.terms import Bound, Sum, Term
 from ..methods.method import EXACT, Found, Infeasible, Method
-from ..methods.pricing import TIE_BREAK, Cone, Line, Sliding, avar_part, lagrangian, price
+from ..methods.pricing import (
+    TIE_BREAK,
+    Cone,
+    EveryThreshold,
+    Line,
+    at_threshold,
+    avar_part,
+    lagrangian,
+    price,
+    profile,
+)
 from ..methods.search import Search, bounded_search
 from ..methods.task import Task
-from ..progress import progress
-from ..rules import Rules
-from ..steps import worth
+from ..support.progress import progress
 from .master import Mixture, least_cost, least_excess
-from .solvers import Solver
+from .solvers.solver import Solver
 
 FEASIBLE = 5e-10  # a relative excess over a bound that is arithmetic
 NO_SHARE = 1e-14
 
 
 class Column:
-    """A policy, with its distribution on the grid."""
+    """A policy, with its profile on the grid."""
 
-    def __init__(self, grid: Grid, rules: Rules, depth: forward.Depth) -> None:
-        model, walk = grid.model, follow(grid.model, rules)
-        columns = model.columns | {TIE_BREAK.column: np.repeat(grid.tie, np.diff(model.outcomes))}
-        steps = grid.steps[walk.outcome]
-        self.rules, self._step = rules, grid.step
-        self.distribution = forward.distribution(
-            walk, columns, steps, grid.step, depth, grid.limits
-        )
-        self._known: dict[int, tuple[Measure, float]] = {}
+    def __init__(self, grid: Grid, rules: Rules, depth: Depth) -> None:
+        self.rules, self.profile, self._grid = rules, profile(grid, rules, depth), grid
+        self._known: dict[Term, float] = {}
 
-    def value(self, measure: Measure, s: int) -> float:
+    def value(self, body: Sum, s: int) -> float:
         """A linear sum, with its AVaR term taken at s."""
-        total, cost = 0.0, float(worth(s, self._step))
-        for weight, m in measure._terms:
-            if isinstance(m, AVaR):
-                total += weight * (cost + self.distribution._excess(cost) / (1 - m.tau))
-            else:
-                if id(m) not in self._known:
-                    self._known[id(m)] = m, m._of(self.distribution)
-                total += weight * self._known[id(m)][1]
+        total = 0.0
+        for weight, term in at_threshold(body, self._grid, s):
+            if term not in self._known:
+                self._known[term] = term.value(self.profile)
+            total += weight * self._known[term]
         return total
 
 
@@ -64,9 +64,9 @@ class Best(NamedTuple):
     prices: Floats
 
     @property
-    def distribution(self) -> Distribution:
-        """That of the mixture."""
-        return mixture([(share, column.distribution) for share, column in self.parts])
+    def mean(self) -> float:
+        """The mixture's value of what breaks ties."""
+        return sum(share * TIE_BREAK.value(column.profile) for share, column in self.parts)
 
 
 class Columns(Method):
@@ -78,17 +78,17 @@ class Columns(Method):
     def optimise(self, task: Task, grid: Grid, precision: float, plans: bool) -> Found:
         pool: list[Column] = []
         linear = task.linear(grid)
-        first = Generation(self._solver, linear, grid, task.depth, pool)
+        first = Generation(self._solver, linear, grid, task.depth("cost"), pool)
         best = first.run(precision)
-        if plans and precision <= EXACT and task.objective != Mean():
+        if plans and precision <= EXACT and task.objective != MEAN_COST:
             best = best._replace(parts=self._least_mean(first, best, grid).parts)
         found = [(share, column.rules) for share, column in best.parts]
         return Found(first.search.lower, found, first.search.scan(), best.prices.tolist())
 
     def _least_mean(self, first: "Generation", best: Best, grid: Grid) -> Best:
         """Break the ties: the optimum becomes one more constraint, on the search for a mean."""
-        held = Constraint(first.task.objective, best.value)
-        task = Task(TIE_BREAK, (*first.task.constraints, held))
+        held = Bound(first.task.objective, best.value)
+        task = Task(Sum.of(TIE_BREAK), (*first.task.constraints, held))
         second = Generation(self._solver, task, grid, first.depth, first.pool)
         for bound in first.search.bounds:
             second.search.bar(bound, best.value)
@@ -98,18 +98,18 @@ class Columns(Method):
             if getattr(error, "reason", "failed") != "failed":
                 raise
             return best
-        return other if other.value < TIE_BREAK._of(best.distribution) * (1 - 1e-7) else best
+        return other if other.value < best.mean * (1 - 1e-7) else best
 
 
 class Generation:
     """Column generation for one linear task. ``pool`` holds the policies, and grows."""
 
     def __init__(
-        self, solver: Solver, task: Task, grid: Grid, depth: forward.Depth, pool: list[Column]
+        self, solver: Solver, task: Task, grid: Grid, depth: Depth, pool: list[Column]
     ) -> None:
         self._solver, self.task, self._grid, self.depth, self.pool = solver, task, grid, depth, pool
         self.search: Search = bounded_search(task, grid)
-        self._bounds = np.array([row.bound for row in task.constraints])
+        self._bounds = np.array([row.most for row in task.constraints])
         self._best = Best(np.inf, [], self._bounds)
 
     def run(self, precision: float) -> Best:
@@ -128,7 +128,7 @@ class Generation:
             self._add(price(self._grid, task.objective, s).rules(s), s)
         costs = np.array([column.value(task.objective, s) for column in self.pool])
         rows = np.array(
-            [[column.value(row.measure, s) for column in self.pool] for row in task.constraints]
+            [[column.value(row.body, s) for column in self.pool] for row in task.constraints]
         ).reshape(len(bounds), len(costs))
         give = 0.0
         if not (rows <= bounds[:, None]).all(axis=0).any():
@@ -150,7 +150,7 @@ class Generation:
 
     def _seek_feasible(self, s: int, prices: Floats) -> None:
         """Find a policy that comes nearer to the bounds, or prove that none meets them."""
-        measure, constant = lagrangian(weighted(()), self.task.constraints, prices)
+        measure, constant = lagrangian(Sum(), self.task.constraints, prices)
         bound, gained = self._price(measure, s)
         self.search.bar(bound.plus(constant), FEASIBLE / 2)
         if not gained:
@@ -158,7 +158,7 @@ class Generation:
                 self.search.add(Cone(s, np.inf, 0.0, 0.0))
             self.search.close(s, np.inf)
 
-    def _price(self, measure: Measure, s: int) -> tuple[Line | Cone, bool]:
+    def _price(self, measure: Sum, s: int) -> tuple[Line | Cone, bool]:
         """A bound from the best policy for a sum, and whether that beats all in the pool at s."""
         priced = price(self._grid, measure, s)
 
@@ -171,15 +171,15 @@ class Generation:
             )
 
         gained = gains(s)
-        if isinstance(priced, Sliding) and avar_part(measure)[0]:
+        if isinstance(priced, EveryThreshold) and avar_part(measure)[0]:
             gains(priced.best())  # where the search is likely to go next
         return priced.bound, gained
 
     def _add(self, rules: Rules, s: int) -> Column:
-        cost = max(self.depth.cost, float(worth(s, self._grid.step)))
+        cost = max(self.depth.total, float(worth(s, self._grid.step)))
         # The tail's mass and mean settle every figure up to where it begins.
-        rare = self.depth.ideal if self.task.find(Exceeds) else 1.0
-        depth = forward.Depth(cost, self.depth.mass, self.depth.mass / 10, rare=rare)
+        rare = self.depth.ideal if self.depth.rare < 1 else 1.0
+        depth = Depth(cost, self.depth.mass, self.depth.mass / 10, rare=rare)
         self.pool.append(Column(self._grid, rules, depth))
         return self.pool[-1]
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from ..errors import SolverError
-from .equations import linear
-from .solvers import Solver
+from .model.equations import linear
+from .solvers.solver import Solver
 
 
 class Mixture(NamedTuple):

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..distribution import Distribution
+from ..core.law import Profile
+from ..core.steps import count
 from ..dp.grid import Grid
 from ..errors import InfeasibleError, ModelError, SolverError
-from ..measures import Disutility, Exceeds, VaR
+from ..measures.deadlines import ExceedsTerm
 from ..methods.method import Found, Method
 from ..methods.search import Search, relaxed
+from ..methods.solution import Check
 from ..methods.task import Task
-from ..solution import Check
-from ..steps import count
 from .columns import Columns
-from .edits import Edits
+from .model.edits import Edits
+from .model.program import Program
+from .model.recheck import recheck, true_values
 from .posed import Posed
-from .program import Program
-from .recheck import recheck, true_values
 from .scanning import Scan
-from .solvers import Solver
+from .solvers.solver import Solver
 
 MOST_SUSPECTS = 10
 
@@ -57,7 +57,7 @@ class Occupancy(Method):
                 lower = -np.inf if blind else relaxed(grid, linear.objective).values.min()
                 return Found(lower, [], Search(grid, 0, False).scan(), [])
             program.rebuild(grid, int(count(program.max_cost, grid.step, "up")))
-        if task.find(Disutility) and not edits.pin:
+        if task.curved and not edits.pin:
             program.cover(grid.floor(task.span) + 1, "The disutility")
         with ExitStack() as stack:
             rows = self._rows
@@ -84,7 +84,7 @@ class Occupancy(Method):
     def _refuse_rewards(self, grid: Grid) -> None:
         """Rounding brackets the optimum only if a higher total is never the better."""
         m, meanings = self._program.model, enumerate(self._program.helpers)
-        rounded = [m.helper[i] for i, meaning in meanings if isinstance(meaning, Exceeds)]
+        rounded = [m.helper[i] for i, meaning in meanings if isinstance(meaning, ExceedsTerm)]
         if name := self._edits.rewarding([m.avar_at_s, *rounded]):
             raise ModelError(
                 f"{name} is helped by a higher total, and the costs are rounded to steps of "
@@ -95,19 +95,19 @@ class Occupancy(Method):
     def depth(self) -> float:
         return self._program.max_cost if self._program.augmented.capped else 0.0
 
-    def judge(self, task: Task, distribution: Distribution) -> tuple[float, list[Check]]:
+    def judge(self, task: Task, profile: Profile) -> tuple[float, list[Check]]:
         edits, program = self._edits, self._program
         checks = []
         if edits.constraints:
             checks = recheck(
-                program, edits.constraints, self.scan.posed.duals, distribution, self._horizon
+                program, edits.constraints, self.scan.posed.duals, profile, self._horizon
             )
         if task.objective is self._task.objective and edits.own_objective:
-            with true_values(program, distribution):
+            with true_values(program, profile):
                 return float(pyo.value(edits.objective)), checks
-        if isinstance(task.objective, VaR):
+        if task.quantile:
             checks = [check._replace(shadow_price=np.nan) for check in checks]
-        return task.objective._of(distribution), checks
+        return task.objective.value(profile), checks
 
     def for_diagnosis(self) -> Method:
         return (

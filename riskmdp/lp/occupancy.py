@@ -8,28 +8,29 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from .. import display
-from ..arguments import level, number
-from ..binding import known_model
-from ..distribution import known_column
+from ..core.steps import MOST_STEPS, count, worth
 from ..dp.grid import Grid, OutOfReach
 from ..errors import ModelError, TooLargeError, warn
-from ..labels import suggest
-from ..limits import Limits, within_memory
-from ..mdp import MDP
-from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, VaR
+from ..measures.base import Constraint, Measure, sum_of
+from ..measures.deadlines import ExceedsTerm
+from ..measures.mean import MEAN_COST, MeanTerm
+from ..measures.terms import Sum
 from ..methods.infeasible import solve_or_explain
-from ..methods.pricing import Sliding, avar_part
+from ..methods.pricing import EveryThreshold, avar_part
 from ..methods.problem import Problem
 from ..methods.quantile import least_deadline
+from ..methods.solution import Solution
 from ..methods.task import Task, known_task
-from ..solution import Solution
-from ..steps import MOST_STEPS, count, worth
-from .augmented import Augmented
-from .edits import Edits
+from ..model.mdp import MDP, model_of
+from ..support import display
+from ..support.arguments import level, number
+from ..support.labels import suggest
+from ..support.limits import Limits, within_memory
 from .method import Occupancy
-from .program import Program, Visits
-from .solvers import Solver
+from .model.augmented import Augmented
+from .model.edits import Edits
+from .model.program import Program, Visits
+from .solvers.solver import Solver
 
 LP_EFFORT = 3e5
 UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built with no cap
@@ -64,8 +65,8 @@ class OccupancyLP:
         tol: float = 0.01,
         limits: Limits | None = None,
     ) -> None:
-        self._task = task = known_task(known_model(mdp), objective, constraints)
-        self._problem = problem = Problem(mdp, LP_EFFORT, tol, limits, horizon, step, levels)
+        self._task = task = known_task(model := model_of(mdp), objective, constraints)
+        self._problem = problem = Problem(model, LP_EFFORT, tol, limits, horizon, step, levels)
         max_cost = None if max_cost is None else number(max_cost, "max_cost", 0)
         while True:
             try:
@@ -76,15 +77,15 @@ class OccupancyLP:
                 problem.widen()
         if max_cost is not None:
             cap = int(min(count(max_cost, grid.step, "up"), MOST_STEPS))
-        cap = max(cap, grid.floor(task.deadline) + 1)
+        cap = max(cap, grid.floor(task.depth("cost").total) + 1)
         augmented = _uncapped(problem, grid) if problem.horizon and max_cost is None else None
         tau = task.tau
         if tau is None:
-            tau = objective.tau if isinstance(objective, VaR) else 0.95
+            tau = (task.quantile and task.quantile.level) or 0.95
         self._program = Program(
             augmented or Augmented(grid, cap, len(mdp.states)), float(worth(s, grid.step)), tau
         )
-        self._program.declare(objective, task.rows)
+        self._program.declare(task.objective, task.rows)
 
     @property
     def model(self) -> pyo.ConcreteModel:
@@ -94,12 +95,12 @@ class OccupancyLP:
     @property
     def states(self) -> Sequence[Hashable]:
         """The label of each x."""
-        return self._problem.mdp.states
+        return self._problem.model.states
 
     @property
     def actions(self) -> Sequence[Hashable]:
         """The label of each u."""
-        return self._problem.mdp.actions
+        return self._problem.model.actions
 
     @property
     def step(self) -> float:
@@ -113,28 +114,26 @@ class OccupancyLP:
 
     def expected(self, column: str = "cost") -> Any:
         """A Pyomo expression for the expected total of the cost, or of a resource."""
-        return self._program.helper(
-            Mean(known_column(column, list(self._problem.mdp._full.columns)))
-        )
+        return self._program.helper(MeanTerm(self._problem.model.known_column(column)))
 
     @within_memory
     def exceeds(self, t: float) -> Any:
         """A Pyomo expression for P(C > t). The model grows if t lies past its cap."""
-        return self._program.helper(Exceeds(t))
+        return self._program.helper(ExceedsTerm("cost", number(t, "The deadline")))
 
     def visits(self, state: Hashable, action: Hashable = ANY) -> Any:
         """A Pyomo expression for the expected number of times that ``action`` is taken in
         ``state``; with no action, that any is."""
-        model, x = self._problem.mdp._full, _place("state", state, self.states)
+        model, x = self._problem.model.full, _place("state", state, self.states)
         offered = model.action[model.choices[x] : model.choices[x + 1]].tolist()
         if not offered:
             raise ModelError(
                 f"No action is taken in {state!r}, where runs end. Name another state."
             )
         if action is ANY:
-            return self._program.helper(Visits(x, None))
+            return self._program.helper(Visits("", x, None))
         place = _place(f"action, in state {state!r},", action, [self.actions[u] for u in offered])
-        return self._program.helper(Visits(x, offered[place]))
+        return self._program.helper(Visits("", x, offered[place]))
 
     @within_memory
     def solve(
@@ -163,14 +162,14 @@ class OccupancyLP:
         runner = Solver(solver, solver_options, time_limit)
         method = Occupancy(program, runner, edits, task, s_grid, problem.horizon)
         try:
-            solution = solve_or_explain(problem, task, method)
+            solution = Solution(solve_or_explain(problem, task, method))
         finally:
             if (grid := program.augmented.grid).rounding == "down" and not problem.horizon:
                 problem.step = grid.step
                 program.rebuild(problem.grid("up"), program.augmented.cap)
         if edits.own_objective:
             solution.objective = None
-        elif isinstance(task.objective, VaR):
+        elif task.quantile:
             m.s.set_value(solution.value)
         if isinstance(m.component("dual"), pyo.Suffix):
             m.dual.update(method.scan.posed.duals)
@@ -187,15 +186,17 @@ class OccupancyLP:
     def _as_it_stands(self, edits: Edits) -> Task:
         """The task at the model's own tau, with the declared constraints that are still there."""
         tau = level(self.model.tau.value)
-        task = self._task.change(lambda m: AVaR(tau) if isinstance(m, AVaR) else m)
-        objective = copy(task.objective)  # an object of its own, by which it is known later
-        if isinstance(objective, VaR):
-            moved = objective if task.tau is not None else VaR(tau)
-            objective = Mean() if edits.own_objective else moved
+        task = self._task.changed(lambda t: t.at_level(tau) if t.has_threshold else t)
+        objective = task.objective
+        if task.quantile and edits.own_objective:
+            objective = MEAN_COST
+        elif task.quantile and task.tau is None:
+            objective = Sum.of(task.quantile.at_level(tau))
+        objective = copy(objective)  # an object of its own, by which it is known later
         return Task(objective, tuple(task.constraints[i] for i in edits.declared))
 
     def _warn_of_pin(self, pin: str, solution: Solution, wanted: int) -> None:
-        weight = avar_part(solution.objective)[0] if solution.objective else 0
+        weight = avar_part(sum_of(solution.objective))[0] if solution.objective else 0
         if wanted:
             cap = count(solution.value / weight, self.step, "up") if weight else wanted
             remedy = f"max_cost={worth(max(cap, wanted), self.step):.12g}"
@@ -242,12 +243,12 @@ class OccupancyLP:
 
 def _first_guess(task: Task, grid: Grid) -> tuple[int, int]:
     """The best s without constraints, and a cap that covers that optimum, in steps."""
-    if isinstance(task.objective, VaR):
-        s = least_deadline(grid, task.objective.tau)
+    if task.quantile:
+        s = least_deadline(grid, task.quantile.level or 0.0)
         return s, s + 1
     if task.tau is None:
         return 0, 0
-    sliding = Sliding(grid, AVaR(task.tau))
+    sliding = EveryThreshold(grid, Sum.of(task.thresholds[0]))
     return sliding.best(), int(count(sliding.bound.values.min(), grid.step, "up"))
 
 
@@ -258,7 +259,7 @@ def _uncapped(problem: Problem, grid: Grid) -> Augmented | None:
         return None
     small = replace(problem.limits, variables=min(UNCAPPED, problem.limits.variables))
     try:
-        return Augmented(grid, never, len(problem.mdp.states), small)
+        return Augmented(grid, never, len(problem.model.states), small)
     except TooLargeError:
         return None
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.rules import Rules
+from ..core.steps import worth
 from ..errors import SolverError
-from ..measures import Measure
-from ..methods.pricing import Fixed, Sliding, avar_part, lagrangian, price
+from ..measures.terms import Sum
+from ..methods.pricing import EveryThreshold, OneThreshold, avar_part, lagrangian, price
 from ..methods.task import Task
-from ..rules import Rules
-from ..steps import worth
-from . import equations, reading
-from .edits import Edits
-from .program import Program, scale
-from .recheck import load
-from .solvers import Basis, Solver, Start
+from .model import equations, reading
+from .model.edits import Edits
+from .model.program import Program, scale
+from .model.recheck import load
+from .solvers.solver import Basis, Solver, Start
 
 LARGE = 12_000  # variables
 EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
@@ -33,12 +33,12 @@ class Posed:
         self._m, self._solver, self._rows = program.model, solver, rows
         self.grid = program.augmented.grid
         pairs = zip(rows, task.constraints, strict=True)
-        self.with_s = [part for part, row in pairs if avar_part(row.measure)[0]]
+        self.with_s = [part for part, row in pairs if avar_part(row.body)[0]]
         self.free = not (edits.any or rows)  # then the sweep knows the answer too
         own_avar = not edits.own_objective and avar_part(task.objective)[0]
         self.varies = bool(edits.uses_s or edits.uses_avar or self.with_s or own_avar)
         self.duals: Any = pyo.ComponentMap()
-        self._swept: tuple[Measure, int, Sliding | Fixed] | None = None
+        self._swept: tuple[Sum, int, EveryThreshold | OneThreshold] | None = None
         self._begun = None  # the rho on which the solver has worked
         self._loaded: tuple[float, int] | None = None  # the s and the cap of the plain optimum
 
@@ -139,7 +139,7 @@ class Posed:
     def _near(self, s: float) -> int:
         return max(round(s), self.grid.cheapest)
 
-    def _sweep(self, measure: Measure, s: int) -> Sliding | Fixed:
+    def _sweep(self, measure: Sum, s: int) -> EveryThreshold | OneThreshold:
         """The start, the tie-break and the policy at one s often ask for the same sweep."""
         if self._swept is None or self._swept[:2] != (measure, s):
             self._swept = measure, s, price(self.grid, measure, s)

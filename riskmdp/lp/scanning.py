@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..measures import Mean
+from ..core.steps import count, worth
+from ..measures.mean import MEAN_COST
 from ..methods.method import Found, Infeasible
-from ..methods.pricing import Cone, Line, Sliding, avar_part, lagrangian, slides
+from ..methods.pricing import Cone, EveryThreshold, Line, all_slide, avar_part, lagrangian
 from ..methods.search import Search, bounded_search, relaxed
-from ..progress import progress
-from ..steps import count, worth
+from ..support.progress import progress
 from .posed import Posed
 
 
@@ -64,7 +64,9 @@ class Scan:
             asked = list(range(self._top + 1))
         else:
             asked = (
-                [Sliding(posed.grid, objective).best()] if posed.free and slides(objective) else []
+                [EveryThreshold(posed.grid, objective).best()]
+                if posed.free and all_slide(objective)
+                else []
             )
         top = int(np.ceil(max(asked, default=0)))
         posed.program.cover(top, f"s = {worth(top, posed.grid.step):g}")
@@ -104,8 +106,8 @@ class Scan:
             search.add(self._cone(s, value))
         if value < np.inf and (prices := np.nan_to_num(posed.prices)).any():
             measure, constant = lagrangian(posed.task.objective, posed.task.constraints, prices)
-            if slides(measure):
-                search.add(Sliding(posed.grid, measure).bound.plus(constant))
+            if all_slide(measure):
+                search.add(EveryThreshold(posed.grid, measure).bound.plus(constant))
 
     def _cone(self, s: float, value: float) -> Cone:
         return Cone(s, value, self._weight * self.posed.grid.step, self._tau)
@@ -122,7 +124,7 @@ class Scan:
     def _least_mean(self) -> float:
         """Load the optimum of least mean over all the s that tie, and return its s."""
         posed, means = self.posed, {}
-        only_mean = posed.task.objective == Mean() and not posed.edits.own_objective
+        only_mean = posed.task.objective == MEAN_COST and not posed.edits.own_objective
         for s in self._ties():
             means[s] = posed.break_tie(s)
             # With room to spare in every constraint that holds s, no other s can do better.

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..distribution import Distribution
+from ..analysis.evaluation import assess
+from ..core.law import Depth, Profile
 from ..dp.grid import Grid, OutOfReach
 from ..dp.runner import both
 from ..errors import ModelError, SolverError, TooLargeError
-from ..evaluation import assess
-from ..measures import Constraint, Disutility, VaR
-from ..policy import Policy
-from ..solution import Check, Solution
+from ..measures.terms import Bound
+from ..policies.table import PolicyTable
 from .method import EXACT, Found, Infeasible, Method
 from .problem import Problem
 from .quantile import keep_deadline
+from .solution import Answer, Check
 from .task import Task
 
 KEPT = 1e-9  # the relative excess over a bound that is put down to arithmetic
@@ -25,15 +25,15 @@ MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down 
 MOST_REPAIRS = 10
 
 
-class Answer(NamedTuple):
+class Attempt(NamedTuple):
     """What a method found, with its policy on the user's model."""
 
     found: Found
-    policy: Policy
-    distribution: Distribution
+    policy: PolicyTable
+    profile: Profile
 
 
-def certify(problem: Problem, task: Task, method: Method) -> Solution:
+def certify(problem: Problem, task: Task, method: Method) -> Answer:
     """Solve, and shrink the step until the gap is within tol. May raise Infeasible.
 
     A deadline can lie far below the totals that the step was chosen for, or right on one of them.
@@ -74,17 +74,17 @@ def certify(problem: Problem, task: Task, method: Method) -> Solution:
             raise TooLargeError(f"{stands} {error}") from None
 
 
-def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
+def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
     """The solution at the present step; None if rounding alone may be what makes it infeasible."""
-    counts = task.counts_cost or method.edited
+    counts = task.bends or method.edited
     rounded = counts and problem.rounds and not problem.horizon
     precision = max(problem.tol / 20, EXACT) if rounded else EXACT
     up = problem.grid("up")
     down = problem.grid("down") if rounded else up
-    if task.find(Disutility):
+    if task.curved:
         task = replace(task, span=1.5 * problem.neutral[0])
 
-    def above() -> Answer | None:
+    def above() -> Attempt | None:
         try:
             return _achieve(problem, task, method, up, precision)
         except Infeasible:
@@ -96,38 +96,44 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Solution | None:
         return _bound(task, method, down, precision) if rounded else np.inf
 
     while True:
-        if rounded and method.threads and not isinstance(task.objective, VaR):
+        if rounded and method.threads and not task.quantile:
             lower, answer = both(below, above)
         else:
             lower, answer = below(), above()
         if answer is None:
             return None
-        found, policy, distribution = answer
-        if _straight_enough(task, up, distribution):
+        found, policy, profile = answer
+        if _straight_enough(task, up, profile):
             break
         task = replace(task, span=1.5 * task.span + up.step)
-    value, others = method.judge(task, distribution)
+    value, others = method.judge(task, profile)
     checks = [
-        Check(str(row), row.bound, achieved, row.bound - achieved, price)
+        Check(str(row), row.most, achieved, row.most - achieved, price)
         for row, price in zip(task.constraints, found.prices, strict=True)
-        for achieved in [row.measure._of(distribution)]
+        for achieved in [row.body.value(profile)]
     ]
-    return Solution(
-        *(task.objective, value, lower if rounded else found.lower, method.name),
-        *(policy, distribution, found.scan, checks + others),
+    return Answer(
+        objective=task.objective,
+        value=float(value),
+        lower_bound=float(min(lower if rounded else found.lower, value)),
+        method=method.name,
+        policy=policy,
+        profile=profile,
+        scan=found.scan,
+        checks=checks + others,
     )
 
 
 def _bound(task: Task, method: Method, grid: Grid, precision: float) -> float:
-    if isinstance(task.objective, VaR):
-        return keep_deadline(task, task.objective.tau, grid, method, precision)[0]
+    if task.quantile:
+        return keep_deadline(task, task.quantile, grid, method, precision)[0]
     return method.optimise(task, grid, precision, plans=False).lower
 
 
-def _achieve(problem: Problem, task: Task, method: Method, grid: Grid, precision: float) -> Answer:
-    if not isinstance(task.objective, VaR):
+def _achieve(problem: Problem, task: Task, method: Method, grid: Grid, precision: float) -> Attempt:
+    if not task.quantile:
         return _keep_bounds(problem, task, method, grid, precision, len(task.constraints))
-    deadline, keeping = keep_deadline(task, task.objective.tau, grid, method, precision)
+    deadline, keeping = keep_deadline(task, task.quantile, grid, method, precision)
     # After a timeout the deadline is only a lower bound, and there is nothing to keep.
     kept = len(task.constraints) + (not problem.horizon)
     answer = _keep_bounds(problem, keeping, method, grid, precision, kept)
@@ -137,27 +143,27 @@ def _achieve(problem: Problem, task: Task, method: Method, grid: Grid, precision
 
 def _keep_bounds(
     problem: Problem, task: Task, method: Method, grid: Grid, precision: float, kept: int
-) -> Answer:
+) -> Attempt:
     """A policy that keeps the first ``kept`` bounds on the user's model.
 
     A timeout, or a solver's tolerance, can hide a part of a total. The method is then asked again,
     with the bound lowered by what it missed.
     """
 
-    def attempt(asked: Task) -> Answer:
+    def attempt(asked: Task) -> Attempt:
         found = method.optimise(asked, grid, precision, plans=True)
-        policy = problem.policy(grid, found.plans, task.counts_cost or method.edited)
-        depth = task.depth._replace(cost=max(task.deadline, method.depth()))
-        return Answer(found, policy, assess(problem.mdp, policy, depth, problem.limits))
+        policy = problem.policy(grid, found.plans, task.bends or method.edited)
+        depth = task.depth("cost").join(Depth(total=method.depth()))
+        return Attempt(found, policy, assess(problem.model, policy, depth, problem.limits))
 
     first = answer = attempt(task)
-    if not kept or not _straight_enough(task, grid, first.distribution):
+    if not kept or not _straight_enough(task, grid, first.profile):
         return first
     rows = task.rows
-    bounds = np.array([row.bound for row in rows])
+    bounds = np.array([row.most for row in rows])
 
-    def excess(answer: Answer, noise: float) -> np.ndarray:
-        over = np.array([row.measure._of(answer.distribution) for row in rows]) - bounds
+    def excess(answer: Attempt, noise: float) -> np.ndarray:
+        over = np.array([row.body.value(answer.profile) for row in rows]) - bounds
         return over * ((over > noise * np.abs(bounds) + 1e-15) & (np.arange(len(rows)) < kept))
 
     asked = bounds.copy()
@@ -165,7 +171,7 @@ def _keep_bounds(
         if not (over := excess(answer, KEPT)).any():
             return answer._replace(found=first.found)
         asked -= over * 1.1 * 2**repairs
-        lowered = tuple(Constraint(row.measure, b) for row, b in zip(rows, asked, strict=True))
+        lowered = tuple(Bound(row.body, b) for row, b in zip(rows, asked, strict=True))
         try:
             answer = attempt(replace(task, constraints=lowered))
         except Infeasible:
@@ -173,7 +179,7 @@ def _keep_bounds(
     if not (over := excess(first, NEARLY_KEPT)).any():
         return attempt(task)
     row = task.constraints[int(over.argmax())]
-    reached = f"{row} was not kept: the policy reaches {row.measure._of(first.distribution):.9g}"
+    reached = f"{row} was not kept: the policy reaches {row.body.value(first.profile):.9g}"
     if problem.horizon:
         raise ModelError(
             f"{reached}, since runs go on after the timeout. Use a horizon longer than "
@@ -185,11 +191,10 @@ def _keep_bounds(
     )
 
 
-def _straight_enough(task: Task, grid: Grid, distribution: Distribution) -> bool:
+def _straight_enough(task: Task, grid: Grid, profile: Profile) -> bool:
     """Whether the runs past the span add nothing more to any disutility than a straight line."""
-    for measure in task.find(Disutility):
-        line = task.straightened(measure, grid)
-        true = distribution._average(measure._at)[0]
-        if true - line._of(distribution) > STRAIGHT * abs(true):
+    for term in task.curved:
+        true = profile.laws[term.column].average(term.pay)[0]
+        if true - task.straightened(term, grid).value(profile) > STRAIGHT * abs(true):
             return False
     return True

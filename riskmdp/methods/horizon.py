@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats, Safe, offsets, owners
+from ..core.arrays import Floats, ProperArrays, offsets, owners
+from ..core.rules import Rules
 from ..dp.stationary import least_mean
-from ..limits import Limits
-from ..rules import Rules
+from ..support.limits import Limits, admit
 
 BYTES_PER_OUTCOME = 200  # with its share of the grid and of a sweep's table
 
@@ -13,14 +13,14 @@ BYTES_PER_OUTCOME = 200  # with its share of the grid and of a sweep's table
 class Surrogate:
     """At most d actions are paid for: every state of stage d is a goal."""
 
-    def __init__(self, model: Safe, d: int, limits: Limits) -> None:
+    def __init__(self, model: ProperArrays, d: int, limits: Limits) -> None:
         n, m = model.size, len(model.action)
         needed = float(d + 1) * (len(model.target) + n) * BYTES_PER_OUTCOME
-        limits._admit("memory", needed, "Use a shorter horizon, or none")
+        admit(limits, "memory", needed, "Use a shorter horizon, or none")
         stage = np.arange(d)[:, None]
         goal = np.concatenate([np.tile(model.goal, d), np.ones(n, bool)])
         escape = np.where(model.escape < 0, -1, stage * m + model.escape).ravel()
-        self.model = Safe(
+        self.model = ProperArrays(
             choices=offsets(np.append(np.tile(np.diff(model.choices), d), np.zeros(n, np.int64))),
             action=np.tile(model.action, d),
             outcomes=offsets(np.tile(np.diff(model.outcomes), d)),

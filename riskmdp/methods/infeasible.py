@@ -5,15 +5,17 @@ from copy import copy
 from decimal import ROUND_CEILING, Context
 
 from ..errors import InfeasibleError, SolverError, TooLargeError
-from ..measures import Constraint, Exceeds, Measure, VaR
-from ..solution import Solution
+from ..measures.base import constraint_of
+from ..measures.deadlines import ExceedsTerm, VaRTerm
+from ..measures.terms import Bound, Sum
 from .certify import certify
 from .method import Infeasible, Method
 from .problem import Problem
+from .solution import Answer
 from .task import Task
 
 
-def solve_or_explain(problem: Problem, task: Task, method: Method) -> Solution:
+def solve_or_explain(problem: Problem, task: Task, method: Method) -> Answer:
     """``certify``, with an error that a user can act on."""
     try:
         return certify(problem, task, method)
@@ -24,8 +26,8 @@ def solve_or_explain(problem: Problem, task: Task, method: Method) -> Solution:
     raise _explain(held, task.constraints, method.for_diagnosis())
 
 
-def _explain(problem: Problem, rows: tuple[Constraint, ...], method: Method) -> InfeasibleError:
-    def least(measure: Measure, under: tuple[Constraint, ...]) -> Solution | None:
+def _explain(problem: Problem, rows: tuple[Bound, ...], method: Method) -> InfeasibleError:
+    def least(measure: Sum, under: tuple[Bound, ...]) -> Answer | None:
         try:
             return certify(problem, Task(measure, under), method)
         except Infeasible:
@@ -34,7 +36,7 @@ def _explain(problem: Problem, rows: tuple[Constraint, ...], method: Method) -> 
     if not rows:
         return method.explain()
     others = [rows[:i] + rows[i + 1 :] for i in range(len(rows))]
-    cures = {i: best for i, row in enumerate(rows) if (best := least(row.measure, others[i]))}
+    cures = {i: best for i, row in enumerate(rows) if (best := least(row.body, others[i]))}
     if not cures:
         error = _explain(problem, rows[:-1], method)
         error.args = (f"{error} That leaves out {rows[-1]}, which may have to change too.",)
@@ -45,26 +47,31 @@ def _explain(problem: Problem, rows: tuple[Constraint, ...], method: Method) -> 
         beside = " together with " + " and ".join(map(str, others[i]))
     if method.edited:
         beside += " in the model as it stands"
-    verdict = "No policy meets" if best.lower_bound > row.bound else "No policy was found to meet"
+    verdict = "No policy meets" if best.lower_bound > row.most else "No policy was found to meet"
     message = f"{verdict} {row}{beside}. The nearest bound that can be met is {_above(best.value)}"
     if best.gap > 1e-6:
         finer = "a longer horizon" if problem.horizon else f"a step below {problem.step:g}"
         message += f" (none below {best.lower_bound:.6g} can; {finer} narrows this)"
     deadline = None
     with suppress(SolverError, TooLargeError):  # the second remedy is no reason to lose the first
-        match row.measure:
-            case Exceeds() if 0 < 1 - row.bound < 1 and (
-                kept := least(VaR(1 - row.bound), others[i])
-            ):
+        late = _lateness(row)
+        if late and late.body == row.body and 0 < 1 - row.most < 1:
+            term = late.body.terms[0]
+            if kept := least(Sum.of(VaRTerm(term.column, 1 - row.most)), others[i]):
                 deadline = kept.value
                 message += f"; or keep the probability and move the deadline to {deadline:.12g}"
-            case VaR() if late := least(Exceeds(row.bound), others[i]):
-                message += (
-                    f"; the best chance of a total within {row.bound:g} is {1 - late.value:.6g}"
-                )
+        elif late and late.body != row.body and (least_late := least(late.body, others[i])):
+            chance = 1 - least_late.value
+            message += f"; the best chance of a total within {row.most:g} is {chance:.6g}"
     for j in sorted(cures.keys() - {i}):
         message += f". Or loosen {rows[j]} to {_above(cures[j].value)}"
-    return InfeasibleError(message + ".", row, best.value, deadline)
+    return InfeasibleError(message + ".", constraint_of(row), best.value, deadline)
+
+
+def _lateness(row: Bound) -> Bound | None:
+    """A constraint as a bound on the chance of passing a deadline, if it is one."""
+    late = row.body.only.bound(row.most) if row.body.only else None
+    return late if late and isinstance(late.body.only, ExceedsTerm) else None
 
 
 def _above(bound: float) -> str:

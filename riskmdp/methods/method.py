@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..distribution import Distribution
+from ..core.law import Profile
+from ..core.rules import Plans
 from ..dp.grid import Grid
 from ..errors import InfeasibleError
-from ..rules import Plans
-from ..solution import Check
+from .solution import Check
 from .task import Task
 
 EXACT = 1e-10  # the relative precision asked of a method where the costs are not rounded
@@ -42,9 +42,9 @@ class Method:
         """The cost up to which ``judge`` needs the distribution."""
         return 0.0
 
-    def judge(self, task: Task, distribution: Distribution) -> tuple[float, list[Check]]:
+    def judge(self, task: Task, profile: Profile) -> tuple[float, list[Check]]:
         """The objective that the last plans achieve, and any constraints beyond the task's."""
-        return task.objective._of(distribution), []
+        return task.objective.value(profile), []
 
     def for_diagnosis(self) -> "Method":
         """The method by which to find what is wrong with an infeasible task."""

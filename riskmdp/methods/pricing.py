@@ -3,21 +3,27 @@
 Here s is in steps, and an AVaR term stands for s + E[(C - s)+] / (1 - tau) at that s.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..analysis.evaluation import profile_of
+from ..core.arrays import Floats
+from ..core.law import Depth, Profile
+from ..core.rules import Rules
+from ..core.steps import MOST_STEPS, SLIP, worth
+from ..dp import forward
 from ..dp.grid import Grid, OutOfReach
 from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER, LAYER_BYTES, Price, Sweep
-from ..measures import AVaR, Constraint, Exceeds, Mean, Measure, Straightened, weighted
-from ..rules import Rules
-from ..steps import SLIP, worth
+from ..dp.walk import follow
+from ..measures.mean import MeanTerm
+from ..measures.terms import Bound, Sum, Term
+from ..support.limits import admit
 
 TIE = 1e-11  # values of the objective at two s that differ by less, relatively, are equal
-TIE_BREAK = Mean("")  # the total by which a grid breaks ties; no column has this name
+TIE_BREAK = MeanTerm("")  # the total by which a grid breaks ties; no column has this name
 
 
 class Line(NamedTuple):
@@ -65,14 +71,25 @@ class Cone(NamedTuple):
         return self._replace(value=self.value + constant)
 
 
-def avar_part(measure: Measure) -> tuple[float, float]:
+def avar_part(body: Sum) -> tuple[float, float]:
     """The weight and the level of a sum's AVaR term; zeros if it has none."""
-    return next(((w, m.tau) for w, m in measure._terms if isinstance(m, AVaR)), (0.0, 0.0))
+    return next(((w, term.level or 0.0) for w, term in body if term.has_threshold), (0.0, 0.0))
 
 
-def slides(measure: Measure) -> bool:
-    """Whether one sweep serves every s, since only the budget that is left matters."""
-    return all(isinstance(m, AVaR | Mean) for _, m in measure._terms)
+def slides(term: Term) -> bool:
+    """Whether one sweep serves every s for this term, since only the budget left matters."""
+    return term.has_threshold or not term.bends
+
+
+def all_slide(body: Sum) -> bool:
+    """Whether one sweep serves every s for a whole sum."""
+    return all(map(slides, body.terms))
+
+
+def at_threshold(body: Sum, grid: Grid, s: float) -> Sum:
+    """A sum with its AVaR term taken at s."""
+    cost = float(worth(s, grid.step))
+    return body.changed(lambda term: term.at(cost, cost))
 
 
 def least_tied(values: Floats, means: Floats) -> int:
@@ -85,15 +102,15 @@ def admit_budget(grid: Grid, budget: int) -> None:
     """Refuse a budget too far out, before anything is made for each step up to it."""
     if budget > grid.reach:
         raise OutOfReach
-    grid.limits._admit("memory", LAYER_BYTES * (budget - grid.cheapest), COARSER)
+    admit(grid.limits, "memory", LAYER_BYTES * (budget - grid.cheapest), COARSER)
 
 
-class Sliding:
+class EveryThreshold:
     """A sum of AVaR and means, at every s that could be its best and at ``least``."""
 
-    def __init__(self, grid: Grid, measure: Measure, least: int = 0) -> None:
-        model, (weight, tau) = grid.model, avar_part(measure)
-        rate, running = weight * grid.step, _running(grid, measure)
+    def __init__(self, grid: Grid, body: Sum, least: int = 0) -> None:
+        model, (weight, tau) = grid.model, avar_part(body)
+        rate, running = weight * grid.step, _running(grid, body)
         self.sweep = sweep = Sweep(grid, Price(running, rate / (1 - tau), np.zeros(1)))
         self._rate, floor = rate, float(sweep.curve[0, 0])
         if rate:
@@ -123,25 +140,20 @@ class Sliding:
         return self._rate * np.arange(sweep.grid.cheapest, sweep.last + 1) + sweep.curve[:, 0]
 
 
-class Fixed:
+class OneThreshold:
     """Any linear sum, at one s. Its terms are paid at the goal, and bend no more past a budget."""
 
-    def __init__(self, grid: Grid, measure: Measure, s: int) -> None:
-        weight, tau = avar_part(measure)
-        bends = [grid.floor(m.t) + 1 for _, m in measure._terms if isinstance(m, Exceeds)]
-        bends += [grid.floor(m.edge) for _, m in measure._terms if isinstance(m, Straightened)]
-        budget = max(grid.cheapest, s if weight else 0, *bends)
+    def __init__(self, grid: Grid, body: Sum, s: int) -> None:
+        weight, tau = avar_part(body)
+        bending = at_threshold(body, grid, s).where(lambda term: term.bends)
+        last_bends = (min(term.last_bend(grid.step), MOST_STEPS) for term in bending.terms)
+        budget = int(max([grid.cheapest, *last_bends]))
         admit_budget(grid, budget)
-        total = np.arange(budget + 1, grid.cheapest - 1, -1)
-        paid = weight * grid.step * (s + np.maximum(total - s, 0) / (1 - tau))
-        for w, m in measure._terms:
-            if isinstance(m, Exceeds):
-                paid += w * (total > grid.floor(m.t))
-            elif isinstance(m, Straightened):
-                paid += w * m._at(worth(total, grid.step))
+        totals = worth(np.arange(budget + 1, grid.cheapest - 1, -1), grid.step)
+        paid = sum((w * term.pay(totals) for w, term in bending), np.zeros(len(totals)))
         terminal = np.maximum(paid[1:] - paid[-1], 0)
         slope = max(paid[0] - paid[1], 0.0)
-        self.sweep = Sweep(grid, Price(_running(grid, measure), slope, terminal))
+        self.sweep = Sweep(grid, Price(_running(grid, body), slope, terminal))
         self.sweep.extend(budget)
         value = self.sweep.curve[-1, 0]
         self.bound = Cone(s, float(value + paid[-1]), weight * grid.step, tau)
@@ -155,18 +167,25 @@ class Fixed:
         return float(self.sweep.curve[-1, 1])
 
 
-def price(grid: Grid, measure: Measure, s: int) -> Sliding | Fixed:
+def price(grid: Grid, body: Sum, s: int) -> EveryThreshold | OneThreshold:
     """The optimum of a linear sum at s, at the least."""
-    return Sliding(grid, measure, s) if slides(measure) else Fixed(grid, measure, s)
+    return EveryThreshold(grid, body, s) if all_slide(body) else OneThreshold(grid, body, s)
 
 
-def lagrangian(
-    objective: Measure, rows: Sequence[Constraint], prices: Any
-) -> tuple[Measure, float]:
+def lagrangian(objective: Sum, rows: Sequence[Bound], prices: Iterable[float]) -> tuple[Sum, float]:
     """A sum and a constant that together are at most the objective wherever the rows are met."""
     pairs = list(zip(map(float, prices), rows, strict=True))
-    terms = [(price * w, m) for price, row in pairs for w, m in row.measure._terms]
-    return weighted((*objective._terms, *terms)), -sum(price * row.bound for price, row in pairs)
+    priced = sum((price * row.body for price, row in pairs), objective)
+    return priced, -sum(price * row.most for price, row in pairs)
+
+
+def profile(grid: Grid, rules: Rules, depth: Depth) -> Profile:
+    """What a plan does on a grid: the value of any linear term is ``term.value`` of this."""
+    model, walk = grid.model, follow(grid.model, rules)
+    law, uses = forward.distribution(walk, grid.steps[walk.outcome], grid.step, depth, grid.limits)
+    found = profile_of(model, walk, uses, {"cost": law}, grid.states)
+    found.means[TIE_BREAK.column] = float(uses @ grid.tie[walk.choices(model)])
+    return found
 
 
 def lateness(grid: Grid) -> Sweep:
@@ -181,11 +200,11 @@ def lateness_until(grid: Grid, room: float) -> Floats:
     return sweep.curve[1 : np.argmax(sweep.curve[:, 0] <= room) + 1, 0]
 
 
-def _running(grid: Grid, measure: Measure) -> Floats:
+def _running(grid: Grid, body: Sum) -> Floats:
     model, running = grid.model, np.zeros(len(grid.tie))
-    for weight, m in measure._terms:
-        if m == TIE_BREAK:
+    for weight, term in body:
+        if term == TIE_BREAK:
             running += weight * grid.tie
-        elif isinstance(m, Mean):
-            running += weight * model.mean(model.columns[m.column])
+        elif not term.bends:
+            running += weight * model.mean(model.columns[term.column])
     return running

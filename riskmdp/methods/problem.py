@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import number, whole
-from ..binding import known_model
+from ..core.rules import Plans
+from ..core.steps import Rounding, common_step, count, paper_step, tidy_step
 from ..dp.grid import Grid, whole_steps
 from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER
 from ..errors import ModelError, TooLargeError
-from ..limits import Limits
-from ..mdp import MDP
-from ..policy import Policy
-from ..rules import Plans
-from ..steps import Rounding, common_step, count, paper_step, tidy_step
+from ..model.record import Model
+from ..policies.table import PolicyTable
+from ..support.arguments import number, whole
+from ..support.limits import Limits, admit
 from .horizon import Surrogate
 
 FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
@@ -28,28 +27,30 @@ class Problem:
 
     def __init__(
         self,
-        mdp: MDP,
+        model: Model,
         effort: float,
         tol: float,
-        limits: Any,
+        limits: Limits | None,
         horizon: int | None = None,
         step: float | None = None,
         levels: int | None = None,
     ) -> None:
-        self.mdp, self.effort, self.tol = known_model(mdp), effort, number(tol, "tol", 0)
+        self.model, self.effort, self.tol = model, effort, number(tol, "tol", 0)
         self.limits = Limits() if limits is None else limits
         if not isinstance(self.limits, Limits):
             raise ModelError(f"limits must be a Limits, as in Limits(memory=8e9), not {limits!r}.")
         self.horizon = None if horizon is None else whole(horizon, "horizon", 1)
-        given = _given_step(mdp, self.horizon, step, levels)
-        self._surrogate = Surrogate(mdp._safe, self.horizon, self.limits) if self.horizon else None
-        self._exact = common_step(mdp._safe.cost)
+        given = _given_step(model, self.horizon, step, levels)
+        self._surrogate = (
+            Surrogate(model.proper, self.horizon, self.limits) if self.horizon else None
+        )
+        self._exact = common_step(model.proper.cost)
         self._grids: dict[Rounding, Grid] = {}
         self.scale = np.inf  # the totals for which the step was chosen
         self.fixed = given is not None  # whether the step must stay as it is
         if given:
             self.step = given
-        elif self._exact and mdp._safe.cost.max(initial=0) <= FEW_STEPS * self._exact:
+        elif self._exact and model.proper.cost.max(initial=0) <= FEW_STEPS * self._exact:
             self.step = self._exact
         else:
             self._choose(self.neutral[0])
@@ -57,7 +58,7 @@ class Problem:
     @cached_property
     def neutral(self) -> tuple[float, float]:
         """The least mean (or, if that is 0, the least cost), and how many payments go with it."""
-        model = self.mdp._safe
+        model = self.model.proper
         best = least_mean(model, model.mean(model.cost), model.mean(model.cost > 0))
         least = model.cost[model.cost > 0].min() if model.cost.any() else 1.0
         return float(model.start @ best.value or least), max(float(model.start @ best.mean), 1.0)
@@ -67,13 +68,13 @@ class Problem:
         """Whether the step leaves any cost a remainder."""
         if self.step == self._exact:
             return False
-        steps = count(self.mdp._safe.cost, self.step, "none")
+        steps = count(self.model.proper.cost, self.step, "none")
         return bool((steps != np.rint(steps)).any())
 
     @property
     def cheap(self) -> bool:
         """Whether a step some times finer would still be little work."""
-        outcomes = len(self.mdp._safe.target) / self.mdp._safe.size
+        outcomes = len(self.model.proper.target) / self.model.proper.size
         return 8 * self._cells * max(outcomes, 8) <= self.effort
 
     @property
@@ -84,10 +85,12 @@ class Problem:
         """The costs in steps, rounded to one side if they must be. With a horizon, always down."""
         rounding: Rounding = ("down" if self.horizon else side) if self.rounds else "none"
         if rounding not in self._grids or self._grids[rounding].step != self.step:
-            surrogate, model = self._surrogate, self.mdp._safe
+            surrogate, model = self._surrogate, self.model.proper
             tie = surrogate.tie if surrogate else model.mean(model.cost)
             model = surrogate.model if surrogate else model
-            self._grids[rounding] = Grid(model, tie, self.step, rounding, self.limits)
+            self._grids[rounding] = Grid(
+                model, len(self.model.states), tie, self.step, rounding, self.limits
+            )
         self._grids[rounding].reach = np.inf if self.fixed else REACH * self.scale / self.step
         return self._grids[rounding]
 
@@ -105,8 +108,8 @@ class Problem:
                 "The costs have no common step, so they must be rounded and the gap cannot be 0. "
                 "Allow a tol above 0, or round the costs yourself."
             )
-        whole_steps(self.mdp._safe.cost, step, "up")  # refuses what floating point cannot add up
-        self.limits._admit("cells", self._cells * self.step / step, COARSER)
+        whole_steps(self.model.proper.cost, step, "up")  # refuses what floating point cannot add up
+        admit(self.limits, "cells", self._cells * self.step / step, COARSER)
         self.step = step
 
     def refine_for(self, gap: float) -> None:
@@ -114,29 +117,29 @@ class Problem:
         ratio = 0.85 * self.tol / gap
         self.refine(max(ratio, 1 / 8) if gap > 0.3 else ratio)
 
-    def policy(self, grid: Grid, plans: Plans, counts_cost: bool) -> Policy:
+    def policy(self, grid: Grid, plans: Plans, counts_cost: bool) -> PolicyTable:
         """The policy, in the user's labels, that follows plans made on a grid."""
         if self._surrogate:
             plans = [(share, self._surrogate.whole(rules)) for share, rules in plans]
-        labels = self.mdp.states, self.mdp.actions
+        labels = self.model.states, self.model.actions
         counts_cost = counts_cost or any(rules.since.any() for _, rules in plans)
         return (
-            Policy(*labels, plans, grid.step, grid.rounding)
+            PolicyTable(*labels, plans, grid.step, grid.rounding)
             if counts_cost
-            else Policy(*labels, plans)
+            else PolicyTable(*labels, plans)
         )
 
     def _choose(self, scale: float) -> None:
         # Rounding both ways parts the two totals by one step for each payment.
         coarse = tidy_step(0.9 * max(self.tol, FIRST_GAP) * scale / self.neutral[1])
-        exact, outcomes = self._exact, len(self.mdp._safe.target) * (self.horizon or 1) + 100
+        exact, outcomes = self._exact, len(self.model.proper.target) * (self.horizon or 1) + 100
         cheap = exact and (coarse <= 2 * exact or scale / exact * outcomes <= self.effort)
         self.scale, self.step = scale, exact if exact and cheap else coarse
 
 
-def _given_step(mdp: MDP, horizon: int | None, step: Any, levels: Any) -> float | None:
+def _given_step(model: Model, horizon: int | None, step: Any, levels: Any) -> float | None:
     if levels is None:
         return None if step is None else number(step, "step", 0, strict=True)
     if step is not None or horizon is None:
         raise ModelError("levels sets the step from the horizon: give it a horizon and no step.")
-    return paper_step(mdp._full.cost, horizon, whole(levels, "levels", 1))
+    return paper_step(model.full.cost, horizon, whole(levels, "levels", 1))

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from ..distribution import LEVEL_NOISE
+from ..core.law import LEVEL_NOISE
+from ..core.steps import worth
 from ..dp.grid import Grid
-from ..measures import Exceeds, Mean
-from ..steps import worth
+from ..measures.mean import MEAN_COST
+from ..measures.terms import Term
 from .method import Infeasible, Method
 from .pricing import lateness_until
 from .task import Task
@@ -17,13 +18,13 @@ def least_deadline(grid: Grid, tau: float) -> int:
 
 
 def keep_deadline(
-    task: Task, tau: float, grid: Grid, method: Method, precision: float
+    task: Task, quantile: Term, grid: Grid, method: Method, precision: float
 ) -> tuple[float, Task]:
     """The least VaR under a task's constraints, and the task of the least mean that keeps it."""
 
     def keeping(k: int) -> Task:
-        kept = Exceeds(float(worth(k, grid.step))) <= 1 - tau
-        return replace(task, objective=Mean(), constraints=(*task.constraints, kept))
+        kept = quantile.bound(float(worth(k, grid.step)))
+        return replace(task, objective=MEAN_COST, constraints=(*task.constraints, kept))
 
     def feasible(k: int) -> bool:
         try:
@@ -32,10 +33,10 @@ def keep_deadline(
             return False
         return True
 
-    low = high = least_deadline(grid, tau)
+    low = high = least_deadline(grid, quantile.level or 0.0)
     if task.constraints or method.edited:
         # Once the constraints can be met at all, some deadline is late enough.
-        method.optimise(replace(task, objective=Mean()), grid, precision, plans=False)
+        method.optimise(replace(task, objective=MEAN_COST), grid, precision, plans=False)
         stride = max((low - grid.cheapest) // 16, 1)
         while not feasible(high):
             low, high, stride = high + 1, high + stride, 2 * stride

@@ -6,11 +6,11 @@ The objective is not convex in s, so nothing is assumed of its shape but what th
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
+from ..core.steps import worth
 from ..dp.grid import Grid
-from ..measures import Measure, weighted
-from ..steps import worth
-from .pricing import Cone, Fixed, Line, Sliding, admit_budget, avar_part, slides
+from ..measures.terms import Sum
+from .pricing import Cone, EveryThreshold, Line, OneThreshold, admit_budget, avar_part, slides
 from .task import Task
 
 WALL_NOISE = 1e-9
@@ -136,16 +136,16 @@ def bounded_search(task: Task, grid: Grid) -> Search:
     search = Search(grid, grid.cheapest, task.tau is not None)
     search.add(relaxed(grid, task.objective))
     for row in task.constraints:
-        if avar_part(row.measure)[0]:
-            search.bar(relaxed(grid, row.measure), row.bound)
+        if avar_part(row.body)[0]:
+            search.bar(relaxed(grid, row.body), row.most)
     return search
 
 
-def relaxed(grid: Grid, measure: Measure) -> Line:
+def relaxed(grid: Grid, body: Sum) -> Line:
     """A bound on a linear sum for every s: the part that slides and the rest, each at its best."""
-    rest = weighted(tuple((w, m) for w, m in measure._terms if not slides(m)))
-    sliding = weighted(tuple((w, m) for w, m in measure._terms if slides(m)))
-    return Sliding(grid, sliding).bound.plus(Fixed(grid, rest, 0).bound.value if rest._terms else 0)
+    rest = body.where(lambda term: not slides(term))
+    least = OneThreshold(grid, rest, 0).bound.value if rest else 0
+    return EveryThreshold(grid, body.where(slides)).bound.plus(least)
 
 
 def scan_frame(s: np.ndarray, values: Floats, solved: np.ndarray, step: float) -> pd.DataFrame:

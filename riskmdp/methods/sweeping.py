@@ -4,7 +4,7 @@ import numpy as np
 
 from ..dp.grid import Grid
 from .method import Found, Method
-from .pricing import TIE, Fixed, Sliding, slides
+from .pricing import TIE, EveryThreshold, OneThreshold, all_slide
 from .search import Search, relaxed, scan_frame
 from .task import Task
 
@@ -22,8 +22,8 @@ class Sweeping(Method):
         if task.constraints and self._constrained:
             return self._constrained.optimise(task, grid, precision, plans)
         objective = task.linear(grid).objective
-        if slides(objective):
-            sliding = Sliding(grid, objective)
+        if all_slide(objective):
+            sliding = EveryThreshold(grid, objective)
             values = sliding.bound.values[: None if task.tau is not None else 0]
             s = grid.cheapest + np.arange(len(values))
             scan = scan_frame(s, values, np.ones(len(s), bool), grid.step)
@@ -35,7 +35,7 @@ class Sweeping(Method):
             search.add(relaxed(grid, objective))
         mean, best = np.inf, []
         while (at := search.next(precision if precision > 1e-6 else -TIE)) is not None:
-            fixed = Fixed(grid, objective, at)
+            fixed = OneThreshold(grid, objective, at)
             value, margin = fixed.bound.value, TIE * abs(fixed.bound.value)
             if value + margin < search.best or (
                 value - margin <= search.best and fixed.mean(at) < mean

@@ -1,107 +1,94 @@
 """What is asked: an objective and its constraints."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from functools import reduce
 
 import numpy as np
 
-from ..distribution import known_column
-from ..dp.forward import Depth
+from ..core.law import Depth
+from ..core.steps import worth
 from ..dp.grid import Grid
 from ..errors import ModelError
-from ..mdp import MDP
-from ..measures import (
-    AVaR,
-    Constraint,
-    Disutility,
-    Exceeds,
-    Mean,
-    Measure,
-    Straightened,
-    VaR,
-    weighted,
-)
-from ..steps import worth
+from ..measures.base import Constraint, Measure, sum_of
+from ..measures.terms import Bound, Sum, Term
+from ..model.record import Model
 from .pricing import admit_budget
-
-M = TypeVar("M", bound=Measure)
 
 
 @dataclass(frozen=True)
 class Task:
-    """``span`` is the cost up to which a disutility is followed exactly."""
+    """``span`` is the cost up to which a term that bends for ever is followed exactly."""
 
-    objective: Measure
-    constraints: tuple[Constraint, ...] = ()
+    objective: Sum
+    constraints: tuple[Bound, ...] = ()
     span: float = 0.0
 
-    def find(self, kind: type[M]) -> list[M]:
-        """The terms of one kind, in the objective and the constraints."""
-        measures = self.objective, *(constraint.measure for constraint in self.constraints)
-        return [m for measure in measures for _, m in measure._terms if isinstance(m, kind)]
+    @property
+    def terms(self) -> list[Term]:
+        """The distinct terms of the objective and then of the rows."""
+        sums = self.objective, *(row.body for row in self.rows)
+        return list(dict.fromkeys(term for body in sums for term in body.terms))
 
     @property
-    def tau(self) -> float | None:
-        """The level of the AVaR terms, if there are any."""
-        return next((measure.tau for measure in self.find(AVaR)), None)
-
-    @property
-    def counts_cost(self) -> bool:
-        """Whether the best action may depend on the cost so far."""
-        return len(self.find(Mean)) < len(self.find(Measure))
-
-    @property
-    def rows(self) -> tuple[Constraint, ...]:
-        """The constraints, with each bound on VaR as one on a probability."""
+    def rows(self) -> tuple[Bound, ...]:
+        """The constraints as the methods take them: a bound on VaR is one on a probability."""
         return tuple(
-            Exceeds(row.bound) <= 1 - row.measure.tau if isinstance(row.measure, VaR) else row
-            for row in self.constraints
+            row.body.only.bound(row.most) if row.body.only else row for row in self.constraints
         )
 
     @property
-    def deadline(self) -> float:
-        """The highest cost at which a term other than AVaR bends; -1 if there is none."""
-        deadlines = [m.t for m in replace(self, constraints=self.rows).find(Exceeds)]
-        return max([self.span if self.find(Disutility) else -1.0, *deadlines])
+    def thresholds(self) -> list[Term]:
+        """The terms that have a threshold s."""
+        return [term for term in self.terms if term.has_threshold]
 
     @property
-    def depth(self) -> Depth:
-        """How far a policy's distribution must be followed to judge it."""
-        room = 1 - max([self.tau or 0.0, *(m.tau for m in self.find(VaR))])
-        if self.find(Disutility):
-            return Depth(self.deadline, 1e-25, 1e-100)
-        return Depth(self.deadline, room / 2 if room < 1 else 1.0, min(1e-12, 1e-10 * room))
+    def tau(self) -> float | None:
+        """The level of the first of them."""
+        return next((term.level for term in self.thresholds), None)
 
-    def straightened(self, measure: Disutility, grid: Grid) -> Straightened:
-        """A disutility, going straight on from the last step within the span."""
+    @property
+    def quantile(self) -> Term | None:
+        """The objective, if it is a quantile."""
+        only = self.objective.only
+        return only if only and only.is_quantile else None
+
+    @property
+    def bends(self) -> bool:
+        """Whether the best action may depend on a total so far."""
+        return any(term.bends for term in self.terms)
+
+    @property
+    def curved(self) -> list[Term]:
+        """The terms that bend for ever."""
+        return [term for term in self.terms if term.bends_for_ever]
+
+    def depth(self, column: str) -> Depth:
+        """How far a policy's total of a column must be followed to judge it."""
+        asked = [*self.terms, *(term for row in self.constraints for term in row.body.terms)]
+        least = Depth(total=self.span if self.curved and column == "cost" else -math.inf)
+        return reduce(Depth.join, (term.depth for term in asked if term.column == column), least)
+
+    def straightened(self, term: Term, grid: Grid) -> Term:
+        """A term, going straight on from the last step within the span."""
         edge = max(grid.floor(self.span), grid.cheapest)
-        return Straightened(measure.f, float(worth(edge, grid.step)), grid.step)
+        return term.straightened(float(worth(edge, grid.step)), grid.step)
 
     def linear(self, grid: Grid) -> "Task":
-        """The task in terms that a sweep can price."""
+        """The task in terms that a sweep can price, once each threshold has a value."""
+        for term in self.curved:
+            admit_budget(grid, edge := max(grid.floor(self.span), grid.cheapest))
+            term.check(worth(np.arange(grid.cheapest, edge + 3), grid.step))
+        return replace(self, constraints=self.rows).changed(lambda t: self.straightened(t, grid))
 
-        def straighten(measure: Measure) -> Measure:
-            if not isinstance(measure, Disutility):
-                return measure
-            line = self.straightened(measure, grid)
-            admit_budget(grid, edge := grid.floor(line.edge))
-            line._check(worth(np.arange(grid.cheapest, edge + 3), grid.step))
-            return line
-
-        return replace(self, constraints=self.rows).change(straighten)
-
-    def change(self, change: Callable[[Measure], Measure]) -> "Task":
+    def changed(self, change: Callable[[Term], Term]) -> "Task":
         """The task with each term changed."""
-
-        def whole(measure: Measure) -> Measure:
-            return weighted(tuple((weight, change(m)) for weight, m in measure._terms))
-
-        constraints = tuple(whole(row.measure) <= row.bound for row in self.constraints)
-        return replace(self, objective=whole(self.objective), constraints=constraints)
+        constraints = tuple(Bound(row.body.changed(change), row.most) for row in self.constraints)
+        return replace(self, objective=self.objective.changed(change), constraints=constraints)
 
 
-def known_task(mdp: MDP, objective: Any, constraints: Any) -> Task:
+def known_task(model: Model, objective: object, constraints: object) -> Task:
     """A user's objective and constraints, checked."""
     if not isinstance(objective, Measure):
         raise ModelError(
@@ -109,25 +96,27 @@ def known_task(mdp: MDP, objective: Any, constraints: Any) -> Task:
         )
     if constraints is None:
         constraints = ()
-    listed = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
-    for constraint in listed:
+    bounds = []
+    for constraint in constraints if isinstance(constraints, Iterable) else (constraints,):
         if not isinstance(constraint, Constraint):
             raise ModelError(
                 "constraints must be a list of bounded measures, such as [Mean('energy') <= 6.5], "
                 f"not {constraints!r}. Add Pyomo constraints to OccupancyLP(...).model."
             )
-    task = Task(objective, listed)
-    for mean in task.find(Mean):
-        known_column(mean.column, list(mdp._full.columns))
-    for measure in objective, *(constraint.measure for constraint in listed):
-        if not isinstance(measure, VaR) and Task(measure).find(VaR):
-            raise ModelError(
-                f"{measure} is not supported: VaR cannot be weighted or be part of a sum. Use it "
-                "alone, as the objective or as a constraint, or use AVaR."
-            )
-    if len(levels := sorted(set(task.find(AVaR)), key=lambda m: m.tau)) > 1:
+        bounds.append(Bound(sum_of(constraint.measure), constraint.bound))
+    task = Task(sum_of(objective), tuple(bounds))
+    for body in task.objective, *(bound.body for bound in bounds):
+        for term in body.terms:
+            model.known_column(term.column)
+            if term.stands_alone and not body.only:
+                raise ModelError(
+                    f"{body} is not supported: {type(term.measure).__name__} cannot be weighted or "
+                    "be part of a sum. Use it alone, as the objective or as a constraint, or use "
+                    "AVaR."
+                )
+    if len(levels := task.thresholds) > 1:
         raise ModelError(
-            f"{levels[0]} and {levels[1]} together are not supported: a problem may have AVaR at "
-            "one level only. Bound the other level with VaR or Exceeds."
+            f"{levels[0].measure} and {levels[1].measure} together are not supported: a problem "
+            "may have AVaR at one level only. Bound the other level with VaR or Exceeds."
         )
     return task

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from ..display import clip
-from ..extras import require
+from ..support.display import clip
+from ..support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

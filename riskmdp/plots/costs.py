@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arguments import level, number
-from ..arrays import Floats
-from ..distribution import Distribution
+from ..core.arrays import Floats
+from ..core.law import Law
+from ..core.steps import common_step
 from ..errors import ModelError
-from ..measures import AVaR, VaR
-from ..steps import common_step
+from ..measures.avar import AVaR
+from ..measures.base import sum_of
+from ..measures.distribution import Distribution, law_of
+from ..support.arguments import level, number
 from .canvas import axes, legend, sample, style, text, with_unit
 from .inputs import part
 
@@ -40,11 +42,12 @@ def distribution(
     named = results if isinstance(results, Mapping) else {"": results}
     if not named:
         raise ModelError("There is nothing to plot: the dict of results is empty.")
-    laws = [part(result, "distribution", Distribution) for result in named.values()]
+    given = [part(result, "distribution", Distribution) for result in named.values()]
+    laws = [law_of(one) for one in given]
     tau = _common_level(list(named.values())) if tau is None else level(tau)
     marks = [
-        [law.mean()] if tau is None else [law.mean(), law.value_at_risk(tau), law.avar(tau)]
-        for law in laws
+        [one.mean()] if tau is None else [one.mean(), one.value_at_risk(tau), one.avar(tau)]
+        for one in given
     ]
     deadlines = [] if deadline is None else [number(deadline, "The deadline")]
     rare = min(1e-5, (1 - (tau or 0)) / 100) if tail else 2e-3
@@ -64,30 +67,28 @@ def distribution(
 
 def _common_level(results: Sequence[Any]) -> float | None:
     levels = {
-        measure.tau
+        term.level
         for result in results
-        if hasattr(result, "objective")
-        for _, measure in result.objective._terms
-        if isinstance(measure, AVaR | VaR)
+        if getattr(result, "objective", None)
+        for term in sum_of(result.objective).terms
+        if term.level is not None
     }
     return levels.pop() if len(levels) == 1 else None
 
 
-def _survival(law: Distribution) -> tuple[Floats, Floats]:
+def _survival(law: Law) -> tuple[Floats, Floats]:
     """The costs t that were followed, and P(C > t) at each."""
-    return law._costs, law._above[1:] + law._tail.mass
+    return law.totals, law.survival[1:]
 
 
-def _passed_by(law: Distribution, share: float) -> float:
+def _passed_by(law: Law, share: float) -> float:
     """The least known cost that no more than this share of the runs pass."""
     costs, beyond = _survival(law)
     return float(costs[beyond <= share].min(initial=costs.max(initial=0)))
 
 
-def _bars(
-    ax: "Axes", laws: Sequence[Distribution], right: float, free: float, unit: str
-) -> list[Any]:
-    costs = np.unique(np.concatenate([law._costs for law in laws]))
+def _bars(ax: "Axes", laws: Sequence[Law], right: float, free: float, unit: str) -> list[Any]:
+    costs = np.unique(np.concatenate([law.totals for law in laws]))
     costs = costs[costs <= right] if (costs <= right).any() else np.array([right])
     left = costs[0]
     # Each bin spans the same number of possible totals, or the histogram would show false ripples.
@@ -96,7 +97,7 @@ def _bars(
         step = max(right, 1e-9) / 20
     width = step * max(math.ceil((right - left) / step / _MOST_BINS), 1)
     edges = left - step / 2 + width * np.arange((right - left + step / 2) // width + 2)
-    heights = [np.histogram(law._costs, edges, weights=law._masses)[0] for law in laws]
+    heights = [np.histogram(law.totals, edges, weights=law.masses)[0] for law in laws]
     curves = []
     for i, height in enumerate(heights):
         if len(laws) <= 2:
@@ -109,10 +110,8 @@ def _bars(
     return curves
 
 
-def _tails(
-    ax: "Axes", laws: Sequence[Distribution], right: float, rare: float, free: float
-) -> list[Any]:
-    left = min(law._costs.min(initial=right) for law in laws)
+def _tails(ax: "Axes", laws: Sequence[Law], right: float, rare: float, free: float) -> list[Any]:
+    left = min(law.totals.min(initial=right) for law in laws)
     margin = 0.04 * ((right - left) or right or 1)
     curves = []
     for i, law in enumerate(laws):

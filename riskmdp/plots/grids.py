@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arguments import number
-from ..arrays import Floats
-from ..binding import known_model
+from ..core.arrays import Floats
 from ..errors import ModelError
-from ..mdp import MDP
-from ..policy import Policy
-from ..sources.grids import _MOVES
+from ..model.mdp import MDP, model_of
+from ..policies.policy import Policy
+from ..readers.grids import _MOVES
+from ..support.arguments import number
 from .canvas import BLUE, ORANGE, axes, legend, matplotlib, sample, text
 from .inputs import part
 
@@ -33,7 +32,8 @@ def arrows(
     A random choice has an arrow for each move, as long as it is likely. On a large map, only every
     few cells have an arrow. A policy that counts its stages is shown at the first.
     """
-    if not is_grid(known_model(mdp)):
+    model_of(mdp)
+    if not is_grid(mdp):
         raise ModelError("arrows takes a model from grid_world. For any other, try routes.")
     cells, rules = np.array(mdp.states), part(result, "policy", Policy).to_frame()
     if not set(rules["state"]) <= set(mdp.states) or not set(rules["action"]) <= set(_MOVES):
@@ -69,7 +69,7 @@ def is_grid(mdp: MDP) -> bool:
 
 def draw_map(ax: "Axes", mdp: MDP) -> list[tuple[Any, str]]:
     """Draw the cells, and return the legend's entries."""
-    model, cells = mdp._full, np.array(mdp.states)
+    model, cells = model_of(mdp).full, np.array(mdp.states)
     kinds = np.full(cells.max(axis=0) + 1, _WALL, np.int8)
     kinds[tuple(cells.T)] = _FREE
     if "hazards" in model.columns:
@@ -86,7 +86,7 @@ def draw_map(ax: "Axes", mdp: MDP) -> list[tuple[Any, str]]:
 
 def draw_ends(ax: "Axes", mdp: MDP, points: Floats) -> list[tuple[Any, str]]:
     """Mark the starts and the goals, given each state's (x, y), and return the legend's entries."""
-    starts, goals = points[mdp._full.start > 0].T, points[mdp._full.goal].T
+    starts, goals = points[model_of(mdp).full.start > 0].T, points[model_of(mdp).full.goal].T
     (start,) = ax.plot(*starts, "s", mfc="none", mec="black", mew=1.3, ms=13, zorder=4)
     (goal,) = ax.plot(*goals, "*", color=ORANGE, mec="black", ms=15, zorder=4)
     return [(start, "start"), (goal, "goal")]

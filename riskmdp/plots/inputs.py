@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from ..errors import ModelError
 
 T = TypeVar("T")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..errors import ModelError
-from ..labels import show
+from ..support.labels import show
 
 _PIVOTS = 30
 _MOST_REFINED = 200

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Floats, owners
-from ..binding import known_model, walks
-from ..mdp import MDP
-from ..policy import Policy
+from ..analysis.binding import walks
+from ..core.arrays import Floats, owners
+from ..model.mdp import MDP, model_of
+from ..policies.policy import Policy, table_of
 from . import layout
 from .canvas import BLUE, annotate, axes, legend, matplotlib, sample, text
 from .grids import draw_ends, draw_map, is_grid
@@ -33,7 +33,7 @@ def routes(
     ``positions`` is ``{state: (x, y)}``. Without it a grid world is drawn on its map, and any
     other graph is laid out by its distances.
     """
-    crossings, runs = _crossings(known_model(mdp), part(result, "policy", Policy))
+    crossings, runs = _crossings(mdp, part(result, "policy", Policy))
     points = None if positions is None else layout.given(mdp.states, positions)
 
     ax = axes(ax)
@@ -60,7 +60,7 @@ def routes(
 
 def _draw_graph(ax: "Axes", mdp: MDP, points: Floats | None) -> Floats:
     """Draw every edge in grey, and return the points, which are laid out if there are none."""
-    model = mdp._full
+    model = model_of(mdp).full
     pairs = np.unique(owners(model.spans) * model.size + model.target)
     edges = np.column_stack(np.divmod(pairs, model.size))
     if points is None:
@@ -81,8 +81,10 @@ def _draw_graph(ax: "Axes", mdp: MDP, points: Floats | None) -> Floats:
 
 def _crossings(mdp: MDP, policy: Policy) -> tuple[Counter[tuple[int, int]], int]:
     """How many runs cross each edge, and how many runs there were."""
-    walks(mdp, policy)  # refuses a policy that does not fit the model, or may never arrive
-    model, draws, robot = mdp._full, random.Random(0), policy.controller(seed=1)
+    walks(
+        model_of(mdp), table_of(policy)
+    )  # refuses a policy that does not fit the model, or may never arrive
+    model, draws, robot = model_of(mdp).full, random.Random(0), policy.controller(seed=1)
     starts = np.flatnonzero(model.start)
     crossings: Counter[tuple[int, int]] = Counter()
     runs = moves = 0

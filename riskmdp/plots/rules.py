@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
-from ..labels import plain, show, suggest
-from ..policy import Policy
+from ..policies.policy import Policy
+from ..support.labels import plain, show, suggest
 from .canvas import axes, legend, matplotlib, sample, text, with_unit
 from .inputs import part
 

@@ -13,7 +13,7 @@ from .support import HOSPITAL, table
 
 @pytest.fixture
 def no_solve(monkeypatch):
-    monkeypatch.setattr("riskmdp.solving.solve", lambda *_, **__: pytest.fail("solved in vain"))
+    monkeypatch.setattr("riskmdp.api.solving.solve", lambda *_, **__: pytest.fail("solved in vain"))
 
 
 def test_the_saved_policy_and_distribution_are_those_reported(shell):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import riskmdp as rm
-from riskmdp.binding import as_policy
+from riskmdp.analysis.binding import as_table
+from riskmdp.model.mdp import model_of
 
 from .support import legend, model
 
@@ -38,7 +39,7 @@ def test_a_narrow_band_gets_a_letter(averse):
 
 def test_a_random_choice_splits_its_row():
     mdp = model([("a", "$x^$", "b", 1, 1), ("a", "_y", "b", 1, 1)])
-    ax = rm.plots.policy(as_policy(mdp, {"a": {"$x^$": 0.25, "_y": 0.75}}))
+    ax = rm.plots.policy(rm.Policy(as_table(model_of(mdp), {"a": {"$x^$": 0.25, "_y": 0.75}})))
     thin, thick = (band.get_extents() for band in ax.collections[0].get_paths())
     assert (3 * thin.height, thin.y1) == pytest.approx((thick.height, thick.y0))
 

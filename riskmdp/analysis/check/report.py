@@ -1,0 +1,214 @@
+"""``check``: what the paper's theory says about a model, before it is solved."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from ...core.arrays import Floats
+from ...core.steps import common_step, paper_step
+from ...errors import ModelError
+from ...model.mdp import MDP, model_of
+from ...support import display
+from ...support.arguments import level, number, whole
+from ...support.labels import show
+from ...support.limits import within_memory
+from .assumptions import free_choice, trap
+from .gamma import log_gamma
+from .timeout import timeout_bounds
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Report:
+    """What ``check`` found. ``print`` it for a summary; docs/check.md explains each attribute.
+
+    The three bounds are in units of cost, and None with no ``horizon``. The two horizons are None
+    with no ``error``.
+    """
+
+    states: int
+    choices: int  # pairs of a state and an action
+    outcomes: int
+    dead_ends: tuple[Hashable, ...]
+    positive_costs: bool  # Assumption 1
+    zero_cost: tuple[Hashable, Hashable] | None  # its witness: a state and an action
+    always_arrives: bool  # Assumption 2
+    trap: tuple[tuple[Hashable, Hashable], ...]  # its witness: states, each with an action or None
+    log10_gamma: float
+    gamma_exact: bool  # otherwise γ is a lower bound
+    tau: float
+    horizon: int | None
+    step: float | None
+    paper_bound: float | None
+    sharp_bound: float | None
+    rounding_bound: float | None
+    error: float | None
+    paper_horizon: float | None  # an int, or inf
+    sharp_horizon: float | None
+
+    @property
+    def gamma(self) -> float:
+        """The paper's γ. It is 0 if Assumption 2 fails, and also if it is too small for a float."""
+        return float(10.0**self.log10_gamma)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every attribute, in a form that ``json.dumps`` takes: an infinite number is None."""
+        names = [field.name for field in fields(self)] + ["gamma"]
+        return {name: _for_json(getattr(self, name)) for name in names}
+
+    def __repr__(self) -> str:
+        first, second = (
+            "holds" if ok else "fails" for ok in (self.positive_costs, self.always_arrives)
+        )
+        return f"<Report: {self.states:,} states; Assumption 1 {first}, Assumption 2 {second}>"
+
+    def __str__(self) -> str:
+        facts = self._facts()
+        width = max(map(len, facts))
+        return "\n".join(f"{name:{width}}  {text}" for name, text in facts.items())
+
+    def _repr_html_(self) -> str:
+        return display.card("Check", self._facts())
+
+    def _facts(self) -> dict[str, str]:
+        facts = {
+            "size": f"{self.states:,} states, {self.choices:,} choices, {self.outcomes:,} outcomes",
+            "dead ends": display.some(self.dead_ends, len(self.dead_ends)) or "none",
+            "Assumption 1": self._first(),
+            "Assumption 2": self._second(),
+            "gamma": self._gamma(),
+        }
+        if self.horizon is not None:
+            facts |= {"timeout": self._timeout(), "rounding": self._rounding()}
+        if self.error is not None:
+            facts["horizon needed"] = self._needed()
+        if not (self.positive_costs and self.always_arrives):
+            facts["note"] = (
+                "the exact form, which is solve with no horizon, needs neither assumption"
+            )
+        return facts
+
+    def _first(self) -> str:
+        if self.zero_cost is None:
+            return "holds: every cost is positive"
+        state, action = map(show, self.zero_cost)
+        return f"fails: action {action} may cost nothing in state {state}"
+
+    def _second(self) -> str:
+        if not self.trap:
+            return "holds: every policy reaches a goal"
+        if self.trap[0][1] is None and len(self.trap) == 1:
+            return f"fails: state {show(self.trap[0][0])} is a dead end"
+        moves = ", ".join(f"{show(action)} in {show(state)}" for state, action in self.trap[:3])
+        more = f" and {len(self.trap) - 3:,} more" if len(self.trap) > 3 else ""
+        return f"fails: a run circles for ever by taking {moves}{more}"
+
+    def _gamma(self) -> str:
+        if not self.always_arrives:
+            return "0"
+        value = f"{self.gamma:.6g}" if self.log10_gamma > -300 else f"10^{self.log10_gamma:.6g}"
+        return f"{value} (exact)" if self.gamma_exact else f"at least {value} (a lower bound)"
+
+    def _timeout(self) -> str:
+        if self.sharp_bound == math.inf:
+            how_long = "very long" if self.always_arrives else "for ever"
+            return f"no bound at horizon {self.horizon:,}: a policy may circle {how_long}"
+        return (
+            f"horizon {self.horizon:,} lowers AVaR({self.tau:.15g}) by at most "
+            f"{self.sharp_bound:.6g} (the paper's bound: {self.paper_bound:.6g})"
+        )
+
+    def _rounding(self) -> str:
+        if self.step is None:
+            return "the costs have no common step; give a step or levels for a bound"
+        if not self.rounding_bound:
+            return f"none: step {self.step:.6g} divides every cost"
+        return f"step {self.step:.6g} lowers AVaR by at most {self.rounding_bound:.6g}"
+
+    def _needed(self) -> str:
+        aim = f"an error of at most {self.error:.6g} in AVaR({self.tau:.15g})"
+        if self.sharp_horizon == math.inf:
+            return f"none is known to give {aim}"
+        sharp, paper = map(_many, (self.sharp_horizon, self.paper_horizon))
+        return f"{sharp} for {aim} (by the paper's bound: {paper})"
+
+
+@within_memory
+def check(
+    mdp: MDP,
+    *,
+    tau: float = 0.95,
+    horizon: int | None = None,
+    step: float | None = None,
+    levels: int | None = None,
+    error: float | None = None,
+) -> Report:
+    """Test a model against the paper's two assumptions, and bound the error of its surrogate.
+
+    With ``horizon``, and ``step`` or ``levels`` as for ``solve``, the report bounds how far the
+    surrogate's least AVaR at ``tau`` can lie below the true one. With ``error``, it gives the
+    horizon that keeps the timeout's share of that within ``error``.
+    """
+    model = model_of(mdp).full
+    tau = level(tau)
+    horizon = None if horizon is None else whole(horizon, "horizon", 1)
+    error = None if error is None else number(error, "error", 0, strict=True)
+    zeta, rounding_bound = _step(model.cost, horizon, step, levels)
+
+    def named(state: int, choice: int) -> tuple[Hashable, Hashable]:
+        return mdp.states[state], mdp.actions[model.action[choice]] if choice >= 0 else None
+
+    free = free_choice(model)
+    circle = tuple(map(named, *(part.tolist() for part in trap(model))))
+    logarithm, exact = (-math.inf, True) if circle else log_gamma(model)
+    bounds = timeout_bounds(model_of(mdp).proper, logarithm, tau, horizon, error)
+    return Report(
+        states=model.size,
+        choices=len(model.action),
+        outcomes=len(model.target),
+        dead_ends=mdp.dead_ends,
+        positive_costs=free is None,
+        zero_cost=None if free is None else named(*free),
+        always_arrives=not circle,
+        trap=circle,
+        log10_gamma=logarithm / math.log(10),
+        gamma_exact=exact,
+        tau=tau,
+        horizon=horizon,
+        step=zeta,
+        rounding_bound=rounding_bound,
+        error=error,
+        **bounds._asdict(),
+    )
+
+
+def _step(
+    cost: Floats, horizon: int | None, step: float | None, levels: int | None
+) -> tuple[float | None, float | None]:
+    """The step ζ, and how much rounding down to it can take from a run of ``horizon`` actions."""
+    if step is not None and levels is not None:
+        raise ModelError("Give step or levels, not both: each sets the step of the cost.")
+    if horizon is None:
+        if step is not None or levels is not None:
+            raise ModelError("The bound on rounding is horizon times step. Give a horizon too.")
+        return None, None
+    if step is not None:
+        step = number(step, "step", 0, strict=True)
+    elif levels is not None and whole(levels, "levels", 1) and cost.any():
+        step = paper_step(cost, horizon, levels)
+    else:
+        step = common_step(cost)
+        return step, None if step is None else 0.0
+    return step, horizon * step
+
+
+def _many(horizon: Any) -> str:
+    return f"{horizon:,}" if horizon < 1e12 else f"{horizon:.3g}"
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_for_json(part) for part in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else repr(value)

@@ -1,0 +1,162 @@
+"""Bounds on the cost that a run pays after its first d actions, where every policy arrives.
+
+Split the total as C = C_d + R. Then AVaR(C) <= AVaR(C_d) + E[R] / (1 - tau) for every policy, so a
+timeout lowers the optimum by at most the greatest E[R], over 1 - tau.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Floats, ProperArrays, owners
+from ...dp.stationary import least_mean
+from ...support.progress import progress
+
+MOST_WORK = 4e8  # outcomes visited, step by step, before the rest is extrapolated
+_OVERHEAD = 5_000  # what one step costs in Python, counted in outcomes
+_MOST_TRUSTED = 1e9  # in largest costs; policy iteration cannot tell greater totals apart
+
+
+class Bounds(NamedTuple):
+    """On AVaR at a horizon, and the horizons that an error needs. What was not asked is None."""
+
+    paper_bound: float | None
+    sharp_bound: float | None
+    paper_horizon: float | None
+    sharp_horizon: float | None
+
+
+def timeout_bounds(
+    model: ProperArrays, log_gamma: float, tau: float, horizon: int | None, error: float | None
+) -> Bounds:
+    """The paper has E[R] <= n · K_max · (1 - γ)^floor(d / n) / γ, with all the goals as one of the
+    n states. The sharp bound is the greatest E[R] itself. If γ is 0 there is neither."""
+    d = horizon or 0
+    most = math.inf if error is None else max(error * (1 - tau), math.ulp(0))
+    paper = sharp = paper_d = sharp_d = math.inf
+    if log_gamma > -math.inf and (horizon or error):
+        n = int((~model.goal).sum()) + 1
+        decay = _Decay(math.log(n) + _log(model.cost.max(initial=0)) - log_gamma, log_gamma, n)
+        paper, paper_d = decay.at(d), decay.horizon(most)
+        sharp, sharp_d = _worst_rest(model, d, most)
+    return Bounds(
+        paper / (1 - tau) if horizon else None,
+        min(sharp, paper) / (1 - tau) if horizon else None,
+        max(paper_d, 1) if error else None,
+        max(min(sharp_d, paper_d), 1) if error else None,
+    )
+
+
+@dataclass(frozen=True)
+class _Decay:
+    """The bound exp(log_scale) · (1 - q)^floor((d - since) / period), for d >= since.
+
+    q is kept as its logarithm: the paper's is γ, which may be far below the least float.
+    """
+
+    log_scale: float
+    log_q: float
+    period: int
+    since: int = 0
+
+    def at(self, d: int) -> float:
+        """The bound after d actions."""
+        periods = (d - self.since) // self.period
+        return _exp(self.log_scale - (periods * self._rate if periods else 0))
+
+    def horizon(self, most: float) -> float:
+        """The least d at which the bound is at most ``most``; inf if no float holds it."""
+        fall = self.log_scale - math.log(most)
+        if fall <= 0:
+            return self.since
+        if not self._rate or self.period * fall / self._rate == math.inf:
+            return math.inf
+        return self.since + self.period * max(math.ceil(fall / self._rate), 1)
+
+    @property
+    def _rate(self) -> float:
+        q = math.exp(self.log_q)
+        return -math.log1p(-q) if q < 1 else math.inf
+
+
+def _worst_rest(model: ProperArrays, horizon: int, most: float) -> tuple[float, float]:
+    """The greatest E[R] after ``horizon`` actions, and the least d that brings it down to ``most``.
+
+    R_0 is the greatest expected total from each state, and R_{d+1}(x) = max over u of E[R_d(x')].
+    Past ``MOST_WORK`` both answers are upper bounds.
+    """
+    if not model.cost.any():
+        return 0.0, 0
+    back = _step_back(model)
+    last = max(int(MOST_WORK / (len(model.target) + _OVERHEAD)), 2)
+    if _is_endless(model, back, min(max(last // 4, 100), 1000)):
+        return math.inf, math.inf
+    rest = earlier = -least_mean(model, -model.mean(model.cost)).value
+    if not rest.max() < _MOST_TRUSTED * model.cost.max():
+        return math.inf, math.inf
+    starts = np.flatnonzero(model.start)
+    weights = model.start[starts]
+    curve = [float(weights @ rest[starts])]
+    with progress("Following the worst policy") as bar:
+        for d in range(last):
+            if curve[-1] == 0 or (d >= horizon and curve[-1] <= most):
+                break
+            if d == last // 2:
+                earlier = rest
+            rest = back(rest)
+            curve.append(float(weights @ rest[starts]))
+            bar.update()
+    beyond = _extrapolate(earlier, rest, curve[-1], last - last // 2, len(curve) - 1)
+    enough = np.flatnonzero(np.array(curve) <= most)
+    return (
+        curve[horizon] if horizon < len(curve) else beyond.at(horizon),
+        int(enough[0]) if len(enough) else beyond.horizon(most),
+    )
+
+
+def _step_back(model: ProperArrays) -> Callable[[Floats], Floats]:
+    """The map from a value v to max over u of E[v(x')], which is 0 at a goal."""
+    moves = sparse.csr_array(
+        (model.probability, model.target, model.outcomes), (len(model.action), model.size)
+    )
+    owner = owners(model.choices)
+
+    def back(value: Floats) -> Floats:
+        result = np.zeros(model.size)
+        np.maximum.at(result, owner, moves @ value)
+        return result
+
+    return back
+
+
+def _is_endless(model: ProperArrays, back: Callable[[Floats], Floats], steps: int) -> bool:
+    """Whether a few steps show that some policy needs billions, as on a slippery grid, where policy
+    iteration would take hours to say so. No later step lowers a chance more than this one does."""
+    running = (~model.goal).astype(np.float64)  # the greatest chance of not having arrived
+    for _ in range(steps):
+        before, running = running, back(running)
+        if running.max() < 0.5:
+            break
+        if (before - running).max() < 0.1 / _MOST_TRUSTED:
+            return True
+    return False
+
+
+def _extrapolate(earlier: Floats, rest: Floats, value: float, period: int, since: int) -> _Decay:
+    """The recursion is monotone and scales: if one period shrinks every state's value by a factor,
+    so does each later one."""
+    paying = earlier > 0
+    factor = (rest[paying] / earlier[paying]).max(initial=0)
+    return _Decay(_log(value), _log(1 - factor), period, since)
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+def _exp(power: float) -> float:
+    return math.exp(power) if power < 709 else math.inf

@@ -1,0 +1,121 @@
+"""Many problems at once, on any executor."""
+
+import inspect
+import pickle
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from ..errors import ModelError, RiskMDPError
+from ..methods.solution import Solution
+from ..support.labels import show, suggest
+from ..support.progress import progress
+from .solving import solve
+
+_FORM = 'a dict of the arguments of solve, such as {"mdp": mdp, "objective": AVaR(0.95)}'
+
+
+def solve_many(
+    problems: Iterable[Mapping[str, Any]], executor: Any = None
+) -> list[Solution | Exception]:
+    """Solve each problem, a dict of the arguments of ``solve``, and keep their order.
+
+    A problem that fails has its error in place of its solution. ``executor`` is any
+    ``concurrent.futures`` executor or a Dask client, and is left open. With none, the problems are
+    solved one after another in this process. Ctrl-C cancels those that have not begun.
+    """
+    if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
+        raise ModelError(
+            f"problems is a list, not a {type(problems).__name__}. Each item is {_FORM}."
+        )
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise ModelError(
+            f"executor is a running executor or Dask client, not {show(executor)}. For four "
+            "processes, pass concurrent.futures.ProcessPoolExecutor(4)."
+        )
+    checked = [_outcome(_checked, problem, place) for place, problem in enumerate(problems)]
+    valid = [problem for problem in checked if isinstance(problem, dict)]
+    with progress("Solving problems", len(valid)) as bar:
+        answers = iter(_here(valid, bar) if executor is None else _on(executor, valid, bar))
+    return [next(answers) if isinstance(problem, dict) else problem for problem in checked]
+
+
+def _checked(problem: Any, place: int) -> dict[str, Any]:
+    if not isinstance(problem, Mapping):
+        raise ModelError(f"Problem {place} is a {type(problem).__name__}. It must be {_FORM}.")
+    known = inspect.signature(solve).parameters
+    for key in problem:
+        if key not in known:
+            hint = suggest(key, known) or f" It takes {', '.join(known)}."
+            raise ModelError(f"Problem {place} has {show(key)}, which solve does not take.{hint}")
+    for key, parameter in known.items():
+        if parameter.default is parameter.empty and key not in problem:
+            raise ModelError(f"Problem {place} has no {key!r}. It must be {_FORM}.")
+    return dict(problem)
+
+
+def _here(problems: list[dict[str, Any]], bar: Any) -> list[Any]:
+    answers = []
+    for problem in problems:
+        answers.append(_outcome(solve, **problem))
+        bar.update()
+    return answers
+
+
+def _on(executor: Any, problems: list[dict[str, Any]], bar: Any) -> list[Any]:
+    models: dict[int, Any] = {}
+    futures: list[Any] = []
+
+    def submit(mdp: Any, **options: Any) -> Any:
+        # Bound into the function, the options are hidden from Dask's search for tasks and keys.
+        task = partial(_in_worker, options)
+        if not hasattr(executor, "scatter"):
+            future = executor.submit(task, mdp)
+        else:
+            # Dask gets each model once, as a task: scattered data would die with its worker.
+            if id(mdp) not in models:
+                models[id(mdp)] = executor.submit(partial(_model, mdp), pure=False)
+            future = executor.submit(task, models[id(mdp)], pure=False)
+        future.add_done_callback(lambda _: bar.update())
+        return future
+
+    try:
+        futures.extend(_outcome(submit, **problem) for problem in problems)
+        return [f if isinstance(f, Exception) else _outcome(f.result) for f in futures]
+    except BaseException:
+        for future in reversed(futures):
+            if not isinstance(future, Exception):
+                _outcome(future.cancel)
+        raise
+    finally:
+        # A returned error refers to this frame, and Dask keeps what a future refers to.
+        models.clear()
+        futures.clear()
+
+
+def _model(mdp: Any) -> Any:
+    return mdp
+
+
+def _in_worker(options: dict[str, Any], mdp: Any) -> Solution | Exception:
+    try:
+        return solve(mdp, **options)
+    except RiskMDPError as error:  # an answer, which Dask need not log as a crash
+        traceback.clear_frames(error.__traceback__)
+        return error
+    except Exception as error:
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:  # on its way back it would break a whole pool of processes
+            raise RiskMDPError(f"{type(error).__name__}: {error}") from error
+        raise
+
+
+def _outcome(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """What a call returns, or else its error, which must not keep a solve's tables alive."""
+    try:
+        return function(*arguments, **options)
+    except Exception as error:
+        traceback.clear_frames(error.__traceback__)
+        return error

@@ -1,0 +1,113 @@
+"""Whole curves from one sweep: the least AVaR by level, and the best probability by deadline."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.evaluation import assess
+from ..core.arrays import Floats
+from ..core.steps import worth
+from ..dp.grid import Grid, OutOfReach
+from ..dp.runner import both
+from ..errors import ModelError
+from ..measures.avar import AVaRTerm
+from ..measures.terms import Sum
+from ..methods.pricing import EveryThreshold, lateness, lateness_until, least_tied
+from ..methods.problem import FIRST_GAP, Problem
+from ..model.mdp import MDP, model_of
+from ..support.arguments import level, number
+from ..support.limits import Limits, within_memory
+from .solving import SWEEP_EFFORT
+
+T = TypeVar("T")
+
+NEARLY_SURE = 1e-6  # the default curve ends once no more than this is late
+
+
+@within_memory
+def frontier(
+    mdp: MDP, taus: Iterable[float], *, tol: float = 0.01, limits: Limits | None = None
+) -> pd.DataFrame:
+    """The optimal policy's ``avar``, ``value_at_risk`` and ``mean`` at each level ``tau``.
+
+    ``lower_bound`` is within ``tol`` of ``avar``, and equal to it unless the costs were rounded.
+    """
+    if not isinstance(taus, Iterable):
+        raise ModelError(f"taus must be a list of levels, such as [0.5, 0.95], not {taus!r}.")
+    levels, problem = (
+        [level(tau) for tau in taus],
+        Problem(model_of(mdp), SWEEP_EFFORT, tol, limits),
+    )
+    highest = AVaRTerm("cost", max(levels, default=0.0))
+
+    def at(sliding: EveryThreshold, tau: float) -> Floats:
+        line = sliding.bound
+        s = line.rate * (line.first + np.arange(len(line.values)))
+        return s + sliding.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
+
+    while True:
+        down, up = _both_ways(problem, partial(EveryThreshold, body=Sum.of(highest)))
+        lower = np.array([at(down, tau).min() for tau in levels])
+        upper = np.array([at(up, tau).min() for tau in levels])
+        gap = np.max((upper - lower) / np.maximum(upper, 1e-300), initial=0)
+        if gap <= problem.tol:
+            break
+        problem.refine_for(gap)
+    rows, grid, depth = [], up.sweep.grid, highest.depth
+    budgets = [grid.cheapest + least_tied(at(up, tau), up.sweep.curve[:, 1]) for tau in levels]
+    policies = ((s, problem.policy(grid, [(1.0, up.rules(s))], True)) for s in set(budgets))
+    found = {s: assess(problem.model, policy, depth, problem.limits) for s, policy in policies}
+    for tau, s, bound in zip(levels, budgets, lower, strict=True):
+        law, mean = found[s].laws["cost"], found[s].means["cost"]
+        rows.append((tau, law.avar(tau), law.quantile(tau), mean, min(bound, law.avar(tau))))
+    return pd.DataFrame(rows, columns=["tau", "avar", "value_at_risk", "mean", "lower_bound"])
+
+
+@within_memory
+def deadline_curve(
+    mdp: MDP, until: float | None = None, *, tol: float = 0.01, limits: Limits | None = None
+) -> pd.DataFrame:
+    """The best ``probability`` of a total cost within each ``deadline``, one row for each step.
+
+    The rows run from the cheapest path to ``until``, or by default to where one run in a million is
+    late. Each deadline has its own best policy, which ``solve(mdp, Exceeds(deadline))`` gives.
+    No policy passes ``upper_bound``. It is equal to ``probability`` unless the costs were rounded;
+    the two curves then lie about ``tol`` apart along the deadlines.
+    """
+    problem = Problem(model_of(mdp), SWEEP_EFFORT, tol, limits)
+    if problem.rounds and tol < FIRST_GAP:
+        problem.refine(tol / FIRST_GAP)
+
+    def late(grid: Grid) -> Floats:
+        """The least P(C > k) for k from 0 past the cheapest path."""
+        if until is None:
+            return lateness_until(grid, NEARLY_SURE)
+        sweep = lateness(grid)
+        sweep.extend(grid.floor(number(until, "until")) + 1)
+        return sweep.curve[1:, 0]
+
+    down, up = _both_ways(problem, late)
+    first, start = problem.grid("down").cheapest, problem.grid("up").cheapest
+    k = np.arange(first, max(first + len(down), start + len(up) if len(up) else 0))
+    return pd.DataFrame(
+        {
+            "deadline": worth(k, problem.step),
+            "probability": 1 - np.append(np.ones(start - first), up)[: len(k)].clip(0, 1),
+            "upper_bound": 1 - np.append(down, np.zeros(len(k) - len(down))).clip(0, 1),
+        }
+    )
+
+
+def _both_ways(problem: Problem, work: Callable[[Grid], T]) -> tuple[T, T]:
+    """The work on the costs rounded down, and on those rounded up."""
+    while True:
+        down, up = problem.grid("down"), problem.grid("up")
+        try:
+            if down is up:
+                return (result := work(up)), result
+            return both(partial(work, down), partial(work, up))
+        except OutOfReach:
+            problem.widen()

@@ -1,0 +1,1 @@
+"""A model, its costs, a plan and a distribution, as plain arrays."""

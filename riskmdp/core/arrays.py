@@ -1,0 +1,80 @@
+"""An MDP as plain arrays, with no labels.
+
+A *choice* is a state with one of its actions, and an *outcome* is one row of the table. Both are
+stored as compressed rows: state x owns the choices ``choices[x]:choices[x + 1]``, and choice c owns
+the outcomes ``outcomes[c]:outcomes[c + 1]``.
+"""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(eq=False)
+class Arrays:
+    """Every array is contiguous, writable and of exactly the annotated type, so that the kernels
+    compile once."""
+
+    choices: Ints  # per state, and one more; a goal has no choices
+    action: Ints  # per choice: the index of its label, rising within a state
+    outcomes: Ints  # per choice, and one more
+    target: Ints  # per outcome
+    probability: Floats  # per outcome: positive, and each choice's sum to 1
+    columns: dict[str, Floats]  # per outcome: "cost" first, then the resources; none negative
+    start: Floats  # per state
+    goal: Flags  # per state
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.goal)
+
+    @property
+    def cost(self) -> Floats:
+        """The cost of each outcome."""
+        return self.columns["cost"]
+
+    @property
+    def spans(self) -> Ints:
+        """State x owns the outcomes ``spans[x]:spans[x + 1]``, over all its choices."""
+        return self.outcomes[self.choices]
+
+    def mean(self, values: NDArray[Any]) -> Floats:
+        """The mean, for each choice, of a value given per outcome."""
+        return np.add.reduceat(self.probability * values, self.outcomes[:-1])
+
+
+@dataclass(eq=False)
+class ProperArrays(Arrays):
+    """An MDP that has a proper policy: one that surely arrives, from every state with a choice.
+
+    No choice risks a dead end. Dead ends keep their index, with no choices.
+    """
+
+    escape: Ints  # per state: a choice of a policy that surely arrives, or -1
+    order: Ints  # the goals, then each other live state after one that its escape may lead to
+
+
+def offsets(counts: NDArray[Any]) -> Ints:
+    """The bounds of compressed rows of these lengths."""
+    bounds = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=bounds[1:])
+    return bounds
+
+
+def owners(bounds: Ints) -> Ints:
+    """The row that owns each item of compressed rows."""
+    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+
+
+def gather(bounds: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Pick compressed rows: their new bounds, and the old index of each of their items."""
+    counts = bounds[rows + 1] - bounds[rows]
+    picked = offsets(counts)
+    return picked, np.repeat(bounds[rows] - picked[:-1], counts) + np.arange(picked[-1])

@@ -1,0 +1,152 @@
+"""The law of a run's total, and all else that is known of a policy on a model."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .arrays import Floats, Ints
+from .steps import NOISE
+
+LEVEL_NOISE = 1e-9  # the relative error allowed in a probability that is set against 1 - tau
+
+
+class Depth(NamedTuple):
+    """How far to follow the runs: past ``total``, until no more than ``mass`` is left, and within
+    so much ``work`` until no more than ``ideal`` is. Probabilities down to ``ideal`` or
+    ``rare`` keep their digits."""
+
+    total: float = -math.inf
+    mass: float = 1.0
+    ideal: float = 1e-12
+    work: float = 4e8
+    rare: float = 1.0
+
+    def join(self, other: "Depth") -> "Depth":
+        """A depth that serves both."""
+        return Depth(
+            total=max(self.total, other.total),
+            mass=min(self.mass, other.mass),
+            ideal=min(self.ideal, other.ideal),
+            work=max(self.work, other.work),
+            rare=min(self.rare, other.rare),
+        )
+
+
+class Tail(NamedTuple):
+    """The runs that were not followed to their end: each has a total of ``start`` or more."""
+
+    mass: float = 0.0
+    mean: float = 0.0
+    start: float = 0.0
+
+
+@dataclass(eq=False)
+class Law:
+    """A total C, as rising ``totals`` with their ``masses``, and a far tail.
+
+    A figure that lies within the tail is an upper bound.
+    """
+
+    totals: Floats
+    masses: Floats
+    tail: Tail
+
+    @cached_property
+    def survival(self) -> Floats:
+        """P(C >= total) for each total, and last the tail's mass. Summed from the small end."""
+        return np.append(np.cumsum(self.masses[::-1])[::-1], 0.0) + self.tail.mass
+
+    def quantile(self, tau: float) -> float:
+        """The least t with P(C <= t) >= tau."""
+        enough = self.survival[1:] <= (1 - tau) * (1 + LEVEL_NOISE)
+        if enough.any():
+            return float(self.totals[enough.argmax()])
+        mass, mean, start = self.tail
+        return start + mass * (mean - start) / (1 - tau)  # Markov's inequality
+
+    def avar(self, tau: float) -> float:
+        """The mean of the worst 1 - tau of the runs."""
+        at = np.searchsorted(-self.survival[1:], -(1 - tau))
+        near = [*self.totals[max(at - 1, 0) : at + 2], self.tail.start]
+        return min(float(s + self.excess(s) / (1 - tau)) for s in near)
+
+    def exceeds(self, t: float) -> float:
+        """P(C > t)."""
+        beyond = np.searchsorted(self.totals, t + NOISE * abs(t), side="right")
+        return min(float(self.survival[beyond]), 1.0)
+
+    def excess(self, s: float) -> float:
+        """E[(C - s)+]."""
+        first, (mass, mean, start) = np.searchsorted(self.totals, s), self.tail
+        near = float(self.masses[first:] @ (self.totals[first:] - s))
+        return near + mass * (mean - min(s, start))
+
+    def average(self, f: Callable[[Floats], Floats]) -> tuple[float, float]:
+        """E[f(C)] with the tail at its mean, and the tail's share of that."""
+        far = self.tail.mass * f(np.array([self.tail.mean]))[0] if self.tail.mass else 0.0
+        return float(self.masses @ f(self.totals) + far), float(far)
+
+    def resolves_level(self, tau: float) -> bool:
+        """Whether the quantile and the AVaR at this level lie before the tail."""
+        return self.tail.mass <= (1 - tau) * (1 + LEVEL_NOISE) and len(self.totals) > 0
+
+    def resolves_deadline(self, t: float) -> bool:
+        """Whether P(C > t) is known, or as good as known."""
+        return t < self.tail.start or self.tail.mass <= 1e-9
+
+
+class Uses(NamedTuple):
+    """The expected number of times that an action is taken in a state; a pair may recur."""
+
+    state: Ints
+    action: Ints
+    times: Floats
+    shape: tuple[int, int]  # the numbers of states and of actions
+
+
+@dataclass(eq=False)
+class Profile:
+    """What a policy does: the mean of every column, the law of some, and its uses of actions."""
+
+    means: dict[str, float]
+    laws: dict[str, Law]
+    uses: Uses
+
+    @cached_property
+    def visits(self) -> csr_array:
+        """[state, action]: the expected number of times."""
+        state, action, times, shape = self.uses
+        return csr_array((times, (state, action)), shape=shape)
+
+
+def mixture(parts: Sequence[tuple[float, Profile]]) -> Profile:
+    """The profile when one of several policies is drawn by its probability."""
+    first = parts[0][1]
+    if len(parts) == 1:
+        return first
+    return Profile(
+        means={name: sum(p * one.means[name] for p, one in parts) for name in first.means},
+        laws={name: _mixed([(p, one.laws[name]) for p, one in parts]) for name in first.laws},
+        uses=Uses(
+            state=np.concatenate([one.uses.state for _, one in parts]),
+            action=np.concatenate([one.uses.action for _, one in parts]),
+            times=np.concatenate([p * one.uses.times for p, one in parts]),
+            shape=first.uses.shape,
+        ),
+    )
+
+
+def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:
+    totals, place = np.unique(np.concatenate([law.totals for _, law in parts]), return_inverse=True)
+    masses = np.bincount(place, np.concatenate([p * law.masses for p, law in parts]))
+    tails = [(p * law.tail.mass, law.tail) for p, law in parts if law.tail.mass]
+    tail = Tail()
+    if mass := sum(share for share, _ in tails):
+        mean = sum(share * part.mean for share, part in tails) / mass
+        tail = Tail(mass, mean, min(part.start for _, part in tails))
+    return Law(totals, masses.astype(float), tail)

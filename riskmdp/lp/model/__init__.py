@@ -1,0 +1,1 @@
+"""The Pyomo model, and what the user has done to it."""

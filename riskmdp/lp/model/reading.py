@@ -1,0 +1,77 @@
+"""From a solver's occupancy to a policy, and from that policy back to its exact occupancy."""
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import spsolve
+
+from ...core.arrays import Flags, Floats, offsets, owners
+from ...core.rules import Rules
+from .augmented import Augmented
+
+NO_FLOW = 1e-13  # an occupancy that is a solver's noise
+NO_SHARE = 1e-10  # and a share of a node's occupancy that is
+
+
+def chosen(a: Augmented, sure: Rules) -> Flags:
+    """The variables that rules with no random draws choose."""
+    keys = owners(sure.bounds) + 1j * sure.since  # complex numbers sort as pairs do
+    spent = np.where(a.y == a.cap, 2.0**62, a.y)
+    rule = np.searchsorted(keys, a.row + 1j * spent, side="right") - 1
+    return sure.action[rule[a.node]] == a.u
+
+
+def shares(a: Augmented, rho: Floats, fallback: Rules) -> Floats:
+    """The probability with which each variable is chosen at its node.
+
+    A node follows ``fallback`` if it has no flow, or only flow that never reaches a goal.
+    """
+    total = np.bincount(a.node, np.maximum(rho, 0), len(a.row))
+    rho = np.where((rho > NO_FLOW) & (rho > NO_SHARE * total[a.node]), rho, 0.0)
+    total = np.bincount(a.node, rho, len(a.row))
+    safe, own = chosen(a, fallback), total > 0
+    while True:
+        share = np.where(own[a.node], rho / np.maximum(total, NO_FLOW)[a.node], safe)
+        hops = dijkstra(_moves(a, share), indices=np.flatnonzero(a.ends), min_only=True)
+        if not (own & np.isinf(hops)).any():
+            return share
+        own &= np.isfinite(hops)
+
+
+def occupancy(a: Augmented, share: Floats) -> tuple[Floats, Floats]:
+    """The rho and the theta of a policy."""
+    visits = np.atleast_1d(spsolve((eye_array(len(a.row)) - _moves(a, share)).tocsc(), a.start))
+    visits = np.maximum(visits, 0)
+    totals = np.unique(a.y[a.ends], return_inverse=True)[1]
+    return visits[a.node] * share, np.bincount(totals, visits[a.ends]).astype(float)
+
+
+def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:
+    """The policy as intervals of cost so far, with ``fallback`` wherever the model has no node."""
+    last_layer = np.maximum(a.cap - a.grid.cheapest_to_goal, 0)
+    rows: dict[int, list[tuple[int, list[tuple[int, float]]]]] = {}
+    for i in np.flatnonzero(~a.ends).tolist():
+        row, part = int(a.row[i]), slice(a.bounds[i], a.bounds[i + 1])
+        draw = [(u, p) for u, p in zip(a.u[part].tolist(), share[part].tolist(), strict=True) if p]
+        _append(rows.setdefault(row, []), min(a.y[i], last_layer[row]), draw)
+    settled = set(a.row[a.y == a.cap].tolist())
+    for row in rows.keys() - settled if a.capped or a.z.max() == 0 else ():
+        _append(rows[row], last_layer[row], [(fallback.action[fallback.bounds[row + 1] - 1], 1.0)])
+    flat = [[(since, u, p) for since, draw in row for u, p in draw] for row in rows.values()]
+    since, action, probability = np.array([r for row in flat for r in row]).reshape(-1, 3).T
+    counts = offsets(np.array([len(row) for row in flat]))
+    read = Rules(counts, since.astype(np.int64), action.astype(np.int64), probability.copy())
+    source = np.arange(a.grid.model.size)
+    source[list(rows)] = len(source) + np.arange(len(rows))
+    return fallback.followed_by(read).rows(source)
+
+
+def _append(row: list, since: int, draw: list[tuple[int, float]]) -> None:
+    if not row or row[-1][1] != draw:
+        row.append((since if row else 0, draw))
+
+
+def _moves(a: Augmented, share: Floats) -> csr_array:
+    """[i, j]: the probability of a move from node j to node i."""
+    used = np.flatnonzero(share)
+    return a.inflow @ csr_array((share[used], (used, a.node[used])), shape=a.inflow.shape[::-1])

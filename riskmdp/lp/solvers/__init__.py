@@ -1,0 +1,1 @@
+"""Pyomo's solvers behind one call."""

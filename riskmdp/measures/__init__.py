@@ -1,0 +1,1 @@
+"""Measures of risk, one file for each family."""

@@ -1,0 +1,97 @@
+"""Average value at risk: AVaR(C) = min over s of s + E[(C - s)+] / (1 - tau)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.law import Depth, Profile
+from ..core.steps import count
+from ..support.arguments import level
+from .base import Measure
+from .terms import Sum, Term
+
+
+@dataclass(frozen=True, repr=False)
+class AVaR(Measure):
+    """The mean of the worst 1 - tau of the runs, also called CVaR."""
+
+    tau: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tau", level(self.tau))
+
+    def _sum(self) -> Sum:
+        return Sum.of(AVaRTerm("cost", self.tau))
+
+    def __repr__(self) -> str:
+        return f"AVaR({self.tau:.15g})"
+
+
+@dataclass(frozen=True)
+class LevelTerm(Term):
+    """A term that looks at the worst 1 - tau of the runs."""
+
+    tau: float
+
+    @property
+    def level(self) -> float:
+        return self.tau
+
+    @property
+    def depth(self) -> Depth:
+        room = 1 - self.tau
+        return Depth(mass=room / 2 if self.tau else 1.0, ideal=min(1e-12, 1e-10 * room))
+
+    def at_level(self, tau: float) -> Term:
+        return replace(self, tau=tau)
+
+
+@dataclass(frozen=True)
+class AVaRTerm(LevelTerm):
+    """AVaR, at its best threshold."""
+
+    has_threshold = True
+
+    @property
+    def measure(self) -> AVaR:
+        return AVaR(self.tau)
+
+    def value(self, profile: Profile) -> float:
+        return profile.laws[self.column].avar(self.tau)
+
+    def at(self, low: float, high: float) -> Term:
+        return ThresholdTerm(self.column, self.tau, low, high)
+
+
+@dataclass(frozen=True)
+class ThresholdTerm(Term):
+    """E[s + (C - s)+ / (1 - tau)], where each run takes its own best s from ``low`` to ``high``.
+
+    That s is the nearest to C. ``high`` may be infinite.
+    """
+
+    tau: float
+    low: float
+    high: float
+
+    @property
+    def depth(self) -> Depth:
+        return Depth(total=self._edge)
+
+    def value(self, profile: Profile) -> float:
+        law = profile.laws[self.column]
+        steep = law.excess(self.high) * self.tau / (1 - self.tau) if self.high < math.inf else 0.0
+        return self.low + law.excess(self.low) + steep
+
+    def pay(self, totals: Floats) -> Floats:
+        s = np.clip(totals, self.low, self.high)
+        return s + np.maximum(totals - s, 0) / (1 - self.tau)
+
+    def last_bend(self, step: float) -> float:
+        return float(count(self._edge, step, "up"))
+
+    @property
+    def _edge(self) -> float:
+        return self.high if self.high < math.inf else self.low

@@ -1,0 +1,84 @@
+"""The chance of passing a deadline, and the least deadline that is kept with a given chance."""
+
+from dataclasses import dataclass
+
+from ..core.arrays import Floats
+from ..core.law import Depth, Profile
+from ..core.steps import NOISE, count
+from ..support.arguments import level, number
+from .avar import LevelTerm
+from .base import Measure
+from .terms import Bound, Sum, Term
+
+
+@dataclass(frozen=True, repr=False)
+class Exceeds(Measure):
+    """P(C > t), the probability of missing the deadline t."""
+
+    t: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "t", number(self.t, "The deadline"))
+
+    def _sum(self) -> Sum:
+        return Sum.of(ExceedsTerm("cost", self.t))
+
+    def __repr__(self) -> str:
+        return f"Exceeds({self.t:.15g})"
+
+
+@dataclass(frozen=True, repr=False)
+class VaR(Measure):
+    """The least t with P(C <= t) >= tau."""
+
+    tau: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tau", number(level(self.tau), "VaR's tau", 0, strict=True))
+
+    def _sum(self) -> Sum:
+        return Sum.of(VaRTerm("cost", self.tau))
+
+    def __repr__(self) -> str:
+        return f"VaR({self.tau:.15g})"
+
+
+@dataclass(frozen=True)
+class ExceedsTerm(Term):
+    """P(C > t)."""
+
+    t: float
+
+    @property
+    def measure(self) -> Exceeds:
+        return Exceeds(self.t)
+
+    @property
+    def depth(self) -> Depth:
+        return Depth(total=self.t, rare=1e-12)
+
+    def value(self, profile: Profile) -> float:
+        return profile.laws[self.column].exceeds(self.t)
+
+    def pay(self, totals: Floats) -> Floats:
+        return (totals > self.t + NOISE * abs(self.t)).astype(float)
+
+    def last_bend(self, step: float) -> float:
+        return float(count(self.t, step, "down")) + 1
+
+
+@dataclass(frozen=True)
+class VaRTerm(LevelTerm):
+    """The quantile at tau. It is at most b just when P(C > b) is at most 1 - tau."""
+
+    is_quantile = stands_alone = True
+
+    @property
+    def measure(self) -> VaR:
+        return VaR(self.tau)
+
+    def value(self, profile: Profile) -> float:
+        return profile.laws[self.column].quantile(self.tau)
+
+    def bound(self, most: float) -> Bound:
+        return Bound(Sum.of(ExceedsTerm(self.column, most)), 1 - self.tau)

@@ -1,0 +1,111 @@
+"""The expected disutility E[f(C)], for a rising, convex f."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.law import Depth, Profile
+from ..core.steps import count
+from ..errors import ModelError
+from ..support.arguments import number
+from .base import Measure
+from .terms import Sum, Term
+
+
+@dataclass(frozen=True, repr=False)
+class Disutility(Measure):
+    """E[f(C)] for a rising, convex f, which is called with one float at a time."""
+
+    f: Callable[[float], float]
+
+    def __post_init__(self) -> None:
+        if not callable(self.f):
+            raise ModelError(f"Disutility takes a function of the total cost, not {self.f!r}.")
+
+    def _sum(self) -> Sum:
+        return Sum.of(DisutilityTerm("cost", self.f))
+
+    def __repr__(self) -> str:
+        return f"Disutility({getattr(self.f, '__name__', 'f')})"
+
+
+@dataclass(frozen=True)
+class DisutilityTerm(Term):
+    """E[f(C)], over all the runs."""
+
+    f: Callable[[float], float] = field(hash=False)  # a callable object need not be hashable
+
+    bends_for_ever = True
+
+    @property
+    def measure(self) -> Measure:
+        return Disutility(self.f)
+
+    @property
+    def depth(self) -> Depth:
+        return Depth(mass=1e-25, ideal=1e-100)
+
+    def value(self, profile: Profile) -> float:
+        value, far = profile.laws[self.column].average(self.pay)
+        if abs(far) > 1e-9 * abs(value) + 1e-15:
+            raise ModelError(
+                f"{self.measure} grows so fast that runs too rare to follow decide its mean, which "
+                "may be infinite. Let it grow more slowly."
+            )
+        return value
+
+    def straightened(self, edge: float, step: float) -> Term:
+        return StraightenedTerm(self.column, self, edge, step)
+
+    def check(self, totals: Floats) -> None:
+        values = self.pay(totals)
+        for order, fault in (1, "falls"), (2, "is not convex"):
+            noise = 1e-12 * (np.abs(values[order:]) + np.abs(values[:-order]) + abs(values[0]))
+            if (wrong := np.diff(values, order) < -noise).any():
+                raise ModelError(
+                    f"{self.measure} {fault} near the cost {totals[wrong.argmax() + 1]:g}. It must "
+                    "be rising and convex; for the chance of passing a deadline, use Exceeds."
+                )
+
+    def pay(self, totals: Floats) -> Floats:
+        values = np.empty(len(totals))
+        for i, total in enumerate(totals.tolist()):
+            try:
+                values[i] = number(self.f(total), "f")
+            except (ArithmeticError, ValueError, TypeError) as error:
+                raise ModelError(
+                    f"{self.measure} fails at the cost {total:g}: {error}. It must give a finite "
+                    "number for every total cost; if it overflows, let it grow more slowly."
+                ) from error
+        return values
+
+
+@dataclass(frozen=True)
+class StraightenedTerm(Term):
+    """A convex term up to ``edge``, then straight on. At multiples of ``step`` it is no higher."""
+
+    curved: Term
+    edge: float
+    step: float
+
+    @property
+    def measure(self) -> Measure:
+        return self.curved.measure
+
+    @property
+    def depth(self) -> Depth:
+        return Depth(total=self.edge)
+
+    def value(self, profile: Profile) -> float:
+        return profile.laws[self.column].average(self.pay)[0]
+
+    def pay(self, totals: Floats) -> Floats:
+        low, high = self.curved.pay(np.array([self.edge, self.edge + self.step]))
+        within, place = np.unique(np.minimum(totals, self.edge), return_inverse=True)
+        past = np.maximum(totals - self.edge, 0)
+        return self.curved.pay(within)[place] + (high - low) / self.step * past
+
+    def last_bend(self, step: float) -> float:
+        return float(count(self.edge, step, "up"))

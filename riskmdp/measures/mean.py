@@ -1,0 +1,41 @@
+"""The expected total."""
+
+from dataclasses import dataclass
+
+from ..core.arrays import Floats
+from ..core.law import Profile
+from .base import Measure
+from .terms import Sum, Term
+
+
+@dataclass(frozen=True, repr=False)
+class Mean(Measure):
+    """The expected total of the cost, or of a resource."""
+
+    column: str = "cost"
+
+    def _sum(self) -> Sum:
+        return Sum.of(MeanTerm(self.column))
+
+    def __repr__(self) -> str:
+        return "Mean()" if self.column == "cost" else f"Mean({self.column!r})"
+
+
+@dataclass(frozen=True)
+class MeanTerm(Term):
+    """E[C]. It is priced as a running cost, and so is never rounded."""
+
+    bends = False
+
+    @property
+    def measure(self) -> Mean:
+        return Mean(self.column)
+
+    def value(self, profile: Profile) -> float:
+        return profile.means[self.column]
+
+    def pay(self, totals: Floats) -> Floats:
+        return totals
+
+
+MEAN_COST = Sum.of(MeanTerm("cost"))

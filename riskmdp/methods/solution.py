@@ -1,0 +1,117 @@
+"""An answer and its proof."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..core.law import Profile
+from ..measures.base import measure_of
+from ..measures.distribution import Distribution
+from ..measures.terms import Sum
+from ..model.record import known_column
+from ..policies.policy import Policy
+from ..policies.table import PolicyTable
+from ..support import display
+
+NOISE = 1e-12  # a relative gap that is arithmetic alone
+NOTHING = 1e-18  # and an absolute one: the probability that evaluation does not follow
+
+
+class Check(NamedTuple):
+    """A constraint, as the policy meets it."""
+
+    constraint: str
+    bound: float
+    achieved: float
+    slack: float
+    shadow_price: float
+
+
+@dataclass(eq=False, kw_only=True)
+class Answer:
+    """A policy, judged on the user's own model, and a bound below it. ``Solution`` shows it."""
+
+    objective: Sum | None
+    value: float
+    lower_bound: float
+    method: str
+    policy: PolicyTable
+    profile: Profile
+    scan: pd.DataFrame
+    checks: list[Check]
+
+    @property
+    def gap(self) -> float:
+        """As ``Solution.gap``."""
+        return relative_gap(self.value, self.lower_bound)
+
+
+def relative_gap(value: float, lower_bound: float) -> float:
+    """Their difference, relative to the larger; 0 if it is arithmetic alone."""
+    apart, size = value - lower_bound, max(abs(value), abs(lower_bound))
+    if apart == float("inf"):
+        return apart
+    return apart / size if apart > NOISE * size + NOTHING else 0.0
+
+
+class Solution:
+    """What ``solve`` and ``OccupancyLP.solve`` return.
+
+    objective: the measure that was minimised; None if the Pyomo objective was edited.
+    value: what ``policy`` achieves on the model, with no timeout; with rounded costs, no less.
+    lower_bound: what no policy can beat.
+    method: "sweep", "lp" or "columns".
+    distribution: that of the total cost under ``policy``.
+    scan: a row for each ``s``, with its ``status`` and its ``objective``, which for an s that was
+        "ruled out" is a lower bound. Empty if there is no AVaR term.
+    constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
+        policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
+        which the bound is loosened.
+    """
+
+    def __init__(self, answer: Answer) -> None:
+        self.objective = None if answer.objective is None else measure_of(answer.objective)
+        self.method, self.scan = answer.method, answer.scan
+        self.value, self.lower_bound = answer.value, answer.lower_bound
+        self._table, self._means = answer.policy, answer.profile.means
+        self.policy = Policy(answer.policy)
+        self.distribution = Distribution(answer.profile.laws["cost"], self._means["cost"])
+        self.constraints = pd.DataFrame(answer.checks, columns=list(Check._fields))
+
+    @property
+    def gap(self) -> float:
+        """(value - lower_bound), relative to the larger of the two."""
+        return relative_gap(self.value, self.lower_bound)
+
+    @property
+    def step(self) -> float | None:
+        """The step in which the policy counts its cost; None if it has no need to."""
+        return self._table.step
+
+    def expected(self, column: str = "cost") -> float:
+        """The expected total of the cost, or of a resource, under the policy."""
+        return self._means[known_column(column, list(self._means))]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution: {self._name} = {self.value:.9g}, gap {self.gap:.2g}, "
+            f"mean {self.expected():.6g}, by {self.method}>"
+        )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            self._name: self.value,
+            "lower bound": self.lower_bound,
+            "gap": f"{self.gap:.2g}",
+            "mean": self.expected(),
+            "method": self.method,
+            "policy": f"{self._table.size:,} rules, {self._table.kind}",
+        }
+        rows = self.constraints
+        table = display.table(list(rows), rows.itertuples(index=False), len(rows))
+        return display.card("Solution", facts, table if len(rows) else "")
+
+    @property
+    def _name(self) -> str:
+        return display.clip(str(self.objective or "edited objective"), 60)

@@ -1,0 +1,1 @@
+"""The public functions that build an MDP, each from one reader's rows."""

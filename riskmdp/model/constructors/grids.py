@@ -1,0 +1,20 @@
+"""Models of a robot on a grid."""
+
+from collections.abc import Iterable
+
+from ...readers.grids import grid_rows
+from ..mdp import MDP
+
+
+def grid_world(text: str | Iterable[str], slip: float = 0.1, *, hazard_cost: float = 10) -> MDP:
+    """Build a model from a map, given as one text or as a list of its rows.
+
+    ``S`` is the start, ``G`` a goal, ``#`` a wall, ``H`` a hazard, and ``.`` or ``F`` a free cell.
+    Spaces and empty lines are ignored. With several starts, each is equally likely.
+
+    The states are ``(row, column)``, from (0, 0) at the top left, and the actions are "up", "down",
+    "left" and "right". With probability ``slip`` a move goes sideways instead, to either side
+    alike. A move into a wall or off the map stays put. Each move costs 1. Entering a hazard costs
+    ``hazard_cost`` more and adds 1 to the resource ``hazards``; the run goes on.
+    """
+    return MDP(grid_rows(text, slip, hazard_cost=hazard_cost))

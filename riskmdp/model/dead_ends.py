@@ -1,0 +1,86 @@
+"""Dead ends: the states from which no policy is sure to reach a goal."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Arrays, Flags, Ints, ProperArrays, gather, offsets, owners
+from ..dp import graph
+from ..dp.stationary import least_mean
+from ..errors import ModelError
+from ..support.display import some
+
+
+class Backward:
+    """An MDP's outcomes, listed by the state that they enter."""
+
+    def __init__(self, model: Arrays) -> None:
+        self.model = model
+        self.spans, self.source, outcome = graph.reverse(model.spans, model.target)
+        self.choice = owners(model.outcomes)[outcome]
+        likeliest = np.maximum.reduceat(model.probability, model.outcomes[:-1])
+        self.likely = model.probability[outcome] == likeliest[self.choice]
+
+    def attract(self, allowed: Flags) -> tuple[Ints, Ints]:
+        """The states that may reach a goal by allowed choices, and such a choice for each."""
+        goals = np.flatnonzero(self.model.goal)
+        return graph.attract(self.spans, self.source, self.choice, self.likely, allowed, goals)
+
+    def forbid(self, allowed: Flags, banned: Ints) -> None:
+        """Strike from ``allowed`` each choice that risks a banned state, now or by force later."""
+        left = np.diff(offsets(allowed)[self.model.choices])
+        graph.forbid(self.spans, self.source, self.choice, allowed, left, banned)
+
+
+def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
+    """Drop the choices that risk a dead end; raise if the start is one."""
+    backward = Backward(model)
+    allowed = np.ones(len(model.action), bool)
+    live = np.ones(model.size, bool)
+    while True:
+        order, escape = backward.attract(allowed)
+        lost = live & (escape < 0) & ~model.goal
+        if not lost.any():
+            break
+        live &= ~lost
+        backward.forbid(allowed, np.flatnonzero(lost))
+    if model.start[~live].any():
+        raise ModelError(_no_sure_way(backward, states))
+    place = offsets(allowed)
+    kept = model if allowed.all() else _keep(model, allowed)
+    return ProperArrays(**vars(kept), escape=np.where(escape < 0, -1, place[escape]), order=order)
+
+
+def _keep(model: Arrays, allowed: Flags) -> Arrays:
+    outcomes, rows = gather(model.outcomes, np.flatnonzero(allowed))
+    return replace(
+        model,
+        choices=offsets(allowed)[model.choices],
+        action=model.action[allowed],
+        outcomes=outcomes,
+        target=model.target[rows],
+        probability=model.probability[rows],
+        columns={name: values[rows] for name, values in model.columns.items()},
+    )
+
+
+def _no_sure_way(backward: Backward, states: Sequence[Hashable]) -> str:
+    """Say how likely arrival can be made, by pricing each hopeless state at 1."""
+    model = backward.model
+    _, escape = backward.attract(np.ones(len(model.action), bool))
+    hopeless = (escape < 0) & ~model.goal
+    stopped = _keep(model, ~hopeless[owners(model.choices)])
+    stopped = remove_dead_ends(replace(stopped, goal=model.goal | hopeless), states)
+    risk = stopped.mean(hopeless[stopped.target])
+    failure = model.start @ (least_mean(stopped, risk).value + hopeless)
+    every = np.ones(len(stopped.target), bool)
+    met = graph.components(stopped.spans, stopped.target, every, np.flatnonzero(model.start)) >= 0
+    traps = np.flatnonzero(hopeless & met)
+    best = f"1 - {failure:.3g}" if failure < 1e-6 else f"{max(1 - failure, 0):.6g}"
+    return (
+        f"No policy is sure to reach a goal from the start: the best probability of arriving is "
+        f"{best}. Dead ends, from which no goal can be reached: "
+        f"{some((states[x] for x in traps.tolist()), len(traps))}. Make each a goal, with a cost "
+        "for entering it, or give it an action that leads on."
+    )

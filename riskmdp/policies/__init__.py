@@ -1,0 +1,1 @@
+"""A policy, its controller and its file. Nothing here imports more than numpy."""

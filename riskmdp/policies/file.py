@@ -1,0 +1,144 @@
+"""The JSON form of a policy, as docs/policies.md describes it."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from ..core.arrays import owners
+from ..core.rules import Rules
+from ..core.steps import Rounding
+from ..errors import ModelError
+from ..support.files import write_whole
+from .table import PolicyTable
+
+FORMAT, VERSION = "riskmdp-policy", 1
+
+
+def write(path: str | os.PathLike[str], policy: PolicyTable) -> None:
+    """Write a policy atomically."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "step": policy.step,
+        "rounding": policy.rounding,
+        "states": [_encode(label) for label in policy.states],
+        "actions": [_encode(label) for label in policy.actions],
+        "plans": [
+            {"share": share, **{name: part.tolist() for name, part in rules._asdict().items()}}
+            for share, rules in policy.plans
+        ],
+    }
+    write_whole(path, json.dumps(document, allow_nan=False, separators=(",", ":")).encode() + b"\n")
+
+
+def read(path: str | os.PathLike[str]) -> PolicyTable:
+    """Read a policy, and check all of it."""
+    name = repr(os.fspath(path))
+    try:
+        document = json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise ModelError(f"Cannot read the policy {name}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise ModelError(
+            f"{name} is cut off, or is not JSON ({error}). Copy or save the policy again."
+        ) from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelError(f"{name} is not a riskmdp policy. Give a file that Policy.save wrote.")
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise ModelError(
+            f"{name} has format version {version}, and this riskmdp reads up to version {VERSION}. "
+            "Upgrade riskmdp."
+        )
+    try:
+        return _parse(document)
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ModelError(f"The policy {name} is damaged: {cause}. Save it again.") from error
+
+
+def _parse(document: dict[str, Any]) -> PolicyTable:
+    _expect(document["version"] == VERSION, "its version is not known")
+    states, actions = (_decode(_list(document, key)) for key in ("states", "actions"))
+    step, rounding = document["step"], document["rounding"]
+    _expect(0 < len(set(states)) == len(states), "its states are not distinct")
+    positive = isinstance(step, int | float) and 0 < step < math.inf
+    _expect(step is None or positive, "its step is not a positive number")
+    _expect(rounding in get_args(Rounding), "its rounding is not known")
+    plans = [
+        (float(plan["share"]), _rules(plan, len(actions))) for plan in _list(document, "plans")
+    ]
+    shares = [share for share, _ in plans]
+    _expect(abs(sum(shares) - 1) < 1e-9 and min(shares) > 0, "its plans' shares do not sum to 1")
+    rows = {len(rules.bounds) - 1 for _, rules in plans}
+    _expect(len(rows) == 1 and min(rows) > 0 == min(rows) % len(states), "a state has no row")
+    _expect(step is not None or not any(r.since.any() for _, r in plans), "it has no step")
+    return PolicyTable(states, actions, plans, step and float(step), rounding)
+
+
+def _rules(plan: dict[str, Any], actions: int) -> Rules:
+    parts = [np.array(_list(plan, key)) for key in Rules._fields]
+    _expect(all(p.ndim == 1 and p.dtype.kind in "if" for p in parts), "a plan holds a non-number")
+    for part in parts[:3]:  # other programs may write 12 as 12.0
+        _expect(((part == np.rint(part)) & (abs(part) < 2**62)).all(), "an index is not whole")
+    bounds, since, action = (part.astype(np.int64) for part in parts[:3])
+    probability = parts[3].astype(float)
+    _expect(len(bounds) > 0 and bounds[0] == 0 and (np.diff(bounds) >= 0).all(), "bounds fall")
+    _expect(
+        bounds[-1] == len(since) == len(action) == len(probability), "its lists differ in length"
+    )
+    _expect(((action >= 0) & (action < actions)).all(), "a rule names no action")
+    first = np.diff(owners(bounds), prepend=-1) > 0
+    rise = np.diff(since, prepend=0)
+    _expect((np.where(first, since == 0, rise >= 0)).all(), "a state's rules are out of order")
+    sums = np.add.reduceat(probability, np.flatnonzero(first | (rise > 0)))
+    _expect((probability > 0).all() and (abs(sums - 1) < 1e-9).all(), "a probability is wrong")
+    return Rules(bounds, since, action, probability)
+
+
+def _list(document: dict[str, Any], key: str) -> list[Any]:
+    _expect(isinstance(document[key], list), f"{key!r} is not a list")
+    return list(document[key])
+
+
+def _expect(holds: Any, otherwise: str) -> None:
+    if not holds:
+        raise ValueError(otherwise)
+
+
+def _encode(label: Any) -> Any:
+    if isinstance(label, np.number | np.bool_):
+        label = label.item()
+    if isinstance(label, float) and not math.isfinite(label):
+        return {"float": repr(label)}
+    if label is None or isinstance(label, str | int | float):
+        return label
+    if isinstance(label, tuple):
+        return [_encode(part) for part in label]
+    if isinstance(label, frozenset):
+        return {"frozenset": [_encode(part) for part in sorted(label, key=repr)]}
+    if isinstance(label, bytes):
+        return {"bytes": label.hex()}
+    raise ModelError(
+        f"The label {label!r} is a {type(label).__name__}, which a policy file cannot hold. Label "
+        "states and actions with text, numbers, None, bytes, or tuples or frozensets of those."
+    )
+
+
+def _decode(value: Any) -> Any:
+    match value:
+        case list():
+            return tuple(_decode(part) for part in value)
+        case {"frozenset": list(parts)}:
+            return frozenset(_decode(parts))
+        case {"float": str(text)}:
+            return float(text)
+        case {"bytes": str(text)}:
+            return bytes.fromhex(text)
+        case dict():
+            raise ValueError("a label is of no known kind")
+    return value

@@ -1,0 +1,1 @@
+"""Readers. Each gives ``Rows``, one for each outcome, and none imports ``MDP``."""

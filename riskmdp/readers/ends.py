@@ -1,0 +1,108 @@
+"""The start and the goals: from the user's arguments to arrays over the states."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Flags, Floats
+from ..errors import ModelError, warn
+from ..support.display import some
+from ..support.labels import plain, show, spelling, suggest
+from .rounding import EXACT, only_rounded
+
+
+def start_weights(start: Any) -> dict[Hashable, float]:
+    """A start, given as one label or as ``{label: probability}``, as the latter."""
+    if not hasattr(start, "items"):
+        if isinstance(start, list | set | np.ndarray):
+            raise ModelError(
+                "start is one state, or a dict {state: probability}; "
+                f"a {type(start).__name__} is neither."
+            )
+        return {checked(start, "start"): 1.0}
+    weights: dict[Hashable, float] = {}
+    for label, weight in start.items():
+        try:
+            value = float(weight)
+        except (TypeError, ValueError, OverflowError):
+            value = math.nan
+        if not 0 <= value < math.inf:
+            raise ModelError(
+                f"The start gives state {show(label)} the probability {show(weight)}, "
+                "which is not a number from 0 to 1."
+            )
+        weights[plain(label)] = weights.get(plain(label), 0.0) + value
+    total = sum(weights.values())
+    if abs(total - 1) > EXACT:
+        problem = f"The probabilities of the start sum to {total:.12g}, not 1"
+        values = np.array(list(weights.values()))
+        if not weights or not only_rounded(values, np.array([0, len(values)]))[0]:
+            raise ModelError(f"{problem}.")
+        warn(f"{problem}. That looks like rounding, so they were rescaled.")
+    return {label: weight / total for label, weight in weights.items()}
+
+
+def goal_labels(goal: Any) -> list[Hashable]:
+    """A goal, given as one label or as a list or set of them, as a list. A tuple is one label."""
+    several = isinstance(goal, Iterable) and not isinstance(goal, str | bytes | tuple | frozenset)
+    if isinstance(goal, Mapping):
+        raise ModelError("goal is one state, or a list or set of states; a dict is neither.")
+    labels = [checked(label, "goal") for label in (goal if several else [goal])]
+    if not labels:
+        raise ModelError("goal is empty. Name at least one state in which a run ends.")
+    return labels
+
+
+def checked(label: Any, what: str) -> Hashable:
+    """A label as a plain value, provided that it can be one."""
+    try:
+        hash(label := plain(label))
+    except TypeError:
+        raise ModelError(
+            f"The {what} {show(label)} is not hashable, so it cannot be a label. "
+            "Use a string, a number or a tuple of them."
+        ) from None
+    return label
+
+
+def locate(states: Sequence[Hashable], start: Any, goal: Any) -> tuple[Floats, Flags]:
+    """The probability of starting in each state, and whether each is a goal."""
+    finder = _Finder(states)
+    weights, goals = np.zeros(len(states)), np.zeros(len(states), bool)
+    for label, weight in start_weights(start).items():
+        weights[finder.find(label, "start")] += weight
+    if isinstance(goal, frozenset) and goal not in finder.exact:
+        goal = set(goal)
+    for label in goal_labels(goal):
+        goals[finder.find(label, "goal")] = True
+    return weights, goals
+
+
+class _Finder:
+    """Finds a state by its label or, failing that, by its spelling: "1" finds 1."""
+
+    def __init__(self, states: Sequence[Hashable]) -> None:
+        self.states = states
+        self.exact = dict(zip(states, range(len(states)), strict=True))
+        self.spelled: dict[str, int] = {}
+
+    def find(self, label: Hashable, what: str) -> int:
+        if label in self.exact:
+            return self.exact[label]
+        text = spelling(label)
+        for twin in (text, int(text) if text.isdecimal() and text[:30] == text else text):
+            if twin in self.exact and spelling(twin) == text:
+                return self.exact[twin]
+        if not self.spelled:
+            self.spelled = {spelling(state): x for x, state in enumerate(self.states)}
+        if text in self.spelled:
+            return self.spelled[text]
+        if isinstance(label, tuple) and label and all(part in self.exact for part in label):
+            form = "a list" if what == "goal" else "a dict {state: probability}"
+            hint = f" A tuple is one label: give several as {form}."
+        else:
+            hint = suggest(label, self.states)
+        hint = hint or f" The states are {some(self.states, len(self.states))}."
+        raise ModelError(f"The {what} {show(label)} is not a state of the model.{hint}")

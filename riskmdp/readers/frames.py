@@ -1,0 +1,65 @@
+"""Rows from a table with one row per outcome."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from .ends import locate
+from .names import misspelt
+from .record import Rows
+from .tables.headers import Layout, key
+from .tables.table import LEAVE_OUT, Table
+
+OUTCOMES = Layout(
+    roles={
+        "state": "from fromstate statefrom idstatefrom source sourcestate src origin current "
+        "currentstate s",
+        "action": "idaction act control decision choice a",
+        "next_state": "to tostate stateto idstateto next statenext newstate successor target "
+        "targetstate destination dest dst sprime snext nexts",
+        "probability": "prob probs probabilities proba pr p chance transitionprobability",
+        "cost": "costs c",
+        "reward": "rewards r",
+    },
+    required=[["state"], ["action"], ["next_state"], ["probability"], ["cost", "reward"]],
+    labels=["state", "action", "next_state"],
+)
+
+
+def table_rows(table: Table, start: Any, goal: Any) -> Rows:
+    """Read the outcomes in a table that has the layout ``OUTCOMES``."""
+    (source, target), states = table.labels("state", "next_state")
+    table.refuse_empty("state", source < 0)
+    try:
+        weights, goals = locate(states, start, goal)
+    except ModelError as error:
+        if (target >= 0).all():
+            raise
+        empty = table.place(np.flatnonzero(target < 0))
+        raise ModelError(
+            f"{error} The next_state is empty ({empty}): should it be there?"
+        ) from None
+    used = ~goals[source]
+    (action,), actions = table.labels("action")
+    table.refuse_empty("action", used & (action < 0))
+    table.refuse_empty("next_state", used & (target < 0))
+
+    probability = table.numbers("probability", used)
+    negated = "cost" not in table.frame.columns
+    columns = {"cost": -table.numbers("reward", used) if negated else table.numbers("cost", used)}
+    for name in table.numeric_extras():
+        values = table.numbers(name, used)
+        if key(name) != "idoutcome":
+            columns[name] = values
+        elif len(models := np.unique(values[used])) > 1:
+            raise ModelError(
+                f"Column {name!r} selects among {len(models)} alternative models, as in MDPs.jl. "
+                f"Keep the rows of one: MDP.from_frame(frame[frame[{name!r}] == {models[0]:g}], …)."
+            )
+    rows = Rows(
+        states, actions, source, action, target, probability, columns, weights, goals,
+        place=table.place, negated=negated, remedy=LEAVE_OUT,
+    )  # fmt: skip
+    rows.doubts = misspelt(rows)
+    return rows

@@ -1,0 +1,125 @@
+"""Rows found by exploring from the start with a successor function."""
+
+from array import array
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError, TooLargeError
+from ..support.display import some
+from ..support.labels import show, suggest
+from ..support.progress import progress
+from .ends import checked, goal_labels, start_weights
+from .record import Rows, free_name
+
+_MOST_OUTCOMES = 1_000_000  # of one state; this stops a generator that never ends
+_FORM = "(action, next_state, probability, cost), with a dict of resources as an optional fifth"
+
+
+def function_rows(
+    successors: Callable[[Any], Iterable[Any]], start: Any, goal: Any, max_states: int
+) -> Rows:
+    """Read the arguments of ``MDP.from_function``. States are numbered breadth first."""
+    if not callable(successors):
+        raise ModelError(f"successors is a function from a state to its outcomes, each {_FORM}.")
+    if not isinstance(max_states, Real) or not max_states >= 1:
+        raise ModelError(f"max_states is a number, at least 1; got {show(max_states)}.")
+    goals = [] if callable(goal) else goal_labels(goal)
+    is_goal = goal if callable(goal) else set(goals).__contains__
+    found = _Found(max_states)
+    weights = {found.state(label): weight for label, weight in start_weights(start).items()}
+    arrived = []
+    with progress("Exploring states") as bar:
+        for x, state in enumerate(found.states):  # the list grows as the loop runs
+            arrived.append(bool(is_goal(state)))
+            if not arrived[-1]:
+                found.expand(x, successors(state))
+            bar.update()
+    if not any(arrived):
+        raise ModelError(
+            f"No goal is among the {len(found.states):,} states that the start leads to: "
+            f"{some(found.states, len(found.states))}."
+            + (suggest(goals[0], found.states) if goals else "")
+        )
+    source, action, target = np.array(found.indices).reshape(-1, 3).T
+    probability, cost = np.array(found.values).reshape(-1, 2).T
+    columns = {"cost": cost}
+    for name, (rows, amounts) in found.resources.items():
+        column = columns[free_name(name, columns)] = np.zeros(len(cost))
+        column[np.array(rows)] = amounts
+    initial = np.zeros(len(found.states))
+    initial[list(weights)] = list(weights.values())
+    return Rows(
+        found.states, list(found.actions), source, action, target, probability, columns,
+        initial, np.array(arrived),
+    )  # fmt: skip
+
+
+class _Found:
+    """The states and outcomes met so far."""
+
+    def __init__(self, max_states: int) -> None:
+        self.max_states = max_states
+        self.states: list[Hashable] = []
+        self.index: dict[Hashable, int] = {}
+        self.actions: dict[Hashable, int] = {}
+        self.indices = array("q")  # state, action and next state of each outcome
+        self.values = array("d")  # probability and cost of each outcome
+        self.resources: dict[str, tuple[array[int], array[float]]] = {}
+
+    def state(self, label: Any) -> int:
+        """The index of a state, which is queued if it is new."""
+        try:
+            return self.index[label]
+        except (KeyError, TypeError):
+            label = checked(label, "state")
+        if label not in self.index:
+            if len(self.states) >= self.max_states:
+                raise TooLargeError(
+                    f"The start leads to more than max_states={self.max_states:,} states; the "
+                    f"latest is {show(label)}. Raise max_states or, if a part of the state grows "
+                    "without end, bound it. The cost so far need not be part of the state."
+                )
+            self.index[label] = len(self.states)
+            self.states.append(label)
+        return self.index[label]
+
+    def action(self, label: Any) -> int:
+        """The index of an action."""
+        try:
+            return self.actions[label]
+        except (KeyError, TypeError):
+            return self.actions.setdefault(checked(label, "action"), len(self.actions))
+
+    def expand(self, x: int, outcomes: Any) -> None:
+        """Record the outcomes of state x."""
+        if not isinstance(outcomes, Iterable) or isinstance(outcomes, Mapping | str):
+            raise ModelError(
+                f"successors({show(self.states[x])}) returned {show(outcomes)}. It must return or "
+                f"yield outcomes, each {_FORM}; a dead end has none."
+            )
+        for count, outcome in enumerate(outcomes):
+            if count == _MOST_OUTCOMES:
+                raise TooLargeError(
+                    f"successors({show(self.states[x])}) gives more than {_MOST_OUTCOMES:,} "
+                    "outcomes. Cut off an endless distribution, and give its tail to one outcome."
+                )
+            try:
+                action, target, probability, cost, *rest = outcome
+                (amounts,) = rest or [{}]
+                row = len(self.values) // 2
+                self.values.extend((probability, cost))
+                for name, amount in amounts.items():
+                    rows, values = self.resources.setdefault(str(name), (array("q"), array("d")))
+                    rows.append(row)
+                    values.append(amount)
+            except (TypeError, ValueError, AttributeError, OverflowError):
+                raise ModelError(
+                    f"successors({show(self.states[x])}) gave {show(outcome)}. "
+                    f"An outcome is {_FORM}."
+                ) from None
+            # An outcome that cannot happen must not widen the search: it often lies out of bounds.
+            y = self.state(target) if probability else x
+            self.indices.extend((x, self.action(action), y))

@@ -1,0 +1,41 @@
+"""The one form that every source of models produces."""
+
+from collections.abc import Callable, Container, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..core.arrays import Flags, Floats
+
+COLUMNS = ("state", "action", "next_state", "probability", "cost")
+
+
+@dataclass(eq=False)
+class Rows:
+    """One row per outcome, in any order and not yet checked.
+
+    Building a model uses the record up, but writes to none of its arrays. Rows that leave a goal
+    may hold anything.
+    """
+
+    states: Sequence[Hashable]
+    actions: Sequence[Hashable]
+    source: NDArray[Any]  # per row: an index into states
+    action: NDArray[Any]  # per row: an index into actions
+    target: NDArray[Any]  # per row: an index into states
+    probability: Floats
+    columns: dict[str, Floats]  # "cost" first, then the resources
+    start: Floats  # per state
+    goal: Flags  # per state
+    place: Callable[[NDArray[Any]], str] | None = None  # where the user finds these rows
+    negated: bool = False  # whether the costs were given as rewards
+    remedy: str = ""  # how to leave out a resource, with {name} for its name
+    doubts: list[str] = field(default_factory=list)  # warnings that may also explain a dead end
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """A name for a resource that clashes with no column of the model's table."""
+    while name in COLUMNS or name in taken:
+        name = f"other_{name}"
+    return name

@@ -1,0 +1,197 @@
+"""A table whose columns are known by role, and whose cells are read as labels or numbers."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
+
+from ...core.arrays import Flags, Floats, Ints
+from ...errors import ModelError
+from ...support.display import some
+from ...support.labels import plain, show
+from ..names import encode, factorize
+from . import numbers
+from .headers import Headers, Layout, key
+
+LEAVE_OUT = "If it is no resource, leave it out with columns={{{name}: None}}."
+_MOST_PLACES = 5
+_SAMPLE = 1_000
+
+
+@dataclass(eq=False)
+class Table:
+    """The index of ``frame`` is what the user knows each row by."""
+
+    frame: pd.DataFrame  # each column is named by its role, or else by its own header
+    layout: Layout
+    from_file: bool = False  # labels were typed, so 1, "1" and " 1.0" are the same
+    decimal: str | None = None  # the decimal mark, where it is known
+    usual_decimal: str | None = "."  # how to read 1.234 if no other cell settles it
+    noun: str = "row"
+
+    def place(self, positions: NDArray[Any]) -> str:
+        """Such as "rows 12 and 13"."""
+        found = list(dict.fromkeys(self.frame.index[positions[:100]]))
+        named = [show(row) for row in found[:_MOST_PLACES]]
+        if len(found) > _MOST_PLACES:
+            named.append("more")
+        if len(named) == 1:
+            return f"{self.noun} {named[0]}"
+        return f"{self.noun}s {', '.join(named[:-1])} and {named[-1]}"
+
+    def labels(self, *roles: str) -> tuple[list[Ints], list[Hashable]]:
+        """Each row's index into the labels that these columns share; -1 for an empty cell."""
+        return encode([self.frame[role] for role in roles], self.from_file)
+
+    def refuse_empty(self, role: str, empty: Flags) -> None:
+        """Raise if a row has no label in this column."""
+        if not empty.any():
+            return
+        positions = np.flatnonzero(empty)
+        cells = _written(self.frame.iloc[positions[0]].tolist())
+        advice = "Write it even where it repeats the row above, and delete totals and notes."
+        if not self.from_file:
+            advice = (
+                "If pandas took a label such as NA for a missing value, read the file with "
+                "read_table, or with keep_default_na=False."
+            )
+        raise ModelError(
+            f"The {role} is empty ({self.place(positions)}), next to "
+            f"{some(map(plain, cells), len(cells))}. {advice}"
+        )
+
+    def numbers(self, name: str, used: Flags, strict: bool = True) -> Floats:
+        """The numbers of the used rows, with NaN for an empty cell and, unless strict, for text."""
+        column = self.frame[name]
+        if _is_real(column):
+            return column.to_numpy(np.float64, na_value=np.nan)
+        codes, distinct = factorize(column)
+        cells = distinct.tolist()
+        values = np.full(len(cells) + 1, np.nan)
+        needed = np.bincount(codes[used] + 1, minlength=len(cells) + 1)[1:]
+        for i in np.flatnonzero(needed).tolist():
+            problem = ""
+            try:
+                value = self._parse(cells[i])
+            except numbers.AmbiguousError:
+                value, problem = None, _ambiguity(cells[i])
+            if value is None and strict and not problem:
+                problem = self._not_a_number(name, cells[i])
+            if problem:
+                place = self.place(np.flatnonzero(used & (codes == i))[:1])
+                raise ModelError(f"Column {name!r} holds {show(cells[i])} ({place}), {problem}")
+            values[i] = np.nan if value is None else value
+        return values[codes]
+
+    def numeric_extras(self) -> list[str]:
+        """The columns with no role, in which at least half of what is written is numbers."""
+        extras = [name for name in self.frame.columns if name not in self.layout.roles]
+        return [name for name in extras if self.is_numeric(name)]
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether at least half of what is written in a column is numbers."""
+        column = self.frame[name].dropna()
+        if _is_real(column):
+            return len(column) > 0 and not is_bool_dtype(column)
+        cells = [cell for cell in column.iloc[:_SAMPLE] if not numbers.is_blank(cell)]
+        count = sum(
+            not isinstance(cell, bool) and numbers.parse(cell, ".") is not None for cell in cells
+        )
+        return 2 * count >= len(cells) > 0
+
+    def _parse(self, cell: object) -> float | None:
+        try:
+            return numbers.parse(cell, self.decimal)
+        except numbers.AmbiguousError:
+            if len(self._marks) == 1:
+                return numbers.parse(cell, next(iter(self._marks)))
+            if not self._marks and "," not in str(cell):
+                return numbers.parse(cell, self.usual_decimal)
+            raise
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the table's numbers are seen to use."""
+        names = [name for name in self.frame.columns if name not in self.layout.labels]
+        texts = [name for name in names if not _is_real(self.frame[name]) and self.is_numeric(name)]
+        return numbers.decimal_marks(cell for name in texts for cell in self.frame[name])
+
+    def _not_a_number(self, name: str, cell: object) -> str:
+        advice = "Write it as 0.25, 25% or 1/4, with no unit."
+        if isinstance(cell, date):
+            advice = "A spreadsheet turns 1/3 into a date: type =1/3 there."
+        if name not in self.layout.roles:
+            advice += " " + LEAVE_OUT.format(name=show(name))
+        return f"which is not a number. {advice}"
+
+
+def from_frame(frame: Any, headers: Headers, where: str = "the table", **facts: Any) -> Table:
+    """A DataFrame as a ``Table``. Its rows are known by their index."""
+    if not isinstance(frame, pd.DataFrame):
+        raise ModelError(
+            f"Expected a pandas DataFrame, not a {type(frame).__name__}. "
+            "Use pandas.DataFrame(...) to make one, or read_table for a file."
+        )
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if headers.score([*frame.columns, *levels]) > headers.score(list(frame.columns)):
+        frame = frame.reset_index(levels, allow_duplicates=True)
+    if not frame.index.is_unique:
+        frame = frame.reset_index(drop=True)
+    titles = list(frame.columns)
+    return tidy(Table(frame, headers.layout, **facts), titles, headers.name(titles, where), where)
+
+
+def tidy(table: Table, titles: Sequence[object], names: Sequence[str | None], where: str) -> Table:
+    """Name a table's columns, and drop its empty rows, comments and repeats of the header."""
+    kept = {i: name for i, name in enumerate(names) if name is not None}
+    frame = table.frame.iloc[:, list(kept)].set_axis(list(kept.values()), axis=1)
+    # Such a row has no number in the last required column, so few rows need a closer look.
+    probe = next(name for name in table.layout.required[-1] if name in frame.columns)
+    title = key(titles[names.index(probe)])
+    suspect = frame[probe].isna().to_numpy(copy=True)
+    if not _is_real(frame[probe]):
+        codes, cells = factorize(frame[probe])
+        odd = [
+            type(c) is str and not c[:1].isdigit() and key(c) in ("", title) for c in cells.tolist()
+        ]
+        suspect |= np.array([*odd, True])[codes]
+    if suspect.any():
+        header = [key(titles[i]) for i in kept]
+        positions = np.flatnonzero(suspect)
+        filled = positions[frame.iloc[positions].notna().any(axis=1).to_numpy()]
+        rows = frame.iloc[filled].astype(object).itertuples(index=False, name=None)
+        suspect[filled] = [_is_filler(row, header) for row in rows]
+        frame = frame[~suspect]
+    if not len(frame):
+        raise ModelError(f"There are no rows in {where}, only a header.")
+    return replace(table, frame=frame)
+
+
+def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
+    cells = _written(row)
+    if not cells or str(cells[0]).startswith("#" if len(cells) == 1 else "# "):
+        return True
+    return [key(cell) for cell in cells] == header
+
+
+def _written(row: Sequence[Any]) -> list[Any]:
+    return [cell for cell in row if pd.isna(cell) is not True and not numbers.is_blank(cell)]
+
+
+def _is_real(column: pd.Series) -> bool:
+    return is_numeric_dtype(column) and not is_complex_dtype(column)
+
+
+def _ambiguity(cell: str) -> str:
+    mark = "comma" if "," in cell else "point"
+    return (
+        f"which is ambiguous: the {mark} may mark decimals or thousands, and the other numbers do "
+        'not settle it. Pass decimal="," or decimal="." with the file, or write the number with no '
+        "thousands mark and with other than three decimals."
+    )

@@ -1,1 +1,0 @@
-"""Models from files, graphs, maps and other packages."""

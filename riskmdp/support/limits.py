@@ -1,0 +1,69 @@
+"""How much work riskmdp takes on before it refuses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from numbers import Real
+from typing import ParamSpec, TypeVar
+
+from ..errors import ModelError, TooLargeError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_WHAT = {
+    "memory": "bytes of working memory",
+    "cells": "cells (pairs of a state and a cost so far)",
+    "variables": "LP variables",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """Past any of these, ``TooLargeError`` is raised before the allocation.
+
+    memory: bytes for the tables of one sweep, beyond the model itself.
+    cells: pairs of a state and a cost so far that one sweep or evaluation may visit.
+    variables: variables of the Pyomo model.
+    """
+
+    memory: float = 3e9
+    cells: float = 3e9
+    variables: float = 5e5
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (isinstance(value, Real) and float(value) > 0):
+                raise ModelError(f"The limit on {field.name} must be above 0, not {value!r}.")
+
+
+def admit(limits: Limits, name: str, needed: float, remedy: str) -> None:
+    """Refuse work that needs more than the limit of this name."""
+    if needed > getattr(limits, name):
+        raise refusal(limits, name, remedy, needed)
+
+
+def refusal(limits: Limits, name: str, remedy: str, needed: float | None = None) -> TooLargeError:
+    """The error for work past the limit of this name."""
+    amount = f"at least {needed:.3g}" if needed else "too many"
+    return TooLargeError(
+        f"This needs {amount} {_WHAT[name]}; the limit is {getattr(limits, name):.3g}. {remedy}, "
+        f"or raise the limit with limits=Limits({name}=...) (--max-{name} on the command line)."
+    )
+
+
+def within_memory(function: Callable[P, T]) -> Callable[P, T]:
+    """Report a machine that has less memory than the limits allow as TooLargeError too."""
+
+    @wraps(function)
+    def guarded(*arguments: P.args, **options: P.kwargs) -> T:
+        try:
+            return function(*arguments, **options)
+        except MemoryError:
+            raise TooLargeError(
+                "The machine refused the memory that this needs. Ask for less (a larger tol or "
+                "step, a lower tau, fewer runs), or allow the process more memory."
+            ) from None
+
+    return guarded

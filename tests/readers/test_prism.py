@@ -1,0 +1,126 @@
+"""Models in the PRISM language."""
+
+import pytest
+
+import riskmdp as rm
+from tests.readers.support import outcomes
+
+stormpy = pytest.importorskip("stormpy")
+
+LADDER = """// A ladder, déjà vu
+mdp
+const int N;
+const double p;
+module climber
+  s : [0..N] init 0;
+  [climb] s<N -> p:(s'=s+1) + 1-p:(s'=s);
+  [climb] s=0 -> (s'=N);
+  [] s=1 -> (s'=0);
+  [rest] s=N -> true;
+endmodule
+label "top" = s=N;
+rewards "time"
+  s=0 : 1;
+  [climb] true : 2;
+endrewards
+rewards "cost"
+  [] true : 7;
+endrewards
+"""
+CHAIN = """dtmc
+const bool fair;
+module coin
+  heads : bool init false;
+  [flip] !heads -> (fair ? 0.5 : 0.1):(heads'=true) + (fair ? 0.5 : 0.9):true;
+endmodule
+rewards [flip] true : 3; endrewards
+"""
+OPTIONS = {"goal": '"top"', "reward": "time", "constants": {"N": 2, "p": 1 / 3}}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text=LADDER, encoding="utf-8-sig", **options):
+        (path := tmp_path / "model.nm").write_text(text, encoding=encoding)
+        return rm.read_prism(path, **OPTIONS | options)
+
+    return read
+
+
+@pytest.mark.parametrize("goal", ['"top"', "top", "s=N", '"top" & s>0'])
+def test_state_and_action_rewards_both_count(read, goal):
+    mdp = read(goal=goal, valuations=True)
+    assert (mdp.start, mdp.goals, mdp.resources) == ({"s=0": 1}, ("s=2",), ("other_cost",))
+    assert outcomes(mdp) == outcomes(
+        [
+            ("s=0", "climb", "s=1", 1 / 3, 3, 0),
+            ("s=0", "climb", "s=0", 2 / 3, 3, 0),
+            ("s=0", "climb#2", "s=2", 1, 3, 0),
+            ("s=1", "climb", "s=2", 1 / 3, 2, 0),
+            ("s=1", "climb", "s=1", 2 / 3, 2, 0),
+            ("s=1", "#1", "s=0", 1, 0, 7),
+        ]
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_encodings(read, encoding):
+    assert outcomes(read(encoding=encoding)) == outcomes(read())
+
+
+def test_a_chain_with_one_unnamed_reward(read):
+    mdp = read(CHAIN, goal="heads", reward=None, constants={"fair": True})
+    assert mdp.states == range(2)
+    assert outcomes(mdp) == [(0, "flip", 0, 0.5, 3), (0, "flip", 1, 0.5, 3)]
+
+
+def test_a_chain_with_no_action_names(read):
+    text = "dtmc module m s : [0..2]; [] s<2 -> (s'=s+1); endmodule rewards true : 1; endrewards"
+    mdp = read(text, goal="s=2", reward=None, constants=None)
+    assert outcomes(mdp) == [(0, "#1", 1, 1, 1), (1, "#1", 2, 1, 1)]
+
+
+def test_the_least_mean_is_storms(read, tmp_path):
+    text = LADDER.replace("[climb] s=0 -> (s'=N);", "[jump] s=1 -> 0.2:(s'=N) + 0.8:(s'=0);")
+    mdp = read(text, constants={"N": 6, "p": 0.4})
+    (path := tmp_path / "plain.nm").write_text(text.split("\n", 1)[1])
+    program, _ = stormpy.instantiate_constants(stormpy.parse_prism_program(path), "N=6,p=0.4")
+    query = stormpy.parse_property('R{"time"}min=? [F "top"]', program)
+    least = stormpy.model_checking(stormpy.build_model(program), query).get_value(0)
+    assert rm.solve(mdp, rm.Mean()).value == pytest.approx(least, rel=1e-4)
+
+
+def test_what_changes_the_meaning_gets_a_warning(read):
+    with pytest.warns(rm.RiskMDPWarning, match="several commands are enabled"):
+        read(LADDER.replace("mdp", "dtmc"))
+    with pytest.warns(rm.RiskMDPWarning, match="2 initial states"):
+        assert len(read(LADDER.replace(" init 0", "") + "init s<2 endinit").start) == 2
+    with pytest.warns(rm.RiskMDPWarning, match="'cost' has negative values"):
+        assert read(LADDER.replace(": 7", ": -7")).resources == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (LADDER, {"constants": {"N": 2}}, r"constants=\{'p'"),
+        (LADDER, {"constants": {"n": 2}}, "Did you mean 'N'"),
+        (LADDER, {"constants": {"N": 0.5, "p": 1}}, "Cannot set the constants"),
+        (LADDER, {"reward": None}, "several rewards.*'time', 'cost'"),
+        (LADDER, {"reward": "tiem"}, "Did you mean 'time'"),
+        (LADDER, {"goal": '"tip"'}, "Did you mean 'top'"),
+        (LADDER, {"goal": "x=1"}, "Cannot use the goal"),
+        (LADDER, {"goal": 'Pmax=? [F "top"]'}, "not a condition"),
+        (LADDER, {"goal": "s=9"}, "None of the 3 reachable states"),
+        (LADDER.replace("endmodule", ""), {}, "Cannot parse model.nm"),
+        (LADDER.replace("mdp", "ctmc"), {}, "only an MDP or a DTMC"),
+        (LADDER.replace("(s'=N)", "(s'=N+1)"), {}, "out of its declared range"),
+        (LADDER.replace("1-p", "0.1"), {}, "sum to"),
+        (LADDER.replace(": 2;", ": -2;"), {}, "cost is negative"),
+        (LADDER.split("rewards")[0], {}, "has no rewards"),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_mistakes_get_one_message(read, capfd, text, options, message):
+    with pytest.raises(rm.ModelError, match=message):
+        read(text, **options)
+    assert capfd.readouterr().out == ""
