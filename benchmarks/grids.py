@@ -18,7 +18,7 @@ def measure(side: int) -> tuple[float, ...]:
     building, mdp = timed(rm.grid_world, ["".join(row) for row in cells])
     seconds, solution = timed(rm.solve, mdp, rm.AVaR(0.95))
     assert solution.gap < 1e-9
-    memory, through = peak(), Problem(model_of(mdp), 0, 0, None).grid("up").cheapest_via
+    memory, through = peak(), Problem(model_of(mdp), [], 0, 0, None).grid("up").cheapest_via
     visited = np.maximum(solution.scan.s.max() - through, 0).sum()
     return side**2, solution.value, visited, building, seconds, memory
 

@@ -25,10 +25,11 @@ if TYPE_CHECKING:
         TooLargeError,
     )
     from .lp.occupancy import OccupancyLP
-    from .measures.avar import AVaR
+    from .measures.avar import AVaR, CVaR
     from .measures.deadlines import Exceeds, VaR
     from .measures.distribution import Distribution
     from .measures.disutility import Disutility
+    from .measures.entropic import Entropic, EVaR
     from .measures.mean import Mean
     from .methods.solution import Solution
     from .model.constructors.environments import from_gymnasium
@@ -45,8 +46,11 @@ __version__ = "0.1.0"
 __all__ = [
     "MDP",
     "AVaR",
+    "CVaR",
     "Distribution",
     "Disutility",
+    "EVaR",
+    "Entropic",
     "Exceeds",
     "InfeasibleError",
     "Limits",
@@ -85,7 +89,9 @@ _HOMES = {
     "support.limits": "Limits",
     "lp.occupancy": "OccupancyLP",
     "model.mdp": "MDP",
-    "measures.avar": "AVaR",
+    "measures.avar": "AVaR CVaR",
+    "measures.entropic": "Entropic EVaR",
+    "model.constructors.maps": "read_map",
     "measures.deadlines": "Exceeds VaR",
     "measures.disutility": "Disutility",
     "measures.mean": "Mean",
@@ -93,7 +99,7 @@ _HOMES = {
     "analysis.simulation": "simulate",
     "methods.solution": "Solution",
     "api.solving": "solve",
-    "model.constructors.roads": "deployment",
+    "model.constructors.roads": "deployment road_network",
     "model.constructors.environments": "from_gymnasium",
     "model.constructors.grids": "grid_world",
     "model.constructors.prism": "read_prism",

@@ -1,5 +1,7 @@
 """Every example in the manual runs, and every link in it leads somewhere."""
 
+import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -8,6 +10,8 @@ import sys
 
 import pytest
 
+import riskmdp as rm
+from riskmdp.policies.controller import Controller
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "models/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -44,3 +48,31 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def public():
+    """Each public function, class and method, by its name."""
+    found = {name: getattr(rm, name) for name in rm.__all__ if name != "plots"}
+    found |= {f"plots.{name}": getattr(rm.plots, name) for name in rm.plots.__all__}
+    found["Controller"] = Controller
+    for name, kind in list(found.items()):
+        if inspect.isclass(kind):
+            members = {key: getattr(kind, key) for key in vars(kind) if key[0] != "_"}
+            found |= {f"{name}.{key}": f for key, f in members.items() if inspect.isroutine(f)}
+    return found
+
+
+@pytest.mark.parametrize("name", public())
+def test_docstring_examples_run(name, tmp_path, monkeypatch):
+    """An example may use ``rm`` and the folder ``models``."""
+    text = inspect.getdoc(public()[name])
+    if "read_prism(" in text:
+        pytest.importorskip("stormpy")
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    examples = doctest.DocTestParser().get_doctest(text, {"rm": rm}, name, None, None)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert not doctest.DocTestRunner(optionflags=flags).run(examples).failed
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

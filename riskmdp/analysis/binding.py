@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Ints, offsets
+from ..core.arrays import Arrays, Ints, offsets
+from ..core.counters import memories
+from ..core.plain import Plain
 from ..core.rules import Rules
 from ..dp.walk import Stuck, Walk, follow, hops
 from ..errors import ModelError
@@ -19,7 +21,8 @@ from ..support.labels import suggest
 def as_table(model: Model, policy: object) -> PolicyTable:
     """The table of a Policy, or of {state: action} or {state: {action: probability}}."""
     if isinstance(policy, Policy):
-        return table_of(policy)
+        _check_resources(model, table := table_of(policy))
+        return table
     if not isinstance(policy, Mapping):
         raise ModelError(
             f"Expected a Policy, such as solution.policy, or a dict {{state: action}}, not a "
@@ -48,38 +51,70 @@ def _draw(state: Hashable, given: Any) -> list[tuple[Hashable, float]]:
     return [(action, p / total) for action, p in given.items() if p > 0]
 
 
-def walks(model: Model, policy: PolicyTable) -> list[tuple[float, Walk]]:
-    """The walk of each of a policy's plans, with its share. Raises unless each surely arrives."""
-    found = []
+def walks(
+    model: Model, plain: Plain[Arrays], policy: PolicyTable, arrives: bool = True
+) -> list[tuple[float, Walk]]:
+    """The walk of each of a policy's plans on a rewriting of the model, with its share.
+
+    Raises if a plan gets stuck or, where it ``arrives``, may circle for ever.
+    """
+    _check_counting(model, policy)
+    found, n = [], plain.states
     for share, rules in policy.plans:
-        if policy.states is not model.states:
-            place = _places(model.states, policy.states)
-            stages = np.arange(policy.stages)[:, None] * len(policy.states)
-            rules = rules.rows(np.where(place < 0, -1, stages + place).ravel())
+        if policy.states is not model.states or model.clock.matters:
+            rules = rules.rows(_rows(model, plain, policy))
         action = rules.action
         if policy.actions is not model.actions:
             rules = rules._replace(action=_places(policy.actions, model.actions)[action])
         try:
-            walk = follow(model.full, rules)
+            walk = follow(plain.model, rules)
         except Stuck as stuck:
-            state = model.states[stuck.state]
+            state = model.states[stuck.state % n]
             if stuck.rule is not None:
                 name = policy.actions[action[stuck.rule]]
                 problem = f"takes {name!r} in state {state!r}, which has no such action."
                 problem += suggest(name, model.actions) if name not in model.actions else ""
-            elif model.dead[stuck.state]:
+            elif model.dead[stuck.state % n]:
                 problem = f"may enter the dead end {state!r}. Avoid it, or make it a goal."
             else:
                 problem = f"may reach state {state!r}, and has no action there. Give it one."
             raise ModelError(f"The policy {problem}") from None
-        if (lost := np.isinf(hops(walk.settled()))).any():
-            state = model.states[walk.state[np.flatnonzero(lost)[-1]]]
+        if arrives and (lost := np.isinf(hops(walk.settled()))).any():
+            state = model.states[walk.state[np.flatnonzero(lost)[-1]] % n]
             raise ModelError(
                 f"From state {state!r} the policy never reaches a goal, so its total cost has no "
                 "distribution. Change its action there."
             )
         found.append((share, walk))
     return found
+
+
+def _check_resources(model: Model, policy: PolicyTable) -> None:
+    """Refuse a model that lacks a resource on which the policy depends."""
+    for name in policy.resources:
+        if name not in model.full.columns:
+            raise ModelError(
+                f"The policy depends on the resource {name!r}, which this model does not have."
+                + suggest(name, model.full.columns)
+            )
+
+
+def _check_counting(model: Model, policy: PolicyTable) -> None:
+    differs = policy.column == "cost" and policy.discount != model.clock.discount
+    if differs and any(rules.changes().any() for _, rules in policy.plans):
+        raise ModelError(
+            f"The policy counts its cost with a discount of {policy.discount:g}, and this model "
+            f"has {model.clock.discount:g}. Build the model with the same discount, or solve it."
+        )
+
+
+def _rows(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> Ints:
+    """The policy's row for each stage, memory and state of the model; -1 where it has none."""
+    memory, place = memories(policy.counters), _places(model.states, policy.states)
+    stages = plain.model.size // (memory * plain.states) if model.clock.matters else policy.stages
+    stage = np.minimum(np.arange(stages), policy.stages - 1)[:, None]
+    first = ((stage * memory + np.arange(memory)) * len(policy.states)).reshape(-1, 1)
+    return np.where(place < 0, -1, first + place).ravel()
 
 
 def _places(labels: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:

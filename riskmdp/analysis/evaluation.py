@@ -1,116 +1,154 @@
-"""The exact distribution of a policy's total cost on a model."""
+"""The exact distribution of a policy's totals on a model."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Arrays, Floats, Ints, gather, offsets, owners
-from ..core.law import Depth, Law, Profile, Uses, mixture
-from ..core.steps import common_step, count, tidy_step
+from ..core.arrays import Arrays, Floats, owners
+from ..core.law import Depth, Profile, mixture
+from ..core.plain import Plain
+from ..core.steps import tidy_step
 from ..dp import forward
 from ..dp.grid import whole_steps
-from ..dp.layers import reachable
-from ..dp.walk import Walk, settled_uses
+from ..dp.moments import Chain
+from ..dp.walk import Walk
 from ..errors import ModelError
 from ..measures.distribution import Distribution
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
+from ..model.rewriting import to_follow
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
-from ..support.limits import Limits, refusal, within_memory
+from ..support.limits import Limits, within_memory
 from .binding import as_table, walks
+from .counting import free_step, on_policy_grid, with_count_in_node
+from .endless import mean_total
+from .profiles import profile_of
 
-ROUNDING_ERROR = 1e-3  # the most that rounding adds to the mean, where the step is ours to choose
 PATIENCE = 3e9  # moves; with no measure named, all of the tail may be wanted
-CHEAP = 3e7  # layers times outcomes
+DISCOUNTED_STEP = 2e-4  # as a share of the widest range of one action's costs over a whole run
 
 
 @within_memory
-def evaluate(mdp: MDP, policy: Policy | Mapping[Hashable, Any]) -> Distribution:
-    """The distribution of the total cost when ``policy`` is followed on ``mdp``.
+def evaluate(
+    mdp: MDP, policy: Policy | Mapping[Hashable, Any], column: str = "cost"
+) -> Distribution:
+    """The distribution of the total cost, or of a resource, when ``policy`` is followed on ``mdp``.
 
     ``policy`` is a Policy, a dict {state: action}, or a dict {state: {action: probability}}.
     """
     model = model_of(mdp)
-    profile = assess(model, as_table(model, policy), Depth(work=PATIENCE), Limits())
-    return Distribution(profile.laws["cost"], profile.means["cost"])
+    if model.known_column(column) != "cost" and model.clock.endless:
+        raise ModelError(
+            f"Runs may go on for ever and resources are not discounted, so only the mean of "
+            f"{column!r} is known, as solution.expected gives it. Give the model stages=."
+        )
+    depths = {column: Depth(work=PATIENCE)}
+    profile = assess(model, as_table(model, policy), depths, Limits())
+    return Distribution(profile.laws[column], profile.means[column], column)
 
 
-def assess(model: Model, policy: PolicyTable, depth: Depth, limits: Limits) -> Profile:
-    """A policy's profile, with the law of its cost to a given depth."""
-    parts, full = [], model.full
-    for share, plain in walks(model, policy):
-        walk, step = _on_one_grid(plain, full.cost, policy, limits)
-        steps = whole_steps(full.cost[walk.outcome], step, "up")
-        law, uses = forward.distribution(walk, steps, step, depth, limits)
-        parts.append((share, profile_of(full, walk, uses, {"cost": law}, len(model.states))))
-    return mixture(parts)
-
-
-def profile_of(
-    model: Arrays, walk: Walk, uses: Floats, laws: dict[str, Law], states: int
+def assess(
+    model: Model, policy: PolicyTable, depths: Mapping[str, Depth], limits: Limits
 ) -> Profile:
-    """The profile of a walk whose rules are used so often."""
-    taken = uses[owners(walk.outcomes)] * walk.probability
-    means = {name: float(taken @ values[walk.outcome]) for name, values in model.columns.items()}
-    state, shape = (
-        walk.state[owners(walk.bounds)] % states,
-        (states, model.action.max(initial=0) + 1),
-    )
-    return Profile(means, laws, Uses(state, model.action[walk.choices(model)], uses, shape))
+    """A policy's profile, with the law of each of some columns to its depth."""
+    step, cut = _discounted_grid(model, policy)
+    length = max(policy.stages - 1, cut or 0)
+    plain = to_follow(model, policy.counters, length, cut, limits)
+    parts = [
+        (share, _assess(plain, walk, policy, depths, step, limits))
+        for share, walk in walks(model, plain, policy)
+    ]
+    profile = mixture(parts)
+    if model.clock.endless and len(model.full.columns) > 1:
+        plain = to_follow(model, policy.counters, length, cut, limits, stops=False)
+        profile.means |= _undiscounted(model, plain, policy)
+    return profile
 
 
-def _on_one_grid(
-    walk: Walk, cost: Floats, policy: PolicyTable, limits: Limits
-) -> tuple[Walk, float]:
-    """A walk and a step such that its rules go by the costs rounded up to that step."""
-    paid, step = cost[walk.outcome], policy.step
-    if step is not None:
-        counted = count(paid, step, policy.rounding)
-        if (counted == count(paid, step, "up")).all():
-            return walk, step
-        if walk.since.any() and policy.rounding == "down":
-            walk = _with_counter(walk, counted.astype(np.int64), limits)
-        elif walk.since.any():
-            finer = common_step(np.append(paid, step))
-            if finer is None:
-                raise ModelError(
-                    f"The policy counts cost in steps of {step:g}, and this model's costs share no "
-                    "step with that. Use simulate, or solve this model."
-                )
-            return walk._replace(since=walk.since * round(step / finer)), finer
-    return walk, _free_step(walk, cost[walk.outcome])
+def _assess(
+    plain: Plain[Arrays],
+    walk: Walk,
+    policy: PolicyTable,
+    depths: Mapping[str, Depth],
+    cost_step: float | None,
+    limits: Limits,
+) -> Profile:
+    counted = plain.counted(policy.column, "up") if policy.step else plain.model.cost
+    profile = None
+    # The total that the rules go by comes first: it is the quickest, and tells of the counters.
+    for column in sorted(depths, key=lambda column: column != policy.column):
+        amounts, depth, counter = plain.counted(column, "up"), depths[column], plain.counter(column)
+        usable = counter is not None and counter.rounding != "down"
+        if profile and usable and profile.laws[column].reaches(depth):
+            continue
+        own = column == policy.column and on_policy_grid(walk, amounts[walk.outcome], policy)
+        if own:
+            followed, step = own
+        else:
+            followed = with_count_in_node(walk, counted[walk.outcome], policy, limits)
+            given = counter.step if counter and usable else cost_step if column == "cost" else None
+            step = given or free_step(followed, amounts[followed.outcome])
+        steps = whole_steps(amounts[followed.outcome], step, "up")
+        law, uses = forward.distribution(followed, steps, step, depth, limits)
+        profile = profile or profile_of(plain, followed, uses)
+        profile.laws[column] = law
+    assert profile is not None
+    for column in depths:
+        paid = plain.counted(column, "up")[walk.outcome]
+        count = paid if column == policy.column else counted[walk.outcome]
+        moments = _Moments(walk, paid, count, replace(policy, plans=[]), limits)
+        profile.laws[column].entropic_parts = ((1.0, moments.entropic),)
+    return profile
 
 
-def _free_step(walk: Walk, paid: Floats) -> float:
-    """A step for a walk whose rules ignore the cost: the exact one, unless needlessly fine."""
-    exact = common_step(paid)
-    if exact and paid.max(initial=0) * ROUNDING_ERROR <= exact:
-        return exact
-    taken = settled_uses(walk, walk.start)[owners(walk.outcomes)] * walk.probability
-    mean, payments = float(taken @ paid), float(taken @ (paid > 0))
-    coarse = tidy_step(ROUNDING_ERROR * mean / payments)
-    return exact if exact and (2 * exact >= coarse or mean / exact * len(paid) < CHEAP) else coarse
+class _Moments:
+    """E[exp(beta C)] on the true amounts, tail and all. The chain is made when first asked for."""
+
+    def __init__(
+        self, walk: Walk, paid: Floats, counted: Floats, policy: PolicyTable, limits: Limits
+    ) -> None:
+        self._walk, self._paid, self._counted = walk, paid, counted
+        self._policy, self._limits = policy, limits
+        self._chain: Chain | None = None
+
+    def entropic(self, beta: float) -> float:
+        """log E[exp(beta C)] / beta, which may be infinite."""
+        if self._chain is None:
+            walk = self._walk._replace(outcome=np.arange(len(self._paid)))
+            walk = with_count_in_node(walk, self._counted, self._policy, self._limits)
+            chance = walk.probability * walk.weight[owners(walk.outcomes)]
+            self._chain = Chain(
+                walk.spans, walk.target, chance, self._paid[walk.outcome], walk.start
+            )
+        return self._chain.entropic(beta)
 
 
-def _with_counter(walk: Walk, counted: Ints, limits: Limits) -> Walk:
-    """Make the policy's own count of the cost a part of the node, so that no rule depends on it."""
-    starts, nothing = np.flatnonzero(walk.start), np.zeros(len(walk.state), np.int64)
-    most = limits.memory / 200
-    pairs = reachable(walk.spans, walk.target, counted, starts, nothing, walk.since.max(), most)
-    if pairs is None:
-        raise refusal(limits, "memory", "Use a shorter horizon or a coarser step")
-    bounds, rule = gather(walk.bounds, pairs.node)
-    pair = owners(bounds)
-    begun = np.where(walk.since[rule] <= pairs.spent[pair], walk.since[rule], -1)
-    latest = np.zeros(len(pairs.node), np.int64)
-    np.maximum.at(latest, pair, begun)
-    holds = begun == latest[pair]
-    wide = walk.select(pairs.node, offsets(holds)[bounds], rule[holds])
-    spent = pairs.spent[owners(wide.spans)] + counted[gather(walk.outcomes, rule[holds])[1]]
-    return wide._replace(
-        start=np.where(pairs.spent == 0, wide.start, 0.0),
-        since=np.zeros_like(wide.since),
-        target=pairs.find(wide.target, spent),
-    )
+def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, int | None]:
+    """Under a discount: the step of the cost, and the number of stages in which it is counted."""
+    if model.clock.discount == 1:
+        return None, None
+    if policy.step and policy.column == "cost":
+        if policy.rounding == "none" and model.clock.stages:
+            return policy.step, None
+        rows = np.concatenate([owners(rules.bounds)[rules.changes()] for _, rules in policy.plans])
+        last_change = int(rows.max(initial=-1)) // policy.width
+        return policy.step, max(model.stages_worth_counting(policy.step), last_change + 1)
+    if model.clock.stages and model.clock.stages * (1 - model.clock.discount) < 10:
+        return None, None
+    step = tidy_step(DISCOUNTED_STEP * (1 - model.clock.discount) * model.spread or 1.0)
+    cut = max(model.stages_worth_counting(step), policy.stages - model.clock.endless)
+    return step, cut
+
+
+def _undiscounted(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> dict[str, float]:
+    """The means of the resources, where the last stage goes on for ever."""
+    means = dict.fromkeys(list(model.full.columns)[1:], 0.0)
+    counted = plain.counted(policy.column, "up")
+    for share, walk in walks(model, plain, policy, arrives=False):
+        walk = with_count_in_node(walk, counted[walk.outcome], policy, Limits())
+        for name in means:
+            means[name] += share * mean_total(walk, plain.model.columns[name][walk.outcome])
+    return means

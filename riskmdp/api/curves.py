@@ -14,9 +14,12 @@ from ..dp.grid import Grid, OutOfReach
 from ..dp.runner import both
 from ..errors import ModelError
 from ..measures.avar import AVaRTerm
+from ..measures.deadlines import ExceedsTerm
 from ..measures.terms import Sum
+from ..methods.infeasible import warn_of_dead_ends
 from ..methods.pricing import EveryThreshold, lateness, lateness_until, least_tied
 from ..methods.problem import FIRST_GAP, Problem
+from ..methods.solution import relative_gap
 from ..model.mdp import MDP, model_of
 from ..support.arguments import level, number
 from ..support.limits import Limits, within_memory
@@ -37,29 +40,30 @@ def frontier(
     """
     if not isinstance(taus, Iterable):
         raise ModelError(f"taus must be a list of levels, such as [0.5, 0.95], not {taus!r}.")
-    levels, problem = (
-        [level(tau) for tau in taus],
-        Problem(model_of(mdp), SWEEP_EFFORT, tol, limits),
-    )
+    levels = [level(tau) for tau in taus]
     highest = AVaRTerm("cost", max(levels, default=0.0))
+    problem = Problem(model_of(mdp), [highest], SWEEP_EFFORT, tol, limits)
 
     def at(sliding: EveryThreshold, tau: float) -> Floats:
         line = sliding.bound
         s = line.rate * (line.first + np.arange(len(line.values)))
         return s + sliding.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
 
+    floor = problem.floor_of(Sum.of(highest))
     while True:
         down, up = _both_ways(problem, partial(EveryThreshold, body=Sum.of(highest)))
         lower = np.array([at(down, tau).min() for tau in levels])
         upper = np.array([at(up, tau).min() for tau in levels])
-        gap = np.max((upper - lower) / np.maximum(upper, 1e-300), initial=0)
+        gap = max(map(partial(relative_gap, floor=floor), upper, lower), default=0.0)
         if gap <= problem.tol:
             break
         problem.refine_for(gap)
     rows, grid, depth = [], up.sweep.grid, highest.depth
     budgets = [grid.cheapest + least_tied(at(up, tau), up.sweep.curve[:, 1]) for tau in levels]
     policies = ((s, problem.policy(grid, [(1.0, up.rules(s))], True)) for s in set(budgets))
-    found = {s: assess(problem.model, policy, depth, problem.limits) for s, policy in policies}
+    found = {
+        s: assess(problem.model, policy, {"cost": depth}, problem.limits) for s, policy in policies
+    }
     for tau, s, bound in zip(levels, budgets, lower, strict=True):
         law, mean = found[s].laws["cost"], found[s].means["cost"]
         rows.append((tau, law.avar(tau), law.quantile(tau), mean, min(bound, law.avar(tau))))
@@ -77,7 +81,9 @@ def deadline_curve(
     No policy passes ``upper_bound``. It is equal to ``probability`` unless the costs were rounded;
     the two curves then lie about ``tol`` apart along the deadlines.
     """
-    problem = Problem(model_of(mdp), SWEEP_EFFORT, tol, limits)
+    problem = Problem(model_of(mdp), [ExceedsTerm("cost", 0.0)], SWEEP_EFFORT, tol, limits)
+    if problem.model.clock.discount < 1 and problem.rounds:  # its first step is a rough one
+        problem.refine(1 / 6)
     if problem.rounds and tol < FIRST_GAP:
         problem.refine(tol / FIRST_GAP)
 
@@ -90,6 +96,7 @@ def deadline_curve(
         return sweep.curve[1:, 0]
 
     down, up = _both_ways(problem, late)
+    warn_of_dead_ends(problem)
     first, start = problem.grid("down").cheapest, problem.grid("up").cheapest
     k = np.arange(first, max(first + len(down), start + len(up) if len(up) else 0))
     return pd.DataFrame(
@@ -109,5 +116,5 @@ def _both_ways(problem: Problem, work: Callable[[Grid], T]) -> tuple[T, T]:
             if down is up:
                 return (result := work(up)), result
             return both(partial(work, down), partial(work, up))
-        except OutOfReach:
-            problem.widen()
+        except OutOfReach as beyond:
+            problem.widen(beyond)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, ModelError, SolverError
 from ..measures.base import Constraint, Measure, constraint_of
+from ..methods.entropic import prepared, solve_alone
 from ..methods.infeasible import solve_or_explain
 from ..methods.method import Method
 from ..methods.problem import Problem
@@ -79,10 +80,14 @@ def solve(
     if method == "lp":
         return by_lp()
     if method != "columns" and not task.constraints:
-        problem = Problem(model, SWEEP_EFFORT, tol, limits, horizon, step, levels)
+        problem = Problem(model, task.terms, SWEEP_EFFORT, tol, limits, horizon, step, levels)
+        if any(term.is_exponential for term in task.terms) and not horizon:
+            return Solution(solve_alone(problem, task))
+        task = prepared(problem, task)
         sweeping = Sweeping(columns() if task.quantile else None)
         return Solution(solve_or_explain(problem, task, sweeping))
-    problem = Problem(model, COLUMNS_EFFORT, tol, limits, horizon, step, levels)
+    problem = Problem(model, task.terms, COLUMNS_EFFORT, tol, limits, horizon, step, levels)
+    task = prepared(problem, task)
     if method is None and _small(problem, task):
         try:  # columns copes with small probabilities that the LP's solver loses
             if (solution := by_lp()).gap <= LP_GAP:
@@ -109,6 +114,10 @@ def _small(problem: Problem, task: Task) -> bool:
     if problem.rounds:
         return False
     grid = problem.grid("up")
-    cap = grid.floor(max(2 * problem.neutral[0], task.depth("cost").total)) if task.bends else 0
+    cap = (
+        grid.floor(max(problem.neutral.mean + problem.neutral.size, task.depth(grid.column).total))
+        if task.bends
+        else grid.cheapest
+    )
     layers = np.maximum(cap - grid.cheapest_via, 0) + 1.0
     return bool(layers @ np.diff(grid.model.choices) <= min(SMALL_LP, problem.limits.variables / 8))

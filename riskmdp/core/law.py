@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .arrays import Floats, Ints
 from .steps import NOISE
 
 LEVEL_NOISE = 1e-9  # the relative error allowed in a probability that is set against 1 - tau
+LEAST_LOG_T = -30.0  # below this, in the totals' own size, EVaR is the worst run's total
 
 
 class Depth(NamedTuple):
@@ -55,6 +56,8 @@ class Law:
     totals: Floats
     masses: Floats
     tail: Tail
+    # The share of each plan, and its entropic risk as a function of beta; none if not known.
+    entropic_parts: tuple[tuple[float, Callable[[float], float]], ...] = ()
 
     @cached_property
     def survival(self) -> Floats:
@@ -90,6 +93,50 @@ class Law:
         """E[f(C)] with the tail at its mean, and the tail's share of that."""
         far = self.tail.mass * f(np.array([self.tail.mean]))[0] if self.tail.mass else 0.0
         return float(self.masses @ f(self.totals) + far), float(far)
+
+    def entropic(self, beta: float) -> float:
+        """log E[exp(beta C)] / beta, with no rounding and the whole tail; it may be infinite."""
+        shares = np.array([share for share, _ in self.entropic_parts])
+        values = np.array([entropic(beta) for _, entropic in self.entropic_parts])
+        if (highest := values.max()) == math.inf:
+            return math.inf
+        return float(highest + np.log1p(shares @ np.expm1(beta * (values - highest))) / beta)
+
+    def evar(self, tau: float) -> float:
+        """The least, over t = 1 / beta, of a function that is convex and infinite up to some t."""
+        from scipy.optimize import minimize_scalar  # it takes a while to import
+
+        rate = -math.log1p(-tau)
+        size = (
+            float(self.masses @ np.abs(self.totals) + self.tail.mass * abs(self.tail.mean)) or 1.0
+        )
+
+        @cache
+        def at(log_t: float) -> float:
+            t = size * math.exp(log_t)
+            return self.entropic(1 / t) + rate * t
+
+        high = 0.0
+        while at(high - 2) == math.inf or at(high) < at(high - 2):
+            high += 2
+        low = high - 4
+        while low > LEAST_LOG_T and at(low) < at(low + 2):
+            low -= 2
+        high = low + 4
+        while at(low) == math.inf and high - low > 1e-9:  # Brent's method needs finite values
+            middle = (low + high) / 2
+            rises = at(middle) < at((middle + high) / 2)
+            if at(middle) < math.inf and rises:
+                high = (middle + high) / 2
+            else:
+                low = middle
+        found = minimize_scalar(at, bounds=(low, high), method="bounded", options={"xatol": 1e-8})
+        return min(float(found.fun), at(low), at(high))
+
+    def reaches(self, depth: Depth) -> bool:
+        """Whether the runs were followed as far as a depth needs them to be."""
+        far_enough = depth.total < self.tail.start or not self.tail.mass
+        return far_enough and self.tail.mass <= min(2 * depth.mass, 1 + NOISE) + NOISE
 
     def resolves_level(self, tau: float) -> bool:
         """Whether the quantile and the AVaR at this level lie before the tail."""
@@ -149,4 +196,5 @@ def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:
     if mass := sum(share for share, _ in tails):
         mean = sum(share * part.mean for share, part in tails) / mass
         tail = Tail(mass, mean, min(part.start for _, part in tails))
-    return Law(totals, masses.astype(float), tail)
+    moments = tuple((p * share, f) for p, law in parts for share, f in law.entropic_parts)
+    return Law(totals, masses.astype(float), tail, moments)

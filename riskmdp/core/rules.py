@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Floats, Ints, gather, offsets, owners
+from .arrays import Flags, Floats, Ints, gather, offsets, owners
 
 
 class Rules(NamedTuple):
@@ -12,8 +12,9 @@ class Rules(NamedTuple):
 
     A row is a state, or ``stage * states + state`` in a plan that counts its actions; the last
     stage lasts for ever. Row i owns the rules ``bounds[i]:bounds[i + 1]``, sorted by ``since``, the
-    cost so far in steps from which each applies; the first has 0. Rules with the same ``since``
-    share the interval, each with its probability.
+    total so far in steps from which each applies. Rules with the same ``since`` share the interval,
+    each with its probability. The first of a row hold for any lower total too, and have 0 unless a
+    total can be below 0.
     """
 
     bounds: Ints
@@ -39,13 +40,22 @@ class Rules(NamedTuple):
         joined: list[Any] = [np.append(*pair) for pair in zip(self[1:], other[1:], strict=True)]
         return Rules(bounds, *joined)
 
+    def changes(self) -> Flags:
+        """Whether each rule takes over from an earlier one of its row."""
+        return later_rules(self.bounds, self.since)
+
     def until(self) -> Floats:
-        """The cost so far, in steps, at which each rule ceases to apply."""
+        """The total so far, in steps, at which each rule ceases to apply."""
         row = owners(self.bounds)
         begins = np.ones(len(row), bool)
         begins[1:] = (np.diff(row) != 0) | (np.diff(self.since) != 0)
-        following = np.append(self.since[begins][1:], 0)[np.cumsum(begins) - 1]
-        return np.where(following > 0, following, np.inf)
+        starts = np.where(self.changes(), self.since, np.inf)[begins]
+        return np.append(starts[1:], np.inf)[np.cumsum(begins) - 1]
+
+
+def later_rules(bounds: Ints, since: Ints) -> Flags:
+    """Whether each rule begins at a higher total than the first of its row."""
+    return since != since[bounds[owners(bounds)]]
 
 
 Plans: TypeAlias = list[tuple[float, Rules]]  # one is drawn, by its probability, as a run begins

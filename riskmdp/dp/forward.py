@@ -29,11 +29,15 @@ def distribution(
 ) -> tuple[Law, Floats]:
     """The law of the total of ``steps``, given per outcome, by which the rules go; and the expected
     uses of each rule."""
+    rules, origin = len(walk.since), 0
+    if steps.min(initial=0) < 0:
+        walk, steps, origin = _never_falling(walk, steps)
+    else:
+        walk = walk._replace(since=np.where(walk.changes(), walk.since, np.minimum(walk.since, 0)))
     walk, steps, knots, rule = _in_order(walk, steps)
     buckets = min(1 << int(steps.max(initial=0)).bit_length(), MOST_BUCKETS)
-    least = max(
-        float(count(max(depth.total, 0), step, "down")) + 1, float(walk.since.max(initial=0))
-    )
+    deadline = float(count(max(depth.total, origin * step), step, "down")) - origin
+    least = max(deadline + 1, float(walk.since.max(initial=0)))
     most = min(4 * limits.cells, limits.memory * LAYER_WORK / 64)
     sums, masses, flow, rest, spent, start, work = run(
         _spread,
@@ -49,11 +53,34 @@ def distribution(
         later = settled_uses(walk, rest)
         to_come = (later[owners(walk.outcomes)] * walk.probability) @ steps
         flow += later
-        begin = float(worth(start, step))
-        tail = Tail(mass, max(float(spent + to_come) / mass * step, begin), begin)
+        begin = float(worth(start + origin, step))
+        tail = Tail(mass, max((float(spent + to_come) / mass + origin) * step, begin), begin)
     uses = np.empty(len(flow))
     uses[rule] = flow
-    return Law(worth(sums, step), masses, tail), uses
+    return Law(worth(sums + origin, step), masses, tail), uses[:rules]
+
+
+def _never_falling(walk: Walk, steps: Ints) -> tuple[Walk, Ints, int]:
+    """Count the least that the total can still be, less the least of all, which is returned.
+
+    One more node and rule lead to the starts, by what each is dearer than the cheapest.
+    """
+    to_goal, starts = walk.cheapest_to_goal(steps), np.flatnonzero(walk.start)
+    origin = int(to_goal[starts].min())
+    steps = steps + to_goal[walk.target] - to_goal[owners(walk.spans)]
+    since = walk.opened().since + to_goal[owners(walk.bounds)] - origin
+    rooted = Walk(
+        state=np.append(walk.state, 0),
+        start=np.append(0 * walk.start, 1.0),
+        bounds=np.append(walk.bounds, len(since) + 1),
+        since=np.append(since, 0),
+        weight=np.append(walk.weight, 1.0),
+        outcomes=np.append(walk.outcomes, len(steps) + len(starts)),
+        target=np.append(walk.target, starts),
+        probability=np.append(walk.probability, walk.start[starts]),
+        outcome=np.append(walk.outcome, 0 * starts),
+    )
+    return rooted, np.append(steps, to_goal[starts] - origin), origin
 
 
 def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Ints, Ints, Ints]:
@@ -257,7 +284,7 @@ def _untie(
     spans, leak, visits = np.zeros(n + 1, np.int64), np.zeros(n), np.empty((n, 1))
     target, weight, size = np.empty(size, np.int64), np.empty(size), 0
     for x in range(low, high):
-        current = -1
+        current = -2 * graph.FAR
         for r in range(walk.bounds[x + 1] - 1, walk.bounds[x] - 1, -1):
             if walk.since[r] <= y and walk.since[r] >= current:
                 current = walk.since[r]

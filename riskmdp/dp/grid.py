@@ -5,21 +5,28 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import Floats, Ints, ProperArrays, owners
+from ..core.plain import Plain
 from ..core.steps import MOST_STEPS, Rounding, count
 from ..errors import TooLargeError
 from ..support.limits import Limits
-from . import graph
+from . import graph, paths
 
 
 class OutOfReach(Exception):
-    """The answer lies at costs far above those that the step was chosen for."""
+    """The answer lies at totals above those that a step or a counter was chosen for.
+
+    ``column`` names the counter and ``total`` how far it must count; None is the grid's own total.
+    """
+
+    def __init__(self, column: str | None = None, total: float = 0.0) -> None:
+        self.column, self.total = column, total
 
 
 def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
     """Costs as integers. Refuses a range that floating point cannot add up."""
-    if cost.max(initial=0) > MOST_STEPS * step:
+    if (largest := max(cost.max(initial=0), -cost.min(initial=0))) > MOST_STEPS * step:
         raise TooLargeError(
-            f"The cost {cost.max():g} is over {MOST_STEPS:.2g} steps of {step:g}, so that floating "
+            f"The cost {largest:g} is over {MOST_STEPS:.2g} steps of {step:g}, so that floating "
             "point cannot add the smaller costs to it. Lower that cost, or drop the action that "
             "has it."
         )
@@ -27,31 +34,59 @@ def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
 
 
 class Grid:
-    """A model at one step. ``tie`` is the cost, per choice, whose least total breaks ties."""
+    """A plain model with the total of one ``column`` in whole steps.
+
+    The steps are the user's own, and may be below 0, but no cycle of them is. So ``detour`` and
+    ``lag``, which are what the sweep goes by, never are. ``tie`` is the cost, per choice and 0 or
+    more, whose least total breaks ties: by default the mean cost, less a constant.
+    """
 
     def __init__(
         self,
-        model: ProperArrays,
-        states: int,
-        tie: Floats,
+        plain: Plain[ProperArrays],
+        *,
+        column: str,
         step: float,
         rounding: Rounding,
         limits: Limits,
+        tie: Floats | None = None,
     ) -> None:
-        self.model, self.tie, self.limits = model, tie, limits
-        self.states = states  # the user's; the model's state z * states + x stands for x
-        self.step, self.rounding = step, rounding
-        self.reach = np.inf  # the highest cost, in steps, that the step is meant for
+        self.plain, self.model, self.limits = plain, plain.model, limits
+        self.column, self.step, self.rounding = column, step, rounding
+        self.tie = plain.running("cost")[1] if tie is None else tie
+        self.reach = np.inf  # the highest total, in steps, that the step is meant for
         self.cells = 0.0  # the most that a sweep has visited
-        self.steps = whole_steps(model.cost, step, rounding)
+        model, amounts = plain.model, plain.counted(column, rounding)
+        self.steps = whole_steps(amounts, step, rounding)
         self.spans = model.spans
         self.source = owners(self.spans)
         self.starts = np.flatnonzero(model.start)
-        spans, source, outcome = graph.reverse(self.spans, model.target)
-        self.cheapest_to_goal = graph.distances(
-            spans, source, self.steps[outcome], np.flatnonzero(model.goal)
-        )
+        self.signed = bool(self.steps.min(initial=0) < 0)
+        if self.signed:
+            self.cheapest_to_goal = self._signed_distances(amounts)
+        else:
+            spans, source, outcome = graph.reverse(self.spans, model.target)
+            goals = np.flatnonzero(model.goal)
+            self.cheapest_to_goal = graph.distances(spans, source, self.steps[outcome], goals)
         self.cheapest = int(self.cheapest_to_goal[self.starts].min())
+
+    def _signed_distances(self, amounts: Floats) -> Ints:
+        model, least = self.model, self.plain.least
+        try:
+            found = paths.cheapest_to_goal(
+                self.spans, model.target, self.steps.astype(float), model.goal, model.order
+            )
+        except paths.NegativeCycle:
+            # Rounding down made it. Round the costs above the cheapest path in their place, and
+            # that path's own cost once: no run's total then rises, and no cycle's is below 0.
+            assert least is not None and self.rounding == "down"
+            above = np.maximum(amounts + least[model.target] - least[self.source], 0)
+            whole = whole_steps(least, self.step, "down")
+            self.steps = (
+                whole_steps(above, self.step, "down") + whole[self.source] - whole[model.target]
+            )
+            return self._signed_distances(amounts)
+        return np.minimum(found, graph.FAR).astype(np.int64)
 
     def floor(self, cost: float) -> int:
         """The most steps that do not exceed a cost."""
@@ -61,7 +96,21 @@ class Grid:
     @cached_property
     def cheapest_from_start(self) -> Ints:
         """The cheapest path from the start to each state."""
-        return graph.distances(self.spans, self.model.target, self.steps, self.starts)
+        if not self.signed:
+            return graph.distances(self.spans, self.model.target, self.steps, self.starts)
+        # A root leads to each start, by what that start's cheapest path is dearer than the least.
+        to_goal, size = self.cheapest_to_goal, self.model.size
+        spans = np.append(self.spans, self.spans[-1] + len(self.starts))
+        target = np.append(self.model.target, self.starts)
+        length = np.append(self.detour, to_goal[self.starts] - self.cheapest)
+        above = graph.distances(spans, target, length, np.array([size]))[:size]
+        return np.where(above < graph.FAR, above + self.cheapest - to_goal, graph.FAR)
+
+    @property
+    def detour(self) -> Ints:
+        """What each outcome adds to the least that the total can still be."""
+        to_goal = self.cheapest_to_goal
+        return self.steps + to_goal[self.model.target] - to_goal[self.source]
 
     @cached_property
     def cheapest_via(self) -> Ints:

@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import numba
@@ -11,6 +12,7 @@ import numpy as np
 from numba.core import event
 
 from ..support.progress import progress
+from ..support.time_limit import heed_time
 
 # A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
 # signal[DONE] at the amount of work it has done.
@@ -20,7 +22,12 @@ A = TypeVar("A")
 B = TypeVar("B")
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_LATECOMERS = "forbid", "_move", "sample"  # few runs need these, and each takes under a second
+_LATECOMERS = (
+    "forbid",
+    "_relax",
+    "_move",
+    "sample",
+)  # few runs need these, and each takes under a second
 _side = threading.local()  # in the second thread of `both`: the event that calls its work off
 
 
@@ -97,12 +104,13 @@ def both(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]:
     off = threading.Event()
     with ThreadPoolExecutor(1, initializer=setattr, initargs=(_side, "off", off)) as pool:
         try:
-            future = pool.submit(second)
+            future = pool.submit(copy_context().run, second)
             return first(), future.result()
         finally:
             off.set()
 
 
 def _heed() -> None:
+    heed_time()
     if hasattr(_side, "off") and _side.off.is_set():
         raise CancelledError

@@ -7,25 +7,29 @@ from ..core.steps import SLIP
 from .runner import DONE, STOP, kernel
 from .walk import Walk
 
+FADED = 1e-12
+
 
 @kernel
 def sample(
     walk: Walk,
     counted: Floats,
     paid: Floats,
+    fade: Floats,
     first: Ints,
     random: np.random.Generator,
     signal: Ints,
 ) -> Floats:
     """Run once from each node in ``first``, and total each column of ``paid[outcome, :]``.
 
-    The rules go by the total of ``counted``, as in the controller.
+    The rules go by the total of ``counted``, as in the controller. The first column is
+    the cost: after each outcome it counts ``fade`` times as much, until it is FADED.
     """
     _, _, bounds, since, weight, outcomes, target, probability, _ = walk
     totals = np.zeros((len(first), paid.shape[1]))
     for i in range(len(first)):
-        x, spent = first[i], 0.0
-        while bounds[x] < bounds[x + 1] and not signal[STOP]:
+        x, spent, worth = first[i], 0.0, 1.0
+        while bounds[x] < bounds[x + 1] and worth > FADED and not signal[STOP]:
             rule, high = bounds[x], bounds[x + 1]
             while high - rule > 1:
                 middle = (rule + high) // 2
@@ -40,7 +44,9 @@ def sample(
                 draw -= probability[e]
                 e += 1
             x, spent = target[e], spent + counted[e]
-            for k in range(paid.shape[1]):
+            totals[i, 0] += worth * paid[e, 0]
+            worth *= fade[e]
+            for k in range(1, paid.shape[1]):
                 totals[i, k] += paid[e, k]
         signal[DONE] = i + 1
     return totals

@@ -56,10 +56,9 @@ class Sweep:
         model = grid.model
         # V is found as its excess over the cheapest path, so a sure cost leaves no rounding noise
         # for 1 / (1 - tau) to magnify.
-        detour = (
-            grid.steps + grid.cheapest_to_goal[model.target] - grid.cheapest_to_goal[grid.source]
+        self.tail = least_mean(
+            model, price.running + price.slope * model.mean(grid.detour), grid.tie
         )
-        self.tail = least_mean(model, price.running + price.slope * model.mean(detour), grid.tie)
         weight, starts = model.start[grid.starts], grid.starts
         excess = self.tail.value[starts] + price.slope * (
             grid.cheapest_to_goal[starts] - grid.cheapest
@@ -103,6 +102,9 @@ class Sweep:
             grid.cheapest_from_start,
             self.tail.choice,
         )
+        if grid.signed:
+            acts = np.flatnonzero(np.diff(bounds))
+            since[bounds[acts]] = np.minimum(grid.cheapest_from_start[acts], 0)
         return Rules(bounds, since, model.action[choice], np.ones(len(since)))
 
     def _visited(self, last: int) -> float:

@@ -7,8 +7,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..core.arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
-from ..core.rules import Rules
-from . import chain
+from ..core.rules import Rules, later_rules
+from . import chain, paths
+from .graph import FAR
 from .runner import kernel, run
 
 
@@ -53,6 +54,23 @@ class Walk(NamedTuple):
     def lasting(self) -> Flags:
         """Whether each rule is one of its node's last, which hold however much more is spent."""
         return self.since == self.since[self.bounds[owners(self.bounds) + 1] - 1]
+
+    def changes(self) -> Flags:
+        """Whether each rule takes over from an earlier one of its node."""
+        return later_rules(self.bounds, self.since)
+
+    def opened(self) -> "Walk":
+        """The walk with each node's first rules beginning below any total."""
+        return self._replace(since=np.where(self.changes(), self.since, -FAR))
+
+    def cheapest_to_goal(self, steps: Ints) -> Ints:
+        """Per node: 0 if no step is below 0, and otherwise the least total of steps to come."""
+        if steps.min(initial=0) >= 0:
+            return np.zeros(len(self.state), np.int64)
+        ends, order = np.diff(self.bounds) == 0, np.arange(len(self.state))[::-1].copy()
+        length = steps.astype(float)
+        found = paths.cheapest_to_goal(self.spans, self.target, length, ends, order)
+        return np.where(np.isfinite(found), found, 0).astype(np.int64)
 
     def settled(self) -> "Walk":
         """The walk once so much is spent that the rules change no more."""
@@ -135,11 +153,11 @@ def _explore(
     return met, choice, -1, -1
 
 
-def hops(walk: Walk) -> Floats:
-    """The fewest moves from each node to a goal; infinite where there is no way."""
+def hops(walk: Walk, among: Flags | None = None) -> Floats:
+    """The fewest moves from each node to a goal, or to one ``among`` these; infinite if no way."""
     n = len(walk.state)
     edges = csr_array((np.ones(len(walk.target)), walk.target, walk.spans), shape=(n, n))
-    goals = np.flatnonzero(np.diff(walk.bounds) == 0)
+    goals = np.flatnonzero(np.diff(walk.bounds) == 0 if among is None else among)
     if not len(goals):
         return np.full(n, np.inf)
     return np.asarray(dijkstra(edges.T, indices=goals, min_only=True, unweighted=True))

@@ -78,7 +78,7 @@ class Columns(Method):
     def optimise(self, task: Task, grid: Grid, precision: float, plans: bool) -> Found:
         pool: list[Column] = []
         linear = task.linear(grid)
-        first = Generation(self._solver, linear, grid, task.depth("cost"), pool)
+        first = Generation(self._solver, linear, grid, task.depth(grid.column), pool)
         best = first.run(precision)
         if plans and precision <= EXACT and task.objective != MEAN_COST:
             best = best._replace(parts=self._least_mean(first, best, grid).parts)

@@ -14,7 +14,8 @@ from ..errors import ModelError, TooLargeError, warn
 from ..measures.base import Constraint, Measure, sum_of
 from ..measures.deadlines import ExceedsTerm
 from ..measures.mean import MEAN_COST, MeanTerm
-from ..measures.terms import Sum
+from ..measures.terms import Sum, Term
+from ..methods.entropic import prepared
 from ..methods.infeasible import solve_or_explain
 from ..methods.pricing import EveryThreshold, avar_part
 from ..methods.problem import Problem
@@ -65,19 +66,26 @@ class OccupancyLP:
         tol: float = 0.01,
         limits: Limits | None = None,
     ) -> None:
-        self._task = task = known_task(model := model_of(mdp), objective, constraints)
-        self._problem = problem = Problem(model, LP_EFFORT, tol, limits, horizon, step, levels)
-        max_cost = None if max_cost is None else number(max_cost, "max_cost", 0)
+        task = known_task(model := model_of(mdp), objective, constraints)
+        self._problem = problem = Problem(
+            model, task.terms, LP_EFFORT, tol, limits, horizon, step, levels
+        )
+        self._task = task = prepared(problem, task)
+        max_cost = (
+            None
+            if max_cost is None
+            else number(max_cost, "max_cost", -np.inf if model.signed else 0)
+        )
         while True:
             try:
                 grid = problem.grid("up")
                 s, cap = _first_guess(task, grid)
                 break
-            except OutOfReach:
-                problem.widen()
+            except OutOfReach as beyond:
+                problem.widen(beyond)
         if max_cost is not None:
             cap = int(min(count(max_cost, grid.step, "up"), MOST_STEPS))
-        cap = max(cap, grid.floor(task.depth("cost").total) + 1)
+        cap = max(cap, grid.floor(task.depth(grid.column).total) + 1)
         augmented = _uncapped(problem, grid) if problem.horizon and max_cost is None else None
         tau = task.tau
         if tau is None:
@@ -114,12 +122,26 @@ class OccupancyLP:
 
     def expected(self, column: str = "cost") -> Any:
         """A Pyomo expression for the expected total of the cost, or of a resource."""
-        return self._program.helper(MeanTerm(self._problem.model.known_column(column)))
+        return self._helper(MeanTerm(self._problem.model.known_column(column)))
 
     @within_memory
-    def exceeds(self, t: float) -> Any:
-        """A Pyomo expression for P(C > t). The model grows if t lies past its cap."""
-        return self._program.helper(ExceedsTerm("cost", number(t, "The deadline")))
+    def exceeds(self, t: float, column: str = "cost") -> Any:
+        """A Pyomo expression for the probability that the total cost, or that of a resource, is
+        above t. The model grows if it does not count that far."""
+        column = self._problem.model.known_column(column)
+        return self._helper(ExceedsTerm(column, number(t, "The deadline")))
+
+    def _helper(self, term: Term) -> Any:
+        program, problem = self._program, self._problem
+        built = program.augmented
+        problem.return_to(built.grid)
+        problem.include([term])
+        if (grid := problem.grid("up")) is not built.grid:
+            same = grid.column == built.grid.column
+            program.rebuild(
+                grid, int(count(program.max_cost, grid.step, "up")) if same else grid.cheapest
+            )
+        return program.helper(term)
 
     def visits(self, state: Hashable, action: Hashable = ANY) -> Any:
         """A Pyomo expression for the expected number of times that ``action`` is taken in
@@ -154,7 +176,7 @@ class OccupancyLP:
         """
         program, m, s_grid = self._program, self.model, _known_grid(s_grid)
         edits, problem = Edits(m, program.built), self._problem
-        problem.step = self.step
+        problem.return_to(program.augmented.grid)
         if edits.pin or isinstance(s_grid, list):
             problem = copy(problem)
             problem.fixed = True
@@ -165,7 +187,7 @@ class OccupancyLP:
             solution = Solution(solve_or_explain(problem, task, method))
         finally:
             if (grid := program.augmented.grid).rounding == "down" and not problem.horizon:
-                problem.step = grid.step
+                problem.return_to(grid)
                 program.rebuild(problem.grid("up"), program.augmented.cap)
         if edits.own_objective:
             solution.objective = None
@@ -243,11 +265,11 @@ class OccupancyLP:
 
 def _first_guess(task: Task, grid: Grid) -> tuple[int, int]:
     """The best s without constraints, and a cap that covers that optimum, in steps."""
-    if task.quantile:
+    if task.quantile and task.quantile.column == grid.column:
         s = least_deadline(grid, task.quantile.level or 0.0)
         return s, s + 1
     if task.tau is None:
-        return 0, 0
+        return 0, min(grid.cheapest, 0)
     sliding = EveryThreshold(grid, Sum.of(task.thresholds[0]))
     return sliding.best(), int(count(sliding.bound.values.min(), grid.step, "up"))
 
@@ -269,7 +291,7 @@ def _known_grid(s_grid: Any) -> list[float] | str | None:
         return s_grid
     if isinstance(s_grid, str) or not isinstance(s_grid, Iterable) or not (values := list(s_grid)):
         raise ModelError(f"s_grid must be 'all' or a list of values of s, not {s_grid!r}.")
-    return np.unique([number(s, "Each s", 0) for s in values]).tolist()
+    return np.unique([number(s, "Each s") for s in values]).tolist()
 
 
 def _place(kind: str, label: Any, labels: Sequence[Hashable]) -> int:

@@ -23,7 +23,7 @@ class Scan:
         self._weight, self._tau = avar_part(posed.task.objective)
         self._listed = isinstance(s_grid, list)
         if posed.edits.blind:
-            first = 0 if posed.edits.uses_s else posed.grid.cheapest
+            first = min(posed.grid.cheapest, 0) if posed.edits.uses_s else posed.grid.cheapest
             self._search = Search(posed.grid, first, posed.varies)
             if not posed.edits.own_objective:  # constraints of any kind only raise the optimum
                 self._search.add(relaxed(posed.grid, posed.task.objective))
@@ -61,14 +61,14 @@ class Scan:
         if self._listed:
             asked = count(np.array(self._s_grid), posed.grid.step, "none").tolist()
         elif self._s_grid == "all":
-            asked = list(range(self._top + 1))
+            asked = list(range(min(posed.grid.cheapest, 0), self._top + 1))
         else:
             asked = (
                 [EveryThreshold(posed.grid, objective).best()]
-                if posed.free and all_slide(objective)
+                if posed.free and all_slide(posed.grid, objective)
                 else []
             )
-        top = int(np.ceil(max(asked, default=0)))
+        top = int(np.ceil(max(asked, default=posed.grid.cheapest)))
         posed.program.cover(top, f"s = {worth(top, posed.grid.step):g}")
         return list(asked)
 
@@ -106,7 +106,7 @@ class Scan:
             search.add(self._cone(s, value))
         if value < np.inf and (prices := np.nan_to_num(posed.prices)).any():
             measure, constant = lagrangian(posed.task.objective, posed.task.constraints, prices)
-            if all_slide(measure):
+            if all_slide(posed.grid, measure):
                 search.add(EveryThreshold(posed.grid, measure).bound.plus(constant))
 
     def _cone(self, s: float, value: float) -> Cone:

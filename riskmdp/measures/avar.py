@@ -8,25 +8,30 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.law import Depth, Profile
 from ..core.steps import count
-from ..support.arguments import level
+from ..support.arguments import column_name, level
 from .base import Measure
-from .terms import Sum, Term
+from .terms import Sum, Term, on_column
 
 
 @dataclass(frozen=True, repr=False)
 class AVaR(Measure):
-    """The mean of the worst 1 - tau of the runs, also called CVaR."""
+    """The mean of the worst 1 - tau of the runs, also called CVaR, by the total of ``column``."""
 
     tau: float
+    column: str = "cost"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tau", level(self.tau))
+        column_name(self.column)
 
     def _sum(self) -> Sum:
-        return Sum.of(AVaRTerm("cost", self.tau))
+        return Sum.of(AVaRTerm(self.column, self.tau))
 
     def __repr__(self) -> str:
-        return f"AVaR({self.tau:.15g})"
+        return f"AVaR({self.tau:.15g}{on_column(self.column)})"
+
+
+CVaR = AVaR
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class AVaRTerm(LevelTerm):
 
     @property
     def measure(self) -> AVaR:
-        return AVaR(self.tau)
+        return AVaR(self.tau, self.column)
 
     def value(self, profile: Profile) -> float:
         return profile.laws[self.column].avar(self.tau)

@@ -5,42 +5,46 @@ from dataclasses import dataclass
 from ..core.arrays import Floats
 from ..core.law import Depth, Profile
 from ..core.steps import NOISE, count
-from ..support.arguments import level, number
+from ..support.arguments import column_name, level, number
 from .avar import LevelTerm
 from .base import Measure
-from .terms import Bound, Sum, Term
+from .terms import Bound, Sum, Term, on_column
 
 
 @dataclass(frozen=True, repr=False)
 class Exceeds(Measure):
-    """P(C > t), the probability of missing the deadline t."""
+    """P(C > t), the probability of missing the deadline t, for the total C of ``column``."""
 
     t: float
+    column: str = "cost"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "t", number(self.t, "The deadline"))
+        column_name(self.column)
 
     def _sum(self) -> Sum:
-        return Sum.of(ExceedsTerm("cost", self.t))
+        return Sum.of(ExceedsTerm(self.column, self.t))
 
     def __repr__(self) -> str:
-        return f"Exceeds({self.t:.15g})"
+        return f"Exceeds({self.t:.15g}{on_column(self.column)})"
 
 
 @dataclass(frozen=True, repr=False)
 class VaR(Measure):
-    """The least t with P(C <= t) >= tau."""
+    """The least t with P(C <= t) >= tau, for the total C of ``column``."""
 
     tau: float
+    column: str = "cost"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tau", number(level(self.tau), "VaR's tau", 0, strict=True))
+        column_name(self.column)
 
     def _sum(self) -> Sum:
-        return Sum.of(VaRTerm("cost", self.tau))
+        return Sum.of(VaRTerm(self.column, self.tau))
 
     def __repr__(self) -> str:
-        return f"VaR({self.tau:.15g})"
+        return f"VaR({self.tau:.15g}{on_column(self.column)})"
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,11 @@ class ExceedsTerm(Term):
 
     t: float
 
+    is_probability = True
+
     @property
     def measure(self) -> Exceeds:
-        return Exceeds(self.t)
+        return Exceeds(self.t, self.column)
 
     @property
     def depth(self) -> Depth:
@@ -75,7 +81,7 @@ class VaRTerm(LevelTerm):
 
     @property
     def measure(self) -> VaR:
-        return VaR(self.tau)
+        return VaR(self.tau, self.column)
 
     def value(self, profile: Profile) -> float:
         return profile.laws[self.column].quantile(self.tau)

@@ -9,14 +9,14 @@ from ..support.arguments import level, number
 
 
 class Distribution:
-    """The total cost C, as atoms and a far tail of known mass and mean.
+    """The total C of the cost or of a resource, as atoms and a far tail of known mass and mean.
 
     With rounded costs the atoms are those of the costs rounded up, so ``value_at_risk``, ``avar``
     and ``exceeds`` never understate. ``mean`` is exact either way.
     """
 
-    def __init__(self, law: Law, mean: float) -> None:
-        self._law, self._mean = law, mean
+    def __init__(self, law: Law, mean: float, column: str = "cost") -> None:
+        self._law, self._mean, self._column = law, mean, column
 
     def mean(self) -> float:
         """E[C]."""
@@ -37,12 +37,25 @@ class Distribution:
         self._warn_unless(self._law.resolves_deadline(number(t, "The deadline")))
         return self._law.exceeds(t)
 
+    def entropic(self, beta: float) -> float:
+        """log E[exp(beta C)] / beta, with no rounding and the whole tail; it may be infinite."""
+        return self._law.entropic(number(beta, "beta", 0, strict=True))
+
+    def evar(self, tau: float) -> float:
+        """The entropic value at risk, with no rounding and with the whole tail."""
+        return self._law.evar(tau) if level(tau) else self._mean
+
     def to_frame(self) -> pd.DataFrame:
-        """Columns ``cost``, ``probability`` and ``tail``. A last row holds the far tail."""
+        """Columns ``cost`` (or the resource), ``probability`` and ``tail``.
+
+        A last row holds the far tail.
+        """
         law = self._law
         frame = pd.DataFrame(
             {
-                "cost": np.append(law.totals, law.tail.mean),
+                self._column if self._column != "tail" else "total": np.append(
+                    law.totals, law.tail.mean
+                ),
                 "probability": np.append(law.masses, law.tail.mass),
                 "tail": np.arange(len(law.totals) + 1) == len(law.totals),
             }
@@ -56,7 +69,7 @@ class Distribution:
         if not resolved:
             tail = self._law.tail
             warn(
-                f"The distribution was followed up to a cost of {tail.start:g}, which "
+                f"The distribution was followed up to a total of {tail.start:g}, which "
                 f"{tail.mass:.3g} of the runs pass. The figure asked for lies among those runs, "
                 "and is an upper bound."
             )
@@ -65,3 +78,8 @@ class Distribution:
 def law_of(distribution: Distribution) -> Law:
     """The law inside a distribution."""
     return distribution._law
+
+
+def column_of(distribution: Distribution) -> str:
+    """What a distribution is the total of: "cost" or a resource."""
+    return distribution._column

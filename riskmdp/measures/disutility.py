@@ -56,6 +56,9 @@ class DisutilityTerm(Term):
             )
         return value
 
+    def expectation(self, profile: Profile) -> float:
+        return profile.laws[self.column].average(self.pay)[0]
+
     def straightened(self, edge: float, step: float) -> Term:
         return StraightenedTerm(self.column, self, edge, step)
 

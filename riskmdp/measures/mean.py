@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..core.arrays import Floats
 from ..core.law import Profile
+from ..support.arguments import column_name
 from .base import Measure
 from .terms import Sum, Term
 
@@ -13,6 +14,9 @@ class Mean(Measure):
     """The expected total of the cost, or of a resource."""
 
     column: str = "cost"
+
+    def __post_init__(self) -> None:
+        column_name(self.column)
 
     def _sum(self) -> Sum:
         return Sum.of(MeanTerm(self.column))

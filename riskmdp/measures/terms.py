@@ -28,6 +28,8 @@ class Term:
     is_quantile: ClassVar[bool] = False  # it is the least b at which ``bound(b)`` holds
     bends_for_ever: ClassVar[bool] = False  # it is linear once ``straightened``
     stands_alone: ClassVar[bool] = False  # it can be no part of a sum
+    is_exponential: ClassVar[bool] = False  # alone, it has a Bellman equation of its own
+    is_probability: ClassVar[bool] = False  # it is the chance of passing a deadline
 
     @property
     def measure(self) -> "Measure":
@@ -40,6 +42,11 @@ class Term:
         return None
 
     @property
+    def rate(self) -> float:
+        """The beta of its exponential, or 0."""
+        return 0.0
+
+    @property
     def depth(self) -> Depth:
         """How far the runs must be followed for ``value``."""
         return Depth()
@@ -47,6 +54,18 @@ class Term:
     def value(self, profile: Profile) -> float:
         """Its value under a policy."""
         raise NotImplementedError
+
+    def expectation(self, profile: Profile) -> float:
+        """E[pay(C)], with nothing straightened. For most terms that is the value."""
+        return self.value(profile)
+
+    def from_expectation(self, expectation: float) -> tuple[float, float]:
+        """The value that goes with an expectation, and how fast it rises with it."""
+        return expectation, 1.0
+
+    def centred(self, total: float) -> "Term":
+        """The same term, with a ``pay`` that is of a handy size near this total."""
+        return self
 
     def bound(self, most: float) -> "Bound":
         """The same as ``term <= most``, on a term that can be in a sum."""
@@ -134,6 +153,11 @@ class Sum:
         if self.only:
             return str(self.only.measure)
         return " + ".join(f"{weight:g} * {term.measure}" for weight, term in self.parts) or "0"
+
+
+def on_column(column: str) -> str:
+    """The column as the last argument in a measure's repr."""
+    return "" if column == "cost" else f", {column!r}"
 
 
 class Bound(NamedTuple):

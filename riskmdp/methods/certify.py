@@ -12,6 +12,7 @@ from ..dp.runner import both
 from ..errors import ModelError, SolverError, TooLargeError
 from ..measures.terms import Bound
 from ..policies.table import PolicyTable
+from .entropic import with_safe_tail
 from .method import EXACT, Found, Infeasible, Method
 from .problem import Problem
 from .quantile import keep_deadline
@@ -43,8 +44,8 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
     while True:
         try:
             solution = _bracket(problem, task, method)
-        except OutOfReach:
-            problem.widen()
+        except OutOfReach as beyond:
+            problem.widen(beyond)
             continue
         if solution is None:
             doubts += 1
@@ -55,7 +56,9 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             except TooLargeError:
                 raise Infeasible from None
             continue
-        settled = problem.fixed or problem.horizon or not problem.rounds
+        settled = (
+            problem.fixed or problem.horizon or not (problem.rounds or problem.hides_resources)
+        )
         if settled or solution.gap <= max(problem.tol, EXACT):
             return solution
         stands = (
@@ -82,7 +85,7 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
     up = problem.grid("up")
     down = problem.grid("down") if rounded else up
     if task.curved:
-        task = replace(task, span=1.5 * problem.neutral[0])
+        task = replace(task, span=problem.neutral.mean + problem.neutral.size / 2)
 
     def above() -> Attempt | None:
         try:
@@ -105,22 +108,28 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
         found, policy, profile = answer
         if _straight_enough(task, up, profile):
             break
-        task = replace(task, span=1.5 * task.span + up.step)
+        task = replace(
+            task, span=task.span + (task.span - min(up.cheapest * up.step, 0)) / 2 + up.step
+        )
     value, others = method.judge(task, profile)
+    lower, slope = lower if rounded else found.lower, 1.0
+    if only := task.objective.only:
+        lower, slope = only.from_expectation(lower)
     checks = [
-        Check(str(row), row.most, achieved, row.most - achieved, price)
+        Check(str(row), row.most, achieved, row.most - achieved, slope * price)
         for row, price in zip(task.constraints, found.prices, strict=True)
         for achieved in [row.body.value(profile)]
     ]
     return Answer(
         objective=task.objective,
         value=float(value),
-        lower_bound=float(min(lower if rounded else found.lower, value)),
+        lower_bound=float(min(lower, value)),
         method=method.name,
         policy=policy,
         profile=profile,
         scan=found.scan,
         checks=checks + others,
+        floor=problem.floor_of(task.objective),
     )
 
 
@@ -152,9 +161,16 @@ def _keep_bounds(
 
     def attempt(asked: Task) -> Attempt:
         found = method.optimise(asked, grid, precision, plans=True)
-        policy = problem.policy(grid, found.plans, task.bends or method.edited)
-        depth = task.depth("cost").join(Depth(total=method.depth()))
-        return Attempt(found, policy, assess(problem.model, policy, depth, problem.limits))
+        policy = problem.policy(
+            grid,
+            with_safe_tail(problem, task, grid, found.plans),
+            counts=task.bends or method.edited,
+            mixes=bool(task.constraints) or method.edited,
+        )
+        depths = task.depths
+        depths[grid.column] = task.depth(grid.column).join(Depth(total=method.depth()))
+        depths |= {c.column: task.depth(c.column) for c in grid.plain.counters}
+        return Attempt(found, policy, assess(problem.model, policy, depths, problem.limits))
 
     first = answer = attempt(task)
     if not kept or not _straight_enough(task, grid, first.profile):
@@ -162,14 +178,26 @@ def _keep_bounds(
     rows = task.rows
     bounds = np.array([row.most for row in rows])
 
+    floors = [problem.floor_of(row.body) for row in rows]
+
     def excess(answer: Attempt, noise: float) -> np.ndarray:
         over = np.array([row.body.value(answer.profile) for row in rows]) - bounds
-        return over * ((over > noise * np.abs(bounds) + 1e-15) & (np.arange(len(rows)) < kept))
+        return np.where(
+            (over > noise * np.maximum(np.abs(bounds), floors) + 1e-15)
+            & (np.arange(len(rows)) < kept),
+            over,
+            0.0,
+        )
 
     asked = bounds.copy()
     for repairs in range(MOST_REPAIRS):
         if not (over := excess(answer, KEPT)).any():
             return answer._replace(found=first.found)
+        if np.isinf(over).any():
+            raise ModelError(
+                f"{task.constraints[int(over.argmax())]} was not kept: the best policy goes on for "
+                "ever, and resources are not discounted. Give the model stages=."
+            )
         asked -= over * 1.1 * 2**repairs
         lowered = tuple(Bound(row.body, b) for row, b in zip(rows, asked, strict=True))
         try:
@@ -194,7 +222,7 @@ def _keep_bounds(
 def _straight_enough(task: Task, grid: Grid, profile: Profile) -> bool:
     """Whether the runs past the span add nothing more to any disutility than a straight line."""
     for term in task.curved:
-        true = profile.laws[term.column].average(term.pay)[0]
+        true = term.expectation(profile)
         if true - task.straightened(term, grid).value(profile) > STRAIGHT * abs(true):
             return False
     return True

@@ -4,9 +4,9 @@ from contextlib import suppress
 from copy import copy
 from decimal import ROUND_CEILING, Context
 
-from ..errors import InfeasibleError, SolverError, TooLargeError
+from ..errors import InfeasibleError, SolverError, TooLargeError, warn
 from ..measures.base import constraint_of
-from ..measures.deadlines import ExceedsTerm, VaRTerm
+from ..measures.deadlines import VaRTerm
 from ..measures.terms import Bound, Sum
 from .certify import certify
 from .method import Infeasible, Method
@@ -18,12 +18,23 @@ from .task import Task
 def solve_or_explain(problem: Problem, task: Task, method: Method) -> Answer:
     """``certify``, with an error that a user can act on."""
     try:
-        return certify(problem, task, method)
+        answer = certify(problem, task, method)
+        if task.quantile or any(term.is_probability for term in task.objective.terms):
+            warn_of_dead_ends(problem)
+        return answer
     except Infeasible:
         pass
     held = copy(problem)
     held.fixed = True  # the step that showed the fault will do to measure it
-    raise _explain(held, task.constraints, method.for_diagnosis())
+    error = _explain(held, task.constraints, method.for_diagnosis())
+    error.args = (f"{error} {problem.model.left_out()}".strip(),)
+    raise error
+
+
+def warn_of_dead_ends(problem: Problem) -> None:
+    """A policy that may fail can be likelier to keep a deadline than any that surely arrives."""
+    if left_out := problem.model.left_out():
+        warn(f"A policy that may never arrive could keep the deadline more often. {left_out}")
 
 
 def _explain(problem: Problem, rows: tuple[Bound, ...], method: Method) -> InfeasibleError:
@@ -71,7 +82,7 @@ def _explain(problem: Problem, rows: tuple[Bound, ...], method: Method) -> Infea
 def _lateness(row: Bound) -> Bound | None:
     """A constraint as a bound on the chance of passing a deadline, if it is one."""
     late = row.body.only.bound(row.most) if row.body.only else None
-    return late if late and isinstance(late.body.only, ExceedsTerm) else None
+    return late if late and late.body.terms[0].is_probability else None
 
 
 def _above(bound: float) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.evaluation import profile_of
+from ..analysis.profiles import profile_of
 from ..core.arrays import Floats
 from ..core.law import Depth, Profile
 from ..core.rules import Rules
@@ -76,14 +76,19 @@ def avar_part(body: Sum) -> tuple[float, float]:
     return next(((w, term.level or 0.0) for w, term in body if term.has_threshold), (0.0, 0.0))
 
 
-def slides(term: Term) -> bool:
+def at_goal(grid: Grid, term: Term) -> bool:
+    """Whether a term is paid by the grid's total as a run ends. Others are running costs."""
+    return term.bends and term.column == grid.column
+
+
+def slides(grid: Grid, term: Term) -> bool:
     """Whether one sweep serves every s for this term, since only the budget left matters."""
-    return term.has_threshold or not term.bends
+    return term.has_threshold or not at_goal(grid, term)
 
 
-def all_slide(body: Sum) -> bool:
+def all_slide(grid: Grid, body: Sum) -> bool:
     """Whether one sweep serves every s for a whole sum."""
-    return all(map(slides, body.terms))
+    return all(slides(grid, term) for term in body.terms)
 
 
 def at_threshold(body: Sum, grid: Grid, s: float) -> Sum:
@@ -94,7 +99,7 @@ def at_threshold(body: Sum, grid: Grid, s: float) -> Sum:
 
 def least_tied(values: Floats, means: Floats) -> int:
     """The place of the least value, and among its equals of the least mean."""
-    means = np.where(values <= values.min() * (1 + TIE), means, np.inf)
+    means = np.where(values <= values.min() + TIE * abs(values.min()), means, np.inf)
     return int(np.argmax(means <= means.min() * (1 + TIE)))
 
 
@@ -108,20 +113,20 @@ def admit_budget(grid: Grid, budget: int) -> None:
 class EveryThreshold:
     """A sum of AVaR and means, at every s that could be its best and at ``least``."""
 
-    def __init__(self, grid: Grid, body: Sum, least: int = 0) -> None:
+    def __init__(self, grid: Grid, body: Sum, least: int | None = None) -> None:
         model, (weight, tau) = grid.model, avar_part(body)
-        rate, running = weight * grid.step, _running(grid, body)
+        rate, (constant, running) = weight * grid.step, running_sum(grid, body)
         self.sweep = sweep = Sweep(grid, Price(running, rate / (1 - tau), np.zeros(1)))
         self._rate, floor = rate, float(sweep.curve[0, 0])
         if rate:
             floor = float(model.start @ least_mean(model, running).value) if running.any() else 0.0
             # No AVaR is below the least mean, so a task far past the limits is refused at once.
-            mean = 0 if running.any() else grid.cheapest + sweep.curve[0, 0] / sweep.price.slope
+            mean = grid.cheapest + (0 if running.any() else sweep.curve[0, 0] / sweep.price.slope)
             sweep.extend(
-                max(least, int(min(mean, 2**62))),
+                max(grid.cheapest if least is None else least, int(min(mean, 2**62))),
                 lambda: np.floor((self._values().min() - floor) / rate + SLIP),
             )
-        self.bound = Line(grid.cheapest, self._values(), rate, floor)
+        self.bound = Line(grid.cheapest, self._values(), rate, floor).plus(constant)
 
     def best(self) -> int:
         """The s with the least value, and among those with the least mean."""
@@ -145,7 +150,7 @@ class OneThreshold:
 
     def __init__(self, grid: Grid, body: Sum, s: int) -> None:
         weight, tau = avar_part(body)
-        bending = at_threshold(body, grid, s).where(lambda term: term.bends)
+        bending = at_threshold(body, grid, s).where(lambda term: at_goal(grid, term))
         last_bends = (min(term.last_bend(grid.step), MOST_STEPS) for term in bending.terms)
         budget = int(max([grid.cheapest, *last_bends]))
         admit_budget(grid, budget)
@@ -153,10 +158,11 @@ class OneThreshold:
         paid = sum((w * term.pay(totals) for w, term in bending), np.zeros(len(totals)))
         terminal = np.maximum(paid[1:] - paid[-1], 0)
         slope = max(paid[0] - paid[1], 0.0)
-        self.sweep = Sweep(grid, Price(_running(grid, body), slope, terminal))
+        constant, running = running_sum(grid, body)
+        self.sweep = Sweep(grid, Price(running, slope, terminal))
         self.sweep.extend(budget)
         value = self.sweep.curve[-1, 0]
-        self.bound = Cone(s, float(value + paid[-1]), weight * grid.step, tau)
+        self.bound = Cone(s, float(value + paid[-1] + constant), weight * grid.step, tau)
 
     def rules(self, s: int) -> Rules:
         """The best policy."""
@@ -169,7 +175,7 @@ class OneThreshold:
 
 def price(grid: Grid, body: Sum, s: int) -> EveryThreshold | OneThreshold:
     """The optimum of a linear sum at s, at the least."""
-    return EveryThreshold(grid, body, s) if all_slide(body) else OneThreshold(grid, body, s)
+    return EveryThreshold(grid, body, s) if all_slide(grid, body) else OneThreshold(grid, body, s)
 
 
 def lagrangian(objective: Sum, rows: Sequence[Bound], prices: Iterable[float]) -> tuple[Sum, float]:
@@ -183,7 +189,8 @@ def profile(grid: Grid, rules: Rules, depth: Depth) -> Profile:
     """What a plan does on a grid: the value of any linear term is ``term.value`` of this."""
     model, walk = grid.model, follow(grid.model, rules)
     law, uses = forward.distribution(walk, grid.steps[walk.outcome], grid.step, depth, grid.limits)
-    found = profile_of(model, walk, uses, {"cost": law}, grid.states)
+    found = profile_of(grid.plain, walk, uses)
+    found.laws[grid.column] = law
     found.means[TIE_BREAK.column] = float(uses @ grid.tie[walk.choices(model)])
     return found
 
@@ -200,11 +207,27 @@ def lateness_until(grid: Grid, room: float) -> Floats:
     return sweep.curve[1 : np.argmax(sweep.curve[:, 0] <= room) + 1, 0]
 
 
-def _running(grid: Grid, body: Sum) -> Floats:
-    model, running = grid.model, np.zeros(len(grid.tie))
-    for weight, term in body:
-        if term == TIE_BREAK:
-            running += weight * grid.tie
-        elif not term.bends:
-            running += weight * model.mean(model.columns[term.column])
-    return running
+def running(grid: Grid, term: Term) -> tuple[float, Floats]:
+    """A linear term that is not paid at the goal, as a constant and a cost for each choice."""
+    plain, model = grid.plain, grid.model
+    if term == TIE_BREAK:
+        return 0.0, grid.tie
+    if not term.bends:
+        return plain.running(term.column)
+    counter = plain.counter(term.column)
+    assert counter is not None, "the problem must include the term"
+    if (bend := term.last_bend(counter.step)) > counter.cap:
+        raise OutOfReach(counter.column, bend * counter.step)
+    before = plain.level(counter, grid.source)
+    after = before + counter.steps(model.columns[term.column])
+    rise = term.pay(worth(after, counter.step)) - term.pay(worth(before, counter.step))
+    return float(term.pay(np.zeros(1))[0]), model.mean(rise)
+
+
+def running_sum(grid: Grid, body: Sum) -> tuple[float, Floats]:
+    """The same for all such terms of a sum."""
+    constant, costs = 0.0, np.zeros(len(grid.tie))
+    for weight, term in body.where(lambda term: not at_goal(grid, term)):
+        own, per_choice = running(grid, term)
+        constant, costs = constant + weight * own, costs + weight * per_choice
+    return constant, costs

@@ -1,33 +1,60 @@
-"""A model made ready for the methods, and the choice of its cost step."""
+"""A model made ready for the methods: which totals are counted, and in what steps.
 
-from functools import cached_property
-from typing import Any
+The sweep counts one total: the cost if any term bends on it, and otherwise a resource. Each other
+resource that a term bends on becomes a counter in the state, up to where the terms stop bending.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.rules import Plans
-from ..core.steps import Rounding, common_step, count, paper_step, tidy_step
-from ..dp.grid import Grid, whole_steps
+from ..core.arrays import Ints, ProperArrays
+from ..core.counters import Counter
+from ..core.plain import Plain
+from ..core.rules import Plans, Rules
+from ..core.steps import Rounding, paper_step
+from ..dp.grid import Grid, OutOfReach, whole_steps
 from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER
-from ..errors import ModelError, TooLargeError
+from ..errors import ModelError
+from ..measures.terms import Sum, Term
 from ..model.record import Model
+from ..model.rewriting import to_solve
 from ..policies.table import PolicyTable
 from ..support.arguments import number, whole
 from ..support.limits import Limits, admit
 from .horizon import Surrogate
+from .plans import settled_past_cut
+from .scales import Scale
 
 FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
 REACH = 32  # a step serves for totals up to so many times those that it was chosen for
-FEW_STEPS = 256  # if no cost has more exact steps than this, rounding would save little
+FIRST_LEVELS = 32  # of a counter whose resource is rounded
+EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
+NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
+
+
+class Neutral(NamedTuple):
+    """Under the policy with the least mean of a column: that mean, the mean of the amounts without
+    their signs (or, if that is 0, the least amount), and the number of them that are not 0."""
+
+    mean: float
+    size: float
+    payments: float
 
 
 class Problem:
-    """``effort`` is the number of layers times outcomes that is worth spending to be exact."""
+    """``effort`` is the number of layers times outcomes that is worth spending to be exact.
+
+    A shallow copy may be changed without harm to the original.
+    """
 
     def __init__(
         self,
         model: Model,
+        terms: Iterable[Term],
         effort: float,
         tol: float,
         limits: Limits | None,
@@ -39,107 +66,249 @@ class Problem:
         self.limits = Limits() if limits is None else limits
         if not isinstance(self.limits, Limits):
             raise ModelError(f"limits must be a Limits, as in Limits(memory=8e9), not {limits!r}.")
-        self.horizon = None if horizon is None else whole(horizon, "horizon", 1)
-        given = _given_step(model, self.horizon, step, levels)
-        self._surrogate = (
-            Surrogate(model.proper, self.horizon, self.limits) if self.horizon else None
-        )
-        self._exact = common_step(model.proper.cost)
-        self._grids: dict[Rounding, Grid] = {}
-        self.scale = np.inf  # the totals for which the step was chosen
-        self.fixed = given is not None  # whether the step must stay as it is
-        if given:
-            self.step = given
-        elif self._exact and model.proper.cost.max(initial=0) <= FEW_STEPS * self._exact:
-            self.step = self._exact
-        else:
-            self._choose(self.neutral[0])
+        self.horizon = _known_horizon(model, horizon)
+        self._given = _given_step(model, self.horizon, step, levels)
+        self.fixed = self._given is not None  # whether the steps must stay as they are
+        self._bare = to_solve(model, (), 0, None, self.limits)
+        self._neutral: dict[str, Neutral] = {}
+        self._grids: dict[Rounding, tuple[object, Grid, Surrogate | None]] = {}
+        self._terms: tuple[Term, ...] = ()
+        self._length = 0  # of an endless model, for the sake of its resources
+        self.column = ""  # the total that the sweep counts
+        self._scales: dict[str, Scale] = {}  # that total's, then each counter's
+        self.include(terms)
 
-    @cached_property
-    def neutral(self) -> tuple[float, float]:
-        """The least mean (or, if that is 0, the least cost), and how many payments go with it."""
-        model = self.model.proper
-        best = least_mean(model, model.mean(model.cost), model.mean(model.cost > 0))
-        least = model.cost[model.cost > 0].min() if model.cost.any() else 1.0
-        return float(model.start @ best.value or least), max(float(model.start @ best.mean), 1.0)
+    def include(self, terms: Iterable[Term]) -> None:
+        """Count whatever these terms need too. The grids may then be others."""
+        clock, every = self.model.clock, (*self._terms, *terms)
+        bending = sorted((t for t in every if t.bends), key=lambda t: t.level is None)
+        columns = sorted(dict.fromkeys(t.column for t in bending), key=lambda name: name != "cost")
+        if clock.endless and (resources := [t for t in every if t.column not in ("cost", "")]):
+            _refuse_endless(self.model, resources)
+            self._length = self._length or math.ceil(8 / (1 - clock.discount))
+        self._terms, (column, *others) = every, columns or ["cost"]
+        scales = {column: self._scales[column] if column == self.column else self._counted(column)}
+        for name in others:
+            known = self._scales.get(name) if name != self.column else None
+            edges = [t.depth.total for t in bending if t.column == name]
+            total = max(
+                0.0, *(2 * self._neutral_of(name).size if e == -np.inf else e for e in edges)
+            )
+            scales[name] = known if known and known.total >= total else self._tracked(name, total)
+        self.column, self._scales = column, scales
+
+    @property
+    def step(self) -> float:
+        """The step of the total that the sweep counts."""
+        return self._scales[self.column].step
+
+    @property
+    def neutral(self) -> Neutral:
+        """What the least mean shows of the total that the sweep counts."""
+        return self._neutral_of(self.column)
+
+    def floor_of(self, body: Sum) -> float:
+        """The size below which a sum's errors are not relative: 0, unless gains cancel costs."""
+        weight = sum(w for w, term in body if term.column == "cost" and not term.is_probability)
+        signed = weight and self.model.signed
+        return NEAR_ZERO * weight * self._neutral_of("cost").size if signed else 0.0
 
     @property
     def rounds(self) -> bool:
-        """Whether the step leaves any cost a remainder."""
-        if self.step == self._exact:
-            return False
-        steps = count(self.model.proper.cost, self.step, "none")
-        return bool((steps != np.rint(steps)).any())
+        """Whether a total is only bracketed: a step leaves a remainder, or there is a cut."""
+        return any(scale.rounds for scale in self._scales.values())
+
+    @property
+    def hides_resources(self) -> bool:
+        """Whether the grids miss what an endless run uses after their last stage."""
+        return self._length > 0
 
     @property
     def cheap(self) -> bool:
         """Whether a step some times finer would still be little work."""
-        outcomes = len(self.model.proper.target) / self.model.proper.size
+        outcomes = len(self._bare.model.target) / self._bare.model.size
         return 8 * self._cells * max(outcomes, 8) <= self.effort
 
-    @property
-    def _cells(self) -> float:
-        return max((grid.cells for grid in self._grids.values()), default=0.0)
+    def plain(self, side: Rounding, whole: bool = False) -> Plain[ProperArrays]:
+        """The plain model for one side. If ``whole``, a last stage is reached without a cut."""
+        counters, length, cut = self._shape(side)
+        cut = None if whole and self.model.clock.stages else cut
+        if not (counters or length or cut):
+            return self._bare
+        return to_solve(self.model, counters, length, cut, self.limits)
 
     def grid(self, side: Rounding) -> Grid:
-        """The costs in steps, rounded to one side if they must be. With a horizon, always down."""
+        """The totals in steps, rounded to one side if they must be. With a horizon, always down."""
         rounding: Rounding = ("down" if self.horizon else side) if self.rounds else "none"
-        if rounding not in self._grids or self._grids[rounding].step != self.step:
-            surrogate, model = self._surrogate, self.model.proper
-            tie = surrogate.tie if surrogate else model.mean(model.cost)
-            model = surrogate.model if surrogate else model
-            self._grids[rounding] = Grid(
-                model, len(self.model.states), tie, self.step, rounding, self.limits
+        key = self.column, self.step, self._shape(rounding)
+        if rounding not in self._grids or self._grids[rounding][0] != key:
+            plain = self.plain(rounding)
+            surrogate = Surrogate(plain, self.horizon, self.limits) if self.horizon else None
+            grid = Grid(
+                surrogate.plain if surrogate else plain,
+                column=self.column,
+                step=self.step,
+                rounding=rounding,
+                limits=self.limits,
+                tie=surrogate.tie if surrogate else None,
             )
-        self._grids[rounding].reach = np.inf if self.fixed else REACH * self.scale / self.step
-        return self._grids[rounding]
+            self._grids = self._grids | {rounding: (key, grid, surrogate)}
+        grid = self._grids[rounding][1]
+        grid.reach = np.inf if self.fixed else REACH * self._scales[self.column].total / self.step
+        return grid
 
-    def widen(self) -> None:
-        """Choose the step anew, for totals that proved far higher than the least mean."""
-        self._choose(REACH * self.scale)
+    def return_to(self, grid: Grid) -> None:
+        """Take the steps of a grid that was made earlier."""
+        steps = {counter.column: counter.step for counter in grid.plain.counters}
+        steps[grid.column] = grid.step
+        self._scales = {
+            name: scale._replace(step=steps.get(name, scale.step))
+            for name, scale in self._scales.items()
+        }
+
+    def widen(self, beyond: OutOfReach) -> None:
+        """Count further: a total proved far higher than it seemed."""
+        name = beyond.column or self.column
+        scale = self._scales[name]
+        if name == self.column:
+            scale = self._chosen(name, scale, REACH * scale.total)
+        else:
+            scale = scale._replace(total=max(1.5 * scale.total, beyond.total, scale.step))
+        self._scales = self._scales | {name: scale}
 
     def refine(self, ratio: float) -> None:
-        """Shrink the step by a ratio, or to the exact one if that is near."""
-        step = tidy_step(self.step * ratio) if ratio > 0 else 0.0
-        if self._exact and step <= 2 * self._exact:
-            step = self._exact
-        if not step:
-            raise TooLargeError(
-                "The costs have no common step, so they must be rounded and the gap cannot be 0. "
-                "Allow a tol above 0, or round the costs yourself."
-            )
-        whole_steps(self.model.proper.cost, step, "up")  # refuses what floating point cannot add up
-        admit(self.limits, "cells", self._cells * self.step / step, COARSER)
-        self.step = step
+        """Shrink by a ratio each step that rounds, and unroll an endless model further."""
+        scales, growth = dict(self._scales), 1.0
+        bending = {term.column for term in self._terms if term.bends}
+        for name, scale in self._scales.items():
+            if scale.rounds and (name in bending or not self._length):
+                scales[name] = scale.finer(ratio)
+                whole_steps(scale.amounts, scales[name].step, "up")  # refuses what cannot be added
+                growth *= scale.step / scales[name].step
+        admit(self.limits, "cells", self._cells * growth, COARSER)
+        self._scales, self._length = scales, 2 * self._length
 
     def refine_for(self, gap: float) -> None:
-        """Shrink the step as far as this gap suggests; a wide one says little of what is needed."""
+        """Shrink the steps as far as this gap suggests; a wide gap says little."""
         ratio = 0.85 * self.tol / gap
         self.refine(max(ratio, 1 / 8) if gap > 0.3 else ratio)
 
-    def policy(self, grid: Grid, plans: Plans, counts_cost: bool) -> PolicyTable:
-        """The policy, in the user's labels, that follows plans made on a grid."""
-        if self._surrogate:
-            plans = [(share, self._surrogate.whole(rules)) for share, rules in plans]
-        labels = self.model.states, self.model.actions
-        counts_cost = counts_cost or any(rules.since.any() for _, rules in plans)
-        return (
-            PolicyTable(*labels, plans, grid.step, grid.rounding)
-            if counts_cost
-            else PolicyTable(*labels, plans)
+    def policy(self, grid: Grid, plans: Plans, counts: bool, mixes: bool = False) -> PolicyTable:
+        """The policy, in the user's labels, that follows plans made on a grid.
+
+        It keeps a count if it ``counts`` or must. ``mixes`` says that constraints shaped the plans.
+        """
+        surrogate = next((s for _, own, s in self._grids.values() if own is grid), None)
+        if surrogate:
+            plans = [(share, surrogate.whole(rules)) for share, rules in plans]
+        plans = [(share, settled_past_cut(grid, rules, mixes)) for share, rules in plans]
+        table = self._table(grid.plain, plans)
+        if counts or any(rules.changes().any() for _, rules in plans):
+            table.step, table.rounding, table.column = grid.step, grid.rounding, grid.column
+            if grid.column == "cost":
+                table.discount, table.signed = self.model.clock.discount, self.model.signed
+        else:
+            table.plans = [(share, r._replace(since=0 * r.since)) for share, r in table.plans]
+        return table
+
+    def stationary_policy(self, plain: Plain[ProperArrays], choice: Ints) -> PolicyTable:
+        """The policy that takes one choice in each state of a plain model."""
+        return self._table(plain, [(1.0, Rules.stationary(plain.model.action, choice))])
+
+    def _table(self, plain: Plain[ProperArrays], plans: Plans) -> PolicyTable:
+        table = PolicyTable(self.model.states, self.model.actions, plans, counters=plain.counters)
+        if self.model.clock.matters:  # the last stage of the plain model holds only goals
+            acting = np.arange(plain.model.size - table.width)
+            table.plans = [(share, rules.rows(acting)) for share, rules in plans]
+        return table
+
+    @property
+    def _cells(self) -> float:
+        return max((grid.cells for _, grid, _ in self._grids.values()), default=0.0)
+
+    def _shape(self, rounding: Rounding) -> tuple[tuple[Counter, ...], int, int | None]:
+        """The counters, the length of an endless model, and the cut."""
+        counters = tuple(
+            Counter(
+                column=name,
+                step=scale.step,
+                rounding="down" if rounding == "down" and scale.rounds else "up",
+                cap=math.floor(min(scale.total / scale.step * (1 + 1e-12), 2**62)) + 1,
+            )
+            for name, scale in self._scales.items()
+            if name != self.column
         )
+        cut, bends = None, any(term.bends for term in self._terms)
+        if self.model.clock.discount < 1 and self.column == "cost" and self._scales["cost"].rounds:
+            cut = self.model.stages_worth_counting(self.step) if bends else 0
+        length = max(cut or 0, self._length) if self.model.clock.endless else 0
+        return counters, length, cut
 
-    def _choose(self, scale: float) -> None:
+    def _counted(self, column: str) -> Scale:
+        scale = Scale.of(self._bare.model.columns[column], cut=self.model.clock.endless)
+        if self._given:
+            return scale._replace(step=self._given)
+        if scale.step:
+            return scale
+        neutral = self._neutral_of(column)
+        return self._chosen(column, scale, max(abs(neutral.mean), neutral.size / 10))
+
+    def _chosen(self, column: str, scale: Scale, total: float) -> Scale:
         # Rounding both ways parts the two totals by one step for each payment.
-        coarse = tidy_step(0.9 * max(self.tol, FIRST_GAP) * scale / self.neutral[1])
-        exact, outcomes = self._exact, len(self.model.proper.target) * (self.horizon or 1) + 100
-        cheap = exact and (coarse <= 2 * exact or scale / exact * outcomes <= self.effort)
-        self.scale, self.step = scale, exact if exact and cheap else coarse
+        payments = self._neutral_of(column).payments
+        coarse = 0.9 * max(self.tol, FIRST_GAP) * total / payments
+        outcomes = len(self._bare.model.target) * (self.horizon or 1) + 100
+        return scale.chosen(total, coarse, self.effort / outcomes)
+
+    def _tracked(self, column: str, total: float) -> Scale:
+        scale = Scale.of(self._bare.model.columns[column])
+        coarse = (total or float(scale.amounts.max(initial=0)) or 1.0) / FIRST_LEVELS
+        return scale.chosen(total, coarse, EXACT_LEVELS)
+
+    def _neutral_of(self, column: str) -> Neutral:
+        if column not in self._neutral:
+            model, (constant, running) = self._bare.model, self._bare.running(column)
+            amounts = model.columns[column]
+            best = least_mean(model, running, model.mean(amounts != 0))
+            size = mean = constant + float(model.start @ best.value)
+            payments = float(model.start @ best.mean)
+            if amounts.min(initial=0) < 0:
+                size = float(
+                    model.start @ least_mean(model, running, model.mean(np.abs(amounts))).mean
+                )
+            least = np.abs(amounts[amounts != 0]).min() if amounts.any() else 1.0
+            if column == "cost" and self.model.clock.discount < 1:
+                payments = min(payments, 1 / (1 - self.model.clock.discount))
+            self._neutral[column] = Neutral(
+                float(mean), float(size or least), max(float(payments), 1.0)
+            )
+        return self._neutral[column]
 
 
-def _given_step(model: Model, horizon: int | None, step: Any, levels: Any) -> float | None:
+def _known_horizon(model: Model, horizon: int | None) -> int | None:
+    if horizon is not None and (model.clock.matters or model.signed):
+        raise ModelError(
+            "horizon is the paper's approximation, for a model with no stages, no discount and no "
+            "cost below 0. Leave it out: the exact form needs none."
+        )
+    return None if horizon is None else whole(horizon, "horizon", 1)
+
+
+def _given_step(
+    model: Model, horizon: int | None, step: float | None, levels: int | None
+) -> float | None:
     if levels is None:
         return None if step is None else number(step, "step", 0, strict=True)
     if step is not None or horizon is None:
         raise ModelError("levels sets the step from the horizon: give it a horizon and no step.")
     return paper_step(model.full.cost, horizon, whole(levels, "levels", 1))
+
+
+def _refuse_endless(model: Model, resources: list[Term]) -> None:
+    for term in resources:
+        if term.bends or not model.full.goal.any():
+            why = "may go on for ever" if model.full.goal.any() else "never end"
+            raise ModelError(
+                f"{term.measure} is not supported here: resources are not discounted, and this "
+                f"model's runs {why}. Give the model stages=."
+            )

@@ -22,8 +22,11 @@ def keep_deadline(
 ) -> tuple[float, Task]:
     """The least VaR under a task's constraints, and the task of the least mean that keeps it."""
 
+    counter = grid.plain.counter(quantile.column)
+    step = counter.step if counter else grid.step
+
     def keeping(k: int) -> Task:
-        kept = quantile.bound(float(worth(k, grid.step)))
+        kept = quantile.bound(float(worth(k, step)))
         return replace(task, objective=MEAN_COST, constraints=(*task.constraints, kept))
 
     def feasible(k: int) -> bool:
@@ -33,14 +36,14 @@ def keep_deadline(
             return False
         return True
 
-    low = high = least_deadline(grid, quantile.level or 0.0)
-    if task.constraints or method.edited:
+    low = high = 0 if counter else least_deadline(grid, quantile.level or 0.0)
+    if counter or task.constraints or method.edited:
         # Once the constraints can be met at all, some deadline is late enough.
         method.optimise(replace(task, objective=MEAN_COST), grid, precision, plans=False)
-        stride = max((low - grid.cheapest) // 16, 1)
+        stride = 1 if counter else max((low - grid.cheapest) // 16, 1)
         while not feasible(high):
             low, high, stride = high + 1, high + stride, 2 * stride
         while low < high:
             middle = (low + high) // 2
             low, high = (low, middle) if feasible(middle) else (middle + 1, high)
-    return float(worth(low, grid.step)), keeping(low)
+    return float(worth(low, step)), keeping(low)

@@ -59,11 +59,11 @@ class Search:
                 return None
 
     def highest(self, margin: float, most: int) -> int:
-        """The last s up to ``most`` that is not ruled out, or 0."""
+        """The last s up to ``most`` that is not ruled out, or the first."""
         while self._beyond < self._cutoff(margin) and self._s[-1] < most:
             self._widen(most)
         hopeful = (self._low < self._cutoff(margin)) & (self._s <= most)
-        return int(self._s[hopeful].max(initial=0))
+        return int(self._s[hopeful].max(initial=self._s[0]))
 
     def at(self, s: int) -> float:
         """The best bound at an s that ``next`` gave."""
@@ -143,9 +143,9 @@ def bounded_search(task: Task, grid: Grid) -> Search:
 
 def relaxed(grid: Grid, body: Sum) -> Line:
     """A bound on a linear sum for every s: the part that slides and the rest, each at its best."""
-    rest = body.where(lambda term: not slides(term))
+    rest = body.where(lambda term: not slides(grid, term))
     least = OneThreshold(grid, rest, 0).bound.value if rest else 0
-    return EveryThreshold(grid, body.where(slides)).bound.plus(least)
+    return EveryThreshold(grid, body.where(lambda term: slides(grid, term))).bound.plus(least)
 
 
 def scan_frame(s: np.ndarray, values: Floats, solved: np.ndarray, step: float) -> pd.DataFrame:

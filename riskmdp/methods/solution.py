@@ -40,16 +40,17 @@ class Answer:
     profile: Profile
     scan: pd.DataFrame
     checks: list[Check]
+    floor: float = 0.0  # a value nearer to 0 than this counts as this large, in the gap
 
     @property
     def gap(self) -> float:
         """As ``Solution.gap``."""
-        return relative_gap(self.value, self.lower_bound)
+        return relative_gap(self.value, self.lower_bound, self.floor)
 
 
-def relative_gap(value: float, lower_bound: float) -> float:
+def relative_gap(value: float, lower_bound: float, floor: float) -> float:
     """Their difference, relative to the larger; 0 if it is arithmetic alone."""
-    apart, size = value - lower_bound, max(abs(value), abs(lower_bound))
+    apart, size = value - lower_bound, max(abs(value), abs(lower_bound), floor)
     if apart == float("inf"):
         return apart
     return apart / size if apart > NOISE * size + NOTHING else 0.0
@@ -75,14 +76,19 @@ class Solution:
         self.method, self.scan = answer.method, answer.scan
         self.value, self.lower_bound = answer.value, answer.lower_bound
         self._table, self._means = answer.policy, answer.profile.means
+        self._floor = answer.floor
         self.policy = Policy(answer.policy)
         self.distribution = Distribution(answer.profile.laws["cost"], self._means["cost"])
         self.constraints = pd.DataFrame(answer.checks, columns=list(Check._fields))
 
     @property
     def gap(self) -> float:
-        """(value - lower_bound), relative to the larger of the two."""
-        return relative_gap(self.value, self.lower_bound)
+        """(value - lower_bound), relative to the larger of the two.
+
+        Where gains may cancel costs, it is relative to no less than 1% of what the risk-neutral
+        policy pays and gains in all.
+        """
+        return relative_gap(self.value, self.lower_bound, self._floor)
 
     @property
     def step(self) -> float | None:

@@ -22,7 +22,7 @@ class Sweeping(Method):
         if task.constraints and self._constrained:
             return self._constrained.optimise(task, grid, precision, plans)
         objective = task.linear(grid).objective
-        if all_slide(objective):
+        if all_slide(grid, objective):
             sliding = EveryThreshold(grid, objective)
             values = sliding.bound.values[: None if task.tau is not None else 0]
             s = grid.cheapest + np.arange(len(values))

@@ -70,6 +70,12 @@ class Task:
         least = Depth(total=self.span if self.curved and column == "cost" else -math.inf)
         return reduce(Depth.join, (term.depth for term in asked if term.column == column), least)
 
+    @property
+    def depths(self) -> dict[str, Depth]:
+        """The depth for the cost, and for each resource on which a term bends."""
+        columns = dict.fromkeys(["cost", *(term.column for term in self.terms if term.bends)])
+        return {column: self.depth(column) for column in columns}
+
     def straightened(self, term: Term, grid: Grid) -> Term:
         """A term, going straight on from the last step within the span."""
         edge = max(grid.floor(self.span), grid.cheapest)
@@ -114,6 +120,14 @@ def known_task(model: Model, objective: object, constraints: object) -> Task:
                     "be part of a sum. Use it alone, as the objective or as a constraint, or use "
                     "AVaR."
                 )
+    if (
+        (first := task.thresholds[:1])
+        and first[0].column != "cost"
+        and any(t.bends and t.column == "cost" for t in task.terms)
+    ):
+        raise ModelError(
+            f"{first[0].measure} beside a measure of the cost's tail is not supported."
+        )
     if len(levels := task.thresholds) > 1:
         raise ModelError(
             f"{levels[0].measure} and {levels[1].measure} together are not supported: a problem "

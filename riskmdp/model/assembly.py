@@ -11,13 +11,6 @@ from ..readers.record import Rows
 from ..readers.rounding import EXACT, only_rounded
 from ..support.labels import show, suggest
 
-_NEGATIVE_COST = (
-    "Costs must not be negative: a run could gain without end by circling, and the methods rely on "
-    "a total that never falls. If every run takes the same number of steps, add one constant to "
-    "all costs, which shifts every total alike; otherwise charge what is lost against the best "
-    "outcome in place of paying a gain."
-)
-
 
 def assemble(rows: Rows) -> Arrays:
     """Drop the rows that leave a goal or have probability 0, and group the others by choice.
@@ -26,7 +19,7 @@ def assemble(rows: Rows) -> Arrays:
     """
     used = ~rows.goal[rows.source]
     for name, values in {"probability": rows.probability, **rows.columns}.items():
-        wrong = used & ~((values >= 0) & (values < np.inf))
+        wrong = used & ~(np.isfinite(values) & ((values >= 0) | (name == "cost")))
         if wrong.any():
             _refuse_number(rows, name, values, wrong)
 
@@ -111,12 +104,8 @@ def _refuse_number(rows: Rows, name: str, values: Floats, wrong: Flags) -> NoRet
         problem, advice = "is empty or NaN", "Give it a number."
     elif np.isinf(value):
         problem, advice = "is infinite", "Give it a finite number, or leave the action out."
-    elif reward:
-        problem, advice = f"is {-value:.12g}, which makes a negative cost", _NEGATIVE_COST
     else:
-        problem = f"is negative, {value:.12g}"
-        advice = f"{_NEGATIVE_COST} If these are rewards, name them 'reward': those are negated."
-        advice = advice if name == "cost" else "It must be 0 or more."
+        problem, advice = f"is negative, {value:.12g}", "It must be 0 or more."
     if name not in ("probability", "cost") and rows.remedy:
         advice += " " + rows.remedy.format(name=show(name))
     others = f" It is wrong in {_count(len(found) - 1, 'more row')}." if len(found) > 1 else ""

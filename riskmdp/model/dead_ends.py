@@ -35,6 +35,19 @@ class Backward:
 
 def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
     """Drop the choices that risk a dead end; raise if the start is one."""
+    if (proper := avoid_dead_ends(model)) is None:
+        raise ModelError(_no_sure_way(model, states))
+    return proper
+
+
+def hopeless(model: Arrays) -> Flags:
+    """Whether each state is one from which no goal can be reached at all."""
+    _, escape = Backward(model).attract(np.ones(len(model.action), bool))
+    return (escape < 0) & ~model.goal
+
+
+def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
+    """The model without the choices that risk a dead end; None if the start is one."""
     backward = Backward(model)
     allowed = np.ones(len(model.action), bool)
     live = np.ones(model.size, bool)
@@ -46,13 +59,14 @@ def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
         live &= ~lost
         backward.forbid(allowed, np.flatnonzero(lost))
     if model.start[~live].any():
-        raise ModelError(_no_sure_way(backward, states))
+        return None
     place = offsets(allowed)
-    kept = model if allowed.all() else _keep(model, allowed)
+    kept = model if allowed.all() else keep_choices(model, allowed)
     return ProperArrays(**vars(kept), escape=np.where(escape < 0, -1, place[escape]), order=order)
 
 
-def _keep(model: Arrays, allowed: Flags) -> Arrays:
+def keep_choices(model: Arrays, allowed: Flags) -> Arrays:
+    """The model with only some of its choices."""
     outcomes, rows = gather(model.outcomes, np.flatnonzero(allowed))
     return replace(
         model,
@@ -65,22 +79,21 @@ def _keep(model: Arrays, allowed: Flags) -> Arrays:
     )
 
 
-def _no_sure_way(backward: Backward, states: Sequence[Hashable]) -> str:
+def _no_sure_way(model: Arrays, states: Sequence[Hashable]) -> str:
     """Say how likely arrival can be made, by pricing each hopeless state at 1."""
-    model = backward.model
-    _, escape = backward.attract(np.ones(len(model.action), bool))
-    hopeless = (escape < 0) & ~model.goal
-    stopped = _keep(model, ~hopeless[owners(model.choices)])
-    stopped = remove_dead_ends(replace(stopped, goal=model.goal | hopeless), states)
-    risk = stopped.mean(hopeless[stopped.target])
-    failure = model.start @ (least_mean(stopped, risk).value + hopeless)
+    lost = hopeless(model)
+    stopped = keep_choices(model, ~lost[owners(model.choices)])
+    stopped = remove_dead_ends(replace(stopped, goal=model.goal | lost), states)
+    risk = stopped.mean(lost[stopped.target])
+    failure = model.start @ (least_mean(stopped, risk).value + lost)
     every = np.ones(len(stopped.target), bool)
     met = graph.components(stopped.spans, stopped.target, every, np.flatnonzero(model.start)) >= 0
-    traps = np.flatnonzero(hopeless & met)
+    traps = np.flatnonzero(lost & met)
     best = f"1 - {failure:.3g}" if failure < 1e-6 else f"{max(1 - failure, 0):.6g}"
     return (
         f"No policy is sure to reach a goal from the start: the best probability of arriving is "
         f"{best}. Dead ends, from which no goal can be reached: "
         f"{some((states[x] for x in traps.tolist()), len(traps))}. Make each a goal, with a cost "
-        "for entering it, or give it an action that leads on."
+        "for entering it; give it an action that leads on; or give failure_cost= to end a run "
+        "there."
     )

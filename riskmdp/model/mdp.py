@@ -1,7 +1,7 @@
 """The model: a finite Markov decision process with a start, goals and costs."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ..readers.tables import table
 from ..readers.tables.headers import Headers
 from ..support import display
 from .assembly import assemble
-from .dead_ends import remove_dead_ends
+from .ending import Ending, takes_ending
 from .record import Model
 
 
@@ -33,7 +33,7 @@ class MDP:
     label. Whatever leaves a goal is ignored.
     """
 
-    def __init__(self, rows: Rows, *_: Any, **__: Any) -> None:
+    def __init__(self, rows: Rows, ending: Ending | None = None, *_: Any, **__: Any) -> None:
         if not isinstance(rows, Rows):
             raise ModelError(
                 "Build an MDP with MDP.from_frame, MDP.from_arrays, MDP.from_function, read_table, "
@@ -43,20 +43,22 @@ class MDP:
         full = assemble(rows)
         doubts = " ".join(rows.doubts)
         try:
-            self._model = Model(states, actions, full, remove_dead_ends(full, states))
+            self._model = Model.of(states, actions, full, ending or {})
         except ModelError as error:
             raise ModelError(f"{error} {doubts}".strip()) from None
         if doubts:
             warn(doubts)
 
     @classmethod
+    @takes_ending
     def from_frame(
         cls,
         frame: pd.DataFrame,
         *,
         start: Any,
-        goal: Any,
+        goal: Any = None,
         columns: Mapping[Any, str | None] | None = None,
+        **ending: Unpack[Ending],
     ) -> "MDP":
         """Build a model from a DataFrame with one row per outcome.
 
@@ -65,9 +67,12 @@ class MDP:
         columns are resources. ``columns`` maps any other header to one of those names, or to None
         to leave the column out: ``{"minutes": "cost", "id": None}``.
         """
-        return cls(table_rows(table.from_frame(frame, Headers(OUTCOMES, columns)), start, goal))
+        return cls(
+            table_rows(table.from_frame(frame, Headers(OUTCOMES, columns)), start, goal), ending
+        )
 
     @classmethod
+    @takes_ending
     def from_arrays(
         cls,
         transitions: Any,
@@ -75,10 +80,11 @@ class MDP:
         cost: Any = None,
         reward: Any = None,
         start: Any,
-        goal: Any,
+        goal: Any = None,
         resources: Mapping[str, Any] | None = None,
         states: Iterable[Hashable] | None = None,
         actions: Iterable[Hashable] | None = None,
+        **ending: Unpack[Ending],
     ) -> "MDP":
         """Build a model from arrays in the layout of pymdptoolbox.
 
@@ -92,16 +98,20 @@ class MDP:
 
         ``states`` and ``actions`` are the labels, by default 0, 1, 2 and so on.
         """
-        return cls(matrix_rows(transitions, cost, reward, resources, states, actions, start, goal))
+        return cls(
+            matrix_rows(transitions, cost, reward, resources, states, actions, start, goal), ending
+        )
 
     @classmethod
+    @takes_ending
     def from_function(
         cls,
         successors: Callable[[Any], Iterable[Sequence[Any]]],
         *,
         start: Any,
-        goal: Any,
+        goal: Any = None,
         max_states: int = 1_000_000,
+        **ending: Unpack[Ending],
     ) -> "MDP":
         """Build a model by exploring from the start.
 
@@ -110,7 +120,7 @@ class MDP:
         state that is reached and is no goal. ``goal`` may also be a function that tells whether a
         state is one. Past ``max_states`` states, ``TooLargeError`` is raised.
         """
-        return cls(function_rows(successors, start, goal, max_states))
+        return cls(function_rows(successors, start, goal, max_states), ending)
 
     @property
     def states(self) -> Sequence[Hashable]:
@@ -146,7 +156,8 @@ class MDP:
     def to_frame(self) -> pd.DataFrame:
         """The model as a table that ``from_frame`` reads, grouped by state and action.
 
-        Dead ends are included. Rows that leave a goal or have probability 0 are not.
+        Dead ends are included. Rows that leave a goal or have probability 0 are not. What is paid
+        on entering a goal, or on failing, is a part of that row's cost.
         """
         model = self._model.full
         source = np.repeat(np.arange(model.size), np.diff(model.spans))
@@ -159,10 +170,11 @@ class MDP:
     def __repr__(self) -> str:
         model = self._model.full
         resources = f", resources {self._some(self.resources)}" if self.resources else ""
+        clock = "".join(f", {name} {value:g}" for name, value in self._clock().items())
         return (
             f"<MDP: {model.size:,} states, {len(self._model.actions):,} actions, "
             f"{len(model.target):,} outcomes; start {self._some(tuple(self.start))}, "
-            f"goal {self._some(self.goals)}{resources}>"
+            f"goal {self._some(self.goals)}{resources}{clock}>"
         )
 
     def _repr_html_(self) -> str:
@@ -175,6 +187,7 @@ class MDP:
             "goals": self._some(self.goals),
             "resources": self._some(self.resources),
             "dead ends": self._some(self.dead_ends),
+            **self._clock(),
         }
         shown = np.arange(min(len(model.target), display.MOST_ROWS))
         choice = _owner(model.outcomes, shown)
@@ -187,6 +200,12 @@ class MDP:
         )
         head = display.table([*COLUMNS, *self.resources], rows, len(model.target))
         return display.card("MDP", facts, head)
+
+    def _clock(self) -> dict[str, float]:
+        stages, discount, _ = self._model.clock
+        return ({"stages": stages} if stages else {}) | (
+            {"discount": discount} if discount < 1 else {}
+        )
 
     @staticmethod
     def _some(labels: Sequence[object]) -> str:

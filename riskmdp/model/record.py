@@ -2,13 +2,19 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Arrays, Flags, ProperArrays
+from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
+from ..dp.graph import components
 from ..errors import ModelError
-from ..support.labels import suggest
+from ..support.labels import show, suggest
+from .dead_ends import remove_dead_ends
+from .discounting import endless_extreme, stages_worth_counting
+from .ending import Clock, Ending, end_runs
+from .signs import least_cost
 
 
 @dataclass(eq=False)
@@ -18,12 +24,72 @@ class Model:
     states: Sequence[Hashable]
     actions: Sequence[Hashable]
     full: Arrays  # every outcome that can happen before a goal is reached
-    proper: ProperArrays  # the same, without the choices that risk a dead end
+    clock: Clock
+    # With no stages and no discount, in which case the stage decides these:
+    proper: ProperArrays | None  # the same, without the choices that risk a dead end
+    least: Floats | None  # per state: its cheapest path to a goal, if any cost is below 0
+
+    @classmethod
+    def of(
+        cls, states: Sequence[Hashable], actions: Sequence[Hashable], arrays: Arrays, ending: Ending
+    ) -> "Model":
+        """Apply the way in which runs end, and check that the result can be solved."""
+        full, clock = end_runs(arrays, states, ending)
+        if clock.matters:
+            return cls(states, actions, full, clock, None, None)
+        proper = remove_dead_ends(full, states)
+        return cls(states, actions, full, clock, proper, least_cost(proper, states, actions))
 
     @property
     def dead(self) -> Flags:
-        """Whether each state is a dead end."""
-        return (self.proper.escape < 0) & ~self.proper.goal
+        """Whether each state is a dead end. With stages or a discount: one with no action."""
+        stuck = self.proper.escape < 0 if self.proper else np.diff(self.full.choices) == 0
+        return stuck & ~self.full.goal
+
+    @cached_property
+    def signed(self) -> bool:
+        """Whether any cost is below 0."""
+        terminal = 0.0 if self.clock.terminal is None else self.clock.terminal.min()
+        return bool(min(self.full.cost.min(initial=0), terminal) < 0)
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Per state: the least and the most that an endless, discounted run can cost."""
+        full, discount = self.full, self.clock.discount
+        return endless_extreme(full, np.minimum, discount), endless_extreme(
+            full, np.maximum, discount
+        )
+
+    @property
+    def spread(self) -> float:
+        """About how far apart the discounted costs of two runs from one state can be."""
+        terminal = 0.0 if self.clock.terminal is None else 2 * np.abs(self.clock.terminal).max()
+        return float((self.extremes[1] - self.extremes[0]).max() + terminal)
+
+    def stages_worth_counting(self, step: float) -> int:
+        """The stages of a discounted run whose costs are counted one by one, at this step."""
+        return stages_worth_counting(self.spread, self.clock.discount, step)
+
+    def left_out(self) -> str:
+        """A sentence on the actions within reach that risk a dead end; "" if there are none."""
+        full, dead = self.full, self.dead
+        if not dead.any():
+            return ""
+        safe = ~np.logical_or.reduceat(dead[full.target], full.outcomes[:-1])
+        followed = safe[owners(full.outcomes)]
+        met = components(full.spans, full.target, followed, np.flatnonzero(full.start)) >= 0
+        risky = np.flatnonzero(~safe & met[owners(full.choices)])
+        if not len(risky):
+            return ""
+        state, action = (
+            self.states[owners(full.choices)[risky[0]]],
+            self.actions[full.action[risky[0]]],
+        )
+        more = f" and {len(risky) - 1:,} more" if len(risky) > 1 else ""
+        return (
+            f"Actions that risk a dead end were left out: {show(action)} in {show(state)}{more}. "
+            "To allow them, build the model with failure_cost=, above any deadline."
+        )
 
     def known_column(self, column: str) -> str:
         """The name of the cost or of a resource, checked."""
@@ -34,7 +100,7 @@ class Model:
         # Arrays that arrive in shared buffers are read-only, and the kernels would compile anew.
         # The two models share most of theirs, and should go on doing so.
         copies: dict[int, tuple[Any, Any]] = {}
-        for model in (self.full, self.proper):
+        for model in filter(None, (self.full, self.proper)):
             for fields in (vars(model), model.columns):
                 for name, array in fields.items():
                     if isinstance(array, np.ndarray):

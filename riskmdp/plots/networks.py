@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.binding import walks
+from ..analysis.simulation import simulate
 from ..core.arrays import Floats, owners
 from ..model.mdp import MDP, model_of
-from ..policies.policy import Policy, table_of
+from ..policies.policy import Policy
 from . import layout
 from .canvas import BLUE, annotate, axes, legend, matplotlib, sample, text
 from .grids import draw_ends, draw_map, is_grid
@@ -81,9 +81,7 @@ def _draw_graph(ax: "Axes", mdp: MDP, points: Floats | None) -> Floats:
 
 def _crossings(mdp: MDP, policy: Policy) -> tuple[Counter[tuple[int, int]], int]:
     """How many runs cross each edge, and how many runs there were."""
-    walks(
-        model_of(mdp), table_of(policy)
-    )  # refuses a policy that does not fit the model, or may never arrive
+    simulate(mdp, policy, 1)  # refuses a policy that does not fit the model, or may never arrive
     model, draws, robot = model_of(mdp).full, random.Random(0), policy.controller(seed=1)
     starts = np.flatnonzero(model.start)
     crossings: Counter[tuple[int, int]] = Counter()

@@ -1,11 +1,14 @@
 """The controller, which drives a policy one action at a time."""
 
+import math
 import random
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..core.counters import memories
 from ..core.rules import Rules
 from ..core.steps import SLIP, count
 from ..errors import ModelError
@@ -15,7 +18,7 @@ from .table import PolicyTable
 
 
 class Controller:
-    """Follows a policy through a run, keeping count of what has been paid."""
+    """Follows a policy through a run, keeping count of what has been paid and used."""
 
     def __init__(self, policy: PolicyTable, seed: int | None) -> None:
         self._policy = policy
@@ -26,13 +29,27 @@ class Controller:
         """Begin a new run."""
         shares, plans = zip(*self._policy.plans, strict=True)
         self._rules: Rules = self._random.choices(plans, shares)[0]
-        self._steps, self._stage = 0.0, 0
+        self._steps, self._taken = 0.0, 0
+        self._levels = [0] * len(self._policy.counters)
 
-    def act(self, state: Any, cost: float = 0.0) -> Any:
-        """The action to take in ``state``. ``cost`` is what was paid since the last call."""
+    def act(
+        self, state: Any, cost: float = 0.0, resources: Mapping[str, float] | None = None
+    ) -> Any:
+        """The action to take in ``state``.
+
+        ``cost`` is what was paid since the last call, with no discount. ``resources`` is
+        ``{name: amount}``, for what was used since then; it must name each resource on which the
+        policy depends, but for the first call of a run.
+        """
         policy, (bounds, since, action, probability) = self._policy, self._rules
-        paid = number(cost, "The cost paid since the last call", 0)
-        row = self._stage * len(policy.states) + self._find(state)
+        amounts = self._amounts(cost, resources)
+        levels = [
+            int(min(level + float(counter.steps(amounts[counter.column])), counter.cap))
+            for level, counter in zip(self._levels, policy.counters, strict=True)
+        ]
+        memory = sum(level * memories(policy.counters[:i]) for i, level in enumerate(levels))
+        row = min(self._taken, policy.stages - 1) * policy.width + memory * len(policy.states)
+        row += self._find(state)
         low, high = bounds[row], bounds[row + 1]
         if low == high:
             raise ModelError(
@@ -40,13 +57,32 @@ class Controller:
                 "a dead end, from which no goal is sure."
             )
         if policy.step:
-            self._steps += float(count(paid, policy.step, policy.rounding))
-        self._stage = min(self._stage + 1, policy.stages - 1)
-        high = bisect_right(since, self._steps + SLIP, low, high)
+            self._steps += float(count(amounts[policy.column], policy.step, policy.rounding))
+        self._taken, self._levels = self._taken + 1, levels
+        high = bisect_right(since, max(self._steps + SLIP, since[low]), low, high)
         low = bisect_left(since, since[high - 1], low, high)
         return policy.actions[
             self._random.choices(action[low:high], probability[low:high].tolist())[0]
         ]
+
+    def _amounts(self, cost: float, resources: Mapping[str, float] | None) -> dict[str, Any]:
+        """What the last action added to each total that the policy counts."""
+        policy = self._policy
+        never_gains = policy.step and policy.column == "cost" and not policy.signed
+        paid = number(cost, "The cost paid since the last call", 0 if never_gains else -math.inf)
+        amounts = {"cost": policy.discount ** max(self._taken - 1, 0) * paid}
+        given = {} if resources is None else resources
+        if not hasattr(given, "keys"):
+            raise ModelError(f"resources is a dict {{name: amount}}, not {resources!r}.")
+        for name in policy.resources:
+            if name not in given and self._taken:
+                raise ModelError(
+                    f"The policy depends on the {name!r} used so far. Say how much the last action "
+                    f"used, even if none: act(state, cost, resources={{{name!r}: ...}})."
+                    + suggest(name, given.keys()).replace("Did you mean", "Is it what you call")
+                )
+            amounts[name] = number(given.get(name, 0), f"The {name!r} used since the last call", 0)
+        return amounts
 
     def _find(self, state: Any) -> int:
         if isinstance(state, np.ndarray):

@@ -9,22 +9,30 @@ from typing import Any, get_args
 import numpy as np
 
 from ..core.arrays import owners
+from ..core.counters import Counter
 from ..core.rules import Rules
 from ..core.steps import Rounding
 from ..errors import ModelError
 from ..support.files import write_whole
 from .table import PolicyTable
 
-FORMAT, VERSION = "riskmdp-policy", 1
+FORMAT, VERSION = "riskmdp-policy", 2
 
 
 def write(path: str | os.PathLike[str], policy: PolicyTable) -> None:
-    """Write a policy atomically."""
+    """Write a policy atomically, in the oldest version that can hold it."""
+    counting = {
+        "column": policy.column,
+        "discount": policy.discount,
+        "signed": policy.signed,
+        "counters": [counter._asdict() for counter in policy.counters],
+    }
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if policy.cost_alone else 2,
         "step": policy.step,
         "rounding": policy.rounding,
+        **({} if policy.cost_alone else counting),
         "states": [_encode(label) for label in policy.states],
         "actions": [_encode(label) for label in policy.actions],
         "plans": [
@@ -62,25 +70,50 @@ def read(path: str | os.PathLike[str]) -> PolicyTable:
 
 
 def _parse(document: dict[str, Any]) -> PolicyTable:
-    _expect(document["version"] == VERSION, "its version is not known")
+    _expect(document["version"] in (1, 2), "its version is not known")
     states, actions = (_decode(_list(document, key)) for key in ("states", "actions"))
     step, rounding = document["step"], document["rounding"]
     _expect(0 < len(set(states)) == len(states), "its states are not distinct")
-    positive = isinstance(step, int | float) and 0 < step < math.inf
-    _expect(step is None or positive, "its step is not a positive number")
+    _expect(step is None or _positive(step), "its step is not a positive number")
     _expect(rounding in get_args(Rounding), "its rounding is not known")
-    plans = [
-        (float(plan["share"]), _rules(plan, len(actions))) for plan in _list(document, "plans")
+    table = PolicyTable(states, actions, [], step and float(step), rounding)
+    if document["version"] == 2:
+        _read_counting(document, table)
+    table.plans = plans = [
+        (float(plan["share"]), _rules(plan, len(actions), table.signed))
+        for plan in _list(document, "plans")
     ]
     shares = [share for share, _ in plans]
     _expect(abs(sum(shares) - 1) < 1e-9 and min(shares) > 0, "its plans' shares do not sum to 1")
     rows = {len(rules.bounds) - 1 for _, rules in plans}
-    _expect(len(rows) == 1 and min(rows) > 0 == min(rows) % len(states), "a state has no row")
+    _expect(len(rows) == 1 and min(rows) > 0 == min(rows) % table.width, "a state has no row")
     _expect(step is not None or not any(r.since.any() for _, r in plans), "it has no step")
-    return PolicyTable(states, actions, plans, step and float(step), rounding)
+    return table
 
 
-def _rules(plan: dict[str, Any], actions: int) -> Rules:
+def _read_counting(document: dict[str, Any], table: PolicyTable) -> None:
+    """What version 2 adds."""
+    column, discount, signed = document["column"], document["discount"], document["signed"]
+    _expect(isinstance(column, str) and isinstance(signed, bool), "what it counts is not known")
+    _expect(_positive(discount) and discount <= 1, "its discount is not above 0 and at most 1")
+    _expect(column == "cost" or (discount == 1 and not signed), "a resource is counted as a cost")
+    counters = []
+    for entry in _list(document, "counters"):
+        name, step, rounding, cap = (entry[key] for key in Counter._fields)
+        _expect(isinstance(name, str) and name != "cost", "a counter names no resource")
+        _expect(_positive(step) and rounding in ("up", "down"), "a counter's step is wrong")
+        _expect(_positive(cap) and cap == int(cap), "a counter's cap is not a whole number")
+        counters.append(Counter(name, float(step), rounding, int(cap)))
+    table.column, table.discount, table.signed = column, float(discount), signed
+    table.counters = tuple(counters)
+    _expect(len(set(table.resources)) == len(table.resources), "a resource is counted twice")
+
+
+def _positive(value: Any) -> bool:
+    return isinstance(value, int | float) and 0 < value < math.inf
+
+
+def _rules(plan: dict[str, Any], actions: int, signed: bool) -> Rules:
     parts = [np.array(_list(plan, key)) for key in Rules._fields]
     _expect(all(p.ndim == 1 and p.dtype.kind in "if" for p in parts), "a plan holds a non-number")
     for part in parts[:3]:  # other programs may write 12 as 12.0
@@ -94,7 +127,10 @@ def _rules(plan: dict[str, Any], actions: int) -> Rules:
     _expect(((action >= 0) & (action < actions)).all(), "a rule names no action")
     first = np.diff(owners(bounds), prepend=-1) > 0
     rise = np.diff(since, prepend=0)
-    _expect((np.where(first, since == 0, rise >= 0)).all(), "a state's rules are out of order")
+    _expect(
+        (np.where(first, (since == 0) | signed, rise >= 0)).all(),
+        "a state's rules are out of order",
+    )
     sums = np.add.reduceat(probability, np.flatnonzero(first | (rise > 0)))
     _expect((probability > 0).all() and (abs(sums - 1) < 1e-9).all(), "a probability is wrong")
     return Rules(bounds, since, action, probability)

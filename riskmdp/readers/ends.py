@@ -69,18 +69,18 @@ def checked(label: Any, what: str) -> Hashable:
 
 def locate(states: Sequence[Hashable], start: Any, goal: Any) -> tuple[Floats, Flags]:
     """The probability of starting in each state, and whether each is a goal."""
-    finder = _Finder(states)
+    finder = Finder(states)
     weights, goals = np.zeros(len(states)), np.zeros(len(states), bool)
     for label, weight in start_weights(start).items():
         weights[finder.find(label, "start")] += weight
     if isinstance(goal, frozenset) and goal not in finder.exact:
         goal = set(goal)
-    for label in goal_labels(goal):
+    for label in () if goal is None and None not in finder.exact else goal_labels(goal):
         goals[finder.find(label, "goal")] = True
     return weights, goals
 
 
-class _Finder:
+class Finder:
     """Finds a state by its label or, failing that, by its spelling: "1" finds 1."""
 
     def __init__(self, states: Sequence[Hashable]) -> None:

@@ -32,3 +32,10 @@ def level(tau: Any) -> float:
             f"tau must be at least 0 and below 1, not {tau}. For the worst 5% of runs, use 0.95."
         )
     return float(tau)
+
+
+def column_name(column: object) -> str:
+    """The name of the cost or of a resource, before there is a model to look it up in."""
+    if not isinstance(column, str):
+        raise ModelError(f"column is the name of a resource, or 'cost'; not {column!r}.")
+    return column

@@ -107,7 +107,8 @@ def test_suggestions():
 
 def test_readers_import_no_optional_package():
     code = (
-        "import sys, riskmdp.support.labels; assert not {'pandas', 'numba', 'pyomo'} & set(sys.modules);"
+        "import sys, riskmdp.support.labels;"
+        "assert not {'pandas', 'numba', 'pyomo'} & set(sys.modules);"
         "import riskmdp as rm; rm.read_table, rm.deployment, rm.from_gymnasium, rm.read_prism;"
         "extras = {'pyomo', 'networkx', 'gymnasium', 'stormpy', 'python_calamine'};"
         "assert not extras & set(sys.modules)"

@@ -106,8 +106,8 @@ def test_a_cut_off_file_and_a_newer_one(tmp_path):
         path.write_text(text[:end])
         with pytest.raises(rm.ModelError, match="cut off"):
             rm.Policy.load(path)
-    path.write_text(json.dumps(json.loads(text) | {"version": 2}))
-    with pytest.raises(rm.ModelError, match="version 2.*Upgrade"):
+    path.write_text(json.dumps(json.loads(text) | {"version": 3}))
+    with pytest.raises(rm.ModelError, match="version 3.*Upgrade"):
         rm.Policy.load(path)
 
 

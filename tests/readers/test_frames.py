@@ -83,8 +83,9 @@ def test_a_reward_is_negated():
     mdp = rm.MDP.from_frame(frame, start=1, goal=3)
     assert outcomes(mdp) == [(1, 1, 2, 1, 3), (2, 1, 3, 1, 0)]
     assert not np.signbit(mdp.to_frame()["cost"]).any()
-    with pytest.raises(rm.ModelError, match=r"reward is 5, which makes a negative.*one constant"):
-        rm.MDP.from_frame(frame.assign(reward=5), start=1, goal=3)
+    assert (
+        rm.solve(rm.MDP.from_frame(frame.assign(reward=5), start=1, goal=3), rm.Mean()).value == -10
+    )
 
 
 def test_labels_in_the_index():
@@ -180,7 +181,7 @@ def test_errors_give_the_index_of_the_rows():
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (("hall", "slow", "goal", 1, -1), r"cost is negative, -1 \(row 4\).*'reward'"),
+        (("hall", "slow", "goal", -1, 1), r"probability is negative, -1 \(row 4\)"),
         (("hall", "slow", "goal", 1, np.inf), r"cost is infinite \(row 4\)"),
         (("hall", "slow", "goal", None, 1), r"probability is empty or NaN \(row 4\)"),
         (("hall", "slow", "goal", 100, 1), "percentages"),

@@ -64,7 +64,7 @@ def test_sparse_matrices_stay_sparse():
         ({"cost": np.ones((3, 4))}, r"shape \(3, 4\).*\(4, 3\)"),
         ({"cost": "cheap"}, "not an array of real numbers"),
         ({"cost": [[1], [1, 2]]}, "not an array of real numbers"),
-        ({"reward": 1}, "negative cost"),
+        ({"reward": 1}, "cycle has a negative total"),
         ({"cost": 1, "transitions": P[0]}, "one matrix, dense or sparse, for each action"),
         ({"cost": 1, "transitions": P.transpose(1, 0, 2)}, r"transpose\(1, 0, 2\)"),
         ({"cost": 1, "transitions": P * 0.9}, r"sum to 0.9, not 1 \(transitions\[0\]\[0, :\]\)"),

@@ -115,7 +115,7 @@ def test_what_changes_the_meaning_gets_a_warning(read):
         (LADDER.replace("mdp", "ctmc"), {}, "only an MDP or a DTMC"),
         (LADDER.replace("(s'=N)", "(s'=N+1)"), {}, "out of its declared range"),
         (LADDER.replace("1-p", "0.1"), {}, "sum to"),
-        (LADDER.replace(": 2;", ": -2;"), {}, "cost is negative"),
+        (LADDER.replace(": 2;", ": -2;"), {}, "cycle has a negative total"),
         (LADDER.split("rewards")[0], {}, "has no rewards"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",

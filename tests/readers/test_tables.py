@@ -148,7 +148,7 @@ def test_what_comes_late_in_a_long_file_is_still_seen(read):
     ("content", "message"),
     [
         ("Title\n\n" + CLEAN.replace("0.25", "0.15"), r"sum to 0.9, not 1 \(rows 4 and 5\)"),
-        (lines(lambda line: line + "\n").replace("1200", "-1"), r"negative, -1 \(row 11\)"),
+        (lines(lambda line: line + "\n").replace("1200", "inf"), r"infinite \(row 11\)"),
         (VARIANTS["notes"].replace("1200", ""), r"empty or NaN \(row 10\)"),
         (CLEAN.replace("0.125", "0,125"), r"more cells than the 5 of the header \(row 4\)"),
         (CLEAN.replace("NA,None", '"NA,None'), r"never closed \(row 5\)"),
@@ -224,7 +224,7 @@ def test_parquet(read):
     frame = pd.DataFrame(ROWS, columns=COLUMNS)
     assert outcomes(read(frame.to_parquet())) == outcomes(ROWS)
     with pytest.raises(rm.ModelError, match=r"negative, -1 \(row 1\)"):
-        read(frame.assign(cost=-1).to_parquet())
+        read(frame.assign(probability=-1).to_parquet())
     with pytest.raises(rm.ModelError, match="as Parquet"):
         read(frame.to_parquet()[:-20])
     with pytest.raises(rm.ModelError, match="as Parquet"):

@@ -8,8 +8,8 @@ from ...model.dead_ends import Backward
 
 
 def free_choice(model: Arrays) -> tuple[int, int] | None:
-    """A state and one of its choices that may cost nothing, or None."""
-    free = np.flatnonzero(model.cost == 0)
+    """A state and one of its choices that may cost nothing or less, or None."""
+    free = np.flatnonzero(model.cost <= 0)
     if not len(free):
         return None
     choice = owners(model.outcomes)[free[0]]

@@ -5,6 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from ...core.arrays import Floats
 from ...core.steps import common_step, paper_step
 from ...errors import ModelError
@@ -15,7 +17,7 @@ from ...support.labels import show
 from ...support.limits import within_memory
 from .assumptions import free_choice, trap
 from .gamma import log_gamma
-from .timeout import timeout_bounds
+from .timeout import Bounds, timeout_bounds
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -36,6 +38,7 @@ class Report:
     trap: tuple[tuple[Hashable, Hashable], ...]  # its witness: states, each with an action or None
     log10_gamma: float
     gamma_exact: bool  # otherwise γ is a lower bound
+    ended_by: str  # "goal", "stages" or "discount": what keeps the total finite
     tau: float
     horizon: int | None
     step: float | None
@@ -95,6 +98,10 @@ class Report:
         return f"fails: action {action} may cost nothing in state {state}"
 
     def _second(self) -> str:
+        if not self.trap and self.ended_by == "stages":
+            return "holds: every run ends with the last stage"
+        if not self.trap and self.ended_by == "discount":
+            return "holds in effect: the discount makes every total finite"
         if not self.trap:
             return "holds: every policy reaches a goal"
         if self.trap[0][1] is None and len(self.trap) == 1:
@@ -104,6 +111,8 @@ class Report:
         return f"fails: a run circles for ever by taking {moves}{more}"
 
     def _gamma(self) -> str:
+        if self.ended_by != "goal":
+            return "not needed: the model is solved with no timeout"
         if not self.always_arrives:
             return "0"
         value = f"{self.gamma:.6g}" if self.log10_gamma > -300 else f"10^{self.log10_gamma:.6g}"
@@ -149,19 +158,30 @@ def check(
     surrogate's least AVaR at ``tau`` can lie below the true one. With ``error``, it gives the
     horizon that keeps the timeout's share of that within ``error``.
     """
-    model = model_of(mdp).full
+    whole_model = model_of(mdp)
+    model, clock = whole_model.full, whole_model.clock
     tau = level(tau)
     horizon = None if horizon is None else whole(horizon, "horizon", 1)
     error = None if error is None else number(error, "error", 0, strict=True)
+    if (horizon or error) and (clock.matters or whole_model.signed):
+        raise ModelError(
+            "The bounds on a horizon are for a model with no stages, no discount and no cost below "
+            "0. This one is solved with no horizon, so check it without horizon and error."
+        )
     zeta, rounding_bound = _step(model.cost, horizon, step, levels)
 
     def named(state: int, choice: int) -> tuple[Hashable, Hashable]:
         return mdp.states[state], mdp.actions[model.action[choice]] if choice >= 0 else None
 
     free = free_choice(model)
-    circle = tuple(map(named, *(part.tolist() for part in trap(model))))
-    logarithm, exact = (-math.inf, True) if circle else log_gamma(model)
-    bounds = timeout_bounds(model_of(mdp).proper, logarithm, tau, horizon, error)
+    if whole_model.proper is None:  # the clock ends a run, unless it is stuck
+        circle = tuple(named(x, -1) for x in np.flatnonzero(whole_model.dead)[:1].tolist())
+        logarithm, exact = -math.inf, bool(circle)
+        bounds = Bounds(None, None, None, None)
+    else:
+        circle = tuple(map(named, *(part.tolist() for part in trap(model))))
+        logarithm, exact = (-math.inf, True) if circle else log_gamma(model)
+        bounds = timeout_bounds(whole_model.proper, logarithm, tau, horizon, error)
     return Report(
         states=model.size,
         choices=len(model.action),
@@ -173,6 +193,7 @@ def check(
         trap=circle,
         log10_gamma=logarithm / math.log(10),
         gamma_exact=exact,
+        ended_by="stages" if clock.stages else "discount" if clock.endless else "goal",
         tau=tau,
         horizon=horizon,
         step=zeta,

@@ -64,11 +64,6 @@ class Augmented:
         """Whether any run can reach the cap."""
         return bool((self.y == self.cap).any())
 
-    def expected(self, column: str) -> tuple[float, Floats]:
-        """The expected total of a column, as a constant and a coefficient for each variable."""
-        model = self.grid.model
-        return 0.0, model.mean(model.columns[column])[self.choice]
-
     def exceeds(self, k: int) -> tuple[float, Floats]:
         """P(total > k) for k below the cap, counted at the move that makes it certain.
 

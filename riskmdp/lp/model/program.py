@@ -16,6 +16,7 @@ from ...errors import ModelError
 from ...measures.deadlines import ExceedsTerm
 from ...measures.mean import MeanTerm
 from ...measures.terms import Bound, Sum, Term
+from ...methods.pricing import at_goal, running
 from ..solvers.solver import Solver, Start
 from . import equations
 from .augmented import Augmented
@@ -73,7 +74,7 @@ class Program:
     def helper(self, meaning: Term) -> Any:
         """The named expression for a measure or a number of visits."""
         if meaning not in self.helpers:
-            if isinstance(meaning, ExceedsTerm):
+            if isinstance(meaning, ExceedsTerm) and at_goal(self.augmented.grid, meaning):
                 self.cover(self.augmented.grid.floor(meaning.t) + 1, str(meaning.measure))
             self.model.helper[len(self.helpers)] = self._body(meaning)
             self.helpers.append(meaning)
@@ -97,7 +98,11 @@ class Program:
 
     def rebuild(self, grid: Grid, cap: int) -> None:
         """Build the layers anew, on a grid and with at least this cap."""
-        deadlines = [grid.floor(m.t) + 1 for m in self.helpers if isinstance(m, ExceedsTerm)]
+        deadlines = [
+            grid.floor(m.t) + 1
+            for m in self.helpers
+            if isinstance(m, ExceedsTerm) and at_goal(grid, m)
+        ]
         self._build(Augmented(grid, max([cap, *deadlines]), self.augmented.states))
 
     def solve(
@@ -139,9 +144,12 @@ class Program:
         match meaning:
             case Visits(_, x, u):
                 used = (a.x[a.node] == x) & (True if u is None else a.u == u)
-                return equations.linear(0.0, used.astype(float), self.rho)
-            case MeanTerm(column):
-                return equations.linear(*a.expected(column), self.rho)
+                return equations.linear(
+                    0.0, used * a.grid.plain.fade ** a.grid.plain.stage(a.row[a.node]), self.rho
+                )
+            case _ if not at_goal(a.grid, meaning) and not meaning.is_quantile:
+                constant, per_choice = running(a.grid, meaning)
+                return equations.linear(constant, per_choice[a.choice], self.rho)
             case ExceedsTerm(_, t):
                 return equations.linear(*a.exceeds(a.grid.floor(t)), self.rho)
         if meaning.bends_for_ever:

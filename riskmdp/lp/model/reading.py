@@ -15,7 +15,8 @@ NO_SHARE = 1e-10  # and a share of a node's occupancy that is
 
 def chosen(a: Augmented, sure: Rules) -> Flags:
     """The variables that rules with no random draws choose."""
-    keys = owners(sure.bounds) + 1j * sure.since  # complex numbers sort as pairs do
+    since = np.where(sure.changes(), sure.since, -(2.0**62))
+    keys = owners(sure.bounds) + 1j * since  # complex numbers sort as pairs do
     spent = np.where(a.y == a.cap, 2.0**62, a.y)
     rule = np.searchsorted(keys, a.row + 1j * spent, side="right") - 1
     return sure.action[rule[a.node]] == a.u
@@ -48,12 +49,18 @@ def occupancy(a: Augmented, share: Floats) -> tuple[Floats, Floats]:
 
 def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:
     """The policy as intervals of cost so far, with ``fallback`` wherever the model has no node."""
-    last_layer = np.maximum(a.cap - a.grid.cheapest_to_goal, 0)
+    lowest = np.minimum(a.grid.cheapest_from_start, 0)
+    last_layer = np.maximum(a.cap - a.grid.cheapest_to_goal, lowest)
     rows: dict[int, list[tuple[int, list[tuple[int, float]]]]] = {}
     for i in np.flatnonzero(~a.ends).tolist():
         row, part = int(a.row[i]), slice(a.bounds[i], a.bounds[i + 1])
         draw = [(u, p) for u, p in zip(a.u[part].tolist(), share[part].tolist(), strict=True) if p]
-        _append(rows.setdefault(row, []), min(a.y[i], last_layer[row]), draw)
+        rows.setdefault(row, [])
+        _append(
+            rows[row],
+            (last_layer[row] if a.y[i] == a.cap else a.y[i]) if rows[row] else lowest[row],
+            draw,
+        )
     settled = set(a.row[a.y == a.cap].tolist())
     for row in rows.keys() - settled if a.capped or a.z.max() == 0 else ():
         _append(rows[row], last_layer[row], [(fallback.action[fallback.bounds[row + 1] - 1], 1.0)])
@@ -68,7 +75,7 @@ def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:
 
 def _append(row: list, since: int, draw: list[tuple[int, float]]) -> None:
     if not row or row[-1][1] != draw:
-        row.append((since if row else 0, draw))
+        row.append((since, draw))
 
 
 def _moves(a: Augmented, share: Floats) -> csr_array:

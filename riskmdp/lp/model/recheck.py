@@ -66,11 +66,11 @@ def true_values(program: Program, profile: Profile) -> Iterator[None]:
     """For a while, give the helpers their values on the user's model, with no cap or timeout."""
     m = program.model
     true = [
-        (m.helper[i], meaning.value(profile))
+        (m.helper[i], meaning.expectation(profile))
         for i, meaning in enumerate(program.helpers)
         if not (meaning.is_quantile or isinstance(meaning, Visits))
     ]
-    true.append((m.avar_at_s, profile.laws["cost"].avar(m.tau.value)))
+    true.append((m.avar_at_s, profile.laws[program.augmented.grid.column].avar(m.tau.value)))
     kept = [part.expr for part, _ in true]
     for part, value in true:
         part.set_value(value)

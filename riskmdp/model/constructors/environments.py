@@ -2,19 +2,21 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 from ...readers.environments import environment_rows
+from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
 
+@takes_ending
 def from_gymnasium(
     env: Any,
     cost: Callable[[float], float] = operator.neg,
     *,
     start: Any = None,
     goal: Any = None,
-    failure_cost: float | None = None,
+    **ending: Unpack[Ending],
 ) -> MDP:
     """Build the model of a Gymnasium environment, or of its id, from its table ``P``.
 
@@ -29,4 +31,9 @@ def from_gymnasium(
     Where a run may either end in an observation or go on from it, as in Taxi, the end is a state
     of its own, ``("terminated", observation)``.
     """
-    return MDP(environment_rows(env, cost, start=start, goal=goal, failure_cost=failure_cost))
+    return MDP(
+        environment_rows(
+            env, cost, start=start, goal=goal, failure_cost=ending.pop("failure_cost", None)
+        ),
+        ending,
+    )

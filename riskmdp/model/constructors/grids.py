@@ -1,12 +1,21 @@
 """Models of a robot on a grid."""
 
 from collections.abc import Iterable
+from typing import Unpack
 
 from ...readers.grids import grid_rows
+from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
 
-def grid_world(text: str | Iterable[str], slip: float = 0.1, *, hazard_cost: float = 10) -> MDP:
+@takes_ending
+def grid_world(
+    text: str | Iterable[str],
+    slip: float = 0.1,
+    *,
+    hazard_cost: float = 10,
+    **ending: Unpack[Ending],
+) -> MDP:
     """Build a model from a map, given as one text or as a list of its rows.
 
     ``S`` is the start, ``G`` a goal, ``#`` a wall, ``H`` a hazard, and ``.`` or ``F`` a free cell.
@@ -17,4 +26,4 @@ def grid_world(text: str | Iterable[str], slip: float = 0.1, *, hazard_cost: flo
     alike. A move into a wall or off the map stays put. Each move costs 1. Entering a hazard costs
     ``hazard_cost`` more and adds 1 to the resource ``hazards``; the run goes on.
     """
-    return MDP(grid_rows(text, slip, hazard_cost=hazard_cost))
+    return MDP(grid_rows(text, slip, hazard_cost=hazard_cost), ending)

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from ...readers.prism import prism_rows
+from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
 
+@takes_ending
 def read_prism(
     path: str | os.PathLike[str],
     *,
@@ -15,6 +17,7 @@ def read_prism(
     reward: str | None = None,
     constants: Mapping[str, Any] | None = None,
     valuations: bool = False,
+    **ending: Unpack[Ending],
 ) -> MDP:
     """Read an MDP or a DTMC in the PRISM language. This needs stormpy.
 
@@ -30,5 +33,6 @@ def read_prism(
     and so on, and commands with no name are "#1", "#2" and so on.
     """
     return MDP(
-        prism_rows(path, goal=goal, reward=reward, constants=constants, valuations=valuations)
+        prism_rows(path, goal=goal, reward=reward, constants=constants, valuations=valuations),
+        ending,
     )

@@ -1,23 +1,26 @@
 """Models of travel through a graph."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from ...readers.deployments import deployment_rows
+from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
 
+@takes_ending
 def deployment(
     edges: Any,
     *,
     start: Any,
-    goal: Any,
+    goal: Any = None,
     speeds: Mapping[Any, tuple[float, float]] | None = None,
     time: str = "time",
     columns: Mapping[Any, str | None] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **ending: Unpack[Ending],
 ) -> MDP:
     """Build the model of a robot that crosses a graph, where going faster fails more often.
 
@@ -45,5 +48,6 @@ def deployment(
             sheet=sheet,
             encoding=encoding,
             decimal=decimal,
-        )
+        ),
+        ending,
     )

@@ -2,23 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from ...readers.frames import OUTCOMES, table_rows
 from ...readers.tables.files import read_file
 from ...readers.tables.headers import Headers
+from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
 
+@takes_ending
 def read_table(
     path: str | os.PathLike[str],
     *,
     start: Any,
-    goal: Any,
+    goal: Any = None,
     columns: Mapping[Any, str | None] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    **ending: Unpack[Ending],
 ) -> MDP:
     """Read a model from a CSV, TSV, workbook or Parquet file with one row per outcome.
 
@@ -30,4 +33,4 @@ def read_table(
     asks for them when they are needed.
     """
     headers = Headers(OUTCOMES, columns)
-    return MDP(table_rows(read_file(path, headers, sheet, encoding, decimal), start, goal))
+    return MDP(table_rows(read_file(path, headers, sheet, encoding, decimal), start, goal), ending)

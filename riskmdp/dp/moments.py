@@ -1,0 +1,113 @@
+"""log E[exp(beta C)] / beta on a Markov chain, from its multiplicative equation.
+
+In units of cost, the values solve v(x) = log Σ p · exp(beta · (c + v(x'))) / beta. The right-hand
+side is convex, so Newton's method rises to the least solution, or without end if the value is
+infinite. Each step solves a chain whose probabilities are *twisted* towards the dear outcomes.
+Nothing is ever raised to a large power, so nothing overflows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Flags, Floats, Ints, gather, offsets, owners
+from . import chain
+from .runner import run
+
+MOST_STEPS = 60
+SETTLED = 4e-15  # the relative residual at which a value is as good as floating point allows
+LEAST_CHANCE = 1e-280
+
+
+class Twist(NamedTuple):
+    """Per row, log Σ p · exp(beta · x) / beta; per outcome, its share of that sum."""
+
+    value: Floats
+    chance: Floats
+
+
+def twist(bounds: Ints, probability: Floats, x: Floats, beta: float) -> Twist:
+    """The entropic value of each row of outcomes. No row may be empty."""
+    row, firsts = owners(bounds), bounds[:-1]
+    highest = np.maximum.reduceat(x, firsts)
+    exponent = beta * (x - highest[row])
+    weight = probability * np.exp(exponent)
+    total = np.add.reduceat(weight, firsts)
+    # A sum near 1 keeps its digits only as its distance from 1.
+    short = np.maximum(np.add.reduceat(probability * np.expm1(exponent), firsts), -0.5)
+    logarithm = np.where(total > 0.5, np.log1p(short), np.log(total))
+    return Twist(highest + logarithm / beta, np.maximum(weight / total[row], LEAST_CHANCE))
+
+
+def ceiling(nodes: int, cost: Floats, probability: Floats, beta: float) -> float:
+    """A value that stands for infinity: no finite one comes near a half of it, and none that
+    leads to it falls below that half."""
+    rarest = -np.log(probability.min(initial=1.0))
+    return float(8 * nodes * (np.abs(cost).max(initial=0) + (40 + rarest) / beta))
+
+
+def values(
+    spans: Ints,
+    target: Ints,
+    probability: Floats,
+    cost: Floats,
+    beta: float,
+    guess: Floats,
+    fixed: Flags,
+    most: float,
+) -> Floats:
+    """Each node's value. A ``fixed`` node keeps its guess; one that is infinite gets ``most``."""
+    value, fixed, steps = guess.copy(), fixed.copy(), 0
+    while not fixed.all():
+        free = np.flatnonzero(~fixed)[::-1]  # runs mostly lead on to higher nodes
+        bounds, edge = gather(spans, free)
+        to, source = target[edge], free[owners(bounds)]
+        residual, chance = twist(
+            bounds, probability[edge], cost[edge] + value[to] - value[source], beta
+        )
+        size = np.abs(value[free]) + np.add.reduceat(
+            chance * (np.abs(cost[edge]) + np.abs(value[to])), bounds[:-1]
+        )
+        place = np.full(len(value), -1)
+        place[free] = np.arange(len(free))
+        inside = ~fixed[to]
+        leak = np.add.reduceat(chance * ~inside, bounds[:-1])
+        # The second column is the error that rounding alone may leave in the first.
+        right = np.column_stack([residual, SETTLED * size])
+        change = np.zeros_like(right)
+        graph = offsets(inside)[bounds], place[to[inside]], chance[inside], leak
+        run(chain.solve, *graph, right, change, 8, label="moments")
+        value[free] += change[:, 0]
+        steps += 1
+        moving = np.abs(change[:, 0]) > change[:, 1]
+        lost = (value[free] >= most) | (change[:, 1] * beta > 1e-2 + 1e-6 * beta * size)
+        lost |= moving & (steps >= MOST_STEPS)
+        if lost.any():
+            fixed[free[lost]], value[free[lost]], steps = True, most, 0
+        elif not moving.any():
+            break
+    return value
+
+
+class Chain:
+    """A chain with a cost on each edge, whose runs end at the nodes that have no edges."""
+
+    def __init__(
+        self, spans: Ints, target: Ints, probability: Floats, cost: Floats, start: Floats
+    ) -> None:
+        self._graph, self._start = (spans, target, probability, cost), start
+
+    def entropic(self, beta: float) -> float:
+        """The value from the start, which may be infinite."""
+        spans, _, probability, cost = self._graph
+        nodes = len(self._start)
+        most = ceiling(nodes, cost, probability, beta)
+        found = values(*self._graph, beta, np.zeros(nodes), np.diff(spans) == 0, most)
+        return from_start(self._start, found, beta, most)
+
+
+def from_start(start: Floats, value: Floats, beta: float, most: float) -> float:
+    """The value of a run that begins by these probabilities; infinite if it is near ``most``."""
+    starts = np.flatnonzero(start)
+    found = twist(np.array([0, len(starts)]), start[starts], value[starts], beta).value[0]
+    return float(found) if value[starts].max() < most / 2 else np.inf

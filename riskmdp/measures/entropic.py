@@ -1,0 +1,143 @@
+"""The entropic risk log E[exp(beta C)] / beta, and EVaR, the least bound that it gives on AVaR."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.law import Depth, Profile
+from ..errors import ModelError
+from ..support.arguments import level, number
+from .base import Measure
+from .disutility import StraightenedTerm
+from .terms import Bound, Sum, Term
+
+MOST_EXPONENT = 700.0  # past this, exp overflows
+
+
+@dataclass(frozen=True, repr=False)
+class Entropic(Measure):
+    """log E[exp(beta C)] / beta for beta above 0: the mean as beta falls to 0, and nearer to the
+    worst run as it rises."""
+
+    beta: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "beta", number(self.beta, "beta", 0, strict=True))
+
+    def _sum(self) -> Sum:
+        return Sum.of(EntropicTerm("cost", self.beta))
+
+    def __repr__(self) -> str:
+        return f"Entropic({self.beta:.15g})"
+
+
+@dataclass(frozen=True, repr=False)
+class EVaR(Measure):
+    """The entropic value at risk: the least, over beta above 0, of Entropic(beta) - log(1 - tau) /
+    beta. It is never below AVaR(tau)."""
+
+    tau: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tau", level(self.tau))
+
+    def _sum(self) -> Sum:
+        return Sum.of(EVaRTerm("cost", self.tau))
+
+    def __repr__(self) -> str:
+        return f"EVaR({self.tau:.15g})"
+
+
+@dataclass(frozen=True)
+class EntropicTerm(Term):
+    """It rises with E[exp(beta (C - centre))] / beta, which is linear; near the centre, as fast."""
+
+    beta: float
+    centre: float = field(default=0.0, compare=False)
+
+    bends_for_ever = stands_alone = is_exponential = True
+
+    @property
+    def measure(self) -> Measure:
+        return Entropic(self.beta)
+
+    @property
+    def rate(self) -> float:
+        return self.beta
+
+    @property
+    def depth(self) -> Depth:
+        return Depth(mass=1e-6)
+
+    def value(self, profile: Profile) -> float:
+        return profile.laws[self.column].entropic(self.beta)
+
+    def expectation(self, profile: Profile) -> float:
+        return float(self.pay(np.array([profile.laws[self.column].entropic(self.beta)]))[0])
+
+    def from_expectation(self, expectation: float) -> tuple[float, float]:
+        if expectation <= 0:
+            return -math.inf, math.nan
+        scaled = self.beta * expectation
+        return self.centre + math.log(scaled) / self.beta, 1 / scaled
+
+    def centred(self, total: float) -> Term:
+        return replace(self, centre=total)
+
+    def bound(self, most: float) -> Bound:
+        return Bound(Sum.of(ExponentialTerm(self.column, self.beta, most, most)), 1 / self.beta)
+
+    def straightened(self, edge: float, step: float) -> Term:
+        return StraightenedTerm(
+            self.column,
+            ExponentialTerm(self.column, self.beta, self.centre, self.centre),
+            edge,
+            step,
+        )
+
+    def pay(self, totals: Floats) -> Floats:
+        return np.exp(np.minimum(self.beta * (totals - self.centre), MOST_EXPONENT)) / self.beta
+
+
+@dataclass(frozen=True)
+class ExponentialTerm(EntropicTerm):
+    """E[exp(beta (C - centre))] / beta itself."""
+
+    about: float = 0.0  # the centre, by which two of these differ
+
+    def value(self, profile: Profile) -> float:
+        return self.expectation(profile)
+
+    def bound(self, most: float) -> Bound:
+        return Bound(Sum.of(self), most)
+
+    def from_expectation(self, expectation: float) -> tuple[float, float]:
+        return expectation, 1.0
+
+
+@dataclass(frozen=True)
+class EVaRTerm(Term):
+    """Its beta depends on the policy, so it is not linear at any one price."""
+
+    tau: float
+
+    stands_alone = is_exponential = True
+
+    @property
+    def measure(self) -> Measure:
+        return EVaR(self.tau)
+
+    @property
+    def level(self) -> float:
+        return self.tau
+
+    def value(self, profile: Profile) -> float:
+        return profile.laws[self.column].evar(self.tau) if self.tau else profile.means[self.column]
+
+    def bound(self, most: float) -> Bound:
+        raise ModelError(
+            f"A bound on {self.measure} is not supported. Entropic(beta) <= {most:g} + log(1 - "
+            f"{self.tau:g}) / beta, for any one beta, is enough to keep it; or bound AVaR."
+        )

@@ -1,0 +1,119 @@
+"""Entropic and EVaR as a task: alone by their own equation, and otherwise as a linear term."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..analysis.evaluation import assess
+from ..core.arrays import owners
+from ..core.law import Depth
+from ..core.rules import Plans, Rules
+from ..core.steps import Rounding
+from ..dp.grid import Grid
+from ..dp.stationary import least_mean
+from ..errors import ModelError
+from ..measures.terms import Term
+from .exponential import Exponential, Optimum
+from .problem import Problem
+from .search import scan_frame
+from .solution import Answer
+from .task import Task
+
+
+def solve_alone(problem: Problem, task: Task) -> Answer:
+    """Minimise Entropic or EVaR with no constraints. Only an endless model leaves a gap."""
+    (term,), model = task.objective.terms, problem.model
+    while True:
+        plain = problem.plain("up", whole=True)
+        lower, choice = _optimum(problem, term, "up")
+        if plain.cut is not None:
+            lower, _ = _optimum(problem, term, "down")
+        policy = problem.stationary_policy(plain, choice)
+        profile = assess(model, policy, {"cost": Depth()}, problem.limits)
+        value = term.value(profile)
+        answer = Answer(
+            objective=task.objective,
+            value=value,
+            lower_bound=value if 0 < lower - value < 1e-9 * problem.neutral.size else lower,
+            method="sweep",
+            policy=policy,
+            profile=profile,
+            scan=scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0),
+            checks=[],
+            floor=problem.floor_of(task.objective),
+        )
+        if plain.cut is None or problem.fixed or answer.gap <= max(problem.tol, 1e-9):
+            return answer
+        problem.refine(min(0.5, max(0.5 * problem.tol / answer.gap, 1e-6)))
+
+
+def prepared(problem: Problem, task: Task) -> Task:
+    """The task with each entropic term centred on its own optimum, so that its exponential is of a
+    size that solvers can handle. Refuses what is infinite, and what is not linear."""
+
+    def centred(term: Term) -> Term:
+        if not term.is_exponential:
+            return term
+        if not term.rate:
+            raise ModelError(
+                f"{term.measure} is supported only as an objective with no constraints, by the "
+                "default method. Minimise Entropic(beta) or AVaR(tau) in its place."
+            )
+        return term.centred(_optimum(problem, term, "up")[0])
+
+    if any(term.is_exponential for term in task.terms) and problem.horizon:
+        raise ModelError("An entropic measure looks at the longest runs, so it takes no horizon.")
+    return task.changed(centred)
+
+
+def with_safe_tail(problem: Problem, task: Task, grid: Grid, plans: Plans) -> Plans:
+    """Past the span the methods see a straight line, and so may take risks whose exponential has
+    no mean. There the plans go over to the best policy for the steepest entropic term."""
+    beta = max((term.rate for term in task.curved), default=0.0)
+    if not beta or problem.model.clock.matters:  # then every total is bounded
+        return plans
+    model = grid.model
+    safe = Exponential(model, model.cost, grid.tie).entropic(beta).choice
+    tail = Rules.stationary(model.action, safe)
+    begins = max(grid.floor(task.span), grid.cheapest) - grid.cheapest_to_goal
+    return [(share, _switched(rules, tail, begins[owners(tail.bounds)])) for share, rules in plans]
+
+
+def _switched(rules: Rules, tail: Rules, begins: np.ndarray) -> Rules:
+    """The rules, and in each row from ``begins`` on the one rule of ``tail``."""
+    row, tail_row = owners(rules.bounds), owners(tail.bounds)
+    limit = np.zeros(len(rules.bounds) - 1, np.int64)
+    limit[tail_row] = begins
+    kept = rules.since < limit[row]
+    alone = np.bincount(row[kept], minlength=len(limit))[tail_row] == 0
+    tail = tail._replace(since=np.where(alone, 0, begins))
+    rows = np.concatenate([row[kept], tail_row])
+    order = np.argsort(rows, kind="stable")
+    parts: list[Any] = [
+        np.append(own[kept], last)[order] for own, last in zip(rules[1:], tail[1:], strict=True)
+    ]
+    return Rules(np.searchsorted(rows[order], np.arange(len(limit) + 1)), *parts)
+
+
+def _optimum(problem: Problem, term: Term, side: Rounding) -> tuple[float, np.ndarray]:
+    """The least value with the costs past a cut at their least or their most, and its choices."""
+    plain = problem.plain(side, whole=True)
+    solver = Exponential(plain.model, plain.counted("cost", side), plain.running("cost")[1])
+    best: Optimum
+    if term.level == 0:  # EVaR(0) is the mean
+        constant, running = plain.running("cost")
+        neutral = least_mean(plain.model, running, running)
+        return constant + float(plain.model.start @ neutral.value), neutral.choice
+    if beta := term.rate:
+        best = solver.entropic(beta)
+        lower = best.value
+        if lower == math.inf:
+            raise ModelError(
+                f"{term.measure} is infinite for every policy: long runs are not rare enough to "
+                f"outweigh exp({beta:g} * cost). It is finite for beta up to "
+                f"{solver.largest_beta(beta) * (1 - 1e-6):.7g}. Lower beta, or use EVaR or AVaR."
+            )
+    else:
+        lower, best, beta = solver.evar(term.level or 0.0, problem.neutral.size)
+    return lower, solver.least_mean_among(best, beta)

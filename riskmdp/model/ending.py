@@ -1,0 +1,149 @@
+"""How a run ends: the four arguments that every constructor takes."""
+
+import inspect
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypedDict, TypeVar
+
+import numpy as np
+
+from ..core.arrays import Arrays, Floats, owners
+from ..errors import ModelError
+from ..readers.ends import Finder
+from ..support.arguments import number, whole
+from ..support.labels import show, suggest
+from .dead_ends import hopeless, keep_choices
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+FAILED = "failed"
+_DOC = """
+
+How a run ends, on any constructor:
+    stages: A run ends after so many actions. ``goal`` may then be left out.
+    discount: The cost of action t, from 0, counts ``discount ** t`` times. Resources are not
+        discounted. ``goal`` may then be left out.
+    terminal_cost: ``{state: cost}``, paid when a run ends in that state.
+    failure_cost: A state from which no goal can be reached ends the run, at this extra cost, and
+        adds 1 to the resource ``failed``."""
+
+
+class Ending(TypedDict, total=False):
+    """The arguments as the user gives them."""
+
+    stages: int | None
+    discount: float | None
+    terminal_cost: Mapping[Hashable, float] | None
+    failure_cost: float | None
+
+
+class Clock(NamedTuple):
+    """What the number of actions so far does to a run."""
+
+    stages: int | None = None
+    discount: float = 1.0
+    terminal: Floats | None = None  # per state: paid if the last stage ends there, short of a goal
+
+    @property
+    def matters(self) -> bool:
+        """Whether there are stages or a discount."""
+        return self.stages is not None or self.discount < 1
+
+    @property
+    def endless(self) -> bool:
+        """Whether a run may go on for ever."""
+        return self.stages is None and self.discount < 1
+
+
+def takes_ending(constructor: Callable[P, T]) -> Callable[P, T]:
+    """Spell out a constructor's ``**ending`` in its signature and its docstring."""
+    signature = inspect.signature(constructor)
+    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in Ending.__annotations__.items()
+        if name not in signature.parameters
+    ]
+    known = [p.name for p in own + shared]
+
+    @wraps(constructor)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        for name in keywords.keys() - known:
+            raise TypeError(
+                f"{constructor.__name__}() has no argument {name!r}.{suggest(name, known)}"
+            )
+        return constructor(*arguments, **keywords)
+
+    vars(checked)["__signature__"] = signature.replace(parameters=own + shared)
+    text, mark, rest = inspect.cleandoc(constructor.__doc__ or "").partition("\n\nReturns:")
+    checked.__doc__ = text + _DOC + mark + rest
+    return checked
+
+
+def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple[Arrays, Clock]:
+    """The model with each failure a goal, and what is paid at a goal a part of the move into it."""
+    stages, discount = ending.get("stages"), _discount(ending.get("discount"))
+    clock = Clock(None if stages is None else whole(stages, "stages", 1), discount)
+    if not (model.goal.any() or clock.matters):
+        raise ModelError("Nothing ends a run. Give goal=, stages= or a discount= below 1.")
+    paid = _terminal(ending.get("terminal_cost"), states)
+    if (failure_cost := ending.get("failure_cost")) is not None:
+        arrived, model = model.goal, _with_failures(model, states)
+        paid += number(failure_cost, "failure_cost") * (model.goal & ~arrived)
+    if (at_once := (model.start > 0) & model.goal & (paid != 0)).any():
+        raise ModelError(
+            f"A run may begin in {show(states[int(at_once.argmax())])}, where it would end and pay "
+            "before any action. Leave that state out of the start, or begin one action earlier."
+        )
+    if (short := np.where(model.goal, 0.0, paid)).any():
+        if clock.stages is None:
+            raise ModelError(
+                f"terminal_cost names {show(states[int(np.flatnonzero(short)[0])])}, where no run "
+                "ends. Make it a goal, or give stages=."
+            )
+        clock = clock._replace(terminal=short)
+    if (at_goal := paid - short).any():
+        cost = model.cost + discount * at_goal[model.target]
+        model = replace(model, columns=model.columns | {"cost": cost})
+    return model, clock
+
+
+def _discount(given: object) -> float:
+    if given is not None and not 0 < number(given, "discount") <= 1:
+        raise ModelError(f"discount must be above 0 and at most 1, such as 0.95; not {given}.")
+    return 1.0 if given is None else number(given, "discount")
+
+
+def _terminal(given: Mapping[Hashable, float] | None, states: Sequence[Hashable]) -> Floats:
+    paid = np.zeros(len(states))
+    if given is None:
+        return paid
+    if not hasattr(given, "items"):
+        raise ModelError(f"terminal_cost is a dict {{state: cost}}, not a {type(given).__name__}.")
+    find = Finder(states).find
+    for label, cost in given.items():
+        name = f"The terminal_cost of {show(label)}"
+        paid[find(label, "terminal_cost's state")] = number(cost, name, -math.inf)
+    return paid
+
+
+def _with_failures(model: Arrays, states: Sequence[Hashable]) -> Arrays:
+    if not model.goal.any():
+        raise ModelError("failure_cost needs goal=, to tell arriving from failing.")
+    if FAILED in model.columns:
+        raise ModelError(
+            f"failure_cost adds the resource {FAILED!r}, and the model has a column of that name. "
+            "Rename that column."
+        )
+    lost = hopeless(model)
+    if (at_once := lost & (model.start > 0)).any():
+        raise ModelError(
+            f"No goal can be reached from the start {show(states[int(at_once.argmax())])}, so a "
+            "run would fail before any action. Check the goal, or start elsewhere."
+        )
+    model = keep_choices(model, ~lost[owners(model.choices)])
+    columns = model.columns | {FAILED: lost[model.target].astype(float)}
+    return replace(model, goal=model.goal | lost, columns=columns)

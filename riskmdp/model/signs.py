@@ -1,0 +1,45 @@
+"""Costs below 0.
+
+Let h(x) be the cheapest path from x to a goal. Then c + h(x') - h(x) is never below 0, and lowers
+every run's total by the same h(start). So the methods, which need a total that never falls, hold
+wherever h is finite: wherever no cycle has a negative total.
+"""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..core.arrays import Floats, ProperArrays, owners
+from ..core.steps import NOISE
+from ..dp.paths import NegativeCycle, cheapest_to_goal
+from ..errors import ModelError
+from ..support.labels import show
+
+MOST_NAMED = 6
+
+
+def least_cost(
+    model: ProperArrays, states: Sequence[Hashable], actions: Sequence[Hashable]
+) -> Floats | None:
+    """h, with 0 for a dead end; None if no cost is below 0. Refuses a cycle that gains."""
+    if model.cost.min(initial=0) >= 0:
+        return None
+    try:
+        least = cheapest_to_goal(
+            model.spans, model.target, model.cost, model.goal, model.order, NOISE
+        )
+    except NegativeCycle as cycle:
+        choices = owners(model.outcomes)[cycle.edges]
+        visited = owners(model.choices)[choices]
+        moves = [
+            f"{show(actions[model.action[c]])} in {show(states[x])}"
+            for x, c in zip(visited[:MOST_NAMED], choices, strict=False)
+        ]
+        more = f" and {len(choices) - MOST_NAMED:,} more" if len(choices) > MOST_NAMED else ""
+        raise ModelError(
+            f"A cycle has a negative total cost, {model.cost[cycle.edges].sum():.12g}: taking "
+            f"{', then '.join(moves)}{more} may lead back to {show(states[visited[0]])}. A run "
+            "could gain without end by circling. Give stages= or discount=, or check the signs: a "
+            "reward is minus a cost."
+        ) from None
+    return np.where(np.isfinite(least), least, 0.0)

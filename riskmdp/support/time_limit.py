@@ -1,0 +1,38 @@
+"""One time limit for all the work of a call: its solves, its sweeps and the growth of its model."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from ..errors import SolverError
+from .arguments import number
+
+_LIMIT: ContextVar[tuple[float, float]] = ContextVar("limit", default=(math.inf, math.inf))
+
+
+@contextmanager
+def limited_to(seconds: float | None) -> Iterator[None]:
+    """Within this, ``heed_time`` raises once these seconds, or an outer limit's, have passed."""
+    given = math.inf if seconds is None else number(seconds, "time_limit", 0, strict=True)
+    token = _LIMIT.set(min(_LIMIT.get(), (time.monotonic() + given, given)))
+    try:
+        yield
+    finally:
+        _LIMIT.reset(token)
+
+
+def time_left() -> float:
+    """In seconds; infinite with no limit."""
+    return _LIMIT.get()[0] - time.monotonic()
+
+
+def heed_time() -> None:
+    """Raise if the time is up."""
+    if time_left() <= 0:
+        raise SolverError(
+            f"The solve reached its time limit of {_LIMIT.get()[1]:g} s. Allow more time or a "
+            "larger tol; on a large model, method='columns' is far quicker than 'lp'.",
+            "time limit",
+        )
