@@ -46,6 +46,7 @@ class MDP:
             self._model = Model.of(states, actions, full, ending or {})
         except ModelError as error:
             raise ModelError(f"{error} {doubts}".strip()) from None
+        self._model.places = rows.places
         if doubts:
             warn(doubts)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
+from ..core.places import Places
 from ..dp.graph import components
 from ..errors import ModelError
 from ..support.labels import show, suggest
@@ -28,6 +29,7 @@ class Model:
     # With no stages and no discount, in which case the stage decides these:
     proper: ProperArrays | None  # the same, without the choices that risk a dead end
     least: Floats | None  # per state: its cheapest path to a goal, if any cost is below 0
+    places: Places | None = None  # where the states lie, if the source says
 
     @classmethod
     def of(

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Floats
+from ..core.places import Places
 
 COLUMNS = ("state", "action", "next_state", "probability", "cost")
 
@@ -32,6 +33,7 @@ class Rows:
     negated: bool = False  # whether the costs were given as rewards
     remedy: str = ""  # how to leave out a resource, with {name} for its name
     doubts: list[str] = field(default_factory=list)  # warnings that may also explain a dead end
+    places: Places | None = None  # where the states lie, if the source says
 
 
 def free_name(name: str, taken: Container[str]) -> str:
