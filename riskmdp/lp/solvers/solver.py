@@ -18,7 +18,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from ...errors import ModelError, SolverError
 from ...support.arguments import number
 from ...support.labels import suggest
-from . import glpk
+from . import components, glpk
 
 INSTALL = {
     "highs": "pip install highspy",
@@ -41,6 +41,10 @@ INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
 
 # Pyomo redirects the whole process's output while a solver runs, so threads must take turns.
 _TURN = threading.RLock()
+
+
+class Unbounded(SolverError):
+    """The objective can be improved without end."""
 
 
 class Basis(NamedTuple):
@@ -67,8 +71,13 @@ class Solver:
     """One solver, kept warm, and the time that is left for all of its solves."""
 
     def __init__(
-        self, solver: Any, options: Mapping[str, Any] | None, time_limit: float | None
+        self,
+        solver: Any,
+        options: Mapping[str, Any] | None,
+        time_limit: float | None,
+        tee: bool = False,
     ) -> None:
+        self.bound = -math.inf
         self._solver = _by_name(solver.strip().lower()) if isinstance(solver, str) else solver
         if not isinstance(solver, str) and not callable(getattr(solver, "solve", None)):
             raise ModelError(f"solver must be a name or a Pyomo solver object, not {solver!r}.")
@@ -90,6 +99,10 @@ class Solver:
         self._core = None
         self.noise = 3e-8 if self._kind == "cbc" else 1e-9  # CBC reports 8 digits
 
+    def refuse_unsupported(self, model: Any) -> None:
+        """Raise a ModelError that names any part of the model that would be skipped or relaxed."""
+        components.refuse_unsupported(model, self.name, self._kind != "ipopt", self._kind == "cbc")
+
     def solve(
         self, model: Any, priced: Sequence[Any], core: Any, start: Start = None
     ) -> list[float] | None:
@@ -98,7 +111,16 @@ class Solver:
         The model is loaded anew if ``core``, its main variable, is not that of the last call.
         """
         try:
-            return self._attempt(model, priced, core, start)
+            self.bound = -math.inf
+            duals = self._attempt(model, priced, core, start)
+            if duals is not None and not components.integers(model):
+                self.bound = (
+                    pyo.value(
+                        next(model.component_data_objects(pyo.Objective, True)), exception=False
+                    )
+                    or 0.0
+                )
+            return duals
         except SolverError as error:
             if error.reason != "failed" or not (self._usual or start):
                 raise
@@ -203,6 +225,8 @@ class Solver:
     def _solved(self, ending: str) -> bool:
         if ending == "maxTimeLimit":
             raise self._out_of_time()
+        if ending == "unbounded":
+            raise Unbounded(str(self._failure("the model is unbounded")))
         if ending == "circling":
             raise SolverError(
                 f"The solver {self.name} was stopped, since it pivoted in circles. A tiny "
