@@ -8,22 +8,28 @@ from ..errors import ModelError
 from .ends import locate
 from .names import misspelt
 from .record import Rows
-from .tables.headers import Layout, key
+from .tables.headers import Layout
 from .tables.table import LEAVE_OUT, Table
+from .tables.wording import key
 
 OUTCOMES = Layout(
     roles={
-        "state": "from fromstate statefrom idstatefrom source sourcestate src origin current "
-        "currentstate s",
-        "action": "idaction act control decision choice a",
+        "state": "from fromstate statefrom idstatefrom source sourcestate src origin currentstate",
+        "action": "idaction act control decision choice",
         "next_state": "to tostate stateto idstateto next statenext newstate successor target "
-        "targetstate destination dest dst sprime snext nexts",
-        "probability": "prob probs probabilities proba pr p chance transitionprobability",
-        "cost": "costs c",
-        "reward": "rewards r",
+        "targetstate destination dest dst sprime stateprime snext nexts",
+        "probability": "prob probs probabilities proba chance transitionprobability",
+        "cost": "costs",
+        "reward": "rewards",
     },
     required=[["state"], ["action"], ["next_state"], ["probability"], ["cost", "reward"]],
     labels=["state", "action", "next_state"],
+    weak={"state": "s current", "action": "a", "probability": "p pr", "cost": "c", "reward": "r"},
+    rivals={
+        "probability": "prob chance likelihood",
+        "cost": "costs time duration minutes seconds price loss penalty reward",
+        "reward": "rewards profit payoff utility cost time",
+    },
 )
 
 

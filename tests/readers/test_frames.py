@@ -65,7 +65,7 @@ def test_only_numeric_columns_are_resources():
         ([*COLUMNS[:3], "probabilty", "cost"], None, {}, "Did you mean 'probabilty'"),
         (COLUMNS, {"cots": "cost"}, {}, "no column 'cots'.*Did you mean 'cost'"),
         (COLUMNS, ["cost"], {}, "columns is a dict"),
-        ([*COLUMNS[:3], "prob", "cost"], None, {"p": 1}, "'prob' and 'p'.*both be the probability"),
+        ([*COLUMNS[:3], "prob", "cost"], None, {"chance": 1}, "'prob' and 'chance'.*both be"),
         (COLUMNS, None, {"energy": [1, 2, "2 J", 4]}, r"'2 J' \(row 2\).*\{'energy': None\}"),
         (COLUMNS, None, {"energy": [1, -2, 3, 4]}, r"'energy' is negative, -2 \(row 1\)"),
         (COLUMNS, None, {"energy": [1, None, 3, 4]}, r"'energy' is empty or NaN \(row 1\)"),

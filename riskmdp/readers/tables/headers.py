@@ -2,30 +2,40 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
-from ...errors import ModelError
+from ...errors import ModelError, warn
 from ...support.display import some
 from ...support.labels import show, suggest, trim
 from ..record import free_name
+from .wording import key, qualifier, stem, without_unit, words
 
-_UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
+# Words that turn a probability round, as in "P(not stuck)" and "Prob. (crash)".
+_CONTRARY = re.compile(r"\b(fail|crash|colli|block|stuck|slip|err|loss|risk|not?\b|un[a-z]{4})")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns that one kind of table has."""
+    """The columns that one kind of table has. Lists of headers or words are split at spaces."""
 
     roles: Mapping[str, str]  # each role, with the other headers that mean it
     required: Sequence[Sequence[str]]  # one role of each group must be there
     labels: Sequence[str]  # the roles that hold labels, not numbers
+    weak: Mapping[str, str] = field(default_factory=dict)  # headers that may mean something else
+    rivals: Mapping[str, str] = field(default_factory=dict)  # words that cast doubt on a weak one
 
 
-def key(header: object) -> str:
-    """A header without its case, spacing, punctuation and unit: "Cost (s)" gives "cost"."""
-    return re.sub(r"[\W_]+", "", _UNIT.sub("", trim(str(header))[:200]).casefold())
+class Match(IntEnum):
+    """How a header comes to mean a role, from the surest way to the least sure."""
+
+    EXACT = 0  # "Time (s)"
+    ALIAS = 1  # "duration"
+    WITH_UNIT = 2  # "time_min"
+    WEAK = 3  # "weight"
+    QUALIFIED = 4  # "time (at night)"
 
 
 class Headers:
@@ -44,14 +54,28 @@ class Headers:
         self.layout = layout
         self.columns = dict(columns)
         self.exact = {key(role): role for role in layout.roles}
-        self.aliases = {
-            alias: role for role, others in layout.roles.items() for alias in others.split()
-        }
+        self.known = {
+            header: (role, match)
+            for match, lists in ((Match.ALIAS, layout.roles), (Match.WEAK, layout.weak))
+            for role, others in lists.items()
+            for header in others.split()
+        } | {header: (role, Match.EXACT) for header, role in self.exact.items()}
+
+    def meaning(self, header: object) -> tuple[str, Match] | None:
+        """The role that a header may mean, taken by itself, and how sure that is."""
+        if found := self.known.get(key(header)):
+            return found
+        role, match = self.known.get(without_unit(header), ("", Match.WEAK))
+        if match < Match.WEAK and role not in self.layout.labels:
+            return role, Match.WITH_UNIT
+        found = self.known.get(stem(header))
+        return (found[0], Match.QUALIFIED) if found else None
 
     def score(self, cells: Sequence[object]) -> int:
         """How many of the required columns a row would name, if it were the header."""
-        keys = {key(cell) for cell in cells if isinstance(cell, str) and cell}
-        roles = {self.exact.get(text) or self.aliases.get(text) for text in keys}
+        texts = {cell for cell in cells if isinstance(cell, str) and cell}
+        roles: set[str | None] = {found[0] for found in map(self.meaning, texts) if found}
+        keys = {form(text) for text in texts for form in (key, stem)} if self.columns else ()
         for pair in self.columns.items():
             for header, name in (pair, pair[::-1]):
                 if key(header) in keys:
@@ -59,15 +83,24 @@ class Headers:
         return sum(not roles.isdisjoint(group) for group in self.layout.required)
 
     def name(self, headers: Sequence[object], where: str) -> list[str | None]:
-        """Each column's role, or else its own name, or None if it is to be left out."""
+        """Each column's role, or else its own name, or None if it is to be left out.
+
+        A guess that could be wrong gets a warning, or is refused.
+        """
         texts = ["" if header is None else trim(str(header)) for header in headers]
         names = self._given(texts, where)
         for i, text in enumerate(texts):
             if _UNNAMED.fullmatch(text):
                 names.setdefault(i, None)
-        for known in (self.exact, self.aliases):
-            self._claim(known, texts, names, where)
+        meanings = {i: self.meaning(text) for i, text in enumerate(texts) if i not in names}
+        for match in Match:
+            fitting = {i: m[0] for i, m in meanings.items() if m and m[1] == match}
+            self._claim(fitting, texts, names, where)
         self._require(texts, names, where)
+        spare = [text for i, text in enumerate(texts) if i not in names]
+        for i, meaning in meanings.items():
+            if meaning and i in names:
+                self._question(texts[i], *meaning, spare, where)
         for i, text in enumerate(texts):
             if i not in names:
                 if texts.count(text) > 1:
@@ -97,10 +130,9 @@ class Headers:
         return names
 
     def _claim(
-        self, known: Mapping[str, str], texts: list[str], names: dict[int, str | None], where: str
+        self, meanings: dict[int, str], texts: list[str], names: dict[int, str | None], where: str
     ) -> None:
         """Give each role that is still open to the one free column whose header means it."""
-        meanings = {i: known.get(key(text)) for i, text in enumerate(texts) if i not in names}
         for role in self.layout.roles:
             group = next((group for group in self.layout.required if role in group), [role])
             found = [i for i, meaning in meanings.items() if meaning == role]
@@ -115,6 +147,37 @@ class Headers:
                     f"{role}. {'Rename one' if first == second else fix}."
                 )
             names[found[0]] = role
+
+    def _question(self, text: str, role: str, match: Match, spare: list[str], where: str) -> None:
+        """Say so if a column was given a role that it may not have."""
+        confirm = f"columns={{{show(text)}: {role!r}}}"
+        if match == Match.QUALIFIED and role not in self.layout.labels:
+            if role == "probability" and _CONTRARY.search(" ".join(words(qualifier(text)))):
+                raise ModelError(
+                    f"Column {show(text)} of {where} may be the opposite of the probability that "
+                    f"is needed. If it is, put 1 minus it in a column 'probability'. If it is "
+                    f"right as it stands, pass {confirm}."
+                )
+            warn(
+                f"Column {show(text)} of {where} was read as the {role}, whatever "
+                f"{show(qualifier(text))} means. Confirm that with {confirm}, or name another."
+            )
+        elif rival := next((t for t in spare if self._rivals(t, role, match)), None):
+            warn(
+                f"Column {show(text)} of {where} was read as the {role}, and {show(rival)} was "
+                f"not. Confirm that with {confirm}, or name the other column there."
+            )
+
+    def _rivals(self, other: str, role: str, match: Match) -> bool:
+        """Whether a column with no role could be meant in place of the one that has this role."""
+        group = next((group for group in self.layout.required if role in group), [role])
+        its_role, its_match = self.meaning(other) or ("", Match.QUALIFIED)
+        if its_role in group and its_role != role and its_match != Match.WEAK:
+            return role not in self.layout.labels  # a cost and a reward
+        if match < Match.WITH_UNIT:
+            return match == Match.ALIAS and its_role == role
+        doubtful = {role, *self.layout.rivals.get(role, "").split()}
+        return its_role in group or not doubtful.isdisjoint(words(other))
 
     def _require(self, texts: list[str], names: dict[int, str | None], where: str) -> None:
         required = self.layout.required
@@ -133,9 +196,11 @@ class Headers:
 
 def _find(header: object, texts: list[str]) -> list[int]:
     """The columns with this header: as it is typed or, failing that, loosely."""
-    return [i for i, text in enumerate(texts) if text == trim(str(header))] or [
-        i for i, text in enumerate(texts) if key(text) == key(header) != ""
-    ]
+    return (
+        [i for i, text in enumerate(texts) if text == trim(str(header))]
+        or [i for i, text in enumerate(texts) if key(text) == key(header) != ""]
+        or [i for i, text in enumerate(texts) if stem(text) == key(header) != ""]
+    )
 
 
 def _listed(texts: list[str]) -> str:

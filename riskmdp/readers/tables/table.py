@@ -17,7 +17,8 @@ from ...support.display import some
 from ...support.labels import plain, show
 from ..names import encode, factorize
 from . import numbers
-from .headers import Headers, Layout, key
+from .headers import Headers, Layout
+from .wording import key
 
 LEAVE_OUT = "If it is no resource, leave it out with columns={{{name}: None}}."
 _MOST_PLACES = 5
