@@ -67,7 +67,7 @@ def _product(walk: Walk, counted: Ints, limits: Limits) -> Walk:
         raise refusal(limits, "memory", "Use a shorter horizon or a coarser step, or simulate")
     bounds, rule = gather(walk.bounds, pairs.node)
     pair, since = owners(bounds), walk.opened().since[rule]
-    spent = pairs.spent - (pairs.spent == last_change) * to_goal[pairs.node]
+    spent = pairs.spent
     begun = np.where(since <= spent[pair], since, since.min())
     latest = np.full(len(pairs.node), since.min())
     np.maximum.at(latest, pair, begun)

@@ -58,16 +58,14 @@ def values(
 ) -> Floats:
     """Each node's value. A ``fixed`` node keeps its guess; one that is infinite gets ``most``."""
     value, fixed, steps = guess.copy(), fixed.copy(), 0
+    lowest = len(value) * min(cost.min(initial=0), 0)
     while not fixed.all():
         free = np.flatnonzero(~fixed)[::-1]  # runs mostly lead on to higher nodes
         bounds, edge = gather(spans, free)
         to, source = target[edge], free[owners(bounds)]
-        residual, chance = twist(
-            bounds, probability[edge], cost[edge] + value[to] - value[source], beta
-        )
-        size = np.abs(value[free]) + np.add.reduceat(
-            chance * (np.abs(cost[edge]) + np.abs(value[to])), bounds[:-1]
-        )
+        rise = value[to] - value[source]
+        residual, chance = twist(bounds, probability[edge], cost[edge] + rise, beta)
+        size = np.add.reduceat(chance * (np.abs(cost[edge]) + np.abs(rise)), bounds[:-1])
         place = np.full(len(value), -1)
         place[free] = np.arange(len(free))
         inside = ~fixed[to]
@@ -77,11 +75,14 @@ def values(
         change = np.zeros_like(right)
         graph = offsets(inside)[bounds], place[to[inside]], chance[inside], leak
         run(chain.solve, *graph, right, change, 8, label="moments")
-        value[free] += change[:, 0]
+        # From a guess that is too high, the first step may fall far below any total.
+        value[free] = np.maximum(value[free] + change[:, 0], lowest)
         steps += 1
-        moving = np.abs(change[:, 0]) > change[:, 1]
-        lost = (value[free] >= most) | (change[:, 1] * beta > 1e-2 + 1e-6 * beta * size)
-        lost |= moving & (steps >= MOST_STEPS)
+        moving = np.abs(change[:, 0]) > change[:, 1] + SETTLED * np.abs(value[free])
+        lost = (value[free] >= most) | (
+            change[:, 1] * beta > 1e-2 + 1e-6 * beta * np.abs(value[free])
+        )
+        lost = (lost & (change[:, 0] >= -change[:, 1])) | (moving & (steps >= MOST_STEPS))
         if lost.any():
             fixed[free[lost]], value[free[lost]], steps = True, most, 0
         elif not moving.any():

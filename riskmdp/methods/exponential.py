@@ -60,7 +60,7 @@ class Exponential:
             given_up[self._owner[better]] = False
             before = values
             values = self._values(choice, beta, values, (model.escape < 0) | given_up, most)
-            if not (values < before).any():
+            if not (values < before - GAIN / 2 * np.abs(before)).any():
                 break
         return Optimum(moments.from_start(model.start, values, beta, most), choice, values)
 
@@ -132,7 +132,7 @@ class Exponential:
 
     def _twist(self, values: Floats, beta: float) -> tuple[moments.Twist, Floats]:
         model = self._model
-        change = self._cost + values[model.target] - values[owners(model.spans)]
+        change = self._cost + (values[model.target] - values[owners(model.spans)])
         return moments.twist(model.outcomes, model.probability, change, beta), change
 
     def _gains(self, values: Floats, beta: float) -> tuple[Floats, Floats]:

@@ -30,6 +30,7 @@ def to_solve(
     model: Model, counters: tuple[Counter, ...], length: int, cut: int | None, limits: Limits
 ) -> Plain[ProperArrays]:
     """The plain model without the choices that risk a dead end. See ``Plain`` for ``cut``."""
+    cut = 0 if cut is None and model.clock.endless else cut
     plain = _rewritten(model, model.proper or model.full, counters, length, cut, limits)
     arrays = plain.model
     if not isinstance(arrays, ProperArrays):
