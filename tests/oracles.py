@@ -119,10 +119,14 @@ def drive(mdp, policy, runs, seed=0):
     starts, shares = zip(*mdp.start.items(), strict=True)
     for _ in range(runs):
         robot.reset()
-        state, paid, total = starts[random.choice(len(starts), p=shares)], 0, 0
+        state, paid, total, used = starts[random.choice(len(starts), p=shares)], 0, 0, {}
         while state not in mdp.goals:
-            rows, draw = actions[state][robot.act(state, cost=paid)], random.random()
+            rows, draw = (
+                actions[state][robot.act(state, cost=paid, resources=used)],
+                random.random(),
+            )
             row = next((r for r in rows if (draw := draw - r.probability) < 0), rows[-1])
             state, paid, total = row.next_state, row.cost, total + row.cost
+            used = {name: getattr(row, name) for name in mdp.resources}
         totals.append(total)
     return np.array(totals)

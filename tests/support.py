@@ -25,10 +25,12 @@ SOLVERS = [_solver(name, version) for name, version in installed().items()]
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
 
 
-def case(name):
+def case(name, **ending):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rm.RiskMDPWarning)  # dead_end has a state with no rows
-        return rm.read_table(ROOT / "tests/cases" / f"{name}.csv", start="start", goal="goal")
+        return rm.read_table(
+            ROOT / "tests/cases" / f"{name}.csv", start="start", goal="goal", **ending
+        )
 
 
 def model(rows, start="start", goal="goal"):

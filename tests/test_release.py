@@ -43,7 +43,7 @@ def test_every_call_still_works(path, today):
 def test_a_stored_policy_does_what_it_did(name, tmp_path):
     """The figures are those that the release which wrote the file gave."""
     figures, policy = FIGURES[name], rm.Policy.load(STORED / name)
-    mdp = case(figures["case"])
+    mdp = case(figures["case"], **figures.get("ending", {}))
     law = rm.evaluate(mdp, policy)
     assert (law.mean(), law.avar(0.8)) == pytest.approx((figures["mean"], figures["avar"]))
     assert drive(mdp, policy, 12).tolist() == figures["runs"]

@@ -35,9 +35,25 @@ DISCOUNTED_STEP = 2e-4  # as a share of the widest range of one action's costs o
 def evaluate(
     mdp: MDP, policy: Policy | Mapping[Hashable, Any], column: str = "cost"
 ) -> Distribution:
-    """The distribution of the total cost, or of a resource, when ``policy`` is followed on ``mdp``.
+    """The distribution of a run's total when a policy is followed, with no sampling.
 
-    ``policy`` is a Policy, a dict {state: action}, or a dict {state: {action: probability}}.
+    Args:
+        mdp: The model. It need not be the one that the policy was made for.
+        policy: A Policy, a dict {state: action}, or a dict {state: {action: probability}}.
+        column: "cost", or the name of a resource.
+
+    Returns:
+        The distribution of that column's total.
+
+    Raises:
+        ModelError: If the policy does not fit the model, or may never reach a goal.
+        TooLargeError: If following the runs would pass the default limits.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> policy = rm.solve(mdp, rm.AVaR(0.9)).policy
+        >>> round(rm.evaluate(mdp, policy, column="energy").exceeds(12), 3)
+        0.116
     """
     model = model_of(mdp)
     if model.known_column(column) != "cost" and model.clock.endless:

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, owners
+from ..core.arrays import Arrays, Floats, owners
+from ..core.law import Depth
+from ..core.plain import Plain
 from ..core.steps import count
+from ..dp import forward
+from ..dp.grid import whole_steps
 from ..dp.runner import run
 from ..dp.sampling import FADED, sample
 from ..dp.walk import Walk, settled_uses
@@ -15,6 +19,7 @@ from ..errors import TooLargeError
 from ..model.mdp import MDP, model_of
 from ..model.rewriting import to_follow
 from ..policies.policy import Policy
+from ..policies.table import PolicyTable
 from ..support.arguments import whole
 from ..support.limits import Limits, within_memory
 from .binding import as_table, walks
@@ -26,10 +31,29 @@ MOST_ACTIONS = 1e11  # in all the runs together, which is about half an hour
 def simulate(
     mdp: MDP, policy: Policy | Mapping[Hashable, Any], runs: int = 1000, seed: int | None = 0
 ) -> pd.DataFrame:
-    """One row per run: its total ``cost``, its number of ``steps`` and its total of each resource.
+    """Random runs of a policy, which pay the model's true costs.
 
-    A resource that is itself named "steps" appears as "steps_total". Under a discount, a run that
-    does not end is cut once a cost would count less than 1e-12 times.
+    Under a discount, a run that does not end is cut once a cost would count less than 1e-12 times.
+
+    Args:
+        mdp: The model. It need not be the one that the policy was made for.
+        policy: A Policy, a dict {state: action}, or a dict {state: {action: probability}}.
+        runs: How many.
+        seed: Fixes the random draws; None takes fresh ones.
+
+    Returns:
+        A row for each run: its total ``cost``, its number of ``steps`` and its total of each
+        resource. A resource that is itself named "steps" appears as "steps_total".
+
+    Raises:
+        ModelError: If the policy does not fit the model, or may never reach a goal.
+        TooLargeError: If the runs would take more than 1e11 actions in all.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> policy = rm.solve(mdp, rm.AVaR(0.9)).policy
+        >>> rm.simulate(mdp, policy, runs=100).shape
+        (100, 4)
     """
     runs, model = whole(runs, "runs", 1), model_of(mdp)
     table, clock = as_table(model, policy), model.clock
@@ -39,7 +63,7 @@ def simulate(
     if clock.endless:
         _admit(runs, np.log(FADED) / np.log(clock.discount))
     else:
-        _admit(runs, sum(share * _mean_length(walk) for share, walk in plans))
+        _admit(runs, sum(share * _length(plain, walk, table, runs) for share, walk in plans))
     drawn = random.choice(len(plans), runs, p=[share for share, _ in plans])
     names = ["cost", "steps", *(f"{r}_total" if r == "steps" else r for r in mdp.resources)]
     totals = np.empty((runs, len(names)))
@@ -63,9 +87,18 @@ def simulate(
     return pd.DataFrame(_tidy(totals), columns=names).astype({"steps": np.int64})
 
 
-def _mean_length(walk: Walk) -> float:
-    """The number of actions in a run that has spent much; those before that are few beside it."""
-    return float(settled_uses(walk, walk.start).sum())
+def _length(plain: Plain[Arrays], walk: Walk, policy: PolicyTable, runs: int) -> float:
+    """The mean number of actions in a run, or a rough one where that is surely small enough."""
+    rough = float(settled_uses(walk, walk.start).sum())
+    if policy.step is None or not walk.changes().any():
+        return rough
+    steps = whole_steps(
+        plain.model.columns[policy.column][walk.outcome], policy.step, policy.rounding
+    )
+    if steps.min() > 0 and runs * (rough + walk.since.max()) <= MOST_ACTIONS:
+        return rough  # each action brings the last rules nearer
+    _, uses = forward.distribution(walk, steps, policy.step, Depth(ideal=1.0), Limits())
+    return float(uses.sum())
 
 
 def _admit(runs: int, length: float) -> None:

@@ -19,11 +19,24 @@ _FORM = 'a dict of the arguments of solve, such as {"mdp": mdp, "objective": AVa
 def solve_many(
     problems: Iterable[Mapping[str, Any]], executor: Any = None
 ) -> list[Solution | Exception]:
-    """Solve each problem, a dict of the arguments of ``solve``, and keep their order.
+    """Solve many problems, on any executor. Ctrl-C cancels those that have not begun.
 
-    A problem that fails has its error in place of its solution. ``executor`` is any
-    ``concurrent.futures`` executor or a Dask client, and is left open. With none, the problems are
-    solved one after another in this process. Ctrl-C cancels those that have not begun.
+    Args:
+        problems: For each, a dict of the arguments of ``solve``.
+        executor: Any ``concurrent.futures`` executor or a Dask client, which is left open. With
+            none, the problems are solved one after another in this process.
+
+    Returns:
+        The solutions, in the order of the problems. One that fails has its error in its place.
+
+    Raises:
+        ModelError: If ``problems`` is not a list, or ``executor`` is not one.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> problems = [{"mdp": mdp, "objective": rm.AVaR(tau)} for tau in (0.5, 0.9)]
+        >>> [round(solution.value, 2) for solution in rm.solve_many(problems)]
+        [6.5, 8.2]
     """
     if isinstance(problems, Mapping | str) or not isinstance(problems, Iterable):
         raise ModelError(

@@ -34,9 +34,27 @@ NEARLY_SURE = 1e-6  # the default curve ends once no more than this is late
 def frontier(
     mdp: MDP, taus: Iterable[float], *, tol: float = 0.01, limits: Limits | None = None
 ) -> pd.DataFrame:
-    """The optimal policy's ``avar``, ``value_at_risk`` and ``mean`` at each level ``tau``.
+    """The least AVaR at each of several levels, from one sweep.
 
-    ``lower_bound`` is within ``tol`` of ``avar``, and equal to it unless the costs were rounded.
+    Args:
+        mdp: The model.
+        taus: The levels.
+        tol: The relative gap to accept if the costs must be rounded.
+        limits: How much work to take on.
+
+    Returns:
+        A row for each level ``tau``, with the ``avar``, ``value_at_risk`` and ``mean`` of its best
+        policy. ``lower_bound`` is within ``tol`` of ``avar``, and equal to it unless the costs were
+        rounded.
+
+    Raises:
+        ModelError: If an argument is not valid.
+        TooLargeError: If the work would pass a limit.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> rm.frontier(mdp, [0.5, 0.9]).avar.round(2).tolist()
+        [6.5, 8.2]
     """
     if not isinstance(taus, Iterable):
         raise ModelError(f"taus must be a list of levels, such as [0.5, 0.95], not {taus!r}.")
@@ -74,12 +92,30 @@ def frontier(
 def deadline_curve(
     mdp: MDP, until: float | None = None, *, tol: float = 0.01, limits: Limits | None = None
 ) -> pd.DataFrame:
-    """The best ``probability`` of a total cost within each ``deadline``, one row for each step.
+    """The best chance of keeping each deadline, from one sweep.
 
-    The rows run from the cheapest path to ``until``, or by default to where one run in a million is
-    late. Each deadline has its own best policy, which ``solve(mdp, Exceeds(deadline))`` gives.
-    No policy passes ``upper_bound``. It is equal to ``probability`` unless the costs were rounded;
-    the two curves then lie about ``tol`` apart along the deadlines.
+    Each deadline has its own best policy, which ``solve(mdp, Exceeds(deadline))`` gives.
+
+    Args:
+        mdp: The model.
+        until: The last deadline. By default, that at which one run in a million is late.
+        tol: The relative gap to accept if the costs must be rounded.
+        limits: How much work to take on.
+
+    Returns:
+        A row for each step from the cheapest path on, with the ``deadline``, the best
+        ``probability`` of a total within it, and an ``upper_bound`` that no policy passes. The two
+        are equal unless the costs were rounded; they then lie about ``tol`` apart along the
+        deadlines.
+
+    Raises:
+        ModelError: If an argument is not valid.
+        TooLargeError: If the work would pass a limit.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> rm.deadline_curve(mdp, until=7).probability.round(2).tolist()
+        [0.36, 0.88, 0.93]
     """
     problem = Problem(model_of(mdp), [ExceedsTerm("cost", 0.0)], SWEEP_EFFORT, tol, limits)
     if problem.model.clock.discount < 1 and problem.rounds:  # its first step is a rough one

@@ -15,7 +15,20 @@ from .terms import Sum, Term, on_column
 
 @dataclass(frozen=True, repr=False)
 class AVaR(Measure):
-    """The mean of the worst 1 - tau of the runs, also called CVaR, by the total of ``column``."""
+    """Average value at risk: the mean total of the worst 1 - tau of the runs. CVaR is the same.
+
+    Args:
+        tau: The level, at least 0 and below 1. At 0.95 the worst 5% count, and at 0 all do.
+        column: "cost", or the name of a resource.
+
+    Raises:
+        ModelError: If ``tau`` is no such level.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.AVaR(0.9)).value, 3)
+        8.202
+    """
 
     tau: float
     column: str = "cost"

@@ -13,7 +13,20 @@ from .terms import Bound, Sum, Term, on_column
 
 @dataclass(frozen=True, repr=False)
 class Exceeds(Measure):
-    """P(C > t), the probability of missing the deadline t, for the total C of ``column``."""
+    """P(C > t): the probability that a run's total C passes the deadline t.
+
+    Args:
+        t: The deadline, or the most of a resource that a run should use.
+        column: "cost", or the name of a resource.
+
+    Raises:
+        ModelError: If ``t`` is not a finite number.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.Exceeds(10, "energy")).value, 3)
+        0.037
+    """
 
     t: float
     column: str = "cost"
@@ -31,7 +44,22 @@ class Exceeds(Measure):
 
 @dataclass(frozen=True, repr=False)
 class VaR(Measure):
-    """The least t with P(C <= t) >= tau, for the total C of ``column``."""
+    """Value at risk: the least t that a run's total keeps within, with probability tau or more.
+
+    It may be the objective or be bounded, but not be a part of a sum.
+
+    Args:
+        tau: The level, above 0 and below 1.
+        column: "cost", or the name of a resource.
+
+    Raises:
+        ModelError: If ``tau`` is no such level.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.VaR(0.9)).value, 3)
+        7.0
+    """
 
     tau: float
     column: str = "cost"

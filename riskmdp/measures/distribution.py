@@ -9,46 +9,151 @@ from ..support.arguments import level, number
 
 
 class Distribution:
-    """The total C of the cost or of a resource, as atoms and a far tail of known mass and mean.
+    """The distribution of a run's total C, from ``Solution.distribution`` or ``evaluate``.
 
-    With rounded costs the atoms are those of the costs rounded up, so ``value_at_risk``, ``avar``
-    and ``exceeds`` never understate. ``mean`` is exact either way.
+    It is kept as atoms, and a far tail of known mass and mean. With rounded costs the atoms are
+    those of the costs rounded up, so ``value_at_risk``, ``avar`` and ``exceeds`` never understate;
+    one that lies within the tail is an upper bound, and warns. The other figures are exact.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+        >>> total.mean() < total.value_at_risk(0.95) < total.avar(0.95) < total.evar(0.95)
+        True
     """
 
     def __init__(self, law: Law, mean: float, column: str = "cost") -> None:
         self._law, self._mean, self._column = law, mean, column
 
     def mean(self) -> float:
-        """E[C]."""
+        """The expected total.
+
+        Returns:
+            E[C].
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> round(total.mean(), 3)
+            6.251
+        """
         return self._mean
 
     def value_at_risk(self, tau: float) -> float:
-        """The least t with P(C <= t) >= tau."""
+        """The value at risk, which is a quantile.
+
+        Args:
+            tau: The level, at least 0 and below 1.
+
+        Returns:
+            The least t with P(C <= t) >= tau.
+
+        Raises:
+            ModelError: If ``tau`` is no such level.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> total.value_at_risk(0.9)
+            8.0
+        """
         self._warn_unless(self._law.resolves_level(level(tau)))
         return self._law.quantile(tau)
 
     def avar(self, tau: float) -> float:
-        """The mean of the worst 1 - tau of the runs, also called CVaR."""
+        """The average value at risk, also called CVaR.
+
+        Args:
+            tau: The level, at least 0 and below 1.
+
+        Returns:
+            The mean total of the worst 1 - tau of the runs.
+
+        Raises:
+            ModelError: If ``tau`` is no such level.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> round(total.avar(0.9), 3)
+            8.202
+        """
         self._warn_unless(level(tau) == 0 or self._law.resolves_level(tau))
         return self._law.avar(tau)
 
     def exceeds(self, t: float) -> float:
-        """P(C > t)."""
+        """The chance of passing a deadline.
+
+        Args:
+            t: The deadline.
+
+        Returns:
+            P(C > t).
+
+        Raises:
+            ModelError: If ``t`` is not a finite number.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> round(total.exceeds(8), 3)
+            0.009
+        """
         self._warn_unless(self._law.resolves_deadline(number(t, "The deadline")))
         return self._law.exceeds(t)
 
     def entropic(self, beta: float) -> float:
-        """log E[exp(beta C)] / beta, with no rounding and the whole tail; it may be infinite."""
+        """The entropic risk, with no rounding and with the whole tail.
+
+        Args:
+            beta: The aversion to risk, above 0.
+
+        Returns:
+            log E[exp(beta C)] / beta, which may be infinite.
+
+        Raises:
+            ModelError: If ``beta`` is not above 0.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> round(total.entropic(0.2), 3)
+            6.313
+        """
         return self._law.entropic(number(beta, "beta", 0, strict=True))
 
     def evar(self, tau: float) -> float:
-        """The entropic value at risk, with no rounding and with the whole tail."""
+        """The entropic value at risk, with no rounding and with the whole tail.
+
+        Args:
+            tau: The level, at least 0 and below 1.
+
+        Returns:
+            The least, over beta, of ``entropic(beta) - log(1 - tau) / beta``.
+
+        Raises:
+            ModelError: If ``tau`` is no such level.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> round(total.evar(0.9), 3)
+            9.245
+        """
         return self._law.evar(tau) if level(tau) else self._mean
 
     def to_frame(self) -> pd.DataFrame:
-        """Columns ``cost`` (or the resource), ``probability`` and ``tail``.
+        """The distribution as a table.
 
-        A last row holds the far tail.
+        Returns:
+            A row for each total, with ``cost`` (or the resource's name), ``probability`` and
+            ``tail``. A last row, marked ``tail``, holds the mean and the mass of the far tail.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> total = rm.solve(mdp, rm.AVaR(0.9)).distribution
+            >>> list(total.to_frame())
+            ['cost', 'probability', 'tail']
         """
         law = self._law
         frame = pd.DataFrame(

@@ -16,7 +16,20 @@ from .terms import Sum, Term
 
 @dataclass(frozen=True, repr=False)
 class Disutility(Measure):
-    """E[f(C)] for a rising, convex f, which is called with one float at a time."""
+    """The expected disutility E[f(C)] of the total cost C.
+
+    Args:
+        f: A rising, convex function, which is called with one float at a time.
+
+    Raises:
+        ModelError: If ``f`` is no function; and from ``solve``, if it falls, is not convex, or
+            grows so fast that the rarest runs decide its mean.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.Disutility(lambda cost: cost**2)).value, 3)
+        39.606
+    """
 
     f: Callable[[float], float]
 

@@ -18,8 +18,23 @@ MOST_EXPONENT = 700.0  # past this, exp overflows
 
 @dataclass(frozen=True, repr=False)
 class Entropic(Measure):
-    """log E[exp(beta C)] / beta for beta above 0: the mean as beta falls to 0, and nearer to the
-    worst run as it rises."""
+    """The entropic risk log E[exp(beta C)] / beta of the total cost C.
+
+    It may be the objective or be bounded, but not be a part of a sum.
+
+    Args:
+        beta: The aversion to risk, above 0. Near 0 the measure is the mean, and as ``beta`` rises
+            it nears the worst run's total.
+
+    Raises:
+        ModelError: If ``beta`` is not above 0; and from ``solve``, if every policy's value is
+            infinite. The message then gives the largest ``beta`` at which one is not.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.Entropic(0.2)).value, 3)
+        6.313
+    """
 
     beta: float
 
@@ -35,8 +50,21 @@ class Entropic(Measure):
 
 @dataclass(frozen=True, repr=False)
 class EVaR(Measure):
-    """The entropic value at risk: the least, over beta above 0, of Entropic(beta) - log(1 - tau) /
-    beta. It is never below AVaR(tau)."""
+    """Entropic value at risk: the least, over beta, of Entropic(beta) - log(1 - tau) / beta.
+
+    It is never below AVaR(tau). It may only be the objective, alone and with no constraints.
+
+    Args:
+        tau: The level, at least 0 and below 1.
+
+    Raises:
+        ModelError: If ``tau`` is no such level.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.EVaR(0.9)).value, 3)
+        9.245
+    """
 
     tau: float
 

@@ -11,7 +11,19 @@ from .terms import Sum, Term
 
 @dataclass(frozen=True, repr=False)
 class Mean(Measure):
-    """The expected total of the cost, or of a resource."""
+    """The expected total. ``Mean()`` is the risk-neutral objective.
+
+    Args:
+        column: "cost", or the name of a resource.
+
+    Raises:
+        ModelError: If ``column`` is not a name.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> round(rm.solve(mdp, rm.Mean()).value, 3)
+        6.251
+    """
 
     column: str = "cost"
 

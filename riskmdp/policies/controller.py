@@ -18,7 +18,14 @@ from .table import PolicyTable
 
 
 class Controller:
-    """Follows a policy through a run, keeping count of what has been paid and used."""
+    """Follows a policy through a run, keeping count of what has been paid and used.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> robot = rm.solve(mdp, rm.AVaR(0.9)).policy.controller()
+        >>> robot.act("base")
+        ('ridge', 'boost')
+    """
 
     def __init__(self, policy: PolicyTable, seed: int | None) -> None:
         self._policy = policy
@@ -26,7 +33,16 @@ class Controller:
         self.reset()
 
     def reset(self) -> None:
-        """Begin a new run."""
+        """Begin a new run.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> robot = rm.solve(mdp, rm.AVaR(0.9)).policy.controller()
+            >>> first = robot.act("base")
+            >>> robot.reset()
+            >>> robot.act("base") == first
+            True
+        """
         shares, plans = zip(*self._policy.plans, strict=True)
         self._rules: Rules = self._random.choices(plans, shares)[0]
         self._steps, self._taken = 0.0, 0
@@ -35,11 +51,28 @@ class Controller:
     def act(
         self, state: Any, cost: float = 0.0, resources: Mapping[str, float] | None = None
     ) -> Any:
-        """The action to take in ``state``.
+        """The action to take next. Call it once for each action of a run.
 
-        ``cost`` is what was paid since the last call, with no discount. ``resources`` is
-        ``{name: amount}``, for what was used since then; it must name each resource on which the
-        policy depends, but for the first call of a run.
+        Args:
+            state: Where the run is now.
+            cost: What was paid since the last call, with no discount.
+            resources: ``{name: amount}``, for what was used since the last call. After the first
+                call of a run, it must name each resource on which the policy depends.
+
+        Returns:
+            The label of the action.
+
+        Raises:
+            ModelError: If the state is unknown or has no action, or a resource is missing. Nothing
+                is then counted.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> robot = rm.solve(mdp, rm.AVaR(0.9)).policy.controller()
+            >>> robot.act("base")
+            ('ridge', 'boost')
+            >>> robot.act("ridge", cost=2, resources={"energy": 5})
+            ('crater', 'boost')
         """
         policy, (bounds, since, action, probability) = self._policy, self._rules
         amounts = self._amounts(cost, resources)

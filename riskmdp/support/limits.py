@@ -20,11 +20,19 @@ _WHAT = {
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """Past any of these, ``TooLargeError`` is raised before the allocation.
+    """How much work to take on. Past a limit, ``TooLargeError`` comes before the allocation.
 
-    memory: bytes for the tables of one sweep, beyond the model itself.
-    cells: pairs of a state and a cost so far that one sweep or evaluation may visit.
-    variables: variables of the Pyomo model.
+    Args:
+        memory: Bytes for the tables of one sweep, or for a model unrolled or with counters.
+        cells: Pairs of a state and a cost so far that one sweep or evaluation may visit.
+        variables: Variables of the Pyomo model.
+
+    Raises:
+        ModelError: If a limit is not above 0.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> solution = rm.solve(mdp, rm.AVaR(0.9), limits=rm.Limits(memory=8e9))
     """
 
     memory: float = 3e9

@@ -67,3 +67,20 @@ def test_simulation_is_seeded_and_counts_everything():
     assert np.array_equal(runs.cost, 3 * runs.steps)
     assert np.array_equal(runs.energy, runs.steps)
     assert abs(runs.steps.mean() - 2) < 4 * runs.steps.sem()
+
+
+def test_simulate_refuses_at_once_what_would_take_too_long():
+    rows = [("start", "try", "goal", 1e-9, 1), ("start", "try", "start", 1 - 1e-9, 1)]
+    with pytest.raises(rm.TooLargeError, match=r"1,000 runs of about 1e\+09 actions"):
+        rm.simulate(model(rows), {"start": "try"})
+
+
+def test_simulate_goes_by_the_rules_that_runs_really_use():
+    """Waiting is free and slow. It is the last rule in both policies, and is used only by one."""
+    rows = [("start", "go", "mid", 0.5, 1), ("start", "go", "mid", 0.5, 2)]
+    rows += [("mid", "sure", "goal", 1, 3), ("mid", "wait", "mid", 1 - 2e-12, 0)]
+    rows += [("mid", "wait", "goal", 1e-12, 0), ("mid", "wait", "goal", 1e-12, 5)]
+    mdp = model(rows)
+    assert rm.simulate(mdp, rm.solve(mdp, rm.Exceeds(5)).policy).steps.tolist() == [2] * 1000
+    with pytest.raises(rm.TooLargeError):
+        rm.simulate(mdp, rm.solve(mdp, rm.Exceeds(4)).policy)

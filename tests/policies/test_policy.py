@@ -122,11 +122,13 @@ def test_a_file_that_another_program_rewrote(tmp_path):
 plain = st.none() | st.integers(-2, 9) | st.floats() | st.text(max_size=2)
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=600, derandomize=True, deadline=None, database=None)
 @given(st.data(), plain | st.lists(plain | st.lists(plain, max_size=2), max_size=4))
 def test_a_damaged_file_raises_only_our_errors(tmp_path_factory, data, junk):
-    document = json.loads(VERSION_1.read_text())
-    part = data.draw(st.sampled_from([document, document["plans"][0]]))
+    stored = data.draw(st.sampled_from([VERSION_1, *sorted(VERSION_1.parent.glob("policy_v2*"))]))
+    document = json.loads(stored.read_text())
+    parts = [document, document["plans"][0], *document.get("counters", [])]
+    part = data.draw(st.sampled_from(parts))
     part[data.draw(st.sampled_from(sorted(part)))] = junk
     (path := tmp_path_factory.getbasetemp() / "damaged.json").write_text(json.dumps(document))
     try:

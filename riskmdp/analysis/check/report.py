@@ -154,9 +154,25 @@ def check(
 ) -> Report:
     """Test a model against the paper's two assumptions, and bound the error of its surrogate.
 
-    With ``horizon``, and ``step`` or ``levels`` as for ``solve``, the report bounds how far the
-    surrogate's least AVaR at ``tau`` can lie below the true one. With ``error``, it gives the
-    horizon that keeps the timeout's share of that within ``error``.
+    Args:
+        mdp: The model.
+        tau: The level of the AVaR whose error is bounded.
+        horizon: Bound how far the surrogate of this horizon can lie below the true optimum.
+        step: The step to which that surrogate rounds its costs down.
+        levels: In place of ``step``, the number of levels from which the paper derives it.
+        error: Find the horizon that keeps the timeout's share of the error within this.
+
+    Returns:
+        A report. ``print`` it for a summary; docs/check.md explains its attributes.
+
+    Raises:
+        ModelError: If an argument is not valid, or if ``horizon`` or ``error`` is given for a model
+            with stages, a discount or a cost below 0.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> rm.check(mdp).positive_costs
+        True
     """
     whole_model = model_of(mdp)
     model, clock = whole_model.full, whole_model.clock
