@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from .model.constructors.environments import from_gymnasium
     from .model.constructors.grids import grid_world
     from .model.constructors.prism import read_prism
-    from .model.constructors.roads import deployment
+    from .model.constructors.roads import deployment, road_network
     from .model.constructors.tables import read_table
     from .model.mdp import MDP
     from .policies.policy import Policy
@@ -74,6 +74,7 @@ __all__ = [
     "plots",
     "read_prism",
     "read_table",
+    "road_network",
     "simulate",
     "solve",
     "solve_many",

@@ -8,8 +8,8 @@ from ..errors import ModelError
 from ..model.constructors.roads import deployment
 from ..model.constructors.tables import read_table
 from ..model.mdp import MDP
-from ..readers.deployments import EDGES
 from ..readers.frames import OUTCOMES
+from ..readers.links.deployments import EDGES
 from ..readers.tables.files import read_file
 from ..readers.tables.headers import Headers, Layout
 

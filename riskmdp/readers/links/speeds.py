@@ -4,8 +4,8 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
 
-from ..errors import ModelError
-from ..support.labels import plain, show
+from ...errors import ModelError
+from ...support.labels import plain, show
 
 Speeds: TypeAlias = dict[Hashable, tuple[float, float]]
 

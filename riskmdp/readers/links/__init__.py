@@ -1,0 +1,1 @@
+"""Networks of links, from tables, graphs and their files: for deployment and road_network."""

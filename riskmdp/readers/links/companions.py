@@ -1,0 +1,51 @@
+"""The files that lie beside a file of links: GMNS's config.csv and node.csv, TNTP's nodes."""
+
+import csv
+import os
+import re
+from pathlib import Path
+
+from ...core.places import Places
+from ...errors import ModelError
+from ...support.labels import spelling
+from ..tables.encodings import to_utf8
+from ..tables.files import read_bytes
+from ..tables.wording import key
+from .coordinates import node_places
+from .record import Links
+
+
+def gmns_config(path: Path) -> dict[str, str]:
+    """The settings of a GMNS network, such as long_length, speed and crs, by their ``key``."""
+    return next(iter(_records(path.with_name("config.csv"))), {})
+
+
+def gmns_places(links: Links, path: Path) -> Places | None:
+    """The coordinates in the node.csv beside a link.csv."""
+    name = re.sub("link", "node", path.name, flags=re.IGNORECASE)
+    return _places(links, path, name, gmns_config(path).get("crs"))
+
+
+def tntp_places(links: Links, path: Path) -> Places | None:
+    """The coordinates in the X_node.tntp beside an X_net.tntp."""
+    return _places(links, path, re.sub(r"net(?=\.)", "node", path.name, flags=re.IGNORECASE), None)
+
+
+def _places(links: Links, path: Path, name: str, crs: str | None) -> Places | None:
+    if name == path.name:
+        return None
+    records = _records(path.with_name(name))
+    nodes = {spelling(record.get("nodeid", record.get("node"))): record for record in records}
+    return node_places([nodes.get(spelling(node), {}) for node in links.nodes], crs)
+
+
+def _records(path: Path) -> list[dict[str, str]]:
+    """A small table's rows; none if it cannot be read, since the links stand without it."""
+    if not os.path.isfile(path):
+        return []
+    try:
+        lines = to_utf8(read_bytes(path), path.name, None).decode().strip().splitlines()
+        rows = list(csv.reader(lines)) if lines and "," in lines[0] else list(map(str.split, lines))
+    except (ModelError, csv.Error):
+        return []
+    return [dict(zip(map(key, rows[0]), row, strict=False)) for row in rows[1:]]

@@ -1,0 +1,179 @@
+"""The paper's deployment problem: cross a graph, choosing a speed on each edge."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Flags, Floats, Ints, offsets
+from ...errors import ModelError
+from ...support.labels import show, spelling, suggest
+from ..record import Rows
+from ..tables import numbers
+from .directions import orient
+from .headers import FAILURE, link_layout
+from .record import Links
+from .sources import Reading, read_links
+from .speeds import DEFAULT_SPEEDS, Speeds, check_speeds
+from .trips import Trip, parallel_marks
+
+EDGES = link_layout(
+    {
+        "speed": "",
+        "probability": "prob success successprobability psuccess p",
+        FAILURE: "pfail pfailure",
+    },
+    labels=["speed"],
+)
+_UNNAMED_SPEED = "go"
+
+
+def deployment_rows(
+    edges: Any,
+    reading: Reading,
+    *,
+    start: Any,
+    goal: Any,
+    speeds: Mapping[Any, tuple[float, float]] | None,
+    two_way: bool | None,
+) -> Rows:
+    """Read the arguments of ``deployment``."""
+    offered = check_speeds(DEFAULT_SPEEDS if speeds is None else speeds)
+    links = read_links(edges, EDGES, reading)
+    _set_aside_road_speeds(links, offered)
+    links = _with_own_speeds(orient(links, np.arange(len(links.source)), two_way))
+    trip = Trip(links, start, goal)
+    time = links.amounts("time", trip.used)
+    ways = _ways(links, offered, trip.used)
+    action, actions = _actions(ways, links)
+
+    # Each way has two outcomes, side by side: success, then failure.
+    edge = np.repeat(ways.edge, 2)
+    failed = np.tile([False, True], len(ways.edge))
+    with np.errstate(over="ignore"):
+        cost = np.repeat(time[ways.edge] * ways.factor, 2)
+    return trip.rows(
+        row=edge,
+        actions=actions,
+        action=np.repeat(action, 2),
+        target=np.where(failed, links.source[edge], links.target[edge]),
+        probability=np.column_stack([ways.success, 1 - ways.success]).ravel(),
+        columns={"cost": cost, "failures": failed.astype(np.float64)},
+    )
+
+
+@dataclass
+class _Ways:
+    """The ways of crossing: each is an edge at one speed."""
+
+    edge: Ints  # the row of the table
+    speed: Ints  # an index into names
+    names: list[Hashable]
+    factor: Floats
+    success: Floats
+
+
+def _set_aside_road_speeds(links: Links, speeds: Speeds) -> None:
+    """In road data, a "speed" such as 50 or "30 mph" is no name of the robot's speeds."""
+    table, frame = links.table, links.table.frame
+    if "speed" not in frame.columns:
+        return
+    written = table.labels("speed")[1]
+    if not set(map(spelling, speeds)).isdisjoint(map(spelling, written)):
+        return
+    if table.noun == "edge" and all(isinstance(label, Real) for label in written):
+        frame.rename(columns={"speed": "other_speed"}, inplace=True)
+        links.titles["other_speed"] = links.titles.pop("speed")
+    elif {"probability", FAILURE}.isdisjoint(frame.columns) and (
+        table.is_numeric("speed") or all(str(label)[0].isdigit() for label in written)
+    ):
+        del frame["speed"], links.titles["speed"]
+
+
+def _with_own_speeds(links: Links) -> Links:
+    """An edge whose ``speeds`` holds a dict becomes one row for each of them."""
+    cells = links.table.frame.get("speeds")
+    if cells is None or not (links.table.noun == "edge" or any(isinstance(c, dict) for c in cells)):
+        return links
+    own = {
+        row: check_speeds(cell, f" of {links.table.place(np.array([row]))}")
+        for row, cell in enumerate(cells)
+        if pd.isna(cell) is not True
+    }
+    counts = np.ones(len(cells), np.int64)
+    counts[list(own)] = [len(speeds) for speeds in own.values()]
+    links = links.take(np.repeat(np.arange(len(cells)), counts))
+    frame, firsts = links.table.frame, offsets(counts)
+    blank = pd.Series(None, frame.index, object)
+    time, speed, success = (
+        frame.get(name, blank).to_numpy(object, copy=True)
+        for name in ("time", "speed", "probability")
+    )
+    for row, speeds in own.items():
+        for i, (name, (factor, chance)) in enumerate(speeds.items(), firsts[row]):
+            base = numbers.parse(time[i], ".")
+            time[i], speed[i], success[i] = time[i] if base is None else base * factor, name, chance
+    links.table.frame = frame.assign(time=time, speed=speed, probability=success).infer_objects()
+    return links
+
+
+def _success(links: Links, used: Flags) -> Floats:
+    """Each row's own probability of success, or NaN."""
+    success = np.full(len(used), np.nan)
+    for name in FAILURE, "probability":
+        if name in links.table.frame.columns:
+            chance = links.table.numbers(name, used)
+            links.refuse(name, chance, used & ((chance < 0) | (chance > 1)), "from 0 to 1")
+            success = np.where(
+                np.isnan(chance), success, chance if name == "probability" else 1 - chance
+            )
+    return success
+
+
+def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
+    """A row with a probability is one way. One without offers the speed it names, or else all."""
+    table, size, success = links.table, len(used), _success(links, used)
+    named, labels = np.full(size, -1), list[Hashable]()
+    if "speed" in table.frame.columns:
+        (named,), labels = table.labels("speed")
+
+    known = {spelling(name): i for i, name in enumerate(speeds)}
+    names = list(speeds)
+    for label in [*labels, _UNNAMED_SPEED]:
+        if known.setdefault(spelling(label), len(names)) == len(names):
+            names.append(label)
+    speed = np.array([known[spelling(label)] for label in [*labels, _UNNAMED_SPEED]])[named]
+    own = ~np.isnan(success)
+    every = ~own & (named < 0)
+    if (unknown := np.flatnonzero(used & ~own & ~every & (speed >= len(speeds)))).size:
+        label = names[speed[unknown[0]]]
+        raise ModelError(
+            f"The speed {show(label)} ({table.place(unknown[:1])}) has no probability, and is not "
+            f"one of {show(tuple(speeds))}.{suggest(label, speeds)} Give it a probability, add it "
+            "to speeds=, or leave the column out with columns={'speed': None}."
+        )
+
+    counts = np.where(every, len(speeds), 1) * used
+    edge = np.repeat(np.arange(size), counts)
+    speed = np.where(every[edge], np.arange(len(edge)) - offsets(counts)[edge], speed[edge])
+    factor, chance = np.array(list(speeds.values()))[np.where(own[edge], 0, speed)].T
+    return _Ways(
+        edge,
+        speed,
+        names,
+        np.where(own[edge], 1, factor),
+        np.where(own[edge], success[edge], chance),
+    )
+
+
+def _actions(ways: _Ways, links: Links) -> tuple[Ints, list[Hashable]]:
+    """Each way's action, and the labels."""
+    move = links.target[ways.edge] * len(ways.names) + ways.speed
+    mark, tails = parallel_marks(links, ways.edge, move)
+    codes, action = np.unique(move * len(tails) + mark, return_inverse=True)
+    parts = np.unravel_index(codes, (len(links.nodes), len(ways.names), len(tails)))
+    triples = zip(*(part.tolist() for part in parts), strict=True)
+    return action, [(links.nodes[x], ways.names[s], *tails[t]) for x, s, t in triples]

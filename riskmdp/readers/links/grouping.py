@@ -1,0 +1,92 @@
+"""Which rows of a table of travel times describe the same link."""
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Flags, Floats, Ints
+from ...errors import warn
+from ...support.labels import show
+from ..names import factorize
+from ..tables.wording import key
+from .record import Links
+
+_LINK_IDS = ["link", "linkid", "edge", "edgeid", "key", "segment", "segmentid", "roadid", "osmid"]
+_NAMES = ["road", "street", "name", "roadname", "streetname", "via", "id"]
+_WEIGHTS = ("weight", "weights", "share", "fraction", "percent", "pct", "density", "mass")
+_SLACK = 0.02  # the most by which rounding lets a histogram's sum miss 1
+
+
+def number_links(links: Links, one_row_each: bool) -> Ints:
+    """Each row's link, numbered from 0 in order of appearance."""
+    if links.link is not None or one_row_each:
+        return np.arange(len(links.source))
+    pair = _groups(links.source, links.target)
+    frame = links.table.frame
+    named = {key(name): name for name in frame.columns}
+    ids = [named[text] for text in _LINK_IDS if text in named]
+    names = [named[text] for text in _NAMES if text in named]
+    if "probability" in frame.columns:
+        return _histograms(links, pair, ids + names)
+    if "count" not in frame.columns:
+        _doubt_weights(links, pair)
+    for name in ids[:1] or names:
+        link = _groups(pair, factorize(frame[name])[0])
+        # An "id" that never repeats numbers the observations.
+        if link.max() > pair.max() and (key(name) != "id" or link.max() + 1 < len(link)):
+            if not ids:
+                warn(
+                    f"Rows with the same ends and another {show(name)} were taken as parallel "
+                    f"links. Say so with columns={{{show(name)}: 'link'}}, or pool them with "
+                    f"columns={{{show(name)}: None}}."
+                )
+            return link
+    return pair
+
+
+def _groups(first: Ints, second: Ints) -> Ints:
+    return pd.factorize(first.astype(np.int64) * (second.max() + 2) + second + 1)[0]
+
+
+def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
+    """Rows with the same ends are several links if their probabilities sum to 2 or more."""
+    probability = np.nan_to_num(links.table.numbers("probability", links.every(), strict=False))
+    several = (np.bincount(pair, probability) > 1.5)[pair]
+    if not several.any():
+        return pair
+    for name in ids:
+        link = _groups(pair, factorize(links.table.frame[name])[0] * several)
+        if _sum_to_one(link, probability)[several].all():
+            return link
+    # With nothing to name the links, each ends where its probabilities reach 1.
+    before = pd.Series(probability).groupby(pair).cumsum().to_numpy() - probability
+    last = np.rint(np.bincount(pair, probability))[pair] - 1
+    count = np.clip(np.floor(before + 1e-9), 0, np.clip(last, 0, len(pair))).astype(np.int64)
+    link = _groups(pair, count * several)
+    if not _sum_to_one(link, probability)[several].all():
+        return pair  # and the sums are refused
+    if (unsure := several & (np.bincount(link)[link] > 1)).any():
+        warn(
+            f"The probabilities of {links.table.place(np.flatnonzero(unsure))} sum to more than 1 "
+            "between the same nodes, so they were taken, in their order, as parallel links. "
+            "Name each link in a column 'link', or delete the rows if they are repeats."
+        )
+    return link
+
+
+def _sum_to_one(link: Ints, probability: Floats) -> Flags:
+    return (np.abs(np.bincount(link, probability) - 1) <= _SLACK)[link]
+
+
+def _doubt_weights(links: Links, pair: Ints) -> None:
+    """Observations count alike, so say if a column looks like a histogram's probabilities."""
+    if pair.max() + 1 == len(pair):
+        return
+    for name in links.table.numeric_extras():
+        sums = np.bincount(pair, links.table.numbers(name, links.every(), strict=False))
+        if key(name) in _WEIGHTS or any(np.allclose(sums, n, rtol=_SLACK) for n in (1, 100)):
+            title = show(links.titles[name])
+            warn(
+                f"The rows of a link were taken as equally likely observations, and {title} as a "
+                f"resource. If it weighs the rows, give columns={{{title}: 'count'}}; if not, give "
+                "it another name, or None, there."
+            )

@@ -1,0 +1,56 @@
+"""Travel times from lengths: at one velocity, or at each link's own speed."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...errors import warn
+from ...support.labels import show
+from ..record import free_name
+from .quantities import metres, metres_per_second
+from .record import Links
+
+TOP_SPEED = "abs_speed_limit"  # Nav2's name for it
+
+
+def at_velocity(links: Links, velocity: float) -> None:
+    """Divide the lengths, which stand in the column of the time, by one velocity."""
+    speed = np.full(len(links.source), velocity)
+    if TOP_SPEED in links.titles:
+        top = links.table.numbers(TOP_SPEED, links.every())
+        speed = np.where(top > 0, np.fmin(speed, top), speed)  # in Nav2, 0 is no limit
+        del links.table.frame[TOP_SPEED], links.titles[TOP_SPEED]
+    _divide(links, speed)
+
+
+def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
+    """Divide by a column of speeds. Where both units are stated, the time is in minutes."""
+    name = next(name for name, title in links.titles.items() if title == header)
+    speed = links.table.numbers(name, links.every())
+    links.refuse(header, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
+    length = links.titles["time"]
+    per_unit = metres(length) or metres(config.get("longlength"))
+    per_second = metres_per_second(header) or metres_per_second(config.get("speed"))
+    if per_unit and per_second:
+        speed = speed * (60 * per_second / per_unit)
+    else:
+        warn(
+            f"There is no column of times, so each is {show(length)} / {show(header)}, with no "
+            "conversion: hours for km and km/h, or for miles and mph, but thousandths of an hour "
+            "for metres and km/h. For minutes, state both units: in the headers, as in length_m "
+            "and speed_kph, or in a GMNS config.csv beside the file."
+        )
+    if name == "speed":  # in deployment, that column would name the robot's speeds
+        del links.table.frame[name], links.titles[name]
+    _divide(links, speed)
+
+
+def _divide(links: Links, speed: Floats) -> None:
+    """The length stays, as a resource."""
+    frame, title = links.table.frame, links.titles["time"]
+    length = links.table.numbers("time", links.every())
+    links.refuse("length", length, ~(length >= 0), "0 or more")
+    name = free_name(title, {*frame.columns, *links.table.layout.roles})
+    frame[name], frame["time"] = length, length / speed
+    links.titles |= {name: title, "time": "time"}

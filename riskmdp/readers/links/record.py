@@ -1,0 +1,72 @@
+"""A network's links, in the one form that every source gives."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Flags, Floats, Ints
+from ...core.places import Places
+from ...errors import ModelError
+from ..tables.table import Table
+
+
+@dataclass(eq=False)
+class Links:
+    """A table whose rows each belong to a link. A link may have several rows."""
+
+    table: Table
+    titles: dict[str, str]  # per column of the table: its header as the user wrote it
+    nodes: list[Hashable]
+    source: Ints  # per row: an index into nodes
+    target: Ints  # per row: an index into nodes
+    link: Ints | None = None  # per row: the number of its link, if the source says
+    keys: list[Hashable] | None = None  # per row of a multigraph: the edge's key
+    undirected: bool = False  # whether the source is a graph whose edges have no direction
+    zones: Flags | None = None  # per node: a route may begin or end here, but not pass through
+    places: Places | None = None
+
+    def take(self, rows: Ints) -> "Links":
+        """These rows, which may repeat. Each is still known by its place in the source."""
+        return replace(
+            self,
+            table=replace(self.table, frame=self.table.frame.iloc[rows].copy()),
+            source=self.source[rows],
+            target=self.target[rows],
+            link=None if self.link is None else self.link[rows],
+            keys=None if self.keys is None else [self.keys[row] for row in rows.tolist()],
+        )
+
+    def every(self) -> Flags:
+        """All rows, as a mask."""
+        return np.ones(len(self.source), bool)
+
+    def amounts(self, name: str, used: Flags) -> Floats:
+        """A column that must hold a finite number, 0 or more, in each used row."""
+        values = self.table.numbers(name, used)
+        self.refuse(name, values, used & ~is_amount(values), "a finite number, 0 or more")
+        return values
+
+    def refuse(self, name: str, values: Floats, wrong: Flags, wanted: str) -> None:
+        """Raise if any row is wrong."""
+        if wrong.any():
+            first = np.flatnonzero(wrong)[:1]
+            value = "empty or NaN" if np.isnan(values[first[0]]) else f"{values[first[0]]:.12g}"
+            raise ModelError(
+                f"The {name} of an edge is {value} ({self.table.place(first)}). "
+                f"It must be {wanted}."
+            )
+
+
+def is_amount(values: Floats) -> Flags:
+    """Whether each value is finite, and 0 or more."""
+    return (values >= 0) & (values < math.inf)
+
+
+def table_links(table: Table, titles: dict[str, str]) -> Links:
+    """The links of a table whose columns ``source`` and ``target`` hold the nodes' labels."""
+    (source, target), nodes = table.labels("source", "target")
+    table.refuse_empty("source", source < 0)
+    table.refuse_empty("target", target < 0)
+    return Links(replace(table, frame=table.frame.copy()), titles, nodes, source, target)

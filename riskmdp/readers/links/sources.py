@@ -1,0 +1,104 @@
+"""Read links from whatever holds them. A file's kind is told by its content."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from ...errors import ModelError
+from ...support.arguments import number
+from ..tables.encodings import to_utf8
+from ..tables.files import read_bytes, read_file
+from ..tables.headers import Layout
+from ..tables.table import from_frame
+from ..tables.wording import key
+from . import companions, lengths
+from .geojson import geojson_links
+from .graphs import graph_links, graphml_links, is_graph
+from .headers import LinkHeaders
+from .laws import gather_laws
+from .record import Links, table_links
+from .tntp import tntp_links
+
+Kind = Literal["table", "tntp", "geojson", "graphml"]
+
+_OPENINGS: dict[Kind, re.Pattern[str]] = {
+    "graphml": re.compile(r"\s*(<\?xml|<!--|<graphml)"),
+    "tntp": re.compile(r"(?:\s*~.*\n)*+\s*<(NUMBER OF|FIRST THRU|END OF META)", re.IGNORECASE),
+    "geojson": re.compile(r'\s*\{\s*"'),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The user's arguments that say how to read the links."""
+
+    time: str
+    columns: Mapping[Any, str | None] | None
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    velocity: float | None = None
+
+
+def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
+    """The links of a graph, a DataFrame or a file, each in the direction in which it is listed."""
+    headers = LinkHeaders(layout, reading.columns, has_velocity=reading.velocity is not None)
+    if reading.time != "time":
+        if headers.has_velocity:
+            raise ModelError(
+                "Give time= or velocity=, not both: with a velocity, it is the length."
+            )
+        headers.columns[reading.time] = "time"
+    config: dict[str, str] = {}
+    if is_graph(source):
+        links = graph_links(source, headers)
+    elif isinstance(source, pd.DataFrame):
+        table = from_frame(gather_laws(source, headers), headers, decimal=reading.decimal)
+        links = table_links(table, headers.titles)
+    elif isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))
+        links = _file_links(source, headers, reading)
+        if key(links.titles["source"]) == "fromnodeid":
+            config = companions.gmns_config(path)
+            links.places = links.places or companions.gmns_places(links, path)
+    else:
+        raise ModelError(
+            "The network is a DataFrame, the path of a table or a networkx graph, "
+            f"not a {type(source).__name__}."
+        )
+    if reading.velocity is not None:
+        lengths.at_velocity(links, number(reading.velocity, "velocity", 0, strict=True))
+    elif headers.speed is not None:
+        lengths.at_own_speeds(links, headers.speed, config)
+    return links
+
+
+def kind_of(path: str | os.PathLike[str]) -> Kind:
+    """What a file holds. A pipe can be read only once, so it is taken for a table."""
+    if not os.path.isfile(os.path.expanduser(path)):
+        return "table"
+    head = read_bytes(path)[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    text = head.decode("latin-1")
+    return next((kind for kind, opening in _OPENINGS.items() if opening.match(text)), "table")
+
+
+def _file_links(path: str | os.PathLike[str], headers: LinkHeaders, reading: Reading) -> Links:
+    kind, file = kind_of(path), Path(os.path.expanduser(path))
+    if kind == "table":
+        table = read_file(path, headers, reading.sheet, reading.encoding, reading.decimal)
+        return table_links(table, headers.titles)
+    if reading.sheet is not None:
+        raise ModelError(f"{file.name} is not a workbook, so it has no sheet {reading.sheet!r}.")
+    if kind == "graphml":
+        return graphml_links(read_bytes(path), file.name, headers)
+    text = to_utf8(read_bytes(path), file.name, reading.encoding)
+    if kind == "geojson":
+        return geojson_links(text, file.name, headers)
+    links = tntp_links(text, file.name, headers)
+    links.places = companions.tntp_places(links, file)
+    return links

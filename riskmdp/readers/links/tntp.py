@@ -1,0 +1,81 @@
+"""TNTP network files: lines of metadata in angle brackets, then one line for each link."""
+
+import re
+from numbers import Integral
+
+import numpy as np
+
+from ...errors import ModelError, warn
+from ..tables.delimited import read_delimited
+from .headers import LinkHeaders
+from .quantities import quantity
+from .record import Links, table_links
+
+_STANDARD = "init_node term_node capacity length free_flow_time b power speed toll link_type"
+_METADATA = re.compile(r"\s*<([^<>]*)>(.*)")
+
+
+def tntp_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
+    """The time is the free-flow time. Nodes below FIRST THRU NODE are zones."""
+    lines = text.decode().split("\n")
+    facts = {m[1].strip().upper(): m[2].strip() for m in map(_METADATA.match, lines) if m}
+    if "TOTAL OD FLOW" in facts:
+        raise ModelError(f"{name} holds trips, not links. Read the file that ends in _net.tntp.")
+    rows = [[] if line.lstrip()[:1] in "<~" else line.replace(";", " ").split() for line in lines]
+    first = next((i for i, row in enumerate(rows) if row), None)
+    if first is None:
+        raise ModelError(f"There are no links in {name}.")
+    titles = _titles(lines[:first], len(rows[first]), headers)
+    for number, row in enumerate(rows, 1):
+        if row and len(row) != len(rows[first]):
+            raise ModelError(
+                f"A link of {name} has {len(row)} values (row {number}), and the first has "
+                f"{len(rows[first])}. Is one missing, or the file cut off?"
+            )
+    if (said := _whole(facts, "NUMBER OF LINKS", name)) not in (None, sum(map(bool, rows))):
+        warn(f"{name} says that it has {said:,} links, but has {sum(map(bool, rows)):,}.")
+    # As a plain table, with each link on the line that it has in the file.
+    plain = "\n".join(map("\t".join, [titles, *rows[1:]])).encode()
+    links = table_links(read_delimited(plain, name, headers, "."), headers.titles)
+    links.link = np.arange(len(links.source))
+    thru = _whole(facts, "FIRST THRU NODE", name) or 0
+    links.zones = np.array([isinstance(x, Integral) and 0 < int(x) < thru for x in links.nodes])
+    return _without_closed(links, name)
+
+
+def _titles(above: list[str], width: int, headers: LinkHeaders) -> list[str]:
+    """The names in the last comment above the links, if they fit; or else the format's own."""
+    comments = [line for line in above if line.lstrip().startswith("~")]
+    for line in reversed(comments):
+        for separator in r"\t+", r"\s{2,}", r"\s+":
+            cells = [cell.strip() for cell in re.split(separator, line.strip("~; \t\r"))]
+            timed = [cell for cell in cells if quantity(cell) == "time"]
+            if len(cells) == width and headers.score(cells[:2] + timed) == len(
+                headers.layout.required
+            ):
+                return cells
+    return [*_STANDARD.split(), *(f"column_{i + 1}" for i in range(10, width))][:width]
+
+
+def _whole(facts: dict[str, str], fact: str, name: str) -> int | None:
+    if fact not in facts:
+        return None
+    if not (found := re.match(r"-?\d{1,18}\b", facts[fact])):
+        raise ModelError(f"<{fact}> in {name} must be a whole number, not {facts[fact]!r}.")
+    return int(found[0])
+
+
+def _without_closed(links: Links, name: str) -> Links:
+    """Some networks list the wrong way along a one-way street, with no capacity and no time."""
+    capacity = next((name for name in links.titles if name.lower().startswith("capacity")), None)
+    if capacity is None:
+        return links
+    table, every = links.table, links.every()
+    closed = (table.numbers(capacity, every) == 0) & (table.numbers("time", every) == 0)
+    if closed.all() or not closed.any():
+        return links
+    warn(
+        f"Left out the links of {name} whose capacity and time are both 0, as closed "
+        f"({table.place(np.flatnonzero(closed))})."
+    )
+    return links.take(np.flatnonzero(~closed))

@@ -1,0 +1,207 @@
+"""A road network: each link takes a random time, and the choice is which link to take."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Flags, Floats, Ints
+from ...errors import ModelError, warn
+from ...support.labels import show, suggest
+from ..record import Rows
+from ..tables.wording import key, seconds_in_unit
+from .directions import orient
+from .grouping import number_links
+from .headers import SPREADS, link_layout
+from .histograms import FAMILIES, family_histograms, points_for
+from .laws import is_law, is_listed, law_histogram, listed_histogram
+from .quantities import quantity
+from .record import Links
+from .sources import Reading, read_links
+from .trips import Trip, parallel_marks
+
+LINKS = link_layout(
+    {
+        "probability": "prob probs probabilities proba pr p chance",
+        "count": "counts frequency freq n",
+        "family": "distribution",
+        **dict.fromkeys(["mean", *SPREADS, "link"], ""),
+    },
+    labels=["link", "family"],
+)
+
+
+class _Outcomes(NamedTuple):
+    row: Ints  # the row of the table from which each comes
+    time: Floats
+    probability: Floats
+
+
+def travel_time_rows(
+    network: Any,
+    reading: Reading,
+    *,
+    start: Any,
+    goal: Any,
+    family: str | None,
+    two_way: bool | None,
+) -> Rows:
+    """Read the arguments of ``road_network``."""
+    family = None if family is None else _family(family, "")
+    links = read_links(network, LINKS, reading)
+    has_spread = not links.titles.keys().isdisjoint(SPREADS)
+    links = orient(links, number_links(links, has_spread or _whole_laws(links).any()), two_way)
+    trip = Trip(links, start, goal)
+    assert links.link is not None
+
+    whole = _whole_laws(links) & trip.used
+    std, mean = _spreads(links, trip.used & ~whole)
+    spread = ~np.isnan(std)
+    size = points_for(int(whole.sum() + spread.sum()))
+    parts = [
+        _observed(trip, trip.used & ~whole & ~spread),
+        *_of_families(links, mean, std, family, size),
+        *_of_cells(links, whole, size),
+    ]
+    row, time, probability = map(np.concatenate, zip(*parts, strict=True))
+    if not has_spread and not whole.any() and (probability == 1).all():
+        _doubt_certainty(links, family, reading)
+
+    _, first, which = np.unique(links.link[row], return_index=True, return_inverse=True)
+    action, actions = _actions(links, row[first])
+    return trip.rows(
+        row=row,
+        actions=actions,
+        action=action[which],
+        target=links.target[row],
+        probability=probability,
+        columns={"cost": time},
+    )
+
+
+def _whole_laws(links: Links) -> Flags:
+    """Whether each row's time is a law or a list, and not a number."""
+    cells = links.table.frame["time"]
+    if cells.dtype != object:
+        return ~links.every()
+    return np.array([is_law(cell) or is_listed(cell) for cell in cells], bool)
+
+
+def _observed(trip: Trip, chosen: Flags) -> _Outcomes:
+    """Rows that are one outcome each: a bar of a histogram, or an observation."""
+    links, row = trip.links, np.flatnonzero(chosen)
+    assert links.link is not None
+    time, link = links.amounts("time", chosen)[row], links.link[row]
+    if "probability" in links.titles:
+        probability = links.table.numbers("probability", chosen)[row]
+        alone = np.bincount(link)[link] == 1
+        return _Outcomes(row, time, np.where(alone & np.isnan(probability), 1, probability))
+    count = links.amounts("count", chosen)[row] if "count" in links.titles else np.ones(len(row))
+    total = np.bincount(link, count)[link]
+    if (total == 0).any():
+        place = links.table.place(row[link == link[total.argmin()]])
+        raise ModelError(f"The counts of a link are all 0 ({place}). Give it one, or leave it out.")
+    # Equal observations become one outcome.
+    others = [values[row] for values in trip.resources[0].values()]
+    alike = pd.DataFrame(dict(enumerate([link, time, *others])))
+    group = alike.groupby(list(alike.columns), sort=False).ngroup().to_numpy()
+    first = np.unique(group, return_index=True)[1]
+    return _Outcomes(row[first], time[first], np.bincount(group, count) / total[first])
+
+
+def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
+    """Each row's standard deviation and mean; NaN for a row that gives its time another way."""
+    std, mean = np.full(len(used), np.nan), np.full(len(used), np.nan)
+    names = [name for name in SPREADS if name in links.titles]
+    if not names:
+        return std, mean
+    centre = "mean" if "mean" in links.titles else "time"
+    if centre == "mean":  # a row may have a plain time instead
+        given = [links.table.numbers(name, used) for name in ("mean", *names)]
+        used = used & ~np.isnan(given).all(axis=0)
+    mean = links.amounts(centre, used)
+    for name in names:
+        units = {seconds_in_unit(links.titles[column]) for column in (centre, name)}
+        if len(units - {None}) > 1:
+            raise ModelError(
+                f"Columns {show(links.titles[centre])} and {show(links.titles[name])} are in "
+                "different units. Convert one."
+            )
+        here = used & np.isnan(std)
+        if name != names[-1]:
+            here &= ~np.isnan(links.table.numbers(name, here))
+        values = np.where(here, links.amounts(name, here), 0)
+        std[here] = {"std": values, "variance": np.sqrt(values), "cv": values * mean}[name][here]
+    links.refuse("mean", mean, (mean == 0) & (std > 0), "above 0 if the time varies")
+    return std, mean
+
+
+def _of_families(
+    links: Links, mean: Floats, std: Floats, family: str | None, size: int
+) -> Iterator[_Outcomes]:
+    """Rows with a mean and a spread. A column ``family`` comes before the argument."""
+    sure = np.flatnonzero(std <= 1e-9 * mean)
+    yield _Outcomes(sure, mean[sure], np.ones(len(sure)))
+    codes, names = np.full(len(std), -1), list[Hashable]()
+    if "family" in links.titles:
+        (codes,), names = links.table.labels("family")
+    varies = std > 1e-9 * mean
+    for code in np.unique(codes[varies]).tolist():
+        row = np.flatnonzero(varies & (codes == code))
+        if code < 0 and family is None:
+            warn(
+                "The links have a mean and a spread, so their times were taken as lognormal. "
+                "Choose with family='lognormal', 'gamma' or 'normal'."
+            )
+        name = family if code < 0 else _family(names[code], f" ({links.table.place(row[:1])})")
+        points, probability = family_histograms(name or "lognormal", mean[row], std[row], size)
+        yield _Outcomes(np.repeat(row, size), points.ravel(), np.tile(probability, len(row)))
+
+
+def _family(name: object, place: str) -> str:
+    if not isinstance(name, str) or key(name) not in FAMILIES:
+        raise ModelError(
+            f"The family is 'lognormal', 'gamma' or 'normal', not {show(name)}{place}."
+            f"{suggest(name, FAMILIES)} For another, put a scipy.stats distribution on each link."
+        )
+    return key(name)
+
+
+def _of_cells(links: Links, chosen: Flags, size: int) -> Iterator[_Outcomes]:
+    """Rows whose time is a whole law. Links often share one object, which is then binned once."""
+    frame = links.table.frame
+    times = frame["time"].to_numpy()
+    chances = frame["probability"].to_numpy() if "probability" in frame else [None] * len(frame)
+    binned: dict[int, tuple[Floats, Floats]] = {}
+    for row in np.flatnonzero(chosen).tolist():
+        cell, place = times[row], links.table.place(np.array([row]))
+        if not is_law(cell):
+            points, probability = listed_histogram(cell, chances[row], place)
+        elif id(cell) in binned:
+            points, probability = binned[id(cell)]
+        else:
+            points, probability = binned[id(cell)] = law_histogram(cell, size, place)
+        if not ((points >= 0) & (points < np.inf)).all():
+            raise ModelError(f"The times of a link must be finite numbers, 0 or more ({place}).")
+        points, which = np.unique(points, return_inverse=True)
+        yield _Outcomes(np.full(len(points), row), points, np.bincount(which, probability))
+
+
+def _doubt_certainty(links: Links, family: str | None, reading: Reading) -> None:
+    """Each link has one time. Say so if the user seems to expect more."""
+    title = links.titles["time"]
+    if family is not None or (quantity(title) == "mean" and title != reading.time):
+        warn(
+            f"Each link has one {show(title)} and no std or variance, so no time varies. Name the "
+            "spread with columns={'its header': 'std'}; or, if the times are certain, give "
+            f"time={show(title)} and no family."
+        )
+
+
+def _actions(links: Links, row: Ints) -> tuple[Ints, list[Hashable]]:
+    """The action of each link, given by one of its rows, and the labels."""
+    mark, tails = parallel_marks(links, row, links.target[row])
+    codes, action = np.unique(links.target[row] * len(tails) + mark, return_inverse=True)
+    pairs = (divmod(code, len(tails)) for code in codes.tolist())
+    return action, [(links.nodes[x], *tails[t]) if t else links.nodes[x] for x, t in pairs]

@@ -1,0 +1,142 @@
+"""What deployment and road_network share: the ends, the resources and the parallel links."""
+
+import re
+from collections.abc import Hashable
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from ...core.arrays import Flags, Floats, Ints
+from ...errors import warn
+from ...support.labels import show
+from ..ends import locate
+from ..names import misspelt
+from ..record import Rows, free_name
+from ..tables.table import LEAVE_OUT
+from ..tables.wording import key, words
+from .quantities import quantity
+from .record import Links, is_amount
+
+_IDENTIFIER = re.compile(r"(.*[\W_]|osm|edge|link|f)?id|key|index", re.IGNORECASE)
+_NO_SUMS = {"lanes", "maxspeed", "speed", "capacity", "width", "grade", "bearing", "ref", "name"}
+
+
+class Trip:
+    """A network with a start and goals. ``used`` marks the rows that a run may take."""
+
+    def __init__(self, links: Links, start: Any, goal: Any) -> None:
+        self.links = links
+        self.start, self.goal = locate(links.nodes, start, goal)
+        self.closed = np.zeros(len(links.nodes), bool)
+        if links.zones is not None:
+            self.closed = links.zones & ~self.goal
+        self.used = ~self.goal[links.source] & ~self.closed[links.target]
+
+    def rows(
+        self,
+        row: Ints,
+        actions: list[Hashable],
+        action: Ints,
+        target: Ints,
+        probability: Floats,
+        columns: dict[str, Floats],
+    ) -> Rows:
+        """The model's outcomes. ``row`` is the row of the table from which each comes."""
+        links = self.links
+        found, skipped = self.resources
+        for name, values in found.items():
+            columns[free_name(name, columns)] = values[row]
+        rows = Rows(
+            states=links.nodes,
+            actions=actions,
+            source=links.source[row],
+            action=action,
+            target=target,
+            probability=probability,
+            columns=columns,
+            start=self.start,
+            goal=self.goal,
+            place=lambda members: links.table.place(row[members]),
+            places=links.places,
+        )
+        rows.skipped = skipped
+        rows.doubts = self._one_way_doubt() + misspelt(rows, sinks_are_usual=True)
+        return rows
+
+    @cached_property
+    def resources(self) -> tuple[dict[str, Floats], dict[str, str]]:
+        """The other columns that can be summed along a route, and why each of the rest cannot."""
+        table, found, skipped = self.links.table, {}, {}
+        for name in table.numeric_extras():
+            if _IDENTIFIER.fullmatch(name) or name == "speed":
+                continue
+            values = table.numbers(name, self.used, strict=False)
+            if table.noun == "edge" and not table.from_file:  # in a graph, "2" is text
+                typed = [isinstance(c, Real) and type(c) is not bool for c in table.frame[name]]
+                values = np.where(typed, values, np.nan)
+            if not (wrong := np.flatnonzero(self.used & ~is_amount(values))).size:
+                found[name] = values
+                continue
+            cell = table.frame[name].iloc[wrong[0]]
+            held = "is empty" if pd.isna(cell) is True or cell == "" else f"holds {show(cell)}"
+            skipped[name] = (
+                f"Column {show(name)} is not a resource, because it {held} "
+                f"({table.place(wrong[:1])}). A resource has a number, 0 or more, for every edge."
+            )
+            # Road data is full of sparse columns and of signed ones. Neither looks like a slip.
+            gaps_only = np.isnan(values[wrong]).all() and 2 * len(wrong) < self.used.sum()
+            if gaps_only and _can_be_summed(name):
+                warn(f"{skipped[name]} {LEAVE_OUT.format(name=show(self.links.titles[name]))}")
+        return found, skipped
+
+    def _one_way_doubt(self) -> list[str]:
+        """Advice for when only the direction of the links keeps the start from the goal."""
+        if not self.goal.any() or self._arrives(directed=True):
+            return []
+        if not self._arrives(directed=False):
+            return []
+        return [
+            "Each link is taken to run one way, from its source to its target, and so no route "
+            "leads to the goal. One would if the links ran both ways: if they do, give "
+            "two_way=True."
+        ]
+
+    def _arrives(self, directed: bool) -> bool:
+        """Whether some route leads from each start to a goal."""
+        links, size = self.links, len(self.goal)
+        shut = self.closed & (self.start == 0)
+        kept = ~shut[links.source] & ~shut[links.target]
+        ends = links.target[kept].astype(np.int32), links.source[kept].astype(np.int32)
+        backward = coo_array((np.ones(kept.sum()), ends), shape=(size, size)).tocsr()
+        steps = dijkstra(backward, directed, np.flatnonzero(self.goal), min_only=True)
+        return bool(np.isfinite(steps[self.start > 0]).all())
+
+
+def _can_be_summed(name: str) -> bool:
+    return _NO_SUMS.isdisjoint([key(name), *words(name)]) and quantity(name) != "speed"
+
+
+def parallel_marks(links: Links, row: Ints, move: Ints) -> tuple[Ints, list[tuple[Hashable, ...]]]:
+    """What to add to the labels of choices, each a row of the table and a move from its source.
+
+    Choices that make the same move get their edge's key, or a count from 0. The others get nothing.
+    """
+    frame = pd.DataFrame({"source": links.source[row], "move": move})
+    parallel: Flags = frame.duplicated(keep=False).to_numpy()
+    mark = np.zeros(len(move), np.int64)
+    seen: dict[Hashable, int] = {}
+    if parallel.any():
+        frame = frame[parallel]
+        marks = frame.groupby(["source", "move"]).cumcount().tolist()
+        if links.keys is not None:
+            keys = [links.keys[i] for i in row[parallel]]
+            # The way back along one edge may have the key of another edge.
+            if len({*zip(frame["source"], frame["move"], keys, strict=True)}) == len(keys):
+                marks = keys
+        mark[parallel] = [seen.setdefault(label, len(seen) + 1) for label in marks]
+    return mark, [(), *((label,) for label in seen)]
