@@ -62,7 +62,7 @@ def road_network(
         >>> links = "models/commute.csv"
         >>> mdp = rm.road_network(links, start="home", goal="office")
         >>> rm.solve(mdp, rm.VaR(0.95)).value
-        39.0
+        40.0
     """
     reading = Reading(time=time, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
     rows = travel_time_rows(links, reading, start=start, goal=goal, family=family, two_way=two_way)

@@ -135,8 +135,9 @@ def test_a_graph_like_those_of_osmnx(nx):
         *crossing(b, c, 1.5, SURE, extra=[2]),
     ]
     assert outcomes(rm.deployment(graph, start=a, goal=c, time="travel_time")) == outcomes(rows)
-    with pytest.raises(rm.ModelError, match="no attribute 'time'; it has 'travel_time'"):
-        rm.deployment(graph, start=a, goal=c)
+    assert outcomes(rm.deployment(graph, start=a, goal=c)) == outcomes(rows)
+    with pytest.raises(rm.ModelError, match="no attribute 'delay'; it has 'travel_time'"):
+        rm.deployment(graph, start=a, goal=c, time="delay")
     graph.edges[a, b, 7]["travel_time"] = -1
     with pytest.raises(rm.ModelError, match=rf"-1 \(edge \({a}, {b}, 7\)\)"):
         rm.deployment(graph, start=a, goal=c, time="travel_time")
