@@ -1,10 +1,15 @@
-"""The parts of a Pyomo model that a solver could skip or relax without a word."""
+"""The parts of a Pyomo model, and which of them a solver would skip or relax without a word."""
 
+import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import as_numeric
+from pyomo.core.expr.visitor import identify_variables
 
 from ...errors import ModelError
 
@@ -12,6 +17,7 @@ from ...errors import ModelError
 PLAIN = frozenset(
     {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Expression, pyo.Param, pyo.Suffix}
     | {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BooleanVar, pyo.BuildAction, pyo.BuildCheck}
+    | {pyo.ExternalFunction}
 )
 TRANSFORMATIONS = {
     "Disjunction": "gdp.bigm",
@@ -22,11 +28,6 @@ TRANSFORMATIONS = {
 }
 
 
-def integers(model: pyo.Block) -> list[VarData]:
-    """The variables that are free to take several values, but not those in between."""
-    return [v for v in variables(model) if not (v.is_continuous() or v.fixed)]
-
-
 def variables(model: pyo.Block) -> Iterator[VarData]:
     """Those of inactive blocks and of disjuncts too, since an active row may use them."""
     for component in model.component_objects(descend_into=False):
@@ -35,6 +36,49 @@ def variables(model: pyo.Block) -> Iterator[VarData]:
         elif isinstance(component, pyo.Block):
             for block in component.values():
                 yield from variables(block)
+
+
+def value_range(variable: VarData) -> tuple[float, float]:
+    """The least and the most that a variable may be: whole numbers, for an integer."""
+    low, high = variable.bounds
+    if variable.is_integer():
+        low = None if low is None else math.ceil(low - 1e-9)
+        high = None if high is None else math.floor(high + 1e-9)
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def integers(model: pyo.Block) -> list[VarData]:
+    """The integer variables that are not fixed, and that the solver will be given."""
+    whole = {id(v): v for v in variables(model) if not (v.fixed or v.is_continuous())}
+    if not whole:
+        return []
+    used = {id(v) for part in _expressions(model) for v in identify_variables(part.expr)}
+    used |= {id(v) for one in ordered_sets(model) for v in one.get_variables()}
+    return [variable for key, variable in whole.items() if key in used]
+
+
+def ordered_sets(model: pyo.Block) -> list[ComponentData]:
+    """The active SOS constraints."""
+    return list(model.component_data_objects(pyo.SOSConstraint, active=True))
+
+
+def is_linear(model: pyo.Block) -> bool:
+    """Whether the objective and every row are."""
+    sides = (
+        part.body if part.ctype is pyo.Constraint else part.expr for part in _expressions(model)
+    )
+    return all(as_numeric(side).polynomial_degree() in (0, 1) for side in sides)
+
+
+@contextmanager
+def scratch_block(model: pyo.Block) -> Iterator[pyo.Block]:
+    """An empty block that is part of the model for a while."""
+    block = pyo.Block()
+    model.add_component(unique_component_name(model, "scratch"), block)
+    try:
+        yield block
+    finally:
+        model.del_component(block)
 
 
 def refuse_unsupported(
@@ -50,16 +94,26 @@ def refuse_unsupported(
                 how = f"pyo.TransformationFactory({TRANSFORMATIONS[kind]!r}).apply_to(model)"
                 remedy = f"Turn it into linear constraints first, with {how}."
             raise ModelError(f"The solver {solver} would skip the {kind} {part.name!r}. {remedy}")
-        if not takes_sos:
+        if not takes_sos or part.level > 2:
             raise ModelError(
                 f"The solver {solver} does not take the SOSConstraint {part.name!r}. Write it "
-                "with binary variables, or use 'cbc' or Gurobi."
+                "with binary variables, or use 'cbc' or 'gurobi', which take types 1 and 2."
             )
-    if not takes_integers and (whole := integers(model)):
-        raise ModelError(
-            f"The solver {solver} would let the integer variable {whole[0].name!r} take "
-            "fractions. Use a solver for integers, such as 'highs'."
-        )
+    for variable in integers(model):
+        if not variable.is_integer():
+            raise ModelError(
+                f"The domain of the variable {variable.name!r} is neither an interval nor a range "
+                "of integers. Write its choice of values with binary variables."
+            )
+        if not takes_integers:
+            raise ModelError(
+                f"The solver {solver} would let the integer variable {variable.name!r} take "
+                "fractions. Use a solver for integers, such as 'highs'."
+            )
+
+
+def _expressions(model: pyo.Block) -> Iterator[ComponentData]:
+    return model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
 
 
 def _unusual(model: pyo.Block) -> Iterator[ComponentData]:

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 import riskmdp as rm
-from riskmdp.lp.solvers import glpk
+from riskmdp.lp.solvers.interfaces import interface_of
+from riskmdp.lp.solvers.job import Job
+from riskmdp.lp.solvers.kinds.glpk import Glpk
 from tests.support import SOLVERS, case, town
 
 OUT = "TIME LIMIT EXCEEDED; SEARCH TERMINATED"
@@ -39,7 +41,7 @@ class Scripted:
 )
 def test_the_clock(logs, options, left, ending, clocks):
     solver, m = Scripted(logs), rm.OccupancyLP(case("mix"), rm.AVaR(0.9)).model
-    assert glpk.solve(solver, m, options, left)[1] == ending
+    assert Glpk().run(interface_of(solver), Job(m, options, left)).ending == ending
     assert solver.clocks == clocks
 
 

@@ -1,0 +1,64 @@
+"""The interfaces in pyomo.contrib.solver: highs, gurobi_direct_v2, gurobi_persistent_v2."""
+
+import math
+from functools import partial
+from typing import Any
+
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.persistent import PersistentSolverMixin
+
+from ..job import Job, Outcome
+from .base import Interface, ending_of, load
+
+
+class Modern(Interface):
+    """These take their settings as arguments. The persistent ones notice the model's changes."""
+
+    def __init__(self, solver: Any) -> None:
+        super().__init__(solver)
+        own = solver.config
+        self.options = own.solver_options.value()
+        self.seconds = math.inf if own.time_limit is None else own.time_limit
+        self.has_gap = any(own.get(gap, None) is not None for gap in ("rel_gap", "abs_gap"))
+        self.has_threads = own.threads is not None
+        self._settings = {
+            name: value
+            for name, value in own.items()
+            if name in solver.CONFIG and name not in ("auto_updates", "solver_options", "timer")
+            if value != solver.CONFIG[name]
+        }
+        # The wrapper's set_instance resets the config, so it gets one that holds nothing.
+        config = solver.CONFIG()
+        self._state |= {"config": config, "_active_config": config}
+        if isinstance(solver, LegacySolverWrapper):
+            self._state["options"] = config.solver_options
+        self._up_to_date = False
+
+    def hand_over(self, job: Job) -> None:
+        """Give the model to a solver that keeps one, unless it has it already."""
+        self._up_to_date |= not self._loaded
+        super().hand_over(job)
+
+    def run(self, job: Job) -> Outcome:
+        """Solve the model as it is now."""
+        solver = self.solver
+        self.hand_over(job)
+        settings = self._settings | {
+            "load_solutions": False,
+            "raise_exception_on_nonoptimal_result": False,
+            "solver_options": dict(job.options),
+            "time_limit": job.seconds if job.seconds < math.inf else None,
+            "tee": job.tee,
+        }
+        if self._up_to_date and isinstance(solver, PersistentSolverMixin):
+            settings["auto_updates"] = dict.fromkeys(solver.config.auto_updates, False)
+        self._up_to_date = False
+        # SolverFactory wraps the solver in a layer that raises if a MIP has a suffix for duals.
+        wrapped = isinstance(solver, LegacySolverWrapper)
+        plain = super(LegacySolverWrapper, solver) if wrapped else solver
+        results = plain.solve(job.model, **settings)
+        return Outcome(
+            ending=ending_of(results.termination_condition),
+            bound=results.objective_bound,
+            load=partial(load, results.solution_loader, job.priced),
+        )

@@ -1,0 +1,58 @@
+"""The variables before and after a run: none is left without a value, and integers are whole."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+
+from .components import ordered_sets, value_range, variables
+
+LOOSEST = 1e-4  # no solver's usual tolerance on integers is as wide
+
+
+@contextmanager
+def only_these_whole(model: pyo.Block, whole: Sequence[VarData]) -> Iterator[None]:
+    """Hide the other integers, fixed or unused. They would make an LP a MIP, with no duals."""
+    kept = {id(variable) for variable in whole}
+    idle = [(v, v.domain) for v in variables(model) if not (v.is_continuous() or id(v) in kept)]
+    for variable, _ in idle:
+        variable.domain = pyo.Reals
+    try:
+        yield
+    finally:
+        for variable, domain in idle:
+            variable.domain = domain
+
+
+def unloaded(model: pyo.Block) -> list[VarData]:
+    """The variables that the last run gave no value, such as those whose coefficients are all 0."""
+    return [v for v in variables(model) if v.stale and not v.fixed]
+
+
+def put_within_bounds(unused: Sequence[VarData]) -> None:
+    """Give each variable the allowed value that is nearest to its last one, or to 0."""
+    for variable in unused:
+        low, high = value_range(variable)
+        value = variable.value or 0
+        value = round(value) if variable.is_integer() else value
+        variable.set_value(min(max(value, low), high), skip_validation=True)
+
+
+def has_empty_range(among: Sequence[VarData]) -> bool:
+    """Whether the bounds of one of these variables leave it no value."""
+    return any(low > high for low, high in (value_range(v) for v in among if not v.fixed))
+
+
+def relaxed_part(model: pyo.Block, whole: Sequence[VarData]) -> str | None:
+    """Words for an integer or an SOS that the loaded values plainly break, if there is one."""
+    for variable in whole:
+        if abs(variable.value - round(variable.value)) > LOOSEST:
+            return f"it gave the integer variable {variable.name!r} the value {variable.value:g}"
+    for one in ordered_sets(model):
+        ordered = sorted(one.get_items(), key=lambda item: item[1])
+        used = [i for i, (variable, _) in enumerate(ordered) if abs(variable.value) > LOOSEST]
+        if used and used[-1] - used[0] >= one.level:
+            return f"it broke the SOSConstraint {one.name!r}"
+    return None
