@@ -1,6 +1,5 @@
 """The variables before and after a run: none is left without a value, and integers are whole."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 

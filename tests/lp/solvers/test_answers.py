@@ -87,8 +87,9 @@ def test_a_row_that_the_solver_never_sees_leaves_the_other_duals(name):
 @each_sense
 def test_a_mip_is_solved_to_the_end(name, sense):
     m, best = cover(0, sense)
-    assert solve(name, m)[1] == approx(best, rel=1e-9)
-    assert pyo.value(m.cost) == approx(best, rel=1e-12)
+    m.cost.expr += 1e6  # so that the usual relative gap, 1e-4, would be wide
+    assert solve(name, m)[1] - 1e6 == approx(best)
+    assert pyo.value(m.cost) - 1e6 == approx(best)
 
 
 @each_sense

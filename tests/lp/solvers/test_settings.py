@@ -91,7 +91,9 @@ def test_an_object_is_left_as_it_was_found(name):
     assert out_of_time(Solver(solver, clock(name, 0), None), market_split())
     Solver(solver, None, 60).solve(m, [], m.x)
     assert vars(solver).keys() == before.keys()
-    assert all(vars(solver)[key] is value for key, value in before.items() if key != "_num_instances")
+    assert all(
+        vars(solver)[key] is value for key, value in before.items() if key != "_num_instances"
+    )
     assert settings is None or solver.config.value() == settings
     assert pyo.check_optimal_termination(solver.solve(m))
     assert pyo.value(m.cost) == approx(best, rel=1e-4)

@@ -31,7 +31,8 @@ class Appsi(Interface):
         self.hand_over(job)
         # SolverFactory wraps the solver in a layer that would overwrite these settings.
         wrapped = isinstance(solver, LegacySolverInterface)
-        results = (super(LegacySolverInterface, solver) if wrapped else solver).solve(job.model)
+        plain: Any = super(LegacySolverInterface, solver) if wrapped else solver
+        results = plain.solve(job.model)
         return Outcome(
             ending=ending_of(results.termination_condition),
             bound=results.best_objective_bound,

@@ -91,5 +91,6 @@ def _state_of(attributes: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in attributes.items()
-        if (name.startswith("_") and name != "_num_instances") or name in ("config", "options", "results")
+        if (name.startswith("_") and name != "_num_instances")
+        or name in ("config", "options", "results")
     }

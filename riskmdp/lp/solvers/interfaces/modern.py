@@ -19,7 +19,7 @@ class Modern(Interface):
         own = solver.config
         self.options = own.solver_options.value()
         self.seconds = math.inf if own.time_limit is None else own.time_limit
-        self.has_gap = any(own.get(gap, None) is not None for gap in ("rel_gap", "abs_gap"))
+        self.has_gap = any(getattr(own, gap, None) is not None for gap in ("rel_gap", "abs_gap"))
         self.has_threads = own.threads is not None
         self._settings = {
             name: value
@@ -55,7 +55,7 @@ class Modern(Interface):
         self._up_to_date = False
         # SolverFactory wraps the solver in a layer that raises if a MIP has a suffix for duals.
         wrapped = isinstance(solver, LegacySolverWrapper)
-        plain = super(LegacySolverWrapper, solver) if wrapped else solver
+        plain: Any = super(LegacySolverWrapper, solver) if wrapped else solver
         results = plain.solve(job.model, **settings)
         return Outcome(
             ending=ending_of(results.termination_condition),

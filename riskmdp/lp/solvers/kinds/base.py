@@ -56,10 +56,8 @@ class Kind:
 
     def bound(self, job: Job, outcome: Outcome) -> float:
         """What the solver has proved of the objective, once its optimum is loaded."""
-        known = isinstance(outcome.bound, int | float) and math.isfinite(outcome.bound)
-        reported = float(outcome.bound or 0) if known else -sense_of(job.model) * math.inf
-        if job.discrete:
-            return reported
-        # An LP's optimum is its bound, but Pyomo may report none, or a loose one from Gurobi.
-        value = value_of(job.model)
-        return value if math.isclose(value, reported) or is_linear(job.model) else reported
+        if isinstance(outcome.bound, int | float) and math.isfinite(outcome.bound):
+            return float(outcome.bound)
+        if not job.discrete and is_linear(job.model):
+            return value_of(job.model)
+        return -sense_of(job.model) * math.inf

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 
 import pyomo.environ as pyo
 
-from ..components import variables, value_range
+from ..components import value_range, variables
 from ..interfaces import Interface
 from ..job import Job, Outcome
 from .base import Kind

@@ -13,7 +13,11 @@ class Gurobi(Kind):
     """gurobi, gurobi_direct, gurobi_persistent, their _v2 forms and appsi_gurobi."""
 
     name = "gurobi"
-    tolerances: ClassVar[Options] = {"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9, "IntFeasTol": 1e-9}
+    tolerances: ClassVar[Options] = {
+        "FeasibilityTol": 1e-9,
+        "OptimalityTol": 1e-9,
+        "IntFeasTol": 1e-9,
+    }
     no_gap: ClassVar[Options] = {"MIPGap": 0.0}
     time_option = "TimeLimit"
     sure_of_infeasible = True
