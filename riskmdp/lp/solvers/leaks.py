@@ -20,7 +20,10 @@ from ...errors import SolverError
 from .components import scratch_block, variables
 from .job import sense_of, value_of
 
-MOST_BRANCHINGS = 20  # past these, the best solution stands with the bound that is proved
+# Each branch is a whole MIP. So the best solution stands, with the bound that is proved, once it is
+# relatively this close to the leaking one, or after this many branchings.
+CLOSE = 1e-4
+MOST_BRANCHINGS = 20
 
 
 class Leak(NamedTuple):
@@ -71,7 +74,7 @@ class Sealing:
         with _fixed(self._whole):
             if self._solve() is not None:
                 self._keep()
-        close = self._least <= leaky + 10 * self._noise * max(abs(leaky), 1)
+        close = self._least <= leaky + CLOSE * abs(leaky) + self._noise
         if close or self._branchings == MOST_BRANCHINGS:
             return bound
         self._branchings += 1
@@ -105,18 +108,19 @@ class Sealing:
             self._least, self._best = value, [(v, v.value) for v in variables(self._model)]
 
     def _round(self) -> Leak | None:
-        """Make the integers whole, and find a row that is then broken."""
+        """Make the integers whole, and find the row that is then broken most."""
         for variable in self._whole:
             variable.set_value(round(variable.value), skip_validation=True)
+        worst, leak = 1e-9, None
         for row in self._model.component_data_objects(pyo.Constraint, active=True):
-            if (excess := -row.slack()) <= 1e-9:
+            if (excess := -row.slack()) <= worst:
                 continue
             linear = generate_standard_repn(row.body, quadratic=False)
             terms = list(zip(linear.linear_coefs, linear.linear_vars, strict=True))
             whole = [(abs(weight), v) for weight, v in terms if v.is_integer()]
             if whole and excess > self._noise * sum(abs(weight * v.value) for weight, v in terms):
-                return Leak(row, max(whole, key=lambda term: term[0])[1])
-        return None
+                worst, leak = excess, Leak(row, max(whole, key=lambda term: term[0])[1])
+        return leak
 
 
 @contextmanager
