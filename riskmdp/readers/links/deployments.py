@@ -85,7 +85,7 @@ def _set_aside_road_speeds(links: Links, speeds: Speeds) -> None:
     if not set(map(spelling, speeds)).isdisjoint(map(spelling, written)):
         return
     if table.noun == "edge" and all(isinstance(label, Real) for label in written):
-        frame.rename(columns={"speed": "other_speed"}, inplace=True)
+        table.frame = frame.rename(columns={"speed": "other_speed"})
         links.titles["other_speed"] = links.titles.pop("speed")
     elif {"probability", FAILURE}.isdisjoint(frame.columns) and (
         table.is_numeric("speed") or all(str(label)[0].isdigit() for label in written)

@@ -53,6 +53,11 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
 
     back = (ways & BACK > 0) & ((links.source != links.target) | (ways == BACK))
     turned = _turned(links, twins)
+    if two_way and priced is not None:  # a closed direction opens, with the other's numbers
+        closed = links.table.numbers(priced, links.every(), strict=False) < 0
+        for name in twins:
+            ahead = links.table.frame[name].to_numpy()
+            links.table.frame[name] = np.where(closed, turned.table.frame[name], ahead)
     listed = np.flatnonzero(ways & AHEAD)
     doubled = _listed_both_ways(links, turned, ways, first, pair_unequal=priced is None, flag=flag)
     added = np.flatnonzero(back & ~doubled[link])

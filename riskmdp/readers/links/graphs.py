@@ -100,7 +100,7 @@ def _keep_columns_of(frame: pd.DataFrame, headers: LinkHeaders, edge: tuple[Any,
     headers.columns = {header: name for header, name in columns.items() if key(header) in keys}
     wanted = next((header for header, name in columns.items() if name == "time"), "time")
     timed = headers.score(["source", "target", *present]) == len(headers.layout.required)
-    if not timed or (wanted != "time" and key(wanted) not in keys):
+    if not (timed or headers.has_velocity) or (wanted != "time" and key(wanted) not in keys):
         raise ModelError(
             f"Edge {show(edge)} has no attribute {show(wanted)}; it has "
             f"{some(present, len(present), most=10) or 'none'}.{suggest(wanted, present)} "

@@ -23,7 +23,6 @@ _LOWEST, _HIGHEST = -2.5, 4.0  # the outer edges of the inner bins, in z
 _FARTHEST = 7.5  # the probability beyond this z is 3e-14
 _NODES = 3  # of the quadrature in each bin
 _PIECES = 5  # into which the quadrature cuts each of the two outer bins
-_MOST_STRETCH = 1.02  # past this, the lost variance lies in a heavy tail, not within the bins
 
 
 def points_for(links: int) -> int:
@@ -43,7 +42,9 @@ def histograms(quantiles: Quantiles, size: int) -> tuple[Floats, Floats]:
         # No point may leave the range of its law.
         down = (mean - values[:, :1]) / (mean - points[:, :1])
         up = (values[:, -1:] - mean) / (points[:, -1:] - mean)
-    stretch = np.fmin(np.fmin(wanted[:, None], _MOST_STRETCH), np.fmin(down, up))
+    # A bin of width h loses h²/12. Much more than that is lost in a heavy tail, and stays lost.
+    most = 1 + ((_HIGHEST - _LOWEST) / (size - 2)) ** 2 / 8
+    stretch = np.fmin(np.fmin(wanted[:, None], most), np.fmin(down, up))
     return np.maximum(mean + np.fmax(stretch, 1) * (points - mean), 0), probability
 
 

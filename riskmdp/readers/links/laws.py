@@ -98,7 +98,7 @@ def law_histogram(law: Any, size: int, place: str) -> tuple[Floats, Floats]:
     (points,), probability = histograms(lambda above: inverse(above * (1 - below))[None], size)
     if below == 0 and mean > 0:
         points = points * (mean / (points @ probability))
-    return points, probability
+    return np.clip(points, *law.support()), probability
 
 
 def _values(law: Any, inverse: Any) -> Floats | None:
