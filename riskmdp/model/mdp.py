@@ -7,30 +7,39 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.arrays import Ints
+from ..core.arrays import Ints, owners
 from ..errors import ModelError, warn
 from ..readers.frames import OUTCOMES, table_rows
 from ..readers.functions import function_rows
 from ..readers.matrices import matrix_rows
+from ..readers.quantecon import discrete_dp_arrays, is_discrete_dp
+from ..readers.reach import beyond_stages
 from ..readers.record import COLUMNS, Rows
 from ..readers.tables import table
 from ..readers.tables.headers import Headers
 from ..support import display
+from ..support.arguments import whole
 from .assembly import assemble
 from .ending import Ending, takes_ending
+from .goal_costs import unpaid
 from .record import Model
 
 
 class MDP:
-    """A finite MDP that runs from a start until it reaches a goal, paying a cost on each step.
+    """A finite MDP that runs from a start until it ends, paying a cost of any sign on each step.
 
     Build one with ``MDP.from_frame``, ``MDP.from_arrays``, ``MDP.from_function``, ``read_table``,
     ``deployment``, ``grid_world``, ``from_gymnasium`` or ``read_prism``. It is checked as it is
     built, and never changes.
 
     States and actions are known by their labels, which may be any hashable values. ``start`` is a
-    label or ``{label: probability}``. ``goal`` is a label, or a list or set of them; a tuple is one
-    label. Whatever leaves a goal is ignored.
+    label or ``{label: probability}``. ``goal`` is a label, a list or set of them, or a mask of
+    truth values; a tuple is one label. Whatever leaves a goal is ignored.
+
+    Example:
+        >>> mdp = rm.MDP.from_function(lambda x: [("go", x + 1, 1, 5)], start=0, goal=2)
+        >>> mdp.states, mdp.actions, mdp.goals
+        ((0, 1, 2), ('go',), (2,))
     """
 
     def __init__(self, rows: Rows, ending: Ending | None = None, *_: Any, **__: Any) -> None:
@@ -49,6 +58,8 @@ class MDP:
         self._model.places = rows.places
         if doubts:
             warn(doubts)
+        if lost := unpaid(rows.on_goals, states, full, self._model.clock, ending or {}):
+            warn(lost)
 
     @classmethod
     @takes_ending
@@ -65,12 +76,30 @@ class MDP:
 
         The columns are ``state, action, next_state, probability, cost``, in any order and case or
         under their usual other names. A ``reward`` in place of the cost is negated. Other numeric
-        columns are resources. ``columns`` maps any other header to one of those names, or to None
-        to leave the column out: ``{"minutes": "cost", "id": None}``.
+        columns are resources.
+
+        Args:
+            frame: The table.
+            start: A state, or ``{state: probability}``.
+            goal: A state, a list or set of them, or a Series of truth values indexed by state.
+            columns: Maps any other header to one of those names, or to None to leave the column
+                out: ``{"minutes": "cost", "id": None}``.
+
+        Returns:
+            The model.
+
+        Raises:
+            ModelError: A column is missing, or a cell is wrong. The message names the row.
+
+        Example:
+            >>> import pandas as pd
+            >>> frame = pd.DataFrame({"state": ["a"], "action": "go", "to": "b", "p": 1, "min": 4})
+            >>> mdp = rm.MDP.from_frame(frame, start="a", goal="b", columns={"min": "cost"})
+            >>> mdp.states
+            ('a', 'b')
         """
-        return cls(
-            table_rows(table.from_frame(frame, Headers(OUTCOMES, columns)), start, goal), ending
-        )
+        cells = table.from_frame(frame, Headers(OUTCOMES, columns))
+        return cls(table_rows(cells, start, goal, stages_of(ending)), ending)
 
     @classmethod
     @takes_ending
@@ -87,18 +116,41 @@ class MDP:
         actions: Iterable[Hashable] | None = None,
         **ending: Unpack[Ending],
     ) -> "MDP":
-        """Build a model from arrays in the layout of pymdptoolbox.
+        """Build a model from arrays in the layout of pymdptoolbox, or from a QuantEcon DiscreteDP.
 
-        ``transitions[a][s, s']`` is a probability: pass an array shaped (A, S, S), or a list of A
-        matrices, dense or sparse. Sparse ones are never made dense.
+        An action is unavailable in a state if its row of probabilities is all 0, or if its entry in
+        an (S, A) array is a cost of ``inf`` or a reward of ``-inf``.
 
-        Give ``cost`` or ``reward``, which is negated. It, and each value of ``resources``, is a
-        number, is shaped (S,) or (S, A), or is laid out like ``transitions``. An action is
-        unavailable in a state if its row of probabilities is all 0, or if its entry in an (S, A)
-        array is a cost of ``inf`` or a reward of ``-inf``.
+        Args:
+            transitions: ``transitions[a][s, s']`` is a probability: an array shaped (A, S, S), or a
+                list of A matrices, dense or sparse. Sparse ones are never made dense. A
+                ``DiscreteDP`` brings its own rewards, and its discount unless one is given.
+            cost: A number, an array shaped (S,) or (S, A), or one laid out like ``transitions``.
+            reward: In place of ``cost``; it is negated.
+            start: A state, or ``{state: probability}``.
+            goal: A state, a list or set of them, or a truth value for each state.
+            resources: ``{name: amounts}``, each shaped as a cost may be.
+            states: The labels of the states, by default 0, 1, 2 and so on.
+            actions: The labels of the actions, likewise.
 
-        ``states`` and ``actions`` are the labels, by default 0, 1, 2 and so on.
+        Returns:
+            The model.
+
+        Raises:
+            ModelError: A shape or an entry is wrong.
+
+        Example:
+            >>> stay, swap = [[1, 0], [0, 1]], [[0, 1], [1, 0]]
+            >>> mdp = rm.MDP.from_arrays([stay, swap], reward=[0, 2], start=0, stages=4)
+            >>> rm.solve(mdp, rm.Mean()).value
+            -6.0
         """
+        if is_discrete_dp(transitions):
+            if cost is not None or reward is not None:
+                raise ModelError("A DiscreteDP has its own rewards. Leave out cost= and reward=.")
+            if ending.get("discount") is None:
+                ending["discount"] = transitions.beta
+            transitions, reward = discrete_dp_arrays(transitions)
         return cls(
             matrix_rows(transitions, cost, reward, resources, states, actions, start, goal), ending
         )
@@ -116,12 +168,31 @@ class MDP:
     ) -> "MDP":
         """Build a model by exploring from the start.
 
-        ``successors(state)`` returns or yields ``(action, next_state, probability, cost)`` for each
-        outcome, with an optional fifth item ``{resource: amount}``. It is called once for each
-        state that is reached and is no goal. ``goal`` may also be a function that tells whether a
-        state is one. Past ``max_states`` states, ``TooLargeError`` is raised.
+        Args:
+            successors: Returns or yields a state's outcomes, each ``(action, next_state,
+                probability, cost)`` with an optional fifth item ``{resource: amount}``. It is
+                called once for each state that is reached and is no goal. With ``stages``, the
+                search goes only that deep, unless ``failure_cost`` has to know where a goal can be
+                reached.
+            start: A state, or ``{state: probability}``.
+            goal: A state, a list or set of them, or a function that tells whether a state is one.
+            max_states: The search gives up past so many states.
+
+        Returns:
+            The model.
+
+        Raises:
+            ModelError: An outcome is wrong, or no goal is reached.
+            TooLargeError: There are more than ``max_states`` states.
+
+        Example:
+            >>> def walk(x):
+            ...     return [("step", x + 1, 0.5, 1), ("step", x - 1, 0.5, -1)]
+            >>> sorted(rm.MDP.from_function(walk, start=0, stages=2).states)
+            [-2, -1, 0, 1, 2]
         """
-        return cls(function_rows(successors, start, goal, max_states), ending)
+        depth = stages_of(ending) if ending.get("failure_cost") is None else None
+        return cls(function_rows(successors, start, goal, max_states, depth), ending)
 
     @property
     def states(self) -> Sequence[Hashable]:
@@ -152,13 +223,25 @@ class MDP:
     @property
     def dead_ends(self) -> tuple[Hashable, ...]:
         """The states from which no policy is sure to reach a goal. Solutions never risk them."""
-        return tuple(self._model.states[x] for x in np.flatnonzero(self._model.dead).tolist())
+        full, dead = self._model.full, self._model.dead
+        if dead.any() and (stages := self._model.clock.stages):
+            dead = dead & ~beyond_stages(owners(full.spans), full.target, full.start, stages)
+        return tuple(self._model.states[x] for x in np.flatnonzero(dead).tolist())
 
     def to_frame(self) -> pd.DataFrame:
         """The model as a table that ``from_frame`` reads, grouped by state and action.
 
         Dead ends are included. Rows that leave a goal or have probability 0 are not. What is paid
-        on entering a goal, or on failing, is a part of that row's cost.
+        on entering a goal, or on failing, is a part of that row's cost. ``stages`` and
+        ``discount`` are not in the table.
+
+        Returns:
+            The columns ``state, action, next_state, probability, cost``, then the resources.
+
+        Example:
+            >>> rm.MDP.from_function(lambda x: [("go", 1, 1, 5)], start=0, goal=1).to_frame()
+               state action  next_state  probability  cost
+            0      0     go           1          1.0   5.0
         """
         model = self._model.full
         source = np.repeat(np.arange(model.size), np.diff(model.spans))
@@ -221,6 +304,11 @@ def model_of(mdp: object) -> Model:
             "MDP.from_frame or deployment."
         )
     return mdp._model
+
+
+def stages_of(ending: Ending) -> int | None:
+    """The number of stages, checked, for a reader that needs it before there is a model."""
+    return None if ending.get("stages") is None else whole(ending["stages"], "stages", 1)
 
 
 def _frozen(labels: Sequence[Hashable]) -> Sequence[Hashable]:

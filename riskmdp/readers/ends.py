@@ -1,16 +1,23 @@
 """The start and the goals: from the user's arguments to arrays over the states."""
 
+import ast
 import math
+import re
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Flags, Floats
 from ..errors import ModelError, warn
 from ..support.display import some
 from ..support.labels import plain, show, spelling, suggest
 from .rounding import EXACT, only_rounded
+
+_WHOLE_NUMBERS = re.compile(r"\(-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})+\)")
+_NUMPY = re.compile(r"np\.(?:u?int|float|str_)\d*\(([^()]*)\)")  # as in (np.int64(0), 1)
 
 
 def start_weights(start: Any) -> dict[Hashable, float]:
@@ -67,21 +74,88 @@ def checked(label: Any, what: str) -> Hashable:
     return label
 
 
-def locate(states: Sequence[Hashable], start: Any, goal: Any) -> tuple[Floats, Flags]:
-    """The probability of starting in each state, and whether each is a goal."""
+def as_tuple(label: object) -> tuple[Hashable, ...] | None:
+    """The tuple that a text such as "(0, 1)" spells, if it spells one."""
+    if not isinstance(label, str) or label[:1] != "(" or label[-1] != ")" or len(label) > 500:
+        return None
+    if _WHOLE_NUMBERS.fullmatch(label):
+        return tuple(map(int, label[1:-1].split(",")))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Python's, about odd backslashes
+            hash(value := ast.literal_eval(_NUMPY.sub(r"\1", label)))
+    except (ValueError, TypeError, SyntaxError, RecursionError):
+        return None
+    return value if type(value) is tuple else None
+
+
+def as_mask(goal: Any) -> Flags | None:
+    """A goal that is given as truth values, one for each state, as an array."""
+    if isinstance(goal, list):  # up to two may be the labels True and False
+        is_mask = len(goal) > 2 and all(isinstance(item, bool | np.bool_) for item in goal)
+    else:
+        is_mask = getattr(goal, "ndim", 0) > 0 and pd.api.types.is_bool_dtype(goal.dtype)
+    return np.asarray(goal, bool) if is_mask else None
+
+
+def marked_labels(goal: Any, mask: Flags) -> list[Hashable]:
+    """The labels that a mask marks: those of a Series' index, or else its own indices."""
+    if isinstance(goal, pd.Series):
+        return goal.index[mask].tolist()
+    return [index[0] if len(index) == 1 else tuple(index) for index in np.argwhere(mask).tolist()]
+
+
+def locate(
+    states: Sequence[Hashable], start: Any, goal: Any, ordered: bool = False
+) -> tuple[Floats, Flags]:
+    """The probability of starting in each state, and whether each is a goal.
+
+    If the states are ``ordered`` as the user gave them, a mask of goals goes by that order.
+    """
     finder = Finder(states)
     weights, goals = np.zeros(len(states)), np.zeros(len(states), bool)
     for label, weight in start_weights(start).items():
         weights[finder.find(label, "start")] += weight
     if isinstance(goal, frozenset) and goal not in finder.exact:
         goal = set(goal)
+    goal = _unmasked(goal, states, ordered)
     for label in () if goal is None and None not in finder.exact else goal_labels(goal):
         goals[finder.find(label, "goal")] = True
     return weights, goals
 
 
+def _unmasked(goal: Any, states: Sequence[Hashable], ordered: bool) -> Any:
+    """A mask of goals as a list of labels. Any other goal comes back as it is."""
+    size, mask = len(states), as_mask(goal)
+    if isinstance(goal, list | np.ndarray) and getattr(goal, "ndim", 1) == 1 and len(goal) == size:
+        kinds = {type(item) for item in map(plain, goal)}
+        if kinds == {bool}:
+            mask = np.asarray(goal)
+        elif size > 2 and kinds <= {int, float} and set(goal) == {0, 1}:
+            raise ModelError(
+                "goal has a 0 or a 1 for each state, so it may be a mask or the states 0 and 1. "
+                "Give a mask as True and False, or name each goal once."
+            )
+    if mask is None or all(isinstance(state, bool) for state in states):
+        return goal
+    column = getattr(goal, "name", None) is not None  # of a table: it marks rows, not states
+    if isinstance(goal, pd.Series) and not isinstance(goal.index, pd.RangeIndex):
+        if len(goal) <= size or set(states) <= set(goal.index):
+            return marked_labels(goal, mask)
+    elif mask.ndim > 1 and isinstance(states[0], tuple):
+        return marked_labels(goal, mask)
+    elif mask.size == size and ordered:
+        return [states[x] for x in np.flatnonzero(mask).tolist()]
+    elif mask.shape == (size,) and not column and set(states) == set(range(size)):
+        return marked_labels(goal, mask)
+    raise ModelError(
+        f"goal is a mask of {mask.size:,} truth values, but it is not clear which of the {size:,} "
+        "states each stands for. Give a list of the goals, or a Series indexed by state."
+    )
+
+
 class Finder:
-    """Finds a state by its label or, failing that, by its spelling: "1" finds 1."""
+    """Finds a state by its label or, failing that, by its spelling: "1" finds 1, and "(0,1)" finds
+    (0, 1)."""
 
     def __init__(self, states: Sequence[Hashable]) -> None:
         self.states = states
@@ -99,6 +173,10 @@ class Finder:
             self.spelled = {spelling(state): x for x, state in enumerate(self.states)}
         if text in self.spelled:
             return self.spelled[text]
+        if (parts := label if isinstance(label, tuple) else as_tuple(text)) is not None:
+            for x, state in enumerate(self.states):
+                if parts in (state, as_tuple(state)):
+                    return x
         if isinstance(label, tuple) and label and all(part in self.exact for part in label):
             form = "a list" if what == "goal" else "a dict {state: probability}"
             hint = f" A tuple is one label: give several as {form}."

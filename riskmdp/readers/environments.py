@@ -13,6 +13,8 @@ from ..support.labels import plain, show
 from .ends import locate
 from .record import Rows
 
+TERMINATED = "terminated"
+
 
 def environment_rows(
     env: Any,
@@ -21,33 +23,37 @@ def environment_rows(
     start: Any,
     goal: Any,
     failure_cost: float | None,
+    may_be_endless: bool,
 ) -> Rows:
     """Read the arguments of ``from_gymnasium``."""
     if not callable(cost):
         raise ModelError(f"cost is a function from a reward to a cost; got {show(cost)}.")
     if failure_cost is not None:
-        failure_cost = number(failure_cost, "failure_cost", 0)
+        failure_cost = number(failure_cost, "failure_cost")
         if goal is None:
             raise ModelError("failure_cost needs goal=, to tell arriving from failing.")
     core = _unwrap(env)
     steps = list(_steps(core))
-    if not any(step[5] and step[3] > 0 for step in steps):
-        raise ModelError("The environment never terminates, so its runs have no total cost.")
+    if not steps:
+        raise ModelError("The environment's table P is empty.")
+    if not may_be_endless and not any(step[5] and step[3] > 0 for step in steps):
+        raise ModelError(
+            "The environment never terminates, so its runs have no total cost. Give stages= or "
+            "discount=."
+        )
     state, action, landing, probability, reward, ended = zip(*steps, strict=True)
     observations = list(dict.fromkeys(state + landing))
-    initial, wanted = locate(
-        observations,
-        _initial(core) if start is None else start,
-        observations if goal is None else goal,
-    )
+    initial, wanted = locate(observations, _initial(core) if start is None else start, goal)
+    wanted |= goal is None
     index = {observation: x for x, observation in enumerate(observations)}
     actions = {label: u for u, label in enumerate(dict.fromkeys(action))}
     source, target = (np.array([index[label] for label in part]) for part in (state, landing))
     chance, final = np.array(probability), np.array(ended)
 
-    costs = _costs(cost, reward)
+    columns = {"cost": _costs(cost, reward)}
     if failure_cost is not None:
-        costs[final & ~wanted[target]] += failure_cost
+        columns["failed"] = (final & ~wanted[target]).astype(np.float64)
+        columns["cost"] += failure_cost * columns["failed"]
     ends = np.unique(target[final & (chance > 0)])
     if goal is not None and not wanted[ends].any():
         raise ModelError(f"The environment never terminates in the goal {show(goal)}.")
@@ -57,24 +63,22 @@ def environment_rows(
     split = ends[passed[ends]]
     end_of = np.arange(len(observations))
     end_of[split] = len(observations) + np.arange(len(split))
-    states: list[Hashable] = [*observations, *(("terminated", observations[x]) for x in split)]
+    states: list[Hashable] = [*observations, *((TERMINATED, observations[x]) for x in split)]
     goals = np.zeros(len(states), bool)
     goals[end_of[ends if failure_cost is not None else ends[wanted[ends]]]] = True
 
     kept = ~np.isin(source, end_of[ends])
-    _refuse_gains(costs[kept], np.array(reward)[kept])
-    rows = Rows(
+    return Rows(
         states,
         list(actions),
         source[kept],
         np.array([actions[label] for label in action])[kept],
         np.where(final, end_of[target], target)[kept],
         chance[kept],
-        {"cost": costs[kept]},
+        {name: values[kept] for name, values in columns.items()},
         np.concatenate([initial, np.zeros(len(split))]),
         goals,
     )
-    return rows
 
 
 def _unwrap(env: Any) -> Any:
@@ -134,15 +138,3 @@ def _costs(cost: Callable[[float], float], rewards: tuple[float, ...]) -> Any:
         if not isinstance(plain(price), Real):
             raise ModelError(f"cost({reward:g}) returned {show(price)}, which is not a number.")
     return np.array([prices[reward] for reward in rewards], np.float64)
-
-
-def _refuse_gains(costs: Any, rewards: Any) -> None:
-    if (costs < 0).any():
-        worst = np.nanargmin(costs)
-        raise ModelError(
-            f"The reward {rewards[worst]:g} gives the cost {costs[worst]:g}, and costs must not be "
-            "negative, since the methods rely on a total that never falls. Pass cost=. For Taxi, "
-            "cost=lambda reward: max(-reward, 0) drops the prize that every run gets once. For "
-            "FrozenLake, cost=lambda reward: 1 counts steps; add goal=, or a hole counts as "
-            "arriving."
-        )

@@ -1,13 +1,18 @@
 """Rows from a table with one row per outcome."""
 
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..errors import ModelError
-from .ends import locate
-from .names import misspelt
+from .ends import checked, locate
+from .goal_costs import costs_on_goals
+from .names import restore_tuples
 from .record import Rows
+from .slips import misspelt
 from .tables.headers import Layout
 from .tables.table import LEAVE_OUT, Table
 from .tables.wording import key
@@ -33,10 +38,14 @@ OUTCOMES = Layout(
 )
 
 
-def table_rows(table: Table, start: Any, goal: Any) -> Rows:
+def table_rows(table: Table, start: Any, goal: Any, stages: int | None = None) -> Rows:
     """Read the outcomes in a table that has the layout ``OUTCOMES``."""
     (source, target), states = table.labels("state", "next_state")
     table.refuse_empty("state", source < 0)
+    # A tuple as the start shows that pandas.read_csv has turned this table's tuples into text.
+    first = next(iter(start), None) if isinstance(start, Mapping) else start
+    retyped = isinstance(first, tuple) and checked(first, "start") not in states
+    states = restore_tuples(states) if retyped else states
     try:
         weights, goals = locate(states, start, goal)
     except ModelError as error:
@@ -48,12 +57,18 @@ def table_rows(table: Table, start: Any, goal: Any) -> Rows:
         ) from None
     used = ~goals[source]
     (action,), actions = table.labels("action")
+    actions = restore_tuples(actions) if retyped else actions
     table.refuse_empty("action", used & (action < 0))
     table.refuse_empty("next_state", used & (target < 0))
 
     probability = table.numbers("probability", used)
     negated = "cost" not in table.frame.columns
-    columns = {"cost": -table.numbers("reward", used) if negated else table.numbers("cost", used)}
+    cost = table.numbers("reward" if negated else "cost", used)
+    if not used.all():  # a row that leaves a goal may hold anything
+        with suppress(ModelError), warnings.catch_warnings(action="ignore"):
+            written = table.numbers("reward" if negated else "cost", ~used, strict=False)
+            cost = np.where(used, cost, written)
+    columns = {"cost": -cost if negated else cost}
     for name in table.numeric_extras():
         values = table.numbers(name, used)
         if key(name) != "idoutcome":
@@ -67,5 +82,6 @@ def table_rows(table: Table, start: Any, goal: Any) -> Rows:
         states, actions, source, action, target, probability, columns, weights, goals,
         place=table.place, negated=negated, remedy=LEAVE_OUT,
     )  # fmt: skip
-    rows.doubts = misspelt(rows)
+    rows.on_goals = costs_on_goals(source, target, columns["cost"], goals)
+    rows.doubts = misspelt(rows, stages=stages)
     return rows

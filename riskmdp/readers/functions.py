@@ -11,7 +11,7 @@ from ..errors import ModelError, TooLargeError
 from ..support.display import some
 from ..support.labels import show, suggest
 from ..support.progress import progress
-from .ends import checked, goal_labels, start_weights
+from .ends import as_mask, checked, goal_labels, marked_labels, start_weights
 from .record import Rows, free_name
 
 _MOST_OUTCOMES = 1_000_000  # of one state; this stops a generator that never ends
@@ -19,30 +19,46 @@ _FORM = "(action, next_state, probability, cost), with a dict of resources as an
 
 
 def function_rows(
-    successors: Callable[[Any], Iterable[Any]], start: Any, goal: Any, max_states: int
+    successors: Callable[[Any], Iterable[Any]],
+    start: Any,
+    goal: Any,
+    max_states: int,
+    depth: int | None = None,
 ) -> Rows:
-    """Read the arguments of ``MDP.from_function``. States are numbered breadth first."""
+    """Read the arguments of ``MDP.from_function``. States are numbered breadth first.
+
+    The states that lie ``depth`` actions from the start are not expanded.
+    """
     if not callable(successors):
         raise ModelError(f"successors is a function from a state to its outcomes, each {_FORM}.")
     if not isinstance(max_states, Real) or not max_states >= 1:
         raise ModelError(f"max_states is a number, at least 1; got {show(max_states)}.")
+    if (mask := as_mask(goal)) is not None:
+        goal = marked_labels(goal, mask)
     goals = [] if callable(goal) else goal_labels(goal)
     is_goal = goal if callable(goal) else set(goals).__contains__
     found = _Found(max_states)
     weights = {found.state(label): weight for label, weight in start_weights(start).items()}
     arrived = []
+    level, level_end = 0, len(found.states)
     with progress("Exploring states") as bar:
         for x, state in enumerate(found.states):  # the list grows as the loop runs
+            if x == level_end:
+                level, level_end = level + 1, len(found.states)
             arrived.append(bool(is_goal(state)))
-            if not arrived[-1]:
+            if not arrived[-1] and level != depth:
                 found.expand(x, successors(state))
             bar.update()
-    if not any(arrived):
-        raise ModelError(
-            f"No goal is among the {len(found.states):,} states that the start leads to: "
+    doubts = []
+    if goal is not None and not any(arrived):
+        within = f" in {depth:,} stages" if level == depth else ""
+        doubts.append(
+            f"No goal is among the {len(found.states):,} states that the start leads to{within}: "
             f"{some(found.states, len(found.states))}."
             + (suggest(goals[0], found.states) if goals else "")
         )
+        if not within:
+            raise ModelError(doubts[0])
     source, action, target = np.array(found.indices).reshape(-1, 3).T
     probability, cost = np.array(found.values).reshape(-1, 2).T
     columns = {"cost": cost}
@@ -53,7 +69,7 @@ def function_rows(
     initial[list(weights)] = list(weights.values())
     return Rows(
         found.states, list(found.actions), source, action, target, probability, columns,
-        initial, np.array(arrived),
+        initial, np.array(arrived), doubts=doubts,
     )  # fmt: skip
 
 
@@ -80,7 +96,8 @@ class _Found:
                 raise TooLargeError(
                     f"The start leads to more than max_states={self.max_states:,} states; the "
                     f"latest is {show(label)}. Raise max_states or, if a part of the state grows "
-                    "without end, bound it. The cost so far need not be part of the state."
+                    "without end, bound it, or give stages= and no failure_cost=. The cost so far "
+                    "need not be part of the state."
                 )
             self.index[label] = len(self.states)
             self.states.append(label)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats
+from ..core.arrays import Flags, Floats
 from ..errors import ModelError
 from ..support.labels import show
 from .ends import checked, locate
+from .goal_costs import costs_on_goals
 from .record import Rows, free_name
 
 
@@ -37,6 +38,11 @@ def matrix_rows(
     kept = slice(None) if per_outcome else columns["cost"] != np.inf
     source, action, target = entries.source[kept], entries.action[kept], entries.target[kept]
     labels = _labels(states, entries.size, "state")
+    initial, goals = locate(labels, start, goal, ordered=True)
+    on_goals = costs_on_goals(entries.source, entries.target, columns["cost"], goals)
+    if not per_outcome:
+        sign, given = (1, cost) if reward is None else (-1, reward)
+        on_goals |= entries.unused_costs(given, sign, goals)
 
     def place(members: Any) -> str:
         column = target[members[0]] if len(members) == 1 else ":"
@@ -50,9 +56,11 @@ def matrix_rows(
         target,
         entries.probability[kept],
         {name: values[kept] for name, values in columns.items()},
-        *locate(labels, start, goal),
+        initial,
+        goals,
         place=place,
         negated=reward is not None,
+        on_goals=on_goals,
     )
 
 
@@ -72,7 +80,7 @@ class _Entries:
                 raise ModelError(
                     f"transitions[{a}] has the shape {matrix.shape}, but each action needs a "
                     "square matrix of one size: transitions[a][s, s']. For an array indexed "
-                    "[s, a, s'], pass its transpose(1, 0, 2)."
+                    "[s, a, s'], pass its transpose(1, 0, 2), or QuantEcon's DiscreteDP itself."
                 )
         self.source = np.concatenate([matrix.row for matrix in self.matrices])
         self.target = np.concatenate([matrix.col for matrix in self.matrices])
@@ -94,14 +102,24 @@ class _Entries:
         else:
             array = _numeric(values, what)
             shape = array.shape
-            if shape in ((), (size,), (size, count)):
-                array = array.toarray() if sparse.issparse(array) else array
-                grid = np.broadcast_to(array[:, None] if array.ndim == 1 else array, (size, count))
-                return grid[self.source, self.action].astype(np.float64), False
+            if shape in ((), (size,), (size, 1), (size, count)):
+                return self._grid(array)[self.source, self.action].astype(np.float64), False
         raise ModelError(
             f"The {what} has the shape {shape}. With {size} states and {count} actions it must be "
             f"a number, or be shaped ({size},), ({size}, {count}) or ({count}, {size}, {size})."
         )
+
+    def unused_costs(self, values: Any, sign: int, goals: Flags) -> dict[int, float]:
+        """The least of the costs, given by state, of each goal that has no transitions."""
+        idle = np.flatnonzero(goals & (np.bincount(self.source, minlength=self.size) == 0))
+        least = (sign * self._grid(_numeric(values, "cost"))[idle].astype(np.float64)).min(axis=1)
+        known = np.isfinite(least)
+        return dict(zip(idle[known].tolist(), least[known].tolist(), strict=True))
+
+    def _grid(self, array: Any) -> Any:
+        array = array.toarray() if sparse.issparse(array) else array
+        shape = (self.size, len(self.matrices))
+        return np.broadcast_to(array[:, None] if array.ndim == 1 else array, shape)
 
 
 def _is_stack(values: Any) -> bool:

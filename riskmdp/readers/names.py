@@ -1,18 +1,15 @@
-"""Columns of labels, turned into indices, and the labels that look misspelt."""
+"""Columns of labels, turned into indices."""
 
 from collections.abc import Hashable, Sequence
-from itertools import compress, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Ints
-from ..support.labels import WHOLE, plain, show, spelling, suggest, trim
-from .ends import checked
-from .record import Rows
-
-_MOST_NAMED = 3
+from ..support.labels import WHOLE, plain, spelling, trim
+from .ends import as_tuple, checked
 
 
 def factorize(column: pd.Series) -> tuple[Ints, pd.Series]:
@@ -50,17 +47,22 @@ def encode(columns: Sequence[pd.Series], from_file: bool) -> tuple[list[Ints], l
 
 
 def _as_typed(cells: list[Any]) -> list[Any]:
-    """A file's labels are integers if all are whole numbers, and otherwise text."""
+    """A file's labels are integers if all are whole numbers, and otherwise text.
+
+    A tuple that was written as Python prints it is a tuple again.
+    """
     labels: list[Any] = [
         trim(cell) if type(cell) is str else cell if type(cell) is tuple else spelling(cell)
         for cell in cells
     ]
+    if "(" in map(itemgetter(slice(1)), labels):
+        labels = restore_tuples(labels)
     numbers: list[Any] = []
     for label in labels:
         whole = type(label) is str and WHOLE.fullmatch(label)
-        if not whole and label != "":
+        if not whole and label != "" and type(label) is not tuple:
             break
-        numbers.append(int(whole[1]) if whole else "")
+        numbers.append(int(whole[1]) if whole else label)
     else:
         return numbers
     twins: dict[Any, str] = {
@@ -73,6 +75,16 @@ def _as_typed(cells: list[Any]) -> list[Any]:
     return [twins.get(label, label) for label in labels] if twins else labels
 
 
+def restore_tuples(labels: list[Any]) -> list[Any]:
+    """The labels with each text such as "(0, 1)" as a tuple, provided that no two become one."""
+    found = [as_tuple(label) for label in labels]
+    pairs = list(zip(labels, found, strict=True))
+    restored = [
+        new if new is not None and (repr(new) == old or "np." in old) else old for old, new in pairs
+    ]
+    return restored if len(set(restored)) == len(set(labels)) else labels
+
+
 def _as_given(cells: list[Any], numeric: list[bool]) -> list[Any]:
     """A DataFrame's labels stay as they are, but for the types that pandas made up."""
     labels: list[Any] = [plain(cell) for cell in cells]
@@ -83,57 +95,3 @@ def _as_given(cells: list[Any], numeric: list[bool]) -> list[Any]:
         numbers = {spelling(label): label for label in labels if type(label) in (int, float)}
         return [numbers.get(label, label) for label in labels]
     return labels
-
-
-def misspelt(rows: Rows, sinks_are_usual: bool = False) -> list[str]:
-    """Warnings about states that may be slips of the keyboard for others."""
-    used = ~rows.goal[rows.source]
-    left = np.bincount(rows.source[used], minlength=len(rows.states)) > 0
-    used &= rows.probability != 0
-    entered = np.bincount(rows.target[used], minlength=len(rows.states)) > 0
-    entered |= rows.start > 0
-    sinks = np.flatnonzero(entered & ~left & ~rows.goal).tolist()
-    if sinks_are_usual:  # numbered nodes all resemble one another
-        sinks = [x for x in sinks if _is_word(rows.states[x])]
-    doubts = []
-    for x in sinks[:_MOST_NAMED]:
-        hint = suggest(rows.states[x], compress(rows.states, left | rows.goal))
-        if hint or not sinks_are_usual:
-            doubts.append(
-                f"State {show(rows.states[x])}{_where(rows, used & (rows.target == x))} has no "
-                f"rows of its own and is not a goal, so it is a dead end.{hint}"
-            )
-    if len(sinks) > _MOST_NAMED and not sinks_are_usual:
-        doubts.append(f"So are {len(sinks) - _MOST_NAMED:,} more states.")
-    if doubts:
-        doubts.append(
-            "No policy takes an action that risks a dead end. If that is meant, give the state a "
-            "row that leads back to itself."
-        )
-    return doubts + _twins(rows, np.flatnonzero(left & ~entered), np.flatnonzero(entered))
-
-
-def _twins(rows: Rows, orphans: Ints, entered: Ints) -> list[str]:
-    """States that nothing enters, and that differ from another in case or spacing alone."""
-    folded = {_fold(rows.states[x]): x for x in orphans if isinstance(rows.states[x], str)}
-    if not folded:
-        return []
-    labels = (rows.states[y] for y in entered)
-    pairs = ((folded.get(_fold(label)), label) for label in labels if isinstance(label, str))
-    return [
-        f"State {show(rows.states[x])}{_where(rows, rows.source == x)} is never entered, so its "
-        f"rows are never used. Did you mean {show(label)}?"
-        for x, label in islice(((x, label) for x, label in pairs if x is not None), _MOST_NAMED)
-    ]
-
-
-def _fold(label: Any) -> str:
-    return "".join(label.casefold().split())
-
-
-def _is_word(label: object) -> bool:
-    return isinstance(label, str) and not any(map(str.isdigit, label))
-
-
-def _where(rows: Rows, chosen: Any) -> str:
-    return f" ({rows.place(np.flatnonzero(chosen))})" if rows.place and chosen.any() else ""

@@ -15,6 +15,7 @@ from ..errors import ModelError, RiskMDPError, warn
 from ..support.display import clip, some
 from ..support.extras import require
 from ..support.labels import plain, show, suggest
+from .prism_rewards import UNNAMED, items_of, name_rewards, rewards_on_goals, with_labels
 from .record import Rows, free_name
 from .tables.encodings import marked
 from .tables.files import read_bytes
@@ -26,36 +27,61 @@ _GOAL, _OVERLAP, _OUTSIDE = "riskmdp_goal", "overlap_guards", "out_of_bounds"
 def prism_rows(
     path: str | os.PathLike[str],
     *,
-    goal: str,
+    goal: str | None,
     reward: str | None,
     constants: Mapping[str, Any] | None,
     valuations: bool,
+    needs_ranges: bool,
 ) -> Rows:
     """Read the arguments of ``read_prism``."""
     storm = require("stormpy", package="stormpy", extra="prism")
-    if not isinstance(goal, str):
+    if not isinstance(goal, str | None):
         raise ModelError(
             f"goal is a PRISM condition, such as 's=7' or '\"done\"'; got {show(goal)}."
         )
     source, name = read_bytes(path), Path(path).name
     with tempfile.TemporaryDirectory() as folder:
-        # Storm's parser takes neither a byte-order mark nor a comment that is not ASCII.
         copy = Path(folder, "model.prism")
         text = source.decode(marked(source) or "utf-8", "replace").removeprefix("\ufeff")
-        copy.write_bytes(text.encode("ascii", "replace"))
-        with _explained(storm, f"Cannot parse {name}"):
-            program = storm.parse_prism_program(copy, prism_compatibility=True, simplify=False)
-        program = _instantiate(storm, program, constants, name)
+        if needs_ranges:
+            _refuse_unbounded(text, name)
+        text = name_rewards(text)
+        program = _instantiate(storm, _parse(storm, text, copy, name), constants, name)
         rewards = [structure.name for structure in program.reward_models]
-        reward = _choose_reward(rewards, reward, name)
-        model = _build(storm, program, goal, valuations, name)
+        chosen = _choose_reward([_as_written(r) for r in rewards], reward, name) or UNNAMED
+        if items := [] if goal is None else list(items_of(text, chosen)):
+            program = _parse(storm, with_labels(text, items), copy, name)
+            program = _instantiate(storm, program, constants, name)
+        model = _build(storm, program, "false" if goal is None else goal, valuations, name)
         options = storm.io.UmbExportOptions()
         options.compression = storm.io.CompressionMode.NO_COMPRESSION
         storm.io.export_to_umb(model, Path(folder, "model.umb"), options=options)
         states = _valuations(model) if valuations else range(model.nr_states)
         del model
-        rows = _rows(Archive(Path(folder, "model.umb")), states, rewards, reward, goal)
+        archive = Archive(Path(folder, "model.umb"))
+        rows = _rows(archive, states, rewards, chosen, goal)
+        rows.on_goals = rewards_on_goals(program, archive, items, rows.goal)
     return rows
+
+
+def _refuse_unbounded(text: str, name: str) -> None:
+    if found := re.search(r"(\w+)\s*:\s*int\b", re.sub("//.*", "", text)):
+        raise ModelError(
+            f"The variable {found[1]!r} of {name} has no range. Storm builds all the states, "
+            "whatever stages or discount say, and might never finish. Give it a range, such as "
+            "[0..100], and guard the commands that would leave it."
+        )
+
+
+def _parse(storm: Any, text: str, copy: Path, name: str) -> Any:
+    # Storm's parser takes neither a byte-order mark nor a comment that is not ASCII.
+    copy.write_bytes(text.encode("ascii", "replace"))
+    with _explained(storm, f"Cannot parse {name}"):
+        return storm.parse_prism_program(copy, prism_compatibility=True, simplify=False)
+
+
+def _as_written(name: str) -> str:
+    return "" if name == UNNAMED else name
 
 
 @contextmanager
@@ -115,7 +141,7 @@ def _choose_reward(rewards: list[str], reward: str | None, name: str) -> str:
 
 def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> Any:
     """Build every reachable state, and label the goals."""
-    labels = [label.name for label in program.labels]
+    labels = [label.name for label in program.labels if not label.name.startswith("riskmdp_")]
     condition = f'"{goal.strip()}"' if goal.strip() in labels else goal  # a shell eats the quotes
     problem = f"Cannot use the goal {show(goal)}"
     advice = f"\nThe labels are: {some(labels, len(labels), most=10) or 'none'}."
@@ -127,6 +153,8 @@ def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> 
         options = storm.BuilderOptions([formula])
     options.set_build_all_reward_models()
     options.set_build_choice_labels()
+    if len(labels) < len(program.labels):
+        options.set_build_all_labels()
     # A variable that leaves its range would wrap around. Storm's exploration checks catch that
     # too, but they also refuse p + (1 - p) where it misses 1 by a last digit.
     options.set_add_out_of_bounds_state()
@@ -160,9 +188,9 @@ def _valuations(model: Any) -> list[Hashable]:
     return list(map(" & ".join, zip(*columns, strict=True)))
 
 
-def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: str) -> Rows:
+def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: str | None) -> Rows:
     goals = archive.label(_GOAL)
-    if not goals.any():
+    if goal is not None and not goals.any():
         raise ModelError(f"None of the {archive.size:,} reachable states meets the goal {goal!r}.")
     source = archive.state[archive.choice]
     used = ~goals[source]
@@ -171,9 +199,9 @@ def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: 
         if name != reward:
             values = archive.reward(name)
             if (values[used] >= 0).all():
-                columns[free_name(name or "reward", columns)] = values
+                columns[free_name(_as_written(name) or "reward", columns)] = values
             else:
-                warn(f"The reward {name!r} has negative values, so it is not kept as a resource.")
+                warn(f"The reward {_as_written(name)!r} has negative values, so it is left out.")
     if archive.initial.sum() > 1:
         warn(
             f"There are {archive.initial.sum():,} initial states. Each is taken as equally likely."

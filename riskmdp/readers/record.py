@@ -32,6 +32,9 @@ class Rows:
     place: Callable[[NDArray[Any]], str] | None = None  # where the user finds these rows
     negated: bool = False  # whether the costs were given as rewards
     remedy: str = ""  # how to leave out a resource, with {name} for its name
+    # Per goal that has one: the cost that the source writes on that state, and no run pays.
+    # Infinity stands for an unknown amount, and NaN for a goal whose rows are ordinary moves.
+    on_goals: dict[int, float] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  # warnings that may also explain a dead end
     places: Places | None = None  # where the states lie, if the source says
 

@@ -35,7 +35,7 @@ class Archive:
 
     def reward(self, name: str) -> Floats:
         """Per outcome, the sum of a structure's rewards for states, actions and transitions."""
-        folder = self._folders("rewards").get(name or "default")
+        folder = self._folders("rewards").get(name)
         total = np.zeros(len(self.choice))
         for kind, owner in (
             ("states", self.state[self.choice]),
@@ -48,9 +48,7 @@ class Archive:
 
     def has_action_rewards(self, name: str) -> bool:
         """Whether a structure rewards actions, and not only states."""
-        return (
-            f"{self._folders('rewards').get(name or 'default')}/choices/values.bin" in self.members
-        )
+        return f"{self._folders('rewards').get(name)}/choices/values.bin" in self.members
 
     def actions(self) -> tuple[Ints, list[str]]:
         """Each choice's index into the names of the actions. An unnamed action has the name ""."""

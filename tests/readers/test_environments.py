@@ -1,5 +1,7 @@
 """Gymnasium's toy-text environments, checked by driving the real ones."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -45,6 +47,55 @@ def test_the_controller_drives_the_real_environment(name, options):
     assert np.mean(np.array(totals) > late) == pytest.approx(chance, abs=error)
 
 
+@pytest.mark.parametrize(
+    ("name", "settings", "stages", "tau"),
+    [(TAXI, {"is_rainy": True}, None, 0.5), ("FrozenLake-v1", {}, 100, 0.5)],
+)
+def test_a_policy_for_the_environments_own_rewards_achieves_its_value(name, settings, stages, tau):
+    env = make(name, **settings)
+    solution = rm.solve(rm.from_gymnasium(env, stages=stages), rm.AVaR(tau))
+    robot, totals = solution.policy.controller(), np.zeros(1500)
+    env.reset(seed=0)
+    for run in range(len(totals)):
+        (observation, _), reward = env.reset(), 0
+        robot.reset()
+        for _ in range(stages or 10_000):
+            observation, reward, ended, _, _ = env.step(robot.act(observation, cost=-reward))
+            totals[run] -= reward
+            if ended:
+                break
+    s = solution.distribution.value_at_risk(tau)
+    samples = s + np.maximum(totals - s, 0) / (1 - tau)  # their mean is the AVaR
+    error = 4 * samples.std() / len(samples) ** 0.5
+    assert samples.mean() == pytest.approx(solution.value, abs=error)
+    assert error < (0.1 if stages else 0.7)  # so that the comparison says something
+
+
+def test_failing_costs_more_on_its_own_step_and_is_counted():
+    mdp = rm.from_gymnasium("FrozenLake-v1", **LAKE, discount=0.9)
+    rows, holes = mdp.to_frame(), [5, 7, 11, 12]
+    assert (rows["failed"] == rows["next_state"].isin(holes)).all()
+    assert (rows["cost"] == 1 + 100 * rows["failed"]).all()
+    safest = rm.solve(rm.from_gymnasium("FrozenLake-v1", **LAKE), rm.Mean("failed"))
+    assert safest.value == pytest.approx(3 / 17)
+
+
+def test_an_environment_that_never_terminates():
+    env = SimpleNamespace(P={0: {0: [(1, 0, 2, False)]}}, initial_state_distrib=[1])
+    for ending, right in [({"stages": 3}, -6), ({"discount": 0.5}, -4)]:
+        assert rm.solve(rm.from_gymnasium(env, **ending), rm.Mean()).value == pytest.approx(right)
+    with pytest.raises(rm.ModelError, match="never terminates.*stages="):
+        rm.from_gymnasium(env)
+
+
+def test_a_terminal_cost_follows_an_observation_to_its_end():
+    table = {0: {0: [(0.5, 0, 0, False), (0.5, 0, 0, True)]}}
+    env = SimpleNamespace(P=table, initial_state_distrib=[1])
+    for stages in (None, 1):
+        mdp = rm.from_gymnasium(env, stages=stages, terminal_cost={0: 7})
+        assert rm.solve(mdp, rm.Mean()).value == pytest.approx(7)
+
+
 def test_labels_are_the_environments_own():
     mdp = rm.from_gymnasium("FrozenLake8x8-v1", lambda reward: 1, goal=63)
     assert repr((mdp.states, mdp.actions)) == repr((tuple(range(64)), (0, 1, 2, 3)))
@@ -77,7 +128,6 @@ def test_what_the_table_leaves_out_gets_a_warning():
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("FrozenLake-v1", {}, "reward 1 gives the cost -1.*cost=lambda"),
         ("FrozenLake-v1", {"cost": abs, "goal": 15}, "best probability of arriving is 0.823529"),
         ("FrozenLake-v1", {"cost": abs, "goal": 1}, "never terminates in the goal 1"),
         ("FrozenLake-v1", {"failure_cost": 5}, "needs goal="),

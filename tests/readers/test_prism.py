@@ -124,3 +124,44 @@ def test_mistakes_get_one_message(read, capfd, text, options, message):
     with pytest.raises(rm.ModelError, match=message):
         read(text, **options)
     assert capfd.readouterr().out == ""
+
+
+def test_a_reward_named_default_beside_an_unnamed_one(read):
+    text = CHAIN + 'rewards "default" [flip] true : 5; endrewards // rewards\n'
+    options = {"goal": "heads", "constants": {"fair": True}}
+    for reward, resource, amounts in [("default", "reward", (5, 3)), ("", "default", (3, 5))]:
+        mdp = read(text, reward=reward, **options)
+        assert mdp.resources == (resource,) and outcomes(mdp)[0][4:] == amounts
+    with pytest.raises(rm.ModelError, match="several rewards.*'', 'default'"):
+        read(text, reward=None, **options)
+
+
+def test_stages_or_a_discount_in_place_of_a_goal(read):
+    text, options = (
+        CHAIN.replace("3;", "-3;"),
+        {"goal": None, "reward": None, "constants": {"fair": True}},
+    )
+    for ending, right in [({"stages": 2}, -4.5), ({"discount": 0.5}, -4)]:
+        assert rm.solve(read(text, **options, **ending), rm.Mean()).value == pytest.approx(right)
+    with pytest.raises(rm.ModelError, match="Nothing ends a run"):
+        read(text, **options)
+    endless = "mdp module m x : int; [] true -> (x'=x+1); endmodule rewards true : 1; endrewards"
+    with pytest.raises(rm.ModelError, match="'x' of model.nm has no range"):
+        read(endless, goal=None, reward=None, constants=None, stages=3)
+
+
+@pytest.mark.parametrize(
+    ("command", "fine"),
+    [("", "s=2"), ("", "s=2 ? true : false"), ("[tow] s=2 -> true;", "[tow] s=2")],
+)
+def test_a_reward_on_a_goal_names_terminal_cost(read, command, fine):
+    text = f"""mdp const int F = 50; formula fine = 2 * F; module m s : [0..2];
+        [fast] s=0 -> 0.8:(s'=1) + 0.2:(s'=2); [slow] s=0 -> (s'=1); {command} endmodule
+        rewards [fast] true : 1; [slow] true : 5; {fine} : fine; endrewards"""
+    options = {"goal": "s>0", "reward": None, "constants": None, "valuations": True}
+    with pytest.warns(rm.RiskMDPWarning, match=r"terminal_cost=\{'s=2': 100\}"):
+        read(text, **options)
+    assert rm.solve(read(text, **options, terminal_cost={"s=2": 100}), rm.Mean()).value == 5
+    with pytest.warns(rm.RiskMDPWarning, match=r"terminal_cost=\{'s=2': …"):
+        read(text.replace(": fine", ": 50 * s"), **options)
+    assert read(text.replace(f"{fine} : fine", "true : fine"), **options).goals == ("s=1", "s=2")

@@ -1,10 +1,10 @@
 """Models of Gymnasium environments."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
-from ...readers.environments import environment_rows
+from ...readers.environments import TERMINATED, environment_rows
 from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
@@ -21,19 +21,45 @@ def from_gymnasium(
     """Build the model of a Gymnasium environment, or of its id, from its table ``P``.
 
     The states are the environment's observations and the actions are its own, so a controller
-    drives it directly. ``cost`` turns a step's reward into its cost, by default by negating it.
-    ``start`` replaces the environment's initial distribution. Its step limit is not modelled.
+    drives it directly. Its step limit is not modelled: give that as ``stages``.
 
-    A run ends when the environment terminates. By default any termination counts as arriving. With
-    ``goal``, only a termination in those observations does, and the others, such as FrozenLake's
-    holes, are failures: they are never risked or, given a ``failure_cost``, cost that much more.
+    A run ends when the environment terminates. Where it may either end in an observation or go on
+    from it, as in Taxi, the end is a state of its own, ``("terminated", observation)``.
 
-    Where a run may either end in an observation or go on from it, as in Taxi, the end is a state
-    of its own, ``("terminated", observation)``.
+    Args:
+        env: An environment that publishes ``env.unwrapped.P``, or its id.
+        cost: Turns a step's reward into its cost, by default by negating it.
+        start: Replaces the environment's initial distribution.
+        goal: The observations in which a termination counts as arriving; by default all. The
+            others, such as FrozenLake's holes, are failures. They are never risked or, given a
+            ``failure_cost``, the step into one costs that much more and adds 1 to ``failed``.
+
+    Returns:
+        The model.
+
+    Raises:
+        ModelError: The environment has no table ``P``, or nothing ends its runs.
+
+    Example:
+        >>> lake = rm.from_gymnasium("FrozenLake-v1", stages=100)
+        >>> round(rm.solve(lake, rm.Mean()).value, 3)
+        -0.744
     """
-    return MDP(
-        environment_rows(
-            env, cost, start=start, goal=goal, failure_cost=ending.pop("failure_cost", None)
-        ),
-        ending,
+    rows = environment_rows(
+        env,
+        cost,
+        start=start,
+        goal=goal,
+        failure_cost=ending.pop("failure_cost", None),
+        may_be_endless=ending.get("stages") is not None or ending.get("discount") is not None,
     )
+    if isinstance(paid := ending.get("terminal_cost"), Mapping):
+        # An observation's cost is due at its own end too, and only there if there is no last stage.
+        known = set(rows.states)
+        split = {label: cost for label, cost in paid.items() if (TERMINATED, label) in known}
+        ending["terminal_cost"] = {(TERMINATED, label): cost for label, cost in split.items()} | {
+            label: cost
+            for label, cost in paid.items()
+            if ending.get("stages") or label not in split
+        }
+    return MDP(rows, ending)

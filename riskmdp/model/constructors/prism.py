@@ -13,7 +13,7 @@ from ..mdp import MDP
 def read_prism(
     path: str | os.PathLike[str],
     *,
-    goal: str,
+    goal: str | None = None,
     reward: str | None = None,
     constants: Mapping[str, Any] | None = None,
     valuations: bool = False,
@@ -21,18 +21,39 @@ def read_prism(
 ) -> MDP:
     """Read an MDP or a DTMC in the PRISM language. This needs stormpy.
 
-    ``goal`` is a condition on states, such as ``'"done"'`` or ``"s1=12 & s2=12"``. ``constants``
-    gives a value to each constant that the file leaves open.
+    An action has its command's name. Where a state has several of one name they are "send",
+    "send#2" and so on, and commands with no name are "#1", "#2" and so on.
 
-    ``reward`` names the reward structure that is the cost, and may be left out if there is only
-    one. Its state and action rewards both count. The other structures become resources; one that
-    is called "cost" becomes "other_cost".
+    Args:
+        path: The file.
+        goal: A condition on states, such as ``'"done"'`` or ``"s1=12 & s2=12"``.
+        reward: The reward structure that is the cost, as it stands: it is not negated. Its state
+            and action rewards both count. It may be left out if there is only one, and "" is the
+            one with no name. The others become resources; one called "cost" becomes "other_cost".
+        constants: A value for each constant that the file leaves open.
+        valuations: Whether states are texts such as ``"s=1 & x=0"``, and not Storm's numbers.
 
-    The states are Storm's numbers or, with ``valuations=True``, texts such as ``"s=1 & x=0"``. An
-    action has its command's name. Where a state has several of one name they are "send", "send#2"
-    and so on, and commands with no name are "#1", "#2" and so on.
+    Returns:
+        The model.
+
+    Raises:
+        ModelError: Storm cannot build the model, or an argument does not fit it.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("count.nm").write_text(
+        ...     "mdp module m x : [0..2]; [up] x < 2 -> (x' = x + 1); endmodule "
+        ...     "rewards [up] true : 3; endrewards"
+        ... )
+        >>> rm.read_prism("count.nm", goal="x=2", valuations=True).states
+        ('x=0', 'x=1', 'x=2')
     """
-    return MDP(
-        prism_rows(path, goal=goal, reward=reward, constants=constants, valuations=valuations),
-        ending,
+    rows = prism_rows(
+        path,
+        goal=goal,
+        reward=reward,
+        constants=constants,
+        valuations=valuations,
+        needs_ranges=goal is None or ending.get("stages") is not None,
     )
+    return MDP(rows, ending)

@@ -8,7 +8,7 @@ from ...readers.frames import OUTCOMES, table_rows
 from ...readers.tables.files import read_file
 from ...readers.tables.headers import Headers
 from ..ending import Ending, takes_ending
-from ..mdp import MDP
+from ..mdp import MDP, stages_of
 
 
 @takes_ending
@@ -25,12 +25,30 @@ def read_table(
 ) -> MDP:
     """Read a model from a CSV, TSV, workbook or Parquet file with one row per outcome.
 
-    The columns, and ``columns``, are those of ``MDP.from_frame``. The separator, the header's row,
-    the encoding and the decimal mark are found from the file. Labels are integers if all of them
-    are whole numbers, and otherwise text; ``start`` and ``goal`` may be given as either.
+    The columns are those of ``MDP.from_frame``. The separator, the header's row, the encoding and
+    the decimal mark are found from the file. Labels are integers if all of them are whole numbers,
+    and otherwise text, except that ``(0, 1)`` is a tuple.
 
-    ``sheet``, ``encoding`` and ``decimal`` ("." or ",") settle what a file leaves open. A message
-    asks for them when they are needed.
+    Args:
+        path: The file, which may be compressed.
+        start: A state, or ``{state: probability}``. A state may also be given as its text.
+        goal: A state, or a list or set of them.
+        columns: Maps a header to what its column holds, or to None to leave the column out.
+        sheet: The sheet of a workbook. A message asks for this, and for the next two, when the file
+            leaves them open.
+        encoding: The code page of a text file.
+        decimal: The decimal mark, "." or ",".
+
+    Returns:
+        The model.
+
+    Raises:
+        ModelError: The file cannot be read, a column is missing, or a cell is wrong or ambiguous.
+        TooLargeError: The file unpacks to more than the limit.
+
+    Example:
+        >>> rm.read_table("models/maintenance.csv", start="week 1 good", goal="done").goals
+        ('done',)
     """
-    headers = Headers(OUTCOMES, columns)
-    return MDP(table_rows(read_file(path, headers, sheet, encoding, decimal), start, goal), ending)
+    table = read_file(path, Headers(OUTCOMES, columns), sheet, encoding, decimal)
+    return MDP(table_rows(table, start, goal, stages_of(ending)), ending)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ModelError
-from . import numbers
+from . import numbers, shifts
 from .headers import Headers
 from .table import Table, tidy
 
@@ -37,17 +37,20 @@ def read_delimited(data: bytes, name: str, headers: Headers, decimal: str | None
     header = _find_header(lines, headers, name)
     names = headers.name(header.cells, name)
     sample = [_split(line, header.separator) for line in lines[header.row :]]
+    numeric = [role in headers.layout.roles and role not in headers.layout.labels for role in names]
+    if shifts.has_row_names(lines[header.row :], sample, numeric, header.row, name):
+        header.cells, names, numeric = ["", *header.cells], [None, *names], [False, *numeric]
     # One spare column catches a row that is too long, wherever pandas' chunks happen to begin.
     width = max(map(len, [header.cells, *sample])) + 1
 
     labels = {i for i, role in enumerate(names) if role in headers.layout.labels}
-    known = {i for i, role in enumerate(names) if role in headers.layout.roles} - labels
-    marks = numbers.decimal_marks(row[i] for row in sample for i in known if i < len(row))
-    if decimal is None and len(marks) == 1:
-        (decimal,) = marks
+    known = [[row[i] for row in sample if i < len(row)] for i in np.flatnonzero(numeric).tolist()]
+    marks = numbers.decimal_marks(cell for column in known for cell in column)
+    seen = next(iter(marks)) if len(marks) == 1 else None
     # Semicolons come from the countries where 1.234 may be a thousand and more.
-    usual = None if header.separator == ";" else "."
-    mark = decimal or (None if marks else usual)
+    grouped = header.separator != "," and any(map(numbers.may_group_thousands, known))
+    usual = None if grouped or header.separator == ";" else "."
+    mark = decimal or (seen if marks else usual)
 
     def parse(**options: Any) -> pd.DataFrame:
         stream.seek(sum(len(line.encode()) for line in lines[: header.row]))
@@ -63,8 +66,13 @@ def read_delimited(data: bytes, name: str, headers: Headers, decimal: str | None
         if lossy := [i for i in labels if not _is_faithful(frame[i], padded)]:
             frame = parse(decimal=mark, dtype=dict.fromkeys(lossy, object))
     frame.index = _line_numbers(frame, data, header.row)
-    table = Table(frame, headers.layout, from_file=True, decimal=decimal, usual_decimal=usual)
-    _refuse_overflow(table, header, name)
+    shifts.refuse_overflow(frame, len(header.cells), header.separator, name)
+    if header.separator == ",":
+        shifts.question_split_numbers(frame, header.cells, labels, data, name)
+    table = Table(
+        frame, headers.layout, from_file=True, decimal=decimal, seen_decimal=seen,
+        usual_decimal=usual,
+    )  # fmt: skip
     return tidy(table, header.cells, names, name)
 
 
@@ -136,11 +144,13 @@ def _parse(stream: io.BytesIO, name: str, header: _Header, **options: Any) -> pd
             )
     except (ValueError, OverflowError) as error:
         if long := re.search(r"fields in line (\d+)", str(error)):
-            raise _too_long(name, f"row {header.row + int(long[1])}", header) from None
+            row = header.row + int(long[1])
+            raise shifts.too_long(name, row, len(header.cells), header.separator) from None
         if quote := re.search(r"inside string starting at row (\d+)", str(error)):
             raise ModelError(
                 f"A quotation mark in {name} is never closed (row {header.row + int(quote[1]) + 1})"
-                ". Close it, or double it if it is part of a label."
+                ". Close it, or double it if it is part of a label. In place of a ditto mark, "
+                "write the label."
             ) from None
         raise ModelError(f"Cannot read {name} as a table: {str(error).strip()}") from None
 
@@ -155,20 +165,3 @@ def _line_numbers(frame: pd.DataFrame, data: bytes, above: int) -> pd.Index:
         if not pd.api.types.is_numeric_dtype(column):
             heights += np.array([c.count("\n") if type(c) is str else 0 for c in column], np.int64)
     return pd.Index(first + np.cumsum(heights) - heights)
-
-
-def _refuse_overflow(table: Table, header: _Header, name: str) -> None:
-    """A number past the last header means that a cell was split, and the others have moved."""
-    for _, column in table.frame.iloc[:, len(header.cells) :].items():
-        for row, cell in column.dropna().items():
-            comment = str(table.frame[0].get(row)).startswith("# ")
-            if not comment and not numbers.is_blank(cell) and numbers.parse(cell, ".") is not None:
-                raise _too_long(name, f"row {row}", header)
-
-
-def _too_long(name: str, place: str, header: _Header) -> ModelError:
-    return ModelError(
-        f"A row of {name} has more cells than the {len(header.cells)} of the header ({place}). "
-        f"Put quotation marks around a label or number that holds {header.separator!r}, or give "
-        "the extra column a header."
-    )

@@ -1,10 +1,11 @@
 """A table whose columns are known by role, and whose cells are read as labels or numbers."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, time, timedelta
 from functools import cached_property
-from typing import Any
+from itertools import islice
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 from pandas.api.types import is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from ...core.arrays import Flags, Floats, Ints
-from ...errors import ModelError
+from ...errors import ModelError, warn
 from ...support.display import some
 from ...support.labels import plain, show
 from ..names import encode, factorize
-from . import numbers
+from . import durations, numbers
+from .cells import ERRORS, error_message, is_blank, is_error, is_gap
 from .headers import Headers, Layout
-from .wording import key
+from .wording import key, seconds_in_unit
 
 LEAVE_OUT = "If it is no resource, leave it out with columns={{{name}: None}}."
 _MOST_PLACES = 5
@@ -32,9 +34,11 @@ class Table:
     frame: pd.DataFrame  # each column is named by its role, or else by its own header
     layout: Layout
     from_file: bool = False  # labels were typed, so 1, "1" and " 1.0" are the same
-    decimal: str | None = None  # the decimal mark, where it is known
+    decimal: str | None = None  # the decimal mark, where the user gave it
+    seen_decimal: str | None = None  # the one that the first rows of a file use
     usual_decimal: str | None = "."  # how to read 1.234 if no other cell settles it
     noun: str = "row"
+    titles: Mapping[str, str] = field(default_factory=dict)  # each column's header, as written
 
     def place(self, positions: NDArray[Any]) -> str:
         """Such as "rows 12 and 13"."""
@@ -48,7 +52,13 @@ class Table:
 
     def labels(self, *roles: str) -> tuple[list[Ints], list[Hashable]]:
         """Each row's index into the labels that these columns share; -1 for an empty cell."""
-        return encode([self.frame[role] for role in roles], self.from_file)
+        codes, labels = encode([self.frame[role] for role in roles], self.from_file)
+        if self.from_file and not ERRORS.isdisjoint(labels):
+            x = next(x for x, label in enumerate(labels) if label in ERRORS)
+            role, column = next((r, c) for r, c in zip(roles, codes, strict=True) if (c == x).any())
+            place = self.place(np.flatnonzero(column == x))
+            raise ModelError(error_message(role, str(labels[x]), place))
+        return codes, labels
 
     def refuse_empty(self, role: str, empty: Flags) -> None:
         """Raise if a row has no label in this column."""
@@ -75,19 +85,16 @@ class Table:
         codes, distinct = factorize(column)
         cells = distinct.tolist()
         values = np.full(len(cells) + 1, np.nan)
-        needed = np.bincount(codes[used] + 1, minlength=len(cells) + 1)[1:]
-        for i in np.flatnonzero(needed).tolist():
-            problem = ""
+        needed = np.flatnonzero(np.bincount(codes[used] + 1, minlength=len(cells) + 1)[1:])
+        for i in needed.tolist():
             try:
-                value = self._parse(cells[i])
-            except numbers.AmbiguousError:
-                value, problem = None, _ambiguity(cells[i])
-            if value is None and strict and not problem:
-                problem = self._not_a_number(name, cells[i])
-            if problem:
-                place = self.place(np.flatnonzero(used & (codes == i))[:1])
-                raise ModelError(f"Column {name!r} holds {show(cells[i])} ({place}), {problem}")
+                value = self._parse(cells[i], name)
+            except (numbers.AmbiguousError, durations.TwoPartsError):
+                self._refuse(name, cells[i], used & (codes == i), _ambiguity(cells[i]))
+            if value is None and (strict or is_error(cells[i])):
+                self._refuse(name, cells[i], used & (codes == i), _not_a_number(cells[i]))
             values[i] = np.nan if value is None else value
+        self._question_units(name, {cells[i]: values[i] for i in needed if abs(values[i]) > 0})
         return values[codes]
 
     def numeric_extras(self) -> list[str]:
@@ -96,25 +103,37 @@ class Table:
         return [name for name in extras if self.is_numeric(name)]
 
     def is_numeric(self, name: str) -> bool:
-        """Whether at least half of what is written in a column is numbers."""
+        """Whether at least half of what is written in a column is numbers. Gaps do not count."""
         column = self.frame[name].dropna()
         if _is_real(column):
             return len(column) > 0 and not is_bool_dtype(column)
-        cells = [cell for cell in column.iloc[:_SAMPLE] if not numbers.is_blank(cell)]
+        written = list(islice((cell for cell in column if not is_gap(cell)), _SAMPLE))
+        cells = [cell for cell in written if not is_error(cell)]
+        lengths = durations.names_a_duration(self._title(name))
         count = sum(
-            not isinstance(cell, bool) and numbers.parse(cell, ".") is not None for cell in cells
+            (lengths or isinstance(cell, timedelta))
+            if durations.is_time(cell)
+            else not isinstance(cell, bool) and numbers.parse(cell, ".") is not None
+            for cell in cells
         )
-        return 2 * count >= len(cells) > 0
+        return 2 * count >= len(cells) and len(written) > 0
 
-    def _parse(self, cell: object) -> float | None:
+    def _title(self, name: str) -> str:
+        return self.titles.get(name, name)
+
+    def _parse(self, cell: object, name: str) -> float | None:
+        if durations.is_time(cell):
+            return None if name == "probability" else durations.length(cell, self._title(name))
         try:
             return numbers.parse(cell, self.decimal)
         except numbers.AmbiguousError:
-            if len(self._marks) == 1:
-                return numbers.parse(cell, next(iter(self._marks)))
-            if not self._marks and "," not in str(cell):
+            marks = {self.seen_decimal} if self.seen_decimal else self._marks
+            seen = next(iter(marks)) if len(marks) == 1 else None
+            if numbers.currency(cell):
+                return numbers.parse(cell, numbers.money_decimal(str(cell), seen))
+            if not marks and "," not in str(cell):
                 return numbers.parse(cell, self.usual_decimal)
-            raise
+            return numbers.parse(cell, seen)
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -123,13 +142,39 @@ class Table:
         texts = [name for name in names if not _is_real(self.frame[name]) and self.is_numeric(name)]
         return numbers.decimal_marks(cell for name in texts for cell in self.frame[name])
 
-    def _not_a_number(self, name: str, cell: object) -> str:
-        advice = "Write it as 0.25, 25% or 1/4, with no unit."
-        if isinstance(cell, date):
-            advice = "A spreadsheet turns 1/3 into a date: type =1/3 there."
+    def _refuse(self, name: str, cell: object, rows: Flags, problem: str) -> NoReturn:
+        place = self.place(np.flatnonzero(rows)[:1])
+        message = f"Column {name!r} holds {show(cell)} ({place}), {problem}"
+        if is_error(cell):
+            message = error_message(name, str(cell), place)
         if name not in self.layout.roles:
-            advice += " " + LEAVE_OUT.format(name=show(name))
-        return f"which is not a number. {advice}"
+            message += " " + LEAVE_OUT.format(name=show(name))
+        raise ModelError(message)
+
+    def _question_units(self, name: str, read: Mapping[object, float]) -> None:
+        """Speak up where the unit of a column's cells is a guess, or is not one unit."""
+        title = self._title(name)
+        if len(currencies := sorted({numbers.currency(cell) for cell in read} - {""})) > 1:
+            warn(f"Column {title!r} mixes {' and '.join(currencies)}, and none was converted.")
+        times = [cell for cell in read if durations.is_time(cell)]
+        if not times:
+            return
+        unit = seconds_in_unit(title)
+        advice = f"Name the unit in the header, as in '{name} (min)'."
+        if unit is None and len(times) < len(read):
+            other = next(cell for cell in read if not durations.is_time(cell))
+            raise ModelError(
+                f"Column {title!r} holds times such as {times[0]} beside numbers such as "
+                f"{show(other)}, whose unit is not known. {advice}"
+            )
+        # Whoever types 5:30 into a spreadsheet gets five and a half hours.
+        hours = all(isinstance(cell, time) and cell.hour and not cell.second for cell in times)
+        if unit is None or (hours and unit < 3600):
+            warn(
+                f"In column {title!r}, {times[0]} was read as {read[times[0]]:g} "
+                f"{durations.unit_name(title)}. "
+                + (advice if unit is None else "Type minutes and seconds as 0:05:30.")
+            )
 
 
 def from_frame(frame: Any, headers: Headers, where: str = "the table", **facts: Any) -> Table:
@@ -171,7 +216,7 @@ def tidy(table: Table, titles: Sequence[object], names: Sequence[str | None], wh
         frame = frame[~suspect]
     if not len(frame):
         raise ModelError(f"There are no rows in {where}, only a header.")
-    return replace(table, frame=frame)
+    return replace(table, frame=frame, titles={name: str(titles[i]) for i, name in kept.items()})
 
 
 def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
@@ -182,14 +227,30 @@ def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
 
 
 def _written(row: Sequence[Any]) -> list[Any]:
-    return [cell for cell in row if pd.isna(cell) is not True and not numbers.is_blank(cell)]
+    return [cell for cell in row if pd.isna(cell) is not True and not is_blank(cell)]
 
 
 def _is_real(column: pd.Series) -> bool:
     return is_numeric_dtype(column) and not is_complex_dtype(column)
 
 
+def _not_a_number(cell: object) -> str:
+    advice = "Write it as 0.25, 25% or 1/4, with no unit."
+    if isinstance(cell, date):
+        advice = "A spreadsheet turns 1/3 into a date: type =1/3 there."
+    elif is_gap(cell):
+        advice = "Fill it in, with 0 if that is what it means."
+    elif ":" in str(cell):
+        advice = "Write a length of time as 0:05:30, or as a number."
+    return f"which is not a number. {advice}"
+
+
 def _ambiguity(cell: str) -> str:
+    if ":" in cell:
+        return (
+            "which may be hours and minutes, or minutes and seconds. Write all three, as in "
+            "0:05:30, or end the header with (h:mm) or (mm:ss)."
+        )
     mark = "comma" if "," in cell else "point"
     return (
         f"which is ambiguous: the {mark} may mark decimals or thousands, and the other numbers do "

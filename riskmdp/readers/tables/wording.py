@@ -16,47 +16,14 @@ _SECONDS = {
     ]
     for word in words.split()
 }
-_MEASURES = {*_SECONDS, *CURRENCY_CODES.casefold().split("|")} | {
-    "week",
-    "weeks",
-    "month",
-    "months",
-    "year",
-    "years",
-    "dollar",
-    "dollars",
-    "euro",
-    "euros",
-    "cents",
-    "pounds",
-    "yen",
-    "percent",
-    "pct",
-    "m",
-    "km",
-    "cm",
-    "mi",
-    "miles",
-    "ft",
-    "meters",
-    "metres",
-    "kph",
-    "kmh",
-    "mph",
-    "j",
-    "kj",
-    "wh",
-    "kwh",
-    "ah",
-    "mah",
-    "l",
-    "kg",
-    "steps",
-}
-# In brackets these say nothing new either: (in 1000 $), (h:mm:ss), (0-1), P(s'|s, a).
-_IDLE = _MEASURES | set(
-    "in per k thousand thousands million millions us unit units hh mm ss a u x y".split()  # noqa: SIM905
+_OTHER_UNITS = (
+    "week weeks month months year years dollar dollars euro euros cents pounds yen percent pct "
+    "m km cm mi miles ft meters metres kph kmh mph j kj wh kwh ah mah l kg steps"
 )
+_MEASURES = {*_SECONDS, *CURRENCY_CODES.casefold().split("|"), *_OTHER_UNITS.split()}
+# In brackets these say nothing new either: (in 1000 $), (h:mm:ss), (0-1), P(s'|s, a).
+_NOTATION = "in per k thousand thousands million millions us unit units hh mm ss a u x y"
+_IDLE = {*_MEASURES, *_NOTATION.split()}
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]$")
 _PRIME = re.compile(r"^([^'’‘]+)['’′]$")
 

@@ -1,0 +1,121 @@
+"""Warnings about labels that look like slips: misspellings and ditto marks."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, compress, islice
+from string import ascii_lowercase
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Ints
+from ..support.labels import show, suggest
+from .reach import beyond_stages
+from .record import Rows
+
+_MOST_NAMED = 3
+_FEW_ORPHANS = 20  # more states than this that nothing enters are no slips of the keyboard
+# In "roomA" and "roomB" the last letter is no part of the word.
+_WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z][a-z]{2}")
+_DITTO = re.compile(r"""-? ?(["“”„″〃]+|''|’’|,,) ?-?|ditto|(same )?as above""", re.IGNORECASE)
+# These count only where nothing enters them. Two ditto marks in a CSV file quote all between them.
+_STAND_IN = re.compile(r"[\W_]+|do\.|dto\.?|idem|same|[,;|].*|.*[\t\n].*", re.I | re.DOTALL)
+
+
+def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = None) -> list[str]:
+    """Warnings about states that may be slips of the keyboard for others."""
+    used = ~rows.goal[rows.source]
+    left = np.bincount(rows.source[used], minlength=len(rows.states)) > 0
+    used &= rows.probability != 0
+    entered = np.bincount(rows.target[used], minlength=len(rows.states)) > 0
+    entered |= rows.start > 0
+    stuck = entered & ~left & ~rows.goal
+    if stages and stuck.any():
+        stuck &= ~beyond_stages(rows.source[used], rows.target[used], rows.start, stages)
+    sinks = np.flatnonzero(stuck).tolist()
+    if sinks_are_usual:  # numbered nodes all resemble one another
+        sinks = [x for x in sinks if _is_word(rows.states[x])]
+    doubts = []
+    for x in sinks[:_MOST_NAMED]:
+        hint = suggest(rows.states[x], compress(rows.states, left | rows.goal))
+        if hint or not sinks_are_usual:
+            doubts.append(
+                f"State {show(rows.states[x])}{_where(rows, used & (rows.target == x))} has no "
+                f"rows of its own and is not a goal, so it is a dead end.{hint}"
+            )
+    if len(sinks) > _MOST_NAMED and not sinks_are_usual:
+        doubts.append(f"So are {len(sinks) - _MOST_NAMED:,} more states.")
+    if doubts:
+        doubts.append(
+            "No policy takes an action that risks a dead end. If that is meant, give the state a "
+            "row that leads back to itself."
+        )
+    orphans = np.flatnonzero(left & ~entered)
+    slips = chain(_dittos(rows, orphans), _twins(rows, orphans, np.flatnonzero(entered)))
+    return doubts + list(islice(slips, _MOST_NAMED))
+
+
+def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:
+    """Labels that stand for the one in the row above."""
+    advice = "If it is a ditto mark, write the label out."
+    for x in orphans.tolist():
+        label = rows.states[x]
+        if isinstance(label, str) and (_DITTO.fullmatch(label) or _STAND_IN.fullmatch(label)):
+            yield f"{_never_entered(rows, x)} {advice}"
+    for what, labels, column in (
+        ("State", rows.states, rows.target),
+        ("Action", rows.actions, rows.action),
+    ):
+        # Labels come in order of appearance, and whoever uses ditto marks does so early.
+        for i, label in enumerate(islice(labels, 10_000)):
+            if isinstance(label, str) and _DITTO.fullmatch(label) and (column == i).any():
+                where = _where(rows, column == i)
+                yield f"{what} {show(label)}{where} was taken as a label. {advice}"
+
+
+def _twins(rows: Rows, orphans: Ints, entered: Ints) -> Iterator[str]:
+    """States that nothing enters, and that differ from another in case, spacing or one letter."""
+    named = {rows.states[x]: x for x in orphans.tolist() if isinstance(rows.states[x], str)}
+    folded = {_fold(label): x for label, x in named.items()}
+    if not folded:
+        return
+    worded = [label for label in named if _WORD.search(str(label))]
+    slips = (
+        {slip: named[a] for a in worded for slip in _slips(a)} if len(named) <= _FEW_ORPHANS else {}
+    )
+    for label in (rows.states[y] for y in entered.tolist()):
+        if isinstance(label, str):
+            text = _fold(label)
+            if (x := folded.get(text, slips.get(text))) is not None:
+                yield f"{_never_entered(rows, x)} Did you mean {show(label)}?"
+
+
+def _slips(label: Any) -> Iterator[str]:
+    """What a label may have been before one letter of a longer word went wrong, folded."""
+    text = label[:100]
+    for word in _WORD.finditer(text):
+        head, letters, tail = text[: word.start()], word[0], text[word.end() :]
+        for i in range(len(letters) + 1):
+            before, after = letters[:i], letters[i:]
+            edits = [after[1:], after[1:2] + after[:1] + after[2:]]
+            edits += [letter + rest for letter in ascii_lowercase for rest in (after, after[1:])]
+            for edit in edits:
+                if len(before + edit) > 3:
+                    yield _fold(head + before + edit + tail)
+
+
+def _never_entered(rows: Rows, x: int) -> str:
+    where = _where(rows, rows.source == x)
+    return f"State {show(rows.states[x])}{where} is never entered, so its rows are never used."
+
+
+def _fold(label: Any) -> str:
+    return "".join(label.casefold().split())
+
+
+def _is_word(label: object) -> bool:
+    return isinstance(label, str) and not any(map(str.isdigit, label))
+
+
+def _where(rows: Rows, chosen: Any) -> str:
+    return f" ({rows.place(np.flatnonzero(chosen))})" if rows.place and chosen.any() else ""
