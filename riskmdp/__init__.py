@@ -34,11 +34,13 @@ if TYPE_CHECKING:
     from .methods.solution import Solution
     from .model.constructors.environments import from_gymnasium
     from .model.constructors.grids import grid_world
+    from .model.constructors.maps import read_map
     from .model.constructors.prism import read_prism
     from .model.constructors.roads import deployment, road_network
     from .model.constructors.tables import read_table
     from .model.mdp import MDP
     from .policies.policy import Policy
+    from .policies.poses import state_at
     from .support.limits import Limits
 
 __version__ = "0.1.0"
@@ -72,12 +74,14 @@ __all__ = [
     "frontier",
     "grid_world",
     "plots",
+    "read_map",
     "read_prism",
     "read_table",
     "road_network",
     "simulate",
     "solve",
     "solve_many",
+    "state_at",
 ]
 
 _HOMES = {
@@ -97,6 +101,7 @@ _HOMES = {
     "measures.disutility": "Disutility",
     "measures.mean": "Mean",
     "policies.policy": "Policy",
+    "policies.poses": "state_at",
     "analysis.simulation": "simulate",
     "methods.solution": "Solution",
     "api.solving": "solve",

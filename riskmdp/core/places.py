@@ -1,5 +1,6 @@
-"""Where the states of a model lie. Only plots use this."""
+"""Where the states of a model lie. The methods never ask."""
 
+import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,10 @@ class Floor(NamedTuple):
     origin: tuple[float, float] = (0.0, 0.0)  # the lower left corner
     yaw: float = 0.0  # the map is turned about its origin by so many radians, anticlockwise
 
+    def to_world(self, offsets: Floats) -> Floats:
+        """The (x, y) of points that are given from the map's corner, along its own sides."""
+        return turned(offsets, self.yaw) + self.origin
+
 
 class Places(NamedTuple):
     """The coordinates of the states, and the map on which they lie if there is one."""
@@ -26,3 +31,28 @@ class Places(NamedTuple):
     degrees: bool = False  # whether x is a longitude and y a latitude
     floor: Floor | None = None
     cell: float = 0.0  # on a floor: the side of the square around each point
+
+
+def turned(points: Floats, angle: float) -> Floats:
+    """Each (x, y), turned anticlockwise about (0, 0)."""
+    turn = cmath.rect(1, angle)
+    return points @ np.array([[turn.real, turn.imag], [-turn.imag, turn.real]])
+
+
+class Cells(NamedTuple):
+    """Equal squares on a grid, row by row from the lowest."""
+
+    centres: Floats
+    side: float
+    yaw: float
+
+    def nearest(self, point: tuple[float, float]) -> tuple[int, float]:
+        """The cell that is nearest to a point, and how far away it is: 0 if the point is in it.
+
+        A point on the line between two cells belongs to the upper or the right one.
+        """
+        outside = np.abs(turned(self.centres - point, -self.yaw)) - self.side / 2
+        gaps = np.hypot(*np.maximum(outside, 0).T)
+        noise = 1e-6 * self.side
+        best = int(np.flatnonzero(gaps <= gaps.min() + noise)[-1])
+        return best, float(gaps[best]) if gaps[best] > noise else 0.0

@@ -76,7 +76,7 @@ class Solution:
         self.method, self.scan = answer.method, answer.scan
         self.value, self.lower_bound = answer.value, answer.lower_bound
         self._table, self._means = answer.policy, answer.profile.means
-        self._floor = answer.floor
+        self._floor, self._laws = answer.floor, answer.profile.laws
         self.policy = Policy(answer.policy)
         self.distribution = Distribution(answer.profile.laws["cost"], self._means["cost"])
         self.constraints = pd.DataFrame(answer.checks, columns=list(Check._fields))
@@ -121,3 +121,10 @@ class Solution:
     @property
     def _name(self) -> str:
         return display.clip(str(self.objective or "edited objective"), 60)
+
+
+def distributions_of(solution: Solution) -> dict[str, Distribution]:
+    """The distribution of the cost, and of each resource on which the problem bends."""
+    return {
+        name: Distribution(law, solution._means[name], name) for name, law in solution._laws.items()
+    }

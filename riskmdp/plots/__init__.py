@@ -6,7 +6,7 @@ cost, for the labels.
 
 from .costs import distribution
 from .curves import deadline_curve, frontier, scan
-from .grids import arrows
+from .moves import arrows
 from .networks import routes
 from .rules import policy
 

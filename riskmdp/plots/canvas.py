@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..support.display import clip
 from ..support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Entries: TypeAlias = list[tuple[Any, str]]  # of a legend: each artist with its label
 
 BLUE, ORANGE = "#0b4f8a", "#e07b00"
 _COLOURS = [BLUE, ORANGE, "#1b8a5a", "#000000", "#b8508f", "#56a0d3", "#7a7a7a"]
@@ -60,3 +62,8 @@ def legend(ax: "Axes", entries: Sequence[tuple[Any, str]], **options: Any) -> No
     box = ax.legend([artist for artist, _ in entries], ["-"] * len(entries), fontsize=9, **options)
     for placeholder, (_, label) in zip(box.get_texts(), entries, strict=True):
         placeholder.set_text(label)
+
+
+def side_legend(ax: "Axes", entries: Entries) -> None:
+    """A legend to the right of a map."""
+    legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, labelspacing=0.8)

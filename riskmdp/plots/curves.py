@@ -20,7 +20,24 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 
 def scan(solution: Any, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
-    """The objective against s: where it was solved, ruled out by a bound, or infeasible."""
+    """The objective against s: where it was solved, ruled out by a bound, or infeasible.
+
+    Args:
+        solution: A Solution of a problem with an AVaR term.
+        unit: The unit of the cost, for the labels.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ModelError: The solution has no scan.
+
+    Example:
+        >>> mdp = rm.deployment("models/deployment.csv", start="dock", goal="ward")
+        >>> rm.plots.scan(rm.solve(mdp, rm.AVaR(0.95)), unit="min").get_xlabel()
+        's (min)'
+    """
     frame = part(solution, "scan", pd.DataFrame)
     if frame.empty:
         raise ModelError("This solution has no scan over s, which only an AVaR term calls for.")
@@ -48,8 +65,9 @@ def scan(solution: Any, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
         (star,) = ax.plot(s[best], objective[best], "*", color=ORANGE, mec="black", markersize=14)
         entries.append((star, f"least: {objective[best]:.6g} at s = {s[best]:.6g}"))
         # At small s the objective is 1 / (1 - tau) times the mean, which would flatten the dip.
-        low, high = objective.min(), 2 * objective[best]
-        if objective[np.isfinite(objective)].max() > high > 0:
+        finite, least = objective[np.isfinite(objective)], objective[best]
+        low, high = finite.min(), least + max(abs(least), least - s.min())
+        if finite.max() > high > low:
             ax.set_ylim(low - 0.08 * (high - low), high)
     ax.set(xlabel=with_unit("s", unit), ylabel=with_unit("objective", unit))
     legend(ax, entries, loc="best")
@@ -57,7 +75,24 @@ def scan(solution: Any, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
 
 
 def frontier(frame: pd.DataFrame, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
-    """The least AVaR at each level against the mean of its policy, from ``riskmdp.frontier``."""
+    """The least AVaR at each level against the mean of its policy.
+
+    Args:
+        frame: What ``riskmdp.frontier`` returns.
+        unit: The unit of the cost, for the labels.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ModelError: The frame is empty, or of another kind.
+
+    Example:
+        >>> mdp = rm.deployment("models/deployment.csv", start="dock", goal="ward")
+        >>> rm.plots.frontier(rm.frontier(mdp, [0, 0.9])).get_xlabel()
+        'mean cost'
+    """
     tau, mean, avar = columns(frame, "riskmdp.frontier", "tau", "mean", "avar")
     ax = axes(ax)
     ax.plot(mean, avar, color=BLUE, marker="o" if len(tau) <= _MOST_MARKERS else "", markersize=5)
@@ -74,7 +109,24 @@ def frontier(frame: pd.DataFrame, *, unit: str = "", ax: "Axes | None" = None) -
 
 
 def deadline_curve(frame: pd.DataFrame, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
-    """The best probability of meeting each deadline, from ``riskmdp.deadline_curve``."""
+    """The best probability of meeting each deadline.
+
+    Args:
+        frame: What ``riskmdp.deadline_curve`` returns.
+        unit: The unit of the cost, for the labels.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ModelError: The frame is empty, or of another kind.
+
+    Example:
+        >>> mdp = rm.deployment("models/deployment.csv", start="dock", goal="ward")
+        >>> rm.plots.deadline_curve(rm.deadline_curve(mdp, until=20)).get_xlabel()
+        'deadline'
+    """
     deadline, probability, upper = columns(
         frame, "riskmdp.deadline_curve", "deadline", "probability", "upper_bound"
     )

@@ -1,14 +1,17 @@
-"""A policy's action by state and cost so far."""
+"""A policy's action by state, and by the totals so far or the stage."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import pairwise
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Ints
 from ..errors import ModelError
-from ..policies.policy import Policy
+from ..policies.policy import Policy, table_of
+from ..support.arguments import column_name, whole
 from ..support.labels import plain, show, suggest
 from .canvas import axes, legend, matplotlib, sample, text, with_unit
 from .inputs import part
@@ -25,37 +28,140 @@ def policy(
     result: Any,
     *,
     states: Iterable[Hashable] | None = None,
+    column: str | None = None,
+    stage: int | None = None,
     unit: str = "",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The rules of a Solution or a Policy: a row for each state, a band for each action.
+    """A policy's rules: a row for each state, and along it a band for each action.
 
-    A random choice splits the row by its probabilities. At most 20 rows are shown, of ``states`` if
-    given, with a preference for those whose action depends on the cost so far.
+    The axis is the total that the rules go by or, if there is none, the stage. Whatever else they
+    depend on splits a state into several rows. A random choice splits a band by its probabilities.
+    At most 20 rows are shown, with a preference for those that have several bands.
+
+    Args:
+        result: A Solution or a Policy.
+        states: Show these states only.
+        column: The total along the axis, "cost" or a resource, if the rules go by several.
+        stage: Show this stage only, counting from 0.
+        unit: The unit of the total along the axis.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ModelError: The policy has no rule for a state, or does not go by ``column``.
+
+    Example:
+        >>> mdp = rm.deployment("models/deployment.csv", start="dock", goal="ward")
+        >>> rm.plots.policy(rm.solve(mdp, rm.AVaR(0.95)), unit="min").get_xlabel()
+        'cost so far (min)'
     """
-    rules = part(result, "policy", Policy).to_frame()
+    given = part(result, "policy", Policy)
+    table, rules = table_of(given).lean, given.to_frame()
     if states is not None:
         rules = _of_states(rules, states)
+    if stage is not None:
+        stage = min(whole(stage, "stage", 0), table.stages - 1)  # the last stage's rules go on
+        rules = rules[rules["stage"] == stage] if "stage" in rules else rules
     if rules.empty:
         raise ModelError("There is nothing to plot: the policy has no rule for these states.")
+    # The frame has the two ends of the cost first, and then those of each resource.
+    ends = [str(name) for name in rules if str(name).endswith(("_from", "_below"))]
+    totals = {name: ends[2 * i : 2 * i + 2] for i, name in enumerate(["cost", *table.resources])}
+    varying = [name for name, (_, end) in totals.items() if np.isfinite(rules[end]).any()]
     keys = [name for name in ("plan", "stage") if name in rules]
-    row = rules.groupby([*keys, pd.factorize(rules["state"])[0]], sort=False).ngroup().to_numpy()
-    sizes = np.bincount(row)
-    shown = _spread(np.flatnonzero(sizes > 1), _MOST_ROWS)
-    shown = np.union1d(shown, _spread(np.flatnonzero(sizes == 1), _MOST_ROWS - len(shown)))
-    rules = rules.assign(row=np.searchsorted(shown, row))[np.isin(row, shown)]
+    by_stage = column is None and not varying and stage is None and "stage" in keys
+    if by_stage:
+        keys.remove("stage")
+        rules, label = _along_stages(rules, keys), "stage (the number of actions so far)"
+    else:
+        column = _known(next(iter(varying), "cost") if column is None else column, list(totals))
+        rules = rules.assign(left=rules[totals[column][0]], right=rules[totals[column][1]])
+        discounted = "discounted " if column == "cost" and table.discount < 1 else ""
+        label = with_unit(f"{discounted}{text(column)} so far", unit)
+    rows, all_shown = _rows(rules, keys, {name: totals[name] for name in varying if name != column})
 
     ax = axes(ax)
-    names = [
-        text(rule["state"], 24) + "".join(f" ({key} {rule[key]})" for key in keys)
-        for rule in rules.drop_duplicates("row").to_dict("records")
-    ]
-    ax.set_yticks(range(len(names)), names, fontsize=9)
-    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=with_unit("cost so far", unit), ylabel="state")
-    if len(shown) < len(sizes):
-        ax.set_ylabel(f"state ({len(shown)} of {len(sizes):,} rows)")
-    _bands(ax, rules)
+    ax.set_yticks(range(len(rows)), [name for name, _ in rows], fontsize=9)
+    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=label)
+    ax.set_ylabel("state" if all_shown else f"state (a choice of {len(rows)} rows)")
+    if by_stage:
+        ax.locator_params(axis="x", integer=True)
+    shown = pd.concat([row.assign(row=i) for i, (_, row) in enumerate(rows)])
+    _bands(ax, shown.sort_values(["row", "left"], kind="stable"), *_span(shown, by_stage))
     return ax
+
+
+def _known(column: str, totals: list[str]) -> str:
+    if column_name(column) not in totals:
+        raise ModelError(
+            f"No rule depends on {column!r}. column may be {' or '.join(map(repr, totals))}."
+        )
+    return column
+
+
+def _along_stages(rules: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """One band for each stretch of stages with the same sure action."""
+    rules = rules.assign(place=pd.factorize(rules["state"])[0])
+    rules = rules.sort_values([*keys, "place", "stage"], kind="stable")
+    same, before = [*keys, "place", "action"], rules.shift()
+    goes_on = (rules[same] == before[same]).all(axis=1) & (rules["probability"] == 1)
+    goes_on &= rules["stage"] == before["stage"] + 1
+    last = rules["stage"][~goes_on.shift(-1, fill_value=False)].to_numpy()
+    return rules[~goes_on].assign(left=rules["stage"][~goes_on] - 0.5, right=last + 0.5)
+
+
+def _rows(
+    rules: pd.DataFrame, keys: list[str], others: dict[str, list[str]]
+) -> tuple[list[tuple[str, pd.DataFrame]], bool]:
+    """The name and the rules of each row that is shown, and whether those are all the rows."""
+    group = rules.groupby([*keys, pd.factorize(rules["state"])[0]], sort=False).ngroup().to_numpy()
+    sizes = np.bincount(group)
+    rows = []
+    for own in (rules[group == one] for one in _chosen(sizes)):
+        parts = [([f"{key} {own[key].iloc[0]}" for key in keys], own)]
+        for name, ends in others.items():
+            parts = [
+                ([*words, *more], piece)
+                for words, several in parts
+                for more, piece in _split(several, text(name, 16), *ends)
+            ]
+        state = text(own["state"].iloc[0], 24)
+        rows += [(f"{state} ({', '.join(words)})" if words else state, row) for words, row in parts]
+    shown = _chosen(np.array([len(row) for _, row in rows]))
+    return [rows[i] for i in shown], max(len(sizes), len(rows)) <= _MOST_ROWS
+
+
+def _split(
+    rules: pd.DataFrame, name: str, begin: str, end: str
+) -> Iterator[tuple[list[str], pd.DataFrame]]:
+    """The rules in each interval of a total in which none of them changes, and words for it."""
+    cuts = np.unique(rules[[begin, end]])
+    for i, (low, high) in enumerate(pairwise(cuts)):
+        above, below = f"{low:.5g} ≤ " if i else "", f" < {high:.5g}" if high < np.inf else ""
+        words = [f"{above}{name}{below}"] if above or below else []
+        yield words, rules[(rules[begin] <= low) & (low < rules[end])]
+
+
+def _chosen(sizes: Ints) -> Ints:
+    """The rows to show, given their numbers of rules."""
+    shown = _spread(np.flatnonzero(sizes > 1), _MOST_ROWS)
+    return np.union1d(shown, _spread(np.flatnonzero(sizes == 1), _MOST_ROWS - len(shown)))
+
+
+def _span(rules: pd.DataFrame, by_stage: bool) -> tuple[float, float]:
+    """The ends of the axis, which show the first band and the last."""
+    least, cuts = rules["left"].min(), rules["right"][np.isfinite(rules["right"])]
+    if by_stage:
+        return least, cuts.max()
+    if cuts.empty:
+        return max(least, -1.0), 1.0
+    if np.isfinite(least):
+        return least, 1.3 * cuts.max()
+    margin = 0.2 * (cuts.max() - cuts.min() or abs(cuts.max()) or 1.0)
+    return cuts.min() - margin, cuts.max() + margin
 
 
 def _of_states(rules: pd.DataFrame, states: Iterable[Hashable]) -> pd.DataFrame:
@@ -73,13 +179,12 @@ def _spread(rows: Any, most: int) -> Any:
     return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)]
 
 
-def _bands(ax: "Axes", rules: pd.DataFrame) -> None:
+def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
     """Draw the rules. A band bears its action's name or, if that is too long, a letter."""
-    right = 1.3 * rules["spent_from"].max() or 1.0
-    left = rules["spent_from"].to_numpy()
-    width = np.minimum(rules["spent_below"].to_numpy(), right) - left
+    left = np.maximum(rules["left"].to_numpy(), low)
+    width = np.minimum(rules["right"].to_numpy(), high) - left
     height = 0.86 * rules["probability"].to_numpy()
-    filled = rules.groupby(["row", "spent_from"])["probability"].cumsum().to_numpy()
+    filled = rules.groupby(["row", "left"])["probability"].cumsum().to_numpy()
     top = rules["row"].to_numpy() - 0.43 + 0.86 * filled - height
     codes, actions = pd.factorize(rules["action"])
     x, y = (
@@ -90,14 +195,14 @@ def _bands(ax: "Axes", rules: pd.DataFrame) -> None:
         np.stack([x, y], axis=-1),
         facecolors=[_FILLS[code % len(_FILLS)] for code in codes],
         edgecolors="0.25",
-        linewidths=np.where(width > right / 200, 0.6, 0),
+        linewidths=np.where(width > (high - low) / 200, 0.6, 0),
     )
     ax.add_collection(bands)
-    ax.set_xlim(0, right)
+    ax.set_xlim(low, high)
 
     # Sizes in points, allowing for the room that the labels and the legend will take.
     across, down = np.array(ax.bbox.size) * 72 / ax.figure.dpi
-    letters = width / right * 0.75 * across / 4.8
+    letters = width / (high - low) * 0.75 * across / 4.8
     tall = height / np.ptp(ax.get_ylim()) * down >= 7
     keys: dict[str, str] = {}
     taken = set(map(text, actions))

@@ -1,30 +1,53 @@
-"""Grid worlds drawn as text."""
+"""Grid worlds drawn as text, and the moves on any grid."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arrays import Floats, Ints
 from ..errors import ModelError
 from ..support.arguments import number
 from ..support.labels import show
 from .record import Rows
 
-_MOVES = {"up": (-1, 0), "down": (1, 0), "left": (0, -1), "right": (0, 1)}
+MOVES = {"up": (-1, 0), "down": (1, 0), "left": (0, -1), "right": (0, 1)}
 _VEERS = np.array([[0, 2, 3], [1, 2, 3], [2, 0, 1], [3, 0, 1]])  # as meant, then to either side
 _CELLS = ".FSG#H"
 _LEGEND = "S is a start, G a goal, # a wall, H a hazard, and . or F is free"
 
 
-def grid_rows(text: str | Iterable[str], slip: float, *, hazard_cost: float) -> Rows:
+class Moves(NamedTuple):
+    """The columns of ``Rows`` that all grids share."""
+
+    source: NDArray[np.int32]
+    action: NDArray[np.int8]
+    target: NDArray[np.int32]
+    probability: Floats
+
+
+def grid_rows(
+    text: str | Iterable[str], slip: float, *, hazard_cost: float, needs_goal: bool
+) -> Rows:
     """Read the arguments of ``grid_world``."""
-    if not 0 <= number(slip, "slip") <= 1:
-        raise ModelError(f"slip is a probability, from 0 to 1; got {show(slip)}.")
-    return _rows(_cells(text), float(slip), number(hazard_cost, "hazard_cost", 0))
+    cells = _cells(text, needs_goal)
+    row, column = np.nonzero(cells != ord("#"))
+    kind, moves = cells[row, column], grid_moves(row, column, slip)
+    hazards = ((kind == ord("H"))[moves.target] & (moves.target != moves.source)).astype(float)
+    numbers = np.arange(max(cells.shape)).astype(object)  # the labels share their integers
+    start = kind == ord("S")
+    return Rows(
+        states=list(zip(numbers[row], numbers[column], strict=True)),
+        actions=list(MOVES),
+        **moves._asdict(),
+        columns={"cost": 1 + number(hazard_cost, "hazard_cost", 0) * hazards, "hazards": hazards},
+        start=start / start.sum(),
+        goal=kind == ord("G"),
+    )
 
 
-def _cells(text: Any) -> NDArray[np.uint8]:
+def _cells(text: Any, needs_goal: bool) -> NDArray[np.uint8]:
     """The map as a matrix of character codes."""
     lines = text.splitlines() if isinstance(text, str) else text
     lines = list(lines) if isinstance(lines, Iterable) else [lines]
@@ -45,36 +68,29 @@ def _cells(text: Any) -> NDArray[np.uint8]:
                 "them equally long. A space is not a cell: write a free one as a dot."
             )
     joined = "".join(rows)
-    for mark, what in (("S", "start"), ("G", "goal")):
-        if mark not in joined:
-            raise ModelError(f"The map has no {what}. {_LEGEND}.")
+    if "S" not in joined:
+        raise ModelError(f"The map has no start. {_LEGEND}.")
+    if needs_goal and "G" not in joined:
+        raise ModelError(f"The map has no goal, and there is no stages= or discount=. {_LEGEND}.")
     return np.frombuffer(joined.encode(), np.uint8).reshape(len(rows), -1)
 
 
-def _rows(cells: NDArray[np.uint8], slip: float, hazard_cost: float) -> Rows:
-    row, column = np.nonzero(cells != ord("#"))
-    kind = cells[row, column]
-    here = np.arange(len(kind), dtype=np.int32)
-    index = np.full(np.add(cells.shape, 2), -1, np.int32)  # a wall runs around the map
+def grid_moves(row: Ints, column: Ints, slip: float) -> Moves:
+    """Every move among these cells. One that would leave them stays put."""
+    if not 0 <= number(slip, "slip") <= 1:
+        raise ModelError(f"slip is a probability, from 0 to 1; got {show(slip)}.")
+    here = np.arange(len(row), dtype=np.int32)
+    index = np.full((row.max() + 3, column.max() + 3), -1, np.int32)  # a wall runs around the map
     index[row + 1, column + 1] = here
-    beside = np.column_stack([index[row + 1 + i, column + 1 + j] for i, j in _MOVES.values()])
+    beside = np.column_stack([index[row + 1 + i, column + 1 + j] for i, j in MOVES.values()])
     beside = np.where(beside < 0, here[:, None], beside)
 
-    chances = np.array([1 - slip, slip / 2, slip / 2])
+    chances = np.array([1 - slip, slip / 2, slip / 2], float)
     veers, chances = _VEERS[:, chances > 0], chances[chances > 0]
-    source, target = np.repeat(here, veers.size), beside[:, veers].ravel()
-    hazards = ((kind == ord("H"))[target] & (target != source)).astype(np.float64)
-    actions = np.repeat(np.arange(len(_MOVES), dtype=np.int8), len(chances))
-    numbers = np.arange(max(cells.shape)).astype(object)  # the labels share their integers
-    start = kind == ord("S")
-    return Rows(
-        list(zip(numbers[row], numbers[column], strict=True)),
-        list(_MOVES),
-        source,
-        np.tile(actions, len(here)),
-        target,
-        np.tile(chances, len(_MOVES) * len(here)),
-        {"cost": 1 + hazard_cost * hazards, "hazards": hazards},
-        start / start.sum(),
-        kind == ord("G"),
+    actions = np.repeat(np.arange(len(MOVES), dtype=np.int8), len(chances))
+    return Moves(
+        source=np.repeat(here, veers.size),
+        action=np.tile(actions, len(here)),
+        target=beside[:, veers].ravel(),
+        probability=np.tile(chances, len(MOVES) * len(here)),
     )

@@ -7,16 +7,7 @@ import riskmdp as rm
 from riskmdp.analysis.binding import as_table
 from riskmdp.model.mdp import model_of
 
-from .support import legend, model
-
-
-def rows(ax):
-    return [label.get_text() for label in ax.get_yticklabels()]
-
-
-def arrows(ax):
-    (field,) = ax.collections
-    return {(y, x): (v, u) for x, y, u, v in zip(field.X, field.Y, field.U, field.V, strict=True)}
+from .support import arrows, legend, model, rows
 
 
 def test_each_rule_is_a_band(averse):
@@ -46,7 +37,7 @@ def test_a_random_choice_splits_its_row():
 
 def test_a_policy_with_stages_has_a_row_for_each(hospital):
     staged = rm.solve(hospital, rm.AVaR(0.95), horizon=5)
-    assert "lobby (stage 1)" in rows(rm.plots.policy(staged, states=["lobby"]))
+    assert "lobby (stage 1)" in rows(rm.plots.policy(staged, states=["lobby"], column="cost"))
     assert rm.plots.routes(hospital, staged).collections
 
 
@@ -93,12 +84,10 @@ def test_arrows_point_the_way_of_the_controller():
     assert legend(rm.plots.routes(mdp, solution))[2:] == legend(ax)
 
 
-def test_a_large_map_is_thinned(hospital, averse):
+def test_a_large_map_is_thinned(averse):
     mdp = rm.grid_world(["S" + "." * 89, *["." * 90] * 28, "." * 89 + "G"])
     solution = rm.solve(mdp, rm.Mean())
     assert len(arrows(rm.plots.arrows(mdp, solution))) == 22 * 7
     assert len(rows(rm.plots.policy(solution))) == 20
-    with pytest.raises(rm.ModelError, match="grid_world"):
-        rm.plots.arrows(hospital, averse)
     with pytest.raises(rm.ModelError, match="not one for this map"):
         rm.plots.arrows(mdp, averse)

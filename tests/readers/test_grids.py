@@ -54,3 +54,7 @@ def test_indentation_and_spacing_do_not_matter():
 def test_mistakes(text, options, message):
     with pytest.raises(rm.ModelError, match=message):
         rm.grid_world(text, **options)
+
+
+def test_with_stages_a_map_needs_no_goal():
+    assert rm.solve(rm.grid_world("S.H", slip=0, stages=3), rm.Mean()).value == 3

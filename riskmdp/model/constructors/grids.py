@@ -25,5 +25,22 @@ def grid_world(
     "left" and "right". With probability ``slip`` a move goes sideways instead, to either side
     alike. A move into a wall or off the map stays put. Each move costs 1. Entering a hazard costs
     ``hazard_cost`` more and adds 1 to the resource ``hazards``; the run goes on.
+
+    Args:
+        text: The map. For a file, pass its content.
+        slip: The probability that a move goes sideways.
+        hazard_cost: The extra cost of entering a hazard.
+
+    Returns:
+        The model.
+
+    Raises:
+        ModelError: The map has an unknown mark, uneven rows or no start, or nothing ends a run.
+
+    Example:
+        >>> mdp = rm.grid_world(["....", "SHHG"], slip=0)
+        >>> rm.solve(mdp, rm.Mean()).value
+        5.0
     """
-    return MDP(grid_rows(text, slip, hazard_cost=hazard_cost), ending)
+    needs_goal = ending.get("stages") is None and ending.get("discount") is None
+    return MDP(grid_rows(text, slip, hazard_cost=hazard_cost, needs_goal=needs_goal), ending)

@@ -1,0 +1,164 @@
+"""A policy at one moment, as an arrow in each state."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints, owners
+from ..core.counters import memories
+from ..core.places import turned
+from ..core.steps import SLIP, count
+from ..errors import ModelError
+from ..model.mdp import MDP, model_of
+from ..model.record import Model
+from ..policies.policy import Policy, table_of
+from ..policies.table import PolicyTable
+from ..readers.grids import MOVES
+from ..support.arguments import number, whole
+from .canvas import BLUE, axes, side_legend, text
+from .inputs import part
+from .scenery import Scene, draw, headings, scene_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ARROWS = 25  # along a side of a grid
+_ARROW: dict[str, Any] = {"color": BLUE, "angles": "xy", "scale_units": "xy", "scale": 1}
+
+
+def arrows(
+    mdp: MDP,
+    result: Any,
+    *,
+    spent: float = 0,
+    resources: Mapping[str, float] | None = None,
+    stage: int = 0,
+    positions: Mapping[Any, Any] | None = None,
+    unit: str = "",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A policy's move in each cell of a map, or at each node of a graph, at one moment of a run.
+
+    A random choice has an arrow for each move, as long as it is likely. On a large map, only every
+    few cells have an arrow.
+
+    Args:
+        mdp: The model.
+        result: A Solution or a Policy.
+        spent: The cost so far; under a discount, the discounted cost.
+        resources: ``{name: amount}`` used so far. One that is left out is at 0.
+        stage: The number of actions so far.
+        positions: ``{state: (x, y)}``, in place of the model's own coordinates or a layout.
+        unit: The unit of the cost, for the title.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ModelError: The policy is not one for this model, or no run has such a moment.
+
+    Example:
+        >>> mdp = rm.grid_world(["....", "SHHG"])
+        >>> rm.plots.arrows(mdp, rm.solve(mdp, rm.AVaR(0.9)), spent=4).get_title()
+        'with 4 spent'
+    """
+    model, table = model_of(mdp), table_of(part(result, "policy", Policy)).lean
+    totals, stage = _totals(model, spent, resources), whole(stage, "stage", 0)
+    if model.clock.stages and stage >= model.clock.stages:
+        raise ModelError(f"stage counts from 0, so the last is {model.clock.stages - 1}.")
+    state, choice, chance = _choices(model, table, totals, stage)
+    scene = scene_of(model, positions)
+
+    ax = axes(ax)
+    entries = draw(ax, scene)
+    (_on_graph if scene.cells is None else _on_grid)(ax, scene, state, choice, chance)
+    title = [f"with {totals['cost']:g} {text(unit)}".rstrip() + " spent"]
+    title += [f"{text(name)} at {totals[name]:g}" for name in table.resources]
+    title += [f"at stage {stage}"] if table.stages > 1 else []
+    ax.set_title(", ".join(title), fontsize=10)
+    side_legend(ax, entries)
+    return ax
+
+
+def _totals(model: Model, spent: float, resources: Mapping[str, float] | None) -> dict[str, float]:
+    given = {} if resources is None else resources
+    if not isinstance(given, Mapping):
+        raise ModelError(f"resources is a dict {{name: amount}}, not a {type(given).__name__}.")
+    totals = dict.fromkeys(model.full.columns, 0.0)
+    totals["cost"] = number(spent, "spent", -math.inf if model.signed else 0)
+    for name, amount in given.items():
+        totals[model.known_column(name)] = number(amount, f"The amount of {name!r}", 0)
+    return totals
+
+
+def _choices(
+    model: Model, table: PolicyTable, totals: dict[str, float], stage: int
+) -> tuple[Ints, Ints, Floats]:
+    """The rules that hold at a moment: the model's state, its choice, and the probability."""
+    foreign = ModelError("The policy is not one for this map or graph.")
+    if not set(table.resources) <= totals.keys():
+        raise foreign
+    memory = sum(
+        int(min(count(totals[counter.column], counter.step, "down"), counter.cap))
+        * memories(table.counters[:i])
+        for i, counter in enumerate(table.counters)
+    )
+    n = len(table.states)
+    rows = min(stage, table.stages - 1) * table.width + memory * n + np.arange(n)
+    steps = totals[table.column] / table.step + SLIP if table.step else 0.0
+    found = []
+    for share, whole_plan in table.plans:
+        rules = whole_plan.rows(rows)
+        holds = (~rules.changes() | (rules.since <= steps)) & (steps < rules.until())
+        chance = share * rules.probability
+        found.append((owners(rules.bounds)[holds], rules.action[holds], chance[holds]))
+    state, action, chance = map(np.concatenate, zip(*found, strict=True))
+
+    full, width = model.full, len(model.actions)
+    state, action = (
+        _places(table.states, model.states)[state],
+        _places(table.actions, model.actions)[action],
+    )
+    choice = pd.Index(owners(full.choices) * width + full.action).get_indexer(
+        state * width + action
+    )
+    acts = ~full.goal[state]
+    if (state < 0).any() or (action < 0).any() or (choice[acts] < 0).any():
+        raise foreign
+    return state[acts], choice[acts], chance[acts]
+
+
+def _places(labels: Any, among: Any) -> Ints:
+    index = {label: i for i, label in enumerate(among)}
+    return np.array([index.get(label, -1) for label in labels], np.int64)
+
+
+def _joined(state: Ints, way: Ints, chance: Floats) -> tuple[Ints, Ints, Floats]:
+    """One arrow for each state and way out of it."""
+    pairs, place = np.unique(np.column_stack([state, way]), axis=0, return_inverse=True)
+    return pairs[:, 0], pairs[:, 1], np.bincount(place.ravel(), chance).astype(float)
+
+
+def _on_grid(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats) -> None:
+    assert scene.cells is not None
+    model, cells = scene.model, scene.cells - scene.cells.min(axis=0)
+    stride = math.ceil((cells.max() + 1) / _MOST_ARROWS)
+    shown = (cells[state] % stride == np.minimum(stride // 2, cells.max(axis=0))).all(axis=1)
+    state, action, chance = _joined(state[shown], model.full.action[choice[shown]], chance[shown])
+    ways, size = np.array([MOVES[str(name)][::-1] for name in model.actions], float), float(stride)
+    if model.places and model.places.floor:  # where y runs up, and the unit is a metre
+        ways, size = turned(ways * [1, -1], model.places.floor.yaw), size * model.places.cell
+    (x, y), (u, v) = scene.points[state].T, ways[action].T * 0.62 * size * chance
+    ax.quiver(x, y, u, v, width=0.08 * size, units="xy", pivot="mid", headwidth=4.5, **_ARROW)
+
+
+def _on_graph(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats) -> None:
+    state, target, chance = _joined(state, headings(scene.model, choice), chance)
+    tails = scene.points[state]
+    (x, y), (u, v) = tails.T, (scene.points[target] - tails).T * 0.7 * chance
+    width = 0.007 if len(state) <= 100 else 0.002
+    ax.quiver(x, y, u, v, width=width, headwidth=4, minlength=0, zorder=2, **_ARROW)

@@ -1,0 +1,75 @@
+"""Seeded runs of a policy, with the ways that they take."""
+
+import math
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..analysis.simulation import simulate
+from ..core.steps import count
+from ..model.mdp import MDP, model_of
+from ..model.record import Model
+from ..policies.controller import Controller
+from ..policies.policy import Policy, table_of
+
+_MOST_RUNS = 1000
+_MOST_MOVES = 100_000  # no run begins after so many, in all
+_FADED = 0.01  # an endless run is left once a cost would count less than this
+
+
+@dataclass
+class Traffic:
+    """What some runs did."""
+
+    runs: int = 0
+    crossings: Counter[tuple[int, int]] = field(default_factory=Counter)  # runs over each edge
+    # By state, then by choice: the policy's count, in its steps, each time that it was taken.
+    counts: dict[int, dict[int, list[float]]] = field(default_factory=dict)
+
+
+def traffic(mdp: MDP, policy: Policy) -> Traffic:
+    """Run a policy up to 1,000 times."""
+    simulate(mdp, policy, 1)  # refuses a policy that does not fit the model, or may never arrive
+    model, table = model_of(mdp), table_of(policy).lean
+    full, draws, robot = model.full, random.Random(0), policy.controller(seed=1)
+    steps = count(full.columns[table.column], table.step or 1.0, table.rounding)
+    starts = np.flatnonzero(full.start)
+    seen, moves = Traffic(), 0
+    while seen.runs < _MOST_RUNS and moves < _MOST_MOVES:
+        start, counted, crossed = (
+            int(draws.choices(starts, full.start[starts].tolist())[0]),
+            0.0,
+            set(),
+        )
+        for state, choice, outcome in _run(model, robot, start, draws):
+            seen.counts.setdefault(state, defaultdict(list))[choice].append(counted)
+            if full.target[outcome] != state:
+                crossed.add((state, int(full.target[outcome])))
+            counted, moves = counted + float(steps[outcome]), moves + 1
+        seen.crossings.update(crossed)
+        seen.runs += 1
+    return seen
+
+
+def _run(
+    model: Model, robot: Controller, state: int, draws: random.Random
+) -> Iterator[tuple[int, int, int]]:
+    """The state, the choice and the outcome of each move."""
+    full, clock = model.full, model.clock
+    length = math.ceil(math.log(_FADED, clock.discount)) if clock.endless else clock.stages
+    used: dict[str, float] = {}
+    robot.reset()
+    for _ in range(min(length or 10 * _MOST_MOVES, 10 * _MOST_MOVES)):
+        if full.goal[state]:
+            return
+        action = robot.act(model.states[state], used.get("cost", 0.0), used)
+        offered = range(full.choices[state], full.choices[state + 1])
+        choice = next(c for c in offered if model.actions[full.action[c]] == action)
+        low, high = full.outcomes[choice : choice + 2]
+        outcome = draws.choices(range(low, high), full.probability[low:high].tolist())[0]
+        yield state, choice, outcome
+        used = {name: float(values[outcome]) for name, values in full.columns.items()}
+        state = int(full.target[outcome])

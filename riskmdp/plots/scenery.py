@@ -1,0 +1,189 @@
+"""What a policy is drawn on: a grid world, a floor plan or a graph."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Flags, Floats, Ints, owners
+from ..core.places import FREE, UNKNOWN, Floor, turned
+from ..errors import warn
+from ..model.ending import FAILED
+from ..model.record import Model
+from ..readers.grids import MOVES
+from ..support.display import some
+from . import layout
+from .canvas import ORANGE, Entries, annotate, matplotlib, sample, text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_NAMED = 40
+_GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6"}
+# In the order of FREE, UNKNOWN and OCCUPIED. The free cells are painted over the first.
+_FLOOR = {"too near": "#fbdccb", "unknown": "#dcdcdc", "wall": "#4d4d4d"}
+
+
+class Scene(NamedTuple):
+    """Where a model's states are drawn."""
+
+    model: Model
+    points: Floats  # per state: (x, y), or NaN
+    cells: Ints | None = None  # per state of a grid: its column and its row
+    axes: bool = False  # whether the coordinates of a graph mean something
+
+
+def scene_of(model: Model, positions: Mapping[Any, Any] | None) -> Scene:
+    """The user's positions, or else the model's own, or else a layout."""
+    places = model.places
+    if positions is not None:
+        return Scene(model, layout.given(model.states, positions))
+    if places and places.floor:
+        offsets = turned(places.points - places.floor.origin, -places.floor.yaw)
+        return Scene(model, places.points, cells=(offsets / places.cell).astype(np.int64))
+    if places:
+        if lost := np.flatnonzero(np.isnan(places.points).any(axis=1)).tolist():
+            warn(
+                f"The nodes {some([model.states[x] for x in lost], len(lost))} have no "
+                "coordinates, so they and their links are not drawn. Give positions= to place them."
+            )
+        return Scene(model, places.points, axes=True)
+    if _is_grid_world(model):
+        cells = np.array(model.states)[:, ::-1]
+        return Scene(model, cells.astype(float), cells=cells)
+    full = model.full
+    return Scene(model, layout.by_distance(full.size, _edges(model), int(full.start.argmax())))
+
+
+def draw(ax: "Axes", scene: Scene) -> Entries:
+    """Draw the scene with its starts and goals, and return the legend's entries."""
+    places = scene.model.places
+    if scene.cells is None:
+        entries = _draw_graph(ax, scene)
+    elif places and places.floor:
+        entries = _draw_floor(ax, places.floor, scene.cells, places.cell)
+    else:
+        entries = _draw_grid(ax, scene.model, scene.cells)
+    return entries + _draw_ends(ax, scene)
+
+
+def headings(model: Model, choices: Ints) -> Ints:
+    """Where each choice leads: to its likeliest other state, or to its own if it never leaves."""
+    full, found = model.full, []
+    for choice, state in zip(
+        choices, np.searchsorted(full.choices, choices, "right") - 1, strict=True
+    ):
+        own = slice(*full.outcomes[choice : choice + 2])
+        targets, place = np.unique(full.target[own], return_inverse=True)
+        chances = np.bincount(place, full.probability[own]) * (targets != state)
+        found.append(targets[chances.argmax()])
+    return np.array(found, np.int64)
+
+
+def _is_grid_world(model: Model) -> bool:
+    return set(model.actions) <= set(MOVES) and all(
+        isinstance(state, tuple) and tuple(map(type, state)) == (int, int) and min(state) >= 0
+        for state in model.states
+    )
+
+
+def _edges(model: Model) -> Ints:
+    full = model.full
+    pairs = np.unique(owners(full.spans) * full.size + full.target)
+    return np.column_stack(np.divmod(pairs, full.size))
+
+
+def _draw_grid(ax: "Axes", model: Model, cells: Ints) -> Entries:
+    full, (column, row) = model.full, cells.T
+    kinds = np.full((row.max() + 1, column.max() + 1), 2, np.int8)
+    kinds[row, column] = 0
+    if "hazards" in full.columns:
+        hazards = full.target[full.columns["hazards"] > 0]
+        kinds[row[hazards], column[hazards]] = 1
+    ax.imshow(kinds, cmap=_fills(_GRID), vmin=0, vmax=2)
+    ax.set(xlabel="column", ylabel="row")
+    ax.locator_params(integer=True, min_n_ticks=1)
+    return _keys(_GRID, kinds)
+
+
+def _draw_floor(ax: "Axes", floor: Floor, cells: Ints, cell: float) -> Entries:
+    known = floor.pixels != UNKNOWN
+    (left, right), (low, high) = (np.flatnonzero(known.any(i))[[0, -1]] + [0, 1] for i in (0, 1))
+    pixels, box = floor.pixels[low:high, left:right], np.array([left, right, low, high])
+    place = matplotlib("transforms").Affine2D().rotate(floor.yaw).translate(*floor.origin)
+    shared: dict[str, Any] = {"origin": "lower", "transform": place + ax.transData}
+    ax.imshow(
+        pixels,
+        cmap=_fills(_FLOOR),
+        vmin=0,
+        vmax=2,
+        extent=tuple(box * floor.resolution),
+        interpolation_stage="rgba",  # or a thin wall may vanish, or turn into unknown space
+        **shared,
+    )
+    first, beyond = cells.min(axis=0), cells.max(axis=0) + 1
+    white = np.full((*(beyond - first)[::-1], 4), [255, 255, 255, 0], np.uint8)
+    white[(*(cells - first).T[::-1], 3)] = 255
+    ax.imshow(white, extent=tuple(np.column_stack([first, beyond]).ravel() * cell), **shared)
+    corners = np.array([(x, y) for x in box[:2] for y in box[2:]]) * floor.resolution
+    x, y = floor.to_world(corners).T
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel="x (m)", ylabel="y (m)")
+    covered = math.isclose(len(cells) * cell**2, (pixels == FREE).sum() * floor.resolution**2)
+    return _keys(_FLOOR, pixels[pixels != FREE] if covered else pixels)
+
+
+def _fills(colours: dict[str, str]) -> Any:
+    return matplotlib("colors").ListedColormap(list(colours.values()))
+
+
+def _keys(colours: dict[str, str], kinds: Any) -> Entries:
+    return [
+        (sample(marker="s", color=colour, linestyle="", markersize=10), name)
+        for kind, (name, colour) in enumerate(colours.items())
+        if name and (kinds == kind).any()
+    ]
+
+
+def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
+    model, points, edges = scene.model, scene.points, _edges(scene.model)
+    small = len(points) <= MOST_NAMED
+    # One line with gaps draws far faster than a collection of many.
+    roads = np.concatenate([points[edges], np.full((len(edges), 1, 2), np.nan)], axis=1)
+    ax.plot(*roads.reshape(-1, 2).T, color="0.8", linewidth=0.8 if small else 0.4, zorder=1)
+    if small:
+        ax.plot(*points.T, "o", color="white", mec="black", markersize=8, zorder=3)
+        for state, point in zip(model.states, points, strict=True):
+            annotate(ax, text(state, 20), point, (0, 11), "center")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.12 if small else 0.03)
+    if not scene.axes:
+        ax.set_axis_off()
+    elif model.places and model.places.degrees:
+        latitude = math.radians(np.nanmean(points[:, 1]))
+        ax.set_aspect(1 / max(math.cos(latitude), 0.01), adjustable="datalim")
+        ax.set(xlabel="longitude", ylabel="latitude")
+        ax.ticklabel_format(useOffset=False)
+        ax.locator_params(nbins=5)
+    else:
+        ax.set(xlabel="x", ylabel="y")
+    return []
+
+
+def _draw_ends(ax: "Axes", scene: Scene) -> Entries:
+    full = scene.model.full
+    goals, failures = full.goal, np.zeros(full.size, bool)
+    if FAILED in full.columns:  # each place from which no goal can be reached is then a goal too
+        failed = full.columns[FAILED] > 0
+        failures[full.target[failed]] = True
+        goals = goals & np.isin(np.arange(full.size), full.target[~failed])
+    marks: list[tuple[str, Flags, dict[str, Any]]] = [
+        ("start", full.start > 0, {"marker": "s", "mfc": "none", "mew": 1.3, "ms": 13}),
+        ("goal", goals, {"marker": "*", "color": ORANGE, "ms": 15}),
+        ("failure", failures & full.goal & ~goals, {"marker": "X", "color": "black", "ms": 9}),
+    ]
+    return [
+        (ax.plot(*scene.points[marked].T, linestyle="", mec="black", zorder=4, **looks)[0], name)
+        for name, marked, looks in marks
+        if marked.any()
+    ]

@@ -1,0 +1,1 @@
+"""Occupancy maps: each format gives a floor of pixels, and ``cells`` lays a grid on it."""

@@ -1,0 +1,195 @@
+"""From a floor of pixels to a grid of cells, and the rows of a robot that moves on it."""
+
+import math
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Flags, Floats
+from ...core.places import FREE, Cells, Floor, Places, turned
+from ...errors import ModelError, TooLargeError, warn
+from ...support.arguments import number
+from ...support.labels import show
+from ...support.positions import position
+from ..ends import start_weights
+from ..grids import MOVES, grid_moves
+from ..record import Rows
+from .files import MOST_PIXELS, existing
+from .movingai import read_movingai
+from .ros import read_ros
+
+MOST_CELLS = 2_000_000  # that are free
+_NOISE = 1e-6  # of a pixel: 0.15 / 0.03 is 5
+_DIGITS = 9  # of a metre, in a label
+
+
+class Grid:
+    """The free cells of a map. A state is the centre of one, in metres."""
+
+    def __init__(self, path: str | os.PathLike[str], cell: float | None, radius: float) -> None:
+        file = existing(path)
+        if file.suffix.lower() not in (".yaml", ".yml", ".map"):
+            raise ModelError(
+                f"read_map takes a ROS map's .yaml file or a MovingAI .map file, not {file.name}. "
+                "An image has no scale: give the .yaml file that names it. For a map that is drawn "
+                "as text, use grid_world."
+            )
+        self._tiles = file.suffix.lower() == ".map"
+        self._floor = floor = read_movingai(file) if self._tiles else read_ros(file)
+        self._cell = floor.resolution if cell is None else number(cell, "cell", 0, strict=True)
+        self._radius = number(radius, "radius", 0)
+        self._sizes = f"cell={self._cell:g} and radius={self._radius:g}"
+        self._free = _free_cells(floor, self._cell, self._radius)
+        if not self._free.any():
+            raise ModelError(
+                f"No cell of {file.name} is free at {self._sizes}, in metres. "
+                + (
+                    "Make them smaller."
+                    if (floor.pixels == FREE).any()
+                    else "Nor is any pixel: check the map, and its negate and free_thresh."
+                )
+            )
+        self._row, self._column = np.nonzero(self._free)
+        offsets = (np.column_stack([self._column, self._row]) + 0.5) * self._cell
+        centres = floor.to_world(offsets).round(_DIGITS) + 0.0  # and no -0.0
+        self._cells = Cells(centres, self._cell, floor.yaw)
+
+    def rows(self, start: Any, goal: Any, *, slip: float, hazard_cost: float) -> Rows:
+        """The model. A move that stays put has hit something."""
+        starts, goals = _starts(start), _goals(goal)
+        if self._tiles and all(float(x).is_integer() for at in [*starts, *goals] for x in at):
+            warn(
+                "The start and the goal are in metres from the lower left corner, and whole "
+                "numbers lie between tiles. The tile (x, y) of a MovingAI scenario, which counts "
+                f"y from the top, is at (x + 0.5, {len(self._floor.pixels) - 0.5:g} - y)."
+            )
+        centres = self._cells.centres
+        weights, ends = np.zeros(len(centres)), np.zeros(len(centres), bool)
+        for point, weight in starts.items():
+            weights[self._find(point, "start")] += weight
+        ends[[self._find(point, "goal") for point in goals]] = True
+        moves = grid_moves(self._row.max() - self._row, self._column, slip)
+        hits = (moves.target == moves.source).astype(float)
+        return Rows(
+            states=list(zip(*centres.T.tolist(), strict=True)),
+            actions=list(MOVES),
+            **moves._asdict(),
+            columns={"cost": 1 + number(hazard_cost, "hazard_cost", 0) * hits, "hazards": hits},
+            start=weights,
+            goal=ends,
+            doubts=self._doubts(weights > 0, ends),
+            places=Places(centres, floor=self._floor, cell=self._cell),
+        )
+
+    def by_state(self, costs: Mapping[Any, float]) -> dict[Hashable, float]:
+        """``{(x, y): cost}``, with the state of each position in its place."""
+        found: dict[Hashable, float] = {}
+        for given, cost in costs.items():
+            what = "terminal_cost's position"
+            state = self._centre(self._find(position(given, f"The {what}"), what))
+            if found.setdefault(state, cost) != cost and cost == cost:
+                raise ModelError(
+                    f"terminal_cost gives two costs to the cell around {state}. Keep one, or use "
+                    "a smaller cell."
+                )
+        return found
+
+    def _centre(self, index: int) -> tuple[float, ...]:
+        return tuple(self._cells.centres[index].tolist())
+
+    def _find(self, point: tuple[float, float], what: str) -> int:
+        index, gap = self._cells.nearest(point)
+        if gap:
+            raise ModelError(
+                f"The {what} ({point[0]:.9g}, {point[1]:.9g}) {self._obstacle(point)}. The nearest "
+                f"free place is {self._centre(index)}, {math.dist(point, self._centre(index)):.3g} "
+                "m away."
+            )
+        return index
+
+    def _obstacle(self, point: tuple[float, float]) -> str:
+        """Why a point is in no free cell."""
+        floor, size = self._floor, np.array(self._floor.pixels.shape[::-1])
+        pixel = turned(np.subtract(point, floor.origin), -floor.yaw) / floor.resolution
+        if ((pixel < 0) | (pixel >= size)).any():
+            x, y = floor.to_world(size * floor.resolution)
+            return (
+                f"is off the map, whose corners are ({floor.origin[0]:.9g}, {floor.origin[1]:.9g}) "
+                f"and ({x:.9g}, {y:.9g}) in metres"
+            )
+        if floor.pixels[int(pixel[1]), int(pixel[0])] != FREE:
+            return "is inside a wall, or in unknown space"
+        return f"is too near a wall, unknown space or the map's edge for {self._sizes}"
+
+    def _doubts(self, starts: Flags, goals: Flags) -> list[str]:
+        room = ndimage.label(self._free)[0][self._row, self._column]
+        if not goals.any() or np.isin(room[starts], room[goals]).all():
+            return []
+        return [
+            f"No chain of free cells leads from the start to a goal at {self._sizes}. Smaller "
+            "ones may open a narrow door."
+        ]
+
+
+def _starts(start: Any) -> dict[tuple[float, float], float]:
+    if not hasattr(start, "items"):
+        return {position(start, "The start"): 1.0}
+    weights: dict[tuple[float, float], float] = {}
+    for given, weight in start_weights(start).items():
+        point = position(given, "The start")
+        weights[point] = weights.get(point, 0.0) + weight
+    return weights
+
+
+def _goals(goal: Any) -> list[tuple[float, float]]:
+    if goal is None:
+        return []
+    if isinstance(goal, str | Mapping) or not isinstance(goal, Iterable):
+        raise ModelError(f"The goal is (x, y) in metres, or a list of such; not {show(goal)}.")
+    given = list(goal)
+    if not given or isinstance(given[0], Real):
+        return [position(goal, "The goal")]
+    return [position(one, "The goal") for one in given]
+
+
+def _free_cells(floor: Floor, cell: float, radius: float) -> Flags:
+    """[row from the lowest, column]: whether the robot is clear wherever in that cell it is."""
+    pixels_per_cell = cell / floor.resolution
+    height, width = ((size + _NOISE) / pixels_per_cell for size in floor.pixels.shape)
+    if min(height, width) < 1:
+        return np.zeros((0, 0), bool)
+    if height * width <= 1.01 * MOST_PIXELS:
+        free = _clear(floor.pixels == FREE, radius / floor.resolution)
+        for count in (height, width):
+            free = _whole_rows(free, np.arange(int(count) + 1, dtype=float) * pixels_per_cell).T
+        if np.count_nonzero(free) <= MOST_CELLS:
+            return free
+    raise TooLargeError(
+        f"At cell={cell:g} the map has too many cells: read_map takes {MOST_PIXELS:,}, of which "
+        f"{MOST_CELLS:,} may be free. Give a larger cell, in metres."
+    )
+
+
+def _clear(free: Flags, radius: float) -> Flags:
+    """The free pixels that are at least so many pixels from any other kind, and from the edge."""
+    if not radius or not free.any():
+        return free
+    (box,) = ndimage.find_objects(free.view(np.uint8))  # many maps are mostly unknown
+    # The gap between two pixels is the distance from the centre of one to the nearest centre of a
+    # neighbour of the other.
+    inner = ndimage.minimum_filter(free[box], size=3, mode="constant")
+    clear = np.zeros_like(free)
+    clear[box] = inner & (ndimage.distance_transform_edt(inner) >= radius - _NOISE)
+    return clear
+
+
+def _whole_rows(free: Flags, lines: Floats) -> Flags:
+    """For each band between two lines: whether all the pixels that it overlaps are free."""
+    first = np.floor(lines[:-1] + _NOISE).astype(np.int64)
+    last = np.ceil(lines[1:] - _NOISE).astype(np.int64).clip(first + 1, len(free)) - 1
+    # A band shares its last pixel with the next one, unless their line lies between two pixels.
+    return np.asarray(np.logical_and.reduceat(free[: last[-1] + 1], first) & free[last])

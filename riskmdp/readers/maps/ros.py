@@ -1,0 +1,169 @@
+"""The maps of ROS: a YAML file that describes an image."""
+
+import math
+import os
+import warnings
+from pathlib import Path, PureWindowsPath
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Flags
+from ...core.places import FREE, OCCUPIED, UNKNOWN, Floor
+from ...errors import ModelError, warn
+from ...support.extras import require
+from ...support.labels import show, suggest, trim
+from .files import MOST_PIXELS, read_text, too_many_pixels
+
+MOST_BYTES = 100_000  # of the YAML file
+_KEYS = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
+_MODES = ("trinary", "scale", "raw")
+_NEGATES = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
+_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")  # to Pillow, a PGM is a PPM
+
+
+def read_ros(file: Path) -> Floor:
+    """The floor that a YAML file describes."""
+    fields = _Fields(file)
+    resolution, (x, y, yaw) = fields.number("resolution"), fields.origin()
+    if resolution <= 0:
+        fields.refuse("resolution", "the side of a pixel in metres, such as 0.05")
+    free, occupied = fields.threshold("free_thresh"), fields.threshold("occupied_thresh")
+    if free > occupied:
+        fields.refuse("free_thresh", f"at most occupied_thresh, which is {occupied:g}")
+    raw = "mode" in fields.nodes and fields.word("mode", _MODES) == "raw"
+    negate = _NEGATES[fields.word("negate", tuple(_NEGATES))]
+    if raw and negate:
+        fields.refuse("negate", "0 with mode: raw, since ROS 1 and ROS 2 read 1 differently there")
+
+    shades, white, opaque = _read_image(_find_image(file, fields.text("image")))
+    shade = np.arange(white + 1)
+    if raw:  # the shade, from 0 to 255, is a percentage
+        occupancy = np.rint(255 * shade / white) / 100
+    else:
+        occupancy = (shade if negate else white - shade) / white
+    kinds = np.select(
+        [occupancy > 1, occupancy > occupied, occupancy < free], [UNKNOWN, OCCUPIED, FREE], UNKNOWN
+    )
+    pixels = kinds.astype(np.uint8)[shades]
+    pixels[~opaque] = UNKNOWN
+    return Floor(pixels[::-1], resolution, origin=(x, y), yaw=yaw)
+
+
+class _Fields:
+    """The YAML file's values. They stay text until asked for, as PyYAML takes 5e-2 for a word."""
+
+    def __init__(self, file: Path) -> None:
+        yaml = require("yaml", package="pyyaml", extra="maps")
+        self._name = file.name
+        form = f"A ROS map has the keys {', '.join(_KEYS)}."
+        text = read_text(file, MOST_BYTES).replace("\t", " ").replace("\u00a0", " ")
+        try:
+            top = yaml.compose(text, yaml.BaseLoader)
+        except (yaml.YAMLError, RecursionError) as error:
+            mark = getattr(error, "problem_mark", None)
+            where = f", at or before line {mark.line + 1}" if mark else ""
+            raise ModelError(f"{file.name} is not valid YAML{where}. {form}") from None
+        self.nodes: dict[str, Any] = {}
+        for key, node in top.value if isinstance(top, yaml.MappingNode) else ():
+            name = trim(key.value).lower() if isinstance(key.value, str) else ""
+            if name in self.nodes and name in (*_KEYS, "mode"):
+                raise ModelError(
+                    f"Line {key.start_mark.line + 1} of {file.name} gives {name} a second time. "
+                    "Keep one."
+                )
+            self.nodes[name] = node
+        for name in _KEYS:
+            if name not in self.nodes:
+                near = suggest(name, self.nodes.keys() - _KEYS).replace("Did you mean", "Is it")
+                raise ModelError(f"{file.name} has no {name}.{near} {form}")
+
+    def refuse(self, name: str, wanted: str) -> NoReturn:
+        node = self.nodes[name]
+        found = f", not {show(node.value)}" if isinstance(node.value, str) else ""
+        raise ModelError(
+            f"Line {node.start_mark.line + 1} of {self._name}: {name} must be {wanted}{found}."
+        )
+
+    def text(self, name: str) -> str:
+        if not isinstance(value := self.nodes[name].value, str) or not value:
+            self.refuse(name, "one value")
+        return trim(value)
+
+    def word(self, name: str, among: tuple[str, ...]) -> str:
+        if (word := self.text(name).lower()) not in among:
+            self.refuse(name, f"one of {', '.join(among)}")
+        return word
+
+    def number(self, name: str) -> float:
+        if not math.isfinite(value := _number(self.nodes[name])):
+            self.refuse(name, "a number with a decimal point and no unit")
+        return value
+
+    def threshold(self, name: str) -> float:
+        if not 0 <= (value := self.number(name)) <= 1:
+            self.refuse(name, "a number from 0 to 1")
+        return value
+
+    def origin(self) -> list[float]:
+        parts = self.nodes["origin"].value
+        values = [_number(part) for part in parts] if isinstance(parts, list) else []
+        if len(values) != 3 or not all(map(math.isfinite, values)):
+            self.refuse("origin", "three finite numbers with decimal points, [x, y, yaw]")
+        if abs(values[2]) > 2 * math.pi + 0.01:
+            self.refuse("origin", "[x, y, yaw] with the yaw in radians, from -6.28 to 6.28")
+        return values
+
+
+def _number(node: Any) -> float:
+    try:
+        return float(node.value)
+    except (AttributeError, TypeError, ValueError):
+        return math.nan
+
+
+def _find_image(file: Path, name: str) -> Path:
+    """The image. A map that was copied often still names the folder in which it was saved."""
+    named = file.parent / os.path.expanduser(name.replace("\\", "/"))
+    beside = file.parent / PureWindowsPath(name).name
+    if os.path.isfile(named):
+        return named
+    if not os.path.isfile(beside):
+        raise ModelError(
+            f"{file.name} names the image {show(name)}, which does not exist. Put it beside "
+            f"{file.name}, or mend the name.{suggest(beside.name, os.listdir(file.parent))}"
+        )
+    warn(f"{file.name} names {show(name)}, which does not exist. Read {beside.name} beside it.")
+    return beside
+
+
+def _read_image(file: Path) -> tuple[NDArray[Any], int, Flags]:
+    """The shade of each pixel, the shade of white, and whether each pixel is opaque."""
+    pillow = require("PIL.Image", package="pillow", extra="maps")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pillow.DecompressionBombWarning)  # our limit is lower
+            image = pillow.open(file, formats=_FORMATS)
+        with image:
+            if image.width * image.height > MOST_PIXELS:
+                raise too_many_pixels(file)
+            return _shades(image)
+    except pillow.DecompressionBombError:
+        raise too_many_pixels(file) from None
+    except (OSError, ValueError, SyntaxError) as error:
+        unknown = isinstance(error, pillow.UnidentifiedImageError)
+        raise ModelError(
+            f"Cannot read the image {file.name}: {'its format is unknown' if unknown else error}. "
+            "Is it whole? Save it again as a PGM or a PNG."
+        ) from None
+
+
+def _shades(image: Any) -> tuple[NDArray[Any], int, Flags]:
+    if image.mode.startswith(("I", "F")):
+        shades = np.asarray(image)
+        if image.mode == "F" or shades.min() < 0 or shades.max() > 65535:
+            raise ValueError("its shades have more than 16 bits")
+        return shades, 65535, shades != image.info.get("transparency", -1)
+    colours = np.asarray(image.convert("RGBA"))
+    return colours[..., :3].sum(axis=2, dtype=np.uint16), 3 * 255, colours[..., 3] == 255
