@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..errors import RiskMDPError
-from .flags import KEYWORDS, parser
+from .flags import KEYWORDS, parse
 
 __all__ = ["main"]
 
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str] | None) -> int:
     try:
-        options = parser().parse_args(argv)
+        options = parse(sys.argv[1:] if argv is None else argv)
         from .commands import COMMANDS
 
         COMMANDS[options.command](options)

@@ -6,13 +6,14 @@ from typing import Any
 
 import riskmdp as rm
 
-from .comparison import NAMES, aligned, as_text, compare
+from .text import NAMES, aligned, as_text
 
 
 def solve(options: Namespace) -> None:
-    """Solve a table of outcomes or of edges, and compare with the risk-neutral policy."""
+    """Solve a table of outcomes, edges or links, and compare with the risk-neutral policy."""
     from ..measures.base import sum_of
     from . import notation
+    from .comparison import compare
     from .reading import read_model
     from .writing import check_paths, write_files
 
@@ -34,9 +35,11 @@ def solve(options: Namespace) -> None:
         **_given(options, "horizon", "step", "levels", "solver", "method", "tol", "time_limit"),
     )
     neutral = rm.solve(mdp, rm.Mean(), limits=limits)
-    facts = compare(solution, neutral, mdp.resources, tau, options.deadline)
+    facts, distributions = compare(
+        mdp, solution, neutral, constraints=constraints, tau=tau, deadline=options.deadline
+    )
     try:
-        write_files(options, dict(zip(NAMES, (solution, neutral), strict=True)), tau)
+        write_files(options, solution.policy, dict(zip(NAMES, distributions, strict=True)), tau)
     finally:  # a full disk must not cost the user the answer
         _print(options, facts, as_text(facts))
 
@@ -62,7 +65,7 @@ def solvers(options: Namespace) -> None:
     _print(options, versions, aligned(rows))
 
 
-COMMANDS = {"solve": solve, "deploy": solve, "check": check, "solvers": solvers}
+COMMANDS = {"solve": solve, "deploy": solve, "route": solve, "check": check, "solvers": solvers}
 
 
 def _given(options: Namespace, *names: str, prefix: str = "") -> dict[str, Any]:

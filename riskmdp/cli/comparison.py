@@ -1,89 +1,73 @@
-"""A solution beside the risk-neutral one, as plain data and as text."""
+"""A solution beside the risk-neutral one, as plain data."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from ..methods.solution import Solution
+from ..measures.avar import AVaR
+from ..measures.base import Constraint, Measure
+from ..measures.deadlines import Exceeds
+from ..measures.distribution import Distribution, law_of
+from ..methods.solution import Solution, distributions_of
+from ..model.mdp import MDP
+from .figures import deep_enough, only_a_bound
 
-NAMES = ("risk-averse", "risk-neutral")
+
+class Comparison(NamedTuple):
+    """``facts`` is what ``--json`` prints."""
+
+    facts: dict[str, Any]
+    distributions: list[Distribution]  # of the cost: the solution's, then the risk-neutral one
 
 
 def compare(
-    solution: "Solution",
-    neutral: "Solution",
-    resources: Sequence[str],
+    mdp: MDP,
+    solution: Solution,
+    neutral: Solution,
+    *,
+    constraints: Sequence[Constraint],
     tau: float,
     deadline: float | None,
-) -> dict[str, Any]:
-    """What ``--json`` prints."""
+) -> Comparison:
+    """Both policies' figures at a level and a deadline."""
+    # VaR lies within the far tail, or is rounded up, just when AVaR is.
+    shown: dict[str, Measure] = {"value_at_risk": AVaR(tau), "avar": AVaR(tau)}
+    shown |= {} if deadline is None else {"exceeds": Exceeds(deadline)}
+    distributions = [deep_enough(mdp, one, shown.values()) for one in (solution, neutral)]
 
-    def figures(one: "Solution") -> dict[str, Any]:
-        costs = one.distribution
+    def figures(one: Solution, costs: Distribution) -> dict[str, Any]:
+        law = law_of(costs)  # which gives a bound without the warning, as it is marked here
         return {
             "mean": costs.mean(),
-            "value_at_risk": costs.value_at_risk(tau),
-            "avar": costs.avar(tau),
-            "exceeds": None if deadline is None else costs.exceeds(deadline),
-            "resources": {name: one.expected(name) for name in resources},
+            "value_at_risk": law.quantile(tau),
+            "avar": law.avar(tau),
+            "exceeds": None if deadline is None else law.exceeds(deadline),
+            "resources": {name: one.expected(name) for name in mdp.resources},
+            "upper_bounds": [key for key in shown if only_a_bound(shown[key], {"cost": costs})],
         }
 
-    return _strict(
-        {
-            "objective": str(solution.objective),
-            "value": solution.value,
-            "lower_bound": solution.lower_bound,
-            "gap": solution.gap,
-            "method": solution.method,
-            "step": solution.step,
-            "tau": tau,
-            "deadline": deadline,
-            **figures(solution),
-            "constraints": solution.constraints.to_dict("records"),
-            "risk_neutral": figures(neutral),
-        }
-    )
+    def marks(key: str, measure: Measure | None) -> list[str]:
+        return [key] if measure and only_a_bound(measure, distributions_of(solution)) else []
 
-
-def as_text(facts: dict[str, Any]) -> str:
-    """The result of ``compare``, for a person."""
-    sides, tau = (facts, facts["risk_neutral"]), f"{facts['tau']:.15g}"
-    titles = {"mean": "mean", "value_at_risk": f"VaR({tau})", "avar": f"AVaR({tau})"}
-    if facts["deadline"] is not None:
-        titles["exceeds"] = f"P(cost > {facts['deadline']:.15g})"
-    rows = [[title, *(side[key] for side in sides)] for key, title in titles.items()]
-    rows += [[f"mean {x}", *(side["resources"][x] for side in sides)] for x in facts["resources"]]
-    gap = "unknown" if facts["gap"] is None else f"{round(100 * facts['gap'], 6) + 0:.2g}%"
-    blocks = [
-        f"{facts['objective']} = {_cell(facts['value'])}\n"
-        f"lower bound {_cell(facts['lower_bound'])}, gap {gap}, method {facts['method']}",
-        aligned([["", *NAMES], *rows]),
-    ]
-    if facts["constraints"]:
-        rows = [
-            [row["constraint"], row["achieved"], _slack(row), row["shadow_price"]]
-            for row in facts["constraints"]
-        ]
-        blocks.append(aligned([["constraint", "achieved", "slack", "shadow price"], *rows]))
-        blocks.append("The risk-neutral policy is not held to the constraints.")
-    return "\n\n".join(blocks)
-
-
-def aligned(rows: Sequence[Sequence[Any]]) -> str:
-    """Rows as a table of text."""
-    cells = [[_cell(value) for value in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def _slack(row: dict[str, Any]) -> float:
-    """A slack of -3e-15 is arithmetic, and would read as a broken constraint."""
-    return row["slack"] if abs(row["slack"]) > 1e-12 * abs(row["bound"]) else 0.0
-
-
-def _cell(value: Any) -> str:
-    return "-" if value is None else value if isinstance(value, str) else f"{value:.9g}"
+    own, rows = figures(solution, distributions[0]), solution.constraints.to_dict("records")
+    own["upper_bounds"] = marks("value", solution.objective) + own["upper_bounds"]
+    facts = {
+        "objective": str(solution.objective),
+        "value": solution.value,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+        "method": solution.method,
+        "step": solution.step,
+        "tau": tau,
+        "deadline": deadline,
+        **own,
+        "constraints": [
+            row | {"upper_bounds": marks("achieved", constraint.measure)}
+            for row, constraint in zip(rows, constraints, strict=True)
+        ],
+        "risk_neutral": figures(neutral, distributions[1]),
+    }
+    return Comparison(_strict(facts), distributions)
 
 
 def _strict(value: Any) -> Any:

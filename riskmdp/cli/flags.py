@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -10,13 +12,21 @@ from .. import __version__
 # The flags that stand for the keywords which the library's messages mention.
 KEYWORDS = {
     "columns": "--column HEADER=NAME",
+    "time": "--column HEADER=time",
     "speeds": "--speed NAME=FACTOR,PROBABILITY",
     "solver_options": "--solver-option NAME=VALUE",
-    "time_limit": "--time-limit",
+    "terminal_cost": "--terminal-cost STATE=COST",
 } | {
-    name: f"--{name}"
-    for name in ("sheet", "encoding", "decimal", "horizon", "step", "levels", "method", "solver")
+    name: f"--{name.replace('_', '-')}"
+    for names in (
+        ("sheet", "encoding", "decimal", "two_way", "velocity", "family"),
+        ("goal", "stages", "discount", "failure_cost"),
+        ("horizon", "step", "levels", "method", "solver", "time_limit"),
+    )
+    for name in names
 }
+# The commands that read a file, each with the arguments that only its kind of model has.
+KINDS = {"solve": (), "deploy": ("speeds", "velocity", "two_way"), "route": ("family", "two_way")}
 
 _EXAMPLE = "example: riskmdp deploy models/deployment.csv --start dock --goal ward --tau 0.95"
 
@@ -28,6 +38,23 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"riskmdp: error: {message}. See '{self.prog} --help'.\n")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The options in these words. A mistake is reported, and ends in SystemExit."""
+    joined: list[str] = []
+    for word in words:
+        # argparse would take -1e3, or the state in -1=5, for a flag.
+        if joined and re.match(r"-[\d.]", word) and re.fullmatch(r"--\w[\w-]*", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    top = parser()
+    options = top.parse_args(joined)
+    if "goal" in options and options.goal is options.stages is options.discount is None:
+        top.prog += f" {options.command}"
+        top.error("nothing ends a run: give --goal, --stages or --discount")
+    return options
 
 
 def parser() -> argparse.ArgumentParser:
@@ -48,17 +75,25 @@ def parser() -> argparse.ArgumentParser:
         )
         one.add_argument("--json", action="store_true", help="print JSON in place of text")
         if file:
-            _model(one, file, speeds=name != "solve")
+            _model(one, file, name)
+            _ending(one)
         return one
 
     solve = command("solve", "solve a table: state, action, next_state, probability, cost", "TABLE")
     deploy = command("deploy", "cross a graph, given its edges: source, target, time", "EDGES")
-    for one in (solve, deploy):
+    route = command("route", "cross a road network, given its links' random times", "LINKS")
+    for one in (solve, deploy, route):
         _problem(one)
         _surrogate(one)
         _method(one)
         _outputs(one)
     check = command("check", "report on a model, the paper's assumptions and its bounds", "FILE")
+    check.add_argument(
+        "--as",
+        dest="kind",
+        choices=list(KINDS),
+        help="read the file as this command does (default: go by the flags and the headers)",
+    )
     check.add_argument("--tau", type=finite, default=0.95, help="the level (default 0.95)")
     check.add_argument("--error", type=finite, help="find the horizon that keeps within this error")
     _surrogate(check)
@@ -66,19 +101,35 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _model(command: argparse.ArgumentParser, file: str, speeds: bool) -> None:
-    command.add_argument("file", metavar=file, help="a CSV, TSV, workbook or Parquet file")
+def _model(command: argparse.ArgumentParser, file: str, name: str) -> None:
+    graphs = "" if name == "solve" else ", or a graph as TNTP, GraphML or GeoJSON"
+    command.add_argument("file", metavar=file, help=f"a CSV, TSV, workbook or Parquet file{graphs}")
+    own = KINDS.get(name, KINDS["deploy"] + KINDS["route"])
     add = command.add_argument_group("the model").add_argument
     add("--start", required=True, metavar="STATE", help="where a run begins")
-    add("--goal", required=True, action="append", metavar="STATE", help="where it ends; repeatable")
-    if speeds:
+    if "speeds" in own:
         add(
             "--speed",
+            dest="speeds",
             type=_speed,
             action="append",
             metavar="NAME=FACTOR,PROBABILITY",
             help="a speed that edges offer: its time factor and its probability of success; "
             "repeatable (default: fast=1,0.6 normal=1.5,0.85 careful=2,0.99)",
+        )
+    if "velocity" in own:
+        add("--velocity", type=finite, help="length per unit of time, for edges with no time")
+    if "family" in own:
+        add(
+            "--family",
+            choices=["lognormal", "gamma", "normal"],
+            help="the law of a time that is given by its mean and its spread (default: lognormal)",
+        )
+    if "two_way" in own:
+        add(
+            "--two-way",
+            action=argparse.BooleanOptionalAction,
+            help="every link goes both ways, or only as listed (default: as the file says)",
         )
     add(
         "--column",
@@ -90,6 +141,26 @@ def _model(command: argparse.ArgumentParser, file: str, speeds: bool) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1250")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
+
+
+def _ending(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("how a run ends (give one of the first three)").add_argument
+    add("--goal", action="append", metavar="STATE", help="a run ends in this state; repeatable")
+    add("--stages", type=int, metavar="T", help="a run ends after T actions")
+    add("--discount", type=finite, metavar="G", help="the cost of action t counts G**t times")
+    add(
+        "--terminal-cost",
+        type=_terminal_cost,
+        action="append",
+        metavar="STATE=COST",
+        help="paid when a run ends in that state; repeatable",
+    )
+    add(
+        "--failure-cost",
+        type=finite,
+        metavar="COST",
+        help="a state from which no goal can be reached ends the run, at this extra cost",
+    )
 
 
 def _problem(command: argparse.ArgumentParser) -> None:
@@ -105,7 +176,7 @@ def _problem(command: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="BOUND",
-        help="as in 'Mean(energy) <= 6.5' or 'Exceeds(15) <= 0.02'; repeatable",
+        help="as in 'Exceeds(15) <= 0.02' or 'AVaR(0.95, energy) <= 12'; repeatable",
     )
     add("--deadline", type=finite, metavar="T", help="also report P(cost > T)")
 
@@ -156,6 +227,13 @@ def _speed(text: str) -> tuple[str, tuple[float, float]]:
         raise argparse.ArgumentTypeError(f"expected a speed such as fast=1,0.6, not {text!r}")
     factor, probability = map(finite, numbers.split(","))
     return name.strip(), (factor, probability)
+
+
+def _terminal_cost(text: str) -> tuple[str, float]:
+    state, _, cost = text.rpartition("=")
+    if not state:
+        raise argparse.ArgumentTypeError(f"expected a pair such as broken=500, not {text!r}")
+    return state.strip(), finite(cost)
 
 
 def _column(text: str) -> tuple[str, str | None]:

@@ -9,16 +9,29 @@ from ..errors import ModelError
 from ..measures.avar import AVaR
 from ..measures.base import Constraint, Measure
 from ..measures.deadlines import Exceeds, VaR
+from ..measures.entropic import Entropic, EVaR
 from ..measures.mean import Mean
 from ..support.labels import show, suggest
 
-_MEASURES = {"AVaR": AVaR, "VaR": VaR, "Mean": Mean, "Exceeds": Exceeds}
-_KNOWN = "The measures are AVaR(tau), VaR(tau), Mean(), Mean(resource) and Exceeds(t)."
+_MEASURES = {
+    "AVaR": AVaR,
+    "CVaR": AVaR,
+    "VaR": VaR,
+    "Mean": Mean,
+    "Exceeds": Exceeds,
+    "Entropic": Entropic,
+    "EVaR": EVaR,
+}
+_KNOWN = (
+    "The measures are Entropic(beta), EVaR(tau), Mean(), AVaR(tau) or CVaR(tau), VaR(tau) and "
+    "Exceeds(t). From Mean on, each may name a resource, as in Exceeds(10, energy)."
+)
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
+    ast.UAdd: operator.pos,
     ast.USub: operator.neg,
     ast.LtE: operator.le,
     ast.GtE: operator.ge,

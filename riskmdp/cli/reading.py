@@ -3,52 +3,107 @@
 import os
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
 
 from ..errors import ModelError
-from ..model.constructors.roads import deployment
+from ..model.constructors.roads import deployment, road_network
 from ..model.constructors.tables import read_table
 from ..model.mdp import MDP
 from ..readers.frames import OUTCOMES
 from ..readers.links.deployments import EDGES
+from ..readers.links.headers import SPREADS, LinkHeaders
+from ..readers.links.quantities import quantity
+from ..readers.links.sources import kind_of
+from ..readers.links.travel_times import LINKS
 from ..readers.tables.files import read_file
-from ..readers.tables.headers import Headers, Layout
+from ..readers.tables.headers import Headers
+from ..support.labels import show
+from .flags import KEYWORDS, KINDS
+
+_READERS: dict[str, Callable[..., MDP]] = {
+    "solve": read_table,
+    "deploy": deployment,
+    "route": road_network,
+}
+_SHARED = ("start", "goal", "stages", "discount", "failure_cost", "sheet", "encoding", "decimal")
+_OTHER_COMMANDS = "For edges, use 'riskmdp deploy'; for random travel times, 'riskmdp route'."
 
 
 def read_model(options: Namespace) -> MDP:
-    """``solve`` reads outcomes and ``deploy`` reads edges; ``check`` goes by the headers."""
-    arguments = {
-        "start": options.start,
-        "goal": options.goal,
-        "columns": dict(options.column or ()),
-        "sheet": options.sheet,
-        "encoding": options.encoding,
-        "decimal": options.decimal,
-    }
-    speeds = dict(getattr(options, "speed", None) or ()) or None
-    if options.command == "deploy" or speeds:
-        if _has_headers(OUTCOMES, options):
-            raise ModelError(
-                f"{options.file} has a column of actions, so it is a table of outcomes, for "
-                "'riskmdp solve'. If it does hold edges, leave that column out with --column."
-            )
-        return deployment(options.file, speeds=speeds, **arguments)
+    """Each command reads one kind of model. ``check`` goes by the flags and the headers."""
+    own = {name: getattr(options, name, None) for names in KINDS.values() for name in names}
+    own = {name: value for name, value in own.items() if value is not None}
+    kind = options.command if options.command in KINDS else options.kind or _guess(options, own)
+    for name in own.keys() - KINDS[kind]:
+        raise ModelError(
+            f"{KEYWORDS[name].split()[0]} does not apply to a model that is read as "
+            f"'riskmdp {kind}' reads it. Leave it out, or name another kind with --as."
+        )
+    arguments = own | {name: getattr(options, name) for name in _SHARED}
+    arguments |= {"columns": _columns(options), "terminal_cost": _terminal_cost(options)}
+    if "speeds" in own:
+        arguments["speeds"] = dict(options.speeds)
+
+    if kind != "solve" and _has_outcomes(options):
+        raise ModelError(
+            f"{options.file} has a column of actions, so it is a table of outcomes, for "
+            "'riskmdp solve'. If it does hold edges, leave that column out with --column."
+        )
+    if kind == "solve" and kind_of(options.file) != "table":
+        raise ModelError(f"{options.file} holds a graph, not outcomes. {_OTHER_COMMANDS}")
     try:
-        return read_table(options.file, **arguments)
+        return _READERS[kind](options.file, **arguments)
     except ModelError as error:
-        if _has_headers(OUTCOMES, options) or not _has_headers(EDGES, options):
-            raise
-        if options.command == "solve":
-            raise ModelError(f"{error} For a table of edges, use 'riskmdp deploy'.") from None
-    return deployment(options.file, **arguments)
+        if kind == "solve" and not _has_outcomes(options) and _has_edges(options):
+            raise ModelError(f"{error} {_OTHER_COMMANDS}") from None
+        raise
 
 
-def _has_headers(layout: Layout, options: Namespace) -> bool:
-    if not os.path.isfile(os.path.expanduser(options.file)):
+def _guess(options: Namespace, own: dict[str, Any]) -> str:
+    if own.keys() & {"speeds", "velocity"}:
+        return "deploy"
+    if "family" in own:
+        return "route"
+    if _has_outcomes(options):
+        return "solve"
+    links = LinkHeaders(LINKS, _columns(options))
+    spread = _fits(links, options) and links.titles.keys() & SPREADS
+    if spread and quantity(links.titles["time"]) == "mean":
+        return "route"
+    return "deploy" if own or kind_of(options.file) != "table" or _has_edges(options) else "solve"
+
+
+def _columns(options: Namespace) -> dict[str, str | None]:
+    return dict(options.column or ())
+
+
+def _terminal_cost(options: Namespace) -> dict[str, float] | None:
+    costs: dict[str, float] = {}
+    for state, cost in options.terminal_cost or ():
+        if costs.setdefault(state, cost) != cost:
+            raise ModelError(f"--terminal-cost gives {show(state)} two costs. Keep one.")
+    return costs or None
+
+
+def _has_outcomes(options: Namespace) -> bool:
+    return _fits(Headers(OUTCOMES, _columns(options)), options)
+
+
+def _has_edges(options: Namespace) -> bool:
+    """Whether a table has the two ends of an edge and a time, or a length that gives one."""
+    return any(
+        _fits(LinkHeaders(EDGES, _columns(options), has_velocity), options)
+        for has_velocity in (False, True)
+    )
+
+
+def _fits(headers: Headers, options: Namespace) -> bool:
+    if not os.path.isfile(os.path.expanduser(options.file)) or kind_of(options.file) != "table":
         return False  # a pipe can be read only once
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            headers = Headers(layout, dict(options.column or ()))
             read_file(options.file, headers, options.sheet, options.encoding, options.decimal)
         except ModelError:
             return False

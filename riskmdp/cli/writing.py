@@ -4,15 +4,14 @@ import io
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ..errors import ModelError
+from ..measures.distribution import Distribution
+from ..policies.policy import Policy
 from ..support.files import write_whole
-
-if TYPE_CHECKING:
-    from ..methods.solution import Solution
 
 _ENDINGS = {"policy": [".json", ".csv"], "distribution": [".csv"], "plot": [".png", ".pdf", ".svg"]}
 
@@ -32,20 +31,21 @@ def check_paths(options: Namespace) -> None:
         _figure()
 
 
-def write_files(options: Namespace, solutions: dict[str, "Solution"], tau: float) -> None:
-    """Write the first solution's policy and distribution, and a plot of them all."""
-    solution = next(iter(solutions.values()))
+def write_files(
+    options: Namespace, policy: Policy, distributions: dict[str, Distribution], tau: float
+) -> None:
+    """Write the policy, the first distribution, and a plot of them all."""
     if options.policy and _ending(options.policy) == ".json":
-        solution.policy.save(options.policy)
+        policy.save(options.policy)
     elif options.policy:
-        _write_csv(options.policy, solution.policy.to_frame())
+        _write_csv(options.policy, policy.to_frame())
     if options.distribution:
-        _write_csv(options.distribution, solution.distribution.to_frame())
+        _write_csv(options.distribution, next(iter(distributions.values())).to_frame())
     if options.plot:
         from ..plots import distribution
 
         figure, image = _figure(), io.BytesIO()
-        distribution(solutions, tau=tau, deadline=options.deadline, ax=figure.subplots())
+        distribution(distributions, tau=tau, deadline=options.deadline, ax=figure.subplots())
         figure.savefig(image, format=_ending(options.plot)[1:], dpi=150)
         write_whole(options.plot, image.getvalue())
 
@@ -81,7 +81,8 @@ def _figure() -> Any:
 
 def _write_csv(path: str, frame: pd.DataFrame) -> None:
     labels = {name: frame[name].map(_as_text) for name in ("state", "action") if name in frame}
-    text = frame.assign(**labels).to_csv(index=False, lineterminator="\n")
+    frame = frame.assign(**labels).rename(columns=_as_text)  # a header may name a resource
+    text = frame.to_csv(index=False, lineterminator="\n")
     # Without a byte-order mark, Excel reads any other letters in the local code page.
     write_whole(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
 

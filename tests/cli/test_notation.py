@@ -12,6 +12,11 @@ from riskmdp.cli.notation import constraint, objective
         ("Mean(energy) <= 6.5", rm.Mean("energy") <= 6.5),
         (" rm.Mean(column='fuel (l)')<=1e3", rm.Mean("fuel (l)") <= 1000),
         ("1/50 >= Exceeds(15)", rm.Exceeds(15) <= 0.02),
+        ("CVaR(0.95, energy) <= +12", rm.AVaR(0.95, "energy") <= 12),
+        ("Exceeds(10, energy) <= 0.05", rm.Exceeds(10, "energy") <= 0.05),
+        ("Exceeds(-1e3) <= 0.05", rm.Exceeds(-1000) <= 0.05),
+        ("-2.5 >= Entropic(beta=0.1)", rm.Entropic(0.1) <= -2.5),
+        ("AVaR(.5) / 2 + CVaR(.99) / 2 <= 4", 0.5 * rm.AVaR(0.5) + 0.5 * rm.AVaR(0.99) <= 4),
         ("VaR(tau=1 - 0.5) <= 3", rm.VaR(0.5) <= 3),
         ("(AVaR(.9) + Mean()) / 2 <= 4", 0.5 * rm.AVaR(0.9) + 0.5 * rm.Mean() <= 4),
     ],
@@ -25,7 +30,7 @@ def test_text_means_what_python_would(text, meant):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("CVaR(0.9) <= 3", "There is no measure CVaR"),
+        ("cvar(0.9) <= 3", "There is no measure cvar. Did you mean 'CVaR'"),
         ("Mean() >= 3", "bounded above"),
         ("AVaR(95) <= 3", "use 0.95"),
         ("-1 * Mean() <= 3", "at least 0"),

@@ -1,0 +1,49 @@
+"""The figures of a policy, and which of them are only upper bounds."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from ..analysis.evaluation import evaluate
+from ..core.law import Law
+from ..errors import TooLargeError
+from ..measures.base import Measure, sum_of
+from ..measures.distribution import Distribution, law_of
+from ..measures.terms import Term
+from ..methods.solution import Solution
+from ..model.mdp import MDP
+
+_NOISE = 1e-10  # of a mean, relative to what is paid and gained in all
+
+
+def deep_enough(mdp: MDP, solution: Solution, shown: Iterable[Measure]) -> Distribution:
+    """The distribution of the cost. A solve follows the runs only as far as its own terms need."""
+    law = law_of(solution.distribution)
+    if any(_in_tail(term, law) for measure in shown for term in sum_of(measure).terms):
+        with suppress(TooLargeError):
+            deeper = evaluate(mdp, solution.policy)
+            if law_of(deeper).tail.mass < law.tail.mass:
+                return deeper
+    return solution.distribution
+
+
+def only_a_bound(measure: Measure, distributions: Mapping[str, Distribution]) -> bool:
+    """Whether the policy's true figure may be less than the one from these distributions."""
+    return any(
+        _in_tail(term, law_of(one)) or _rounded_up(one)
+        for term in sum_of(measure).terms
+        if term.bends and not term.is_exponential  # a mean and an exponential are always exact
+        for one in [distributions[term.column]]
+    )
+
+
+def _in_tail(term: Term, law: Law) -> bool:
+    if term.is_probability:
+        return law.tail.mass > 0 and term.depth.total >= law.tail.start
+    return bool(term.level) and not law.resolves_level(term.level or 0.0)
+
+
+def _rounded_up(distribution: Distribution) -> bool:
+    """Rounding and a discount's bracket only ever raise a total, so they show in its mean."""
+    law = law_of(distribution)
+    counted, size = law.average(lambda totals: totals)[0], law.average(abs)[0]
+    return counted - distribution.mean() > _NOISE * size
