@@ -1,7 +1,7 @@
 """A checked model, as plain data."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
 from ..core.places import Places
 from ..dp.graph import components
 from ..errors import ModelError
+from ..readers.reach import beyond_stages
 from ..support.labels import show, suggest
 from .dead_ends import remove_dead_ends
 from .discounting import endless_extreme, stages_worth_counting
@@ -30,6 +31,7 @@ class Model:
     proper: ProperArrays | None  # the same, without the choices that risk a dead end
     least: Floats | None  # per state: its cheapest path to a goal, if any cost is below 0
     places: Places | None = None  # where the states lie, if the source says
+    skipped: Mapping[str, str] = field(default_factory=dict)  # columns that are no resources: why
 
     @classmethod
     def of(
@@ -47,6 +49,14 @@ class Model:
         """Whether each state is a dead end. With stages or a discount: one with no action."""
         stuck = self.proper.escape < 0 if self.proper else np.diff(self.full.choices) == 0
         return stuck & ~self.full.goal
+
+    @property
+    def dead_ends(self) -> Flags:
+        """The same, but for those that no run enters before its last stage is over."""
+        full, dead = self.full, self.dead
+        if dead.any() and (stages := self.clock.stages):
+            return dead & ~beyond_stages(owners(full.spans), full.target, full.start, stages)
+        return dead
 
     @cached_property
     def signed(self) -> bool:
@@ -74,7 +84,7 @@ class Model:
 
     def left_out(self) -> str:
         """A sentence on the actions within reach that risk a dead end; "" if there are none."""
-        full, dead = self.full, self.dead
+        full, dead = self.full, self.dead_ends
         if not dead.any():
             return ""
         safe = ~np.logical_or.reduceat(dead[full.target], full.outcomes[:-1])
@@ -95,6 +105,8 @@ class Model:
 
     def known_column(self, column: str) -> str:
         """The name of the cost or of a resource, checked."""
+        if column in self.skipped:
+            raise ModelError(self.skipped[column])
         return known_column(column, list(self.full.columns))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -191,7 +191,7 @@ def check(
 
     free = free_choice(model)
     if whole_model.proper is None:  # the clock ends a run, unless it is stuck
-        circle = tuple(named(x, -1) for x in np.flatnonzero(whole_model.dead)[:1].tolist())
+        circle = tuple(named(x, -1) for x in np.flatnonzero(whole_model.dead_ends)[:1].tolist())
         logarithm, exact = -math.inf, bool(circle)
         bounds = Bounds(None, None, None, None)
     else:
