@@ -35,7 +35,9 @@ _ONEWAY_HEADERS = ("oneway", "isoneway")
 _FLAGS = dict.fromkeys(_ONEWAY_HEADERS, _ONEWAY)
 _FLAGS |= dict.fromkeys(["directed", "isdirected"], _DIRECTED)
 _FLAGS |= dict.fromkeys(["twoway", "bidirectional", "undirected", "bothways"], _TWO_WAY)
-_MAY_NAME = ("type", "direction")  # these may as well hold "motorway" or "north"
+# These count only if they call some link two-way. They may as well hold "motorway" or "north", or
+# "backward" on a row whose ends are already swapped.
+_MAY_NAME = ("type", "direction")
 
 
 def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
@@ -127,7 +129,7 @@ def _read_flags(links: Links, name: str, header: str) -> Ints | None:
     codes, cells = factorize(links.table.frame[name])
     said = [*("-1" if spelling(cell) == "-1" else key(spelling(cell)) for cell in cells), ""]
     marked = {text for text, cell in zip(said, cells, strict=False) if str(cell).strip()}
-    if not marked or (header in _MAY_NAME and marked.isdisjoint(_NAMED)):
+    if not marked or (header in _MAY_NAME and BOTH not in map(_NAMED.get, marked)):
         return None
     known = _FLAGS.get(header, _NAMED | {"": AHEAD})
     if known is _ONEWAY and "b" in marked and marked <= _SHAPEFILE.keys():

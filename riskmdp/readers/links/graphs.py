@@ -97,6 +97,9 @@ def _keep_columns_of(frame: pd.DataFrame, headers: LinkHeaders, edge: tuple[Any,
     present = list(frame.columns)
     keys = set(map(key, present))
     columns = {_title(header): name for header, name in headers.columns.items()}
+    for header, name in list(columns.items()):  # time= may use the name that columns= gives
+        if name not in (header, "time") and key(name) not in keys and columns.get(name) == "time":
+            columns[header] = columns.pop(name)
     headers.columns = {header: name for header, name in columns.items() if key(header) in keys}
     wanted = next((header for header, name in columns.items() if name == "time"), "time")
     timed = headers.score(["source", "target", *present]) == len(headers.layout.required)

@@ -51,7 +51,8 @@ def travel_time_rows(
     family = None if family is None else _family(family, "")
     links = read_links(network, LINKS, reading)
     has_spread = not links.titles.keys().isdisjoint(SPREADS)
-    links = orient(links, number_links(links, has_spread or _whole_laws(links).any()), two_way)
+    one_row_each = has_spread or bool(_whole_laws(links).any())
+    links = orient(links, number_links(links, one_row_each), two_way)
     trip = Trip(links, start, goal)
     assert links.link is not None
 
@@ -185,7 +186,8 @@ def _of_cells(links: Links, chosen: Flags, size: int) -> Iterator[_Outcomes]:
         if not ((points >= 0) & (points < np.inf)).all():
             raise ModelError(f"The times of a link must be finite numbers, 0 or more ({place}).")
         points, which = np.unique(points, return_inverse=True)
-        yield _Outcomes(np.full(len(points), row), points, np.bincount(which, probability))
+        merged = np.bincount(which, probability).astype(np.float64)
+        yield _Outcomes(np.full(len(points), row), points, merged)
 
 
 def _doubt_certainty(links: Links, family: str | None, reading: Reading) -> None:

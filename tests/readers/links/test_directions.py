@@ -139,3 +139,4 @@ def test_doubtful_directions_are_said_aloud(read):
     with pytest.raises(rm.ModelError, match="two_way is True, False or None"):
         read(frame, **ENDS, two_way="no")
     assert arcs(read(frame.assign(type="motorway", direction="north"), **ENDS)) == ONE_WAY
+    assert arcs(read(frame.assign(direction=["forward", "backward", ""]), **ENDS)) == ONE_WAY
