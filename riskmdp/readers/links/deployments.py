@@ -15,6 +15,7 @@ from ..record import Rows
 from ..tables import numbers
 from .directions import orient
 from .headers import FAILURE, link_layout
+from .laws import is_law
 from .record import Links
 from .sources import Reading, read_links
 from .speeds import DEFAULT_SPEEDS, Speeds, check_speeds
@@ -43,6 +44,8 @@ def deployment_rows(
     """Read the arguments of ``deployment``."""
     offered = check_speeds(DEFAULT_SPEEDS if speeds is None else speeds)
     links = read_links(edges, EDGES, reading)
+    if links.table.frame["time"].dtype == object and any(map(is_law, links.table.frame["time"])):
+        raise ModelError("An edge's time is a distribution. For random times, use road_network.")
     _set_aside_road_speeds(links, offered)
     links = _with_own_speeds(orient(links, np.arange(len(links.source)), two_way))
     trip = Trip(links, start, goal)
@@ -86,11 +89,10 @@ def _set_aside_road_speeds(links: Links, speeds: Speeds) -> None:
         return
     if table.noun == "edge" and all(isinstance(label, Real) for label in written):
         table.frame = frame.rename(columns={"speed": "other_speed"})
-        links.titles["other_speed"] = links.titles.pop("speed")
     elif {"probability", FAILURE}.isdisjoint(frame.columns) and (
         table.is_numeric("speed") or all(str(label)[0].isdigit() for label in written)
     ):
-        del frame["speed"], links.titles["speed"]
+        del frame["speed"]
 
 
 def _with_own_speeds(links: Links) -> Links:

@@ -23,7 +23,9 @@ def geojson_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
         content = json.loads(text)
         points, edges = _features(content["features"])
     except json.JSONDecodeError as error:
-        raise ModelError(f"Cannot read {name} as GeoJSON: {error}. Is it cut off?") from None
+        raise ModelError(
+            f"Cannot read {name} as GeoJSON: {error}. Is it cut off, or mistyped there?"
+        ) from None
     except (KeyError, TypeError, AttributeError, RecursionError):
         raise ModelError(
             f"{name} is JSON, but not a GeoJSON FeatureCollection with a Point for each node and a "
@@ -40,9 +42,8 @@ def geojson_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
         frame["length"] = np.nan
     named = headers.name(list(frame.columns), name)
     frame = frame.set_axis(named, axis=1)[[column for column in named if column is not None]]
-    links = table_links(
-        Table(frame, headers.layout, from_file=True, noun="feature"), headers.titles
-    )
+    table = Table(frame, headers.layout, from_file=True, noun="feature", titles=headers.titles)
+    links = table_links(table)
     links.link = np.arange(len(frame))
 
     # GeoJSON is in degrees unless it says otherwise. Nav2's is in metres, whatever it says.
@@ -80,6 +81,6 @@ def _measure(links: Links, places: Places, name: str) -> None:
         if column == "time" and np.isnan(length).any():
             raise ModelError(
                 f"An edge of {name} ({links.table.place(np.flatnonzero(np.isnan(length))[:1])}) "
-                "names a node for which there is no Point, so it has no length. Add that Point."
+                "names a node for which there is no Point with coordinates, so it has no length."
             )
         links.table.frame[column] = length

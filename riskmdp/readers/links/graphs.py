@@ -75,8 +75,7 @@ def graph_links(
     named = headers.name(list(frame.columns), where)
     frame = frame.set_axis(named, axis=1)[[name for name in named if name is not None]]
     return Links(
-        Table(frame, headers.layout, from_file=from_file, noun="edge"),
-        headers.titles,
+        Table(frame, headers.layout, from_file=from_file, noun="edge", titles=headers.titles),
         [plain(node) for node in index],
         source,
         target,

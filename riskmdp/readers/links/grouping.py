@@ -18,7 +18,7 @@ _SLACK = 0.02  # the most by which rounding lets a histogram's sum miss 1
 
 def number_links(links: Links, one_row_each: bool) -> Ints:
     """Each row's link, numbered from 0 in order of appearance."""
-    if links.link is not None or one_row_each:
+    if one_row_each or _lists_edges(links):
         return np.arange(len(links.source))
     pair = _groups(links.source, links.target)
     frame = links.table.frame
@@ -41,6 +41,15 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
                 )
             return link
     return pair
+
+
+def _lists_edges(links: Links) -> bool:
+    """Whether each row is an edge of its own, as in a graph, or in a list of costs or weights."""
+    if "probability" in links.titles:  # even a multigraph may have an edge for each bar
+        chances = links.table.numbers("probability", links.every(), strict=False)
+        return links.link is not None and not (chances < 1).any()
+    costs = key(links.titles["time"]) in ("cost", "weight") and "count" not in links.titles
+    return costs or links.link is not None
 
 
 def _groups(first: Ints, second: Ints) -> Ints:

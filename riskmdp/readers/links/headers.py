@@ -97,6 +97,11 @@ class LinkHeaders(Headers):
             return
         elif (means := self._holding("mean", free)) and ("mean" in self.layout.roles or not times):
             self._choose(means, "mean", where)
+        elif not times and "mean" in self.layout.roles and "mu" in map(key, free):
+            raise ModelError(
+                f"Column 'mu' of {where} may be the mean of the time, or of its logarithm. Give "
+                "the mean and the std of the time itself, in columns 'mean' and 'std'."
+            )
         elif lengths and not times:
             speeds = self._holding("speed", free)
             speeds = [text for text in speeds if "free" in key(text)] or speeds

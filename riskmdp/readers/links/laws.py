@@ -13,6 +13,7 @@ from ...support.labels import show
 from ..tables.headers import Headers
 from ..tables.wording import key
 from .histograms import histograms
+from .quantities import quantity
 
 _LISTS = ("observations", "samples", "histogram")
 _MOST_VALUES = 1_000  # a discrete law with more is binned like a continuous one
@@ -38,23 +39,29 @@ def gather_laws(frame: pd.DataFrame, headers: Headers) -> pd.DataFrame:
     for name in frame.columns[frame.dtypes == np.dtype(object)]:
         cells = frame[name].to_numpy()
         holds_time = name in named or (not named and name not in headers.columns)
-        lists = key(name) in _LISTS or name in (named or ["time"])
+        lists = key(name) in _LISTS or name in named or quantity(name) == "time"
         if holds_time and any(is_law(cell) or (lists and is_listed(cell)) for cell in cells):
-            # A table's cells must be hashable.
-            pairs = (tuple(cell.items()) if isinstance(cell, Mapping) else cell for cell in cells)
-            cells = np.fromiter(pairs, object, len(cells))
+            cells = np.fromiter(map(_hashable, cells), object, len(cells))
             time = name if named else "time"
             if time in frame.columns:
                 cells = np.where(pd.isna(cells), frame[time].to_numpy(), cells)
             frame = frame.drop(columns=name)
             frame[time] = cells
+            headers.columns[time] = "time"
     return frame
+
+
+def _hashable(cell: object) -> object:
+    """A table's cells must be hashable, or lists."""
+    if isinstance(cell, Mapping):
+        return tuple(cell.items())
+    return cell.tolist() if isinstance(cell, pd.Series) else cell
 
 
 def listed_histogram(times: Any, chances: Any, place: str) -> tuple[Floats, Floats]:
     """Observations; times with a list of their probabilities; or (time, probability) pairs."""
     try:
-        points = np.array(list(times.items()) if isinstance(times, Mapping) else times, float)
+        points = np.array(times, float)
         if points.ndim == 2:
             points, probability = points.T
         elif is_listed(chances):

@@ -20,7 +20,7 @@ def at_velocity(links: Links, velocity: float) -> None:
     if TOP_SPEED in links.titles:
         top = links.table.numbers(TOP_SPEED, links.every())
         speed = np.where(top > 0, np.fmin(speed, top), speed)  # in Nav2, 0 is no limit
-        del links.table.frame[TOP_SPEED], links.titles[TOP_SPEED]
+        del links.table.frame[TOP_SPEED]
     _divide(links, speed)
 
 
@@ -28,7 +28,7 @@ def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
     """Divide by a column of speeds. Where both units are stated, the time is in minutes."""
     name = next(name for name, title in links.titles.items() if title == header)
     speed = links.table.numbers(name, links.every())
-    links.refuse(header, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
+    links.refuse(name, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
     length = links.titles["time"]
     per_unit = metres(length) or metres(config.get("longlength"))
     per_second = metres_per_second(header) or metres_per_second(config.get("speed"))
@@ -42,7 +42,7 @@ def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
             "and speed_kph, or in a GMNS config.csv beside the file."
         )
     if name == "speed":  # in deployment, that column would name the robot's speeds
-        del links.table.frame[name], links.titles[name]
+        del links.table.frame[name]
     _divide(links, speed)
 
 
@@ -50,7 +50,7 @@ def _divide(links: Links, speed: Floats) -> None:
     """The length stays, as a resource."""
     frame, title = links.table.frame, links.titles["time"]
     length = links.table.numbers("time", links.every())
-    links.refuse("length", length, ~(length >= 0), "0 or more")
+    links.refuse("time", length, ~(length >= 0), "0 or more")
     name = free_name(title, {*frame.columns, *links.table.layout.roles})
     frame[name], frame["time"] = length, length / speed
-    links.titles |= {name: title, "time": "time"}
+    links.table.titles = {**links.table.titles, name: title, "time": "time"}

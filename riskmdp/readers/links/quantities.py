@@ -55,6 +55,12 @@ def quantity(header: object) -> str | None:
     return None
 
 
+def mentions_spread(header: object) -> bool:
+    """Whether a header has to do with the spread of something."""
+    names = {"std", "sd", "stdev", "stddev", "sigma", "deviation", "variance", "var", "spread"}
+    return not names.isdisjoint(words(header))
+
+
 def metres(header: object) -> float | None:
     """The metres in the unit of length that a header names, if it does."""
     return next((_METRES[word] for word in words(header) if word in _METRES), None)

@@ -17,7 +17,6 @@ class Links:
     """A table whose rows each belong to a link. A link may have several rows."""
 
     table: Table
-    titles: dict[str, str]  # per column of the table: its header as the user wrote it
     nodes: list[Hashable]
     source: Ints  # per row: an index into nodes
     target: Ints  # per row: an index into nodes
@@ -26,6 +25,11 @@ class Links:
     undirected: bool = False  # whether the source is a graph whose edges have no direction
     zones: Flags | None = None  # per node: a route may begin or end here, but not pass through
     places: Places | None = None
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Each column's header, as the user wrote it."""
+        return {name: self.table.titles.get(name, name) for name in self.table.frame.columns}
 
     def take(self, rows: Ints) -> "Links":
         """These rows, which may repeat. Each is still known by its place in the source."""
@@ -53,8 +57,9 @@ class Links:
         if wrong.any():
             first = np.flatnonzero(wrong)[:1]
             value = "empty or NaN" if np.isnan(values[first[0]]) else f"{values[first[0]]:.12g}"
+            what = self.titles[name] if name == "time" else name  # a mean or a length may stand in
             raise ModelError(
-                f"The {name} of an edge is {value} ({self.table.place(first)}). "
+                f"The {what} of an edge is {value} ({self.table.place(first)}). "
                 f"It must be {wanted}."
             )
 
@@ -64,9 +69,9 @@ def is_amount(values: Floats) -> Flags:
     return (values >= 0) & (values < math.inf)
 
 
-def table_links(table: Table, titles: dict[str, str]) -> Links:
+def table_links(table: Table) -> Links:
     """The links of a table whose columns ``source`` and ``target`` hold the nodes' labels."""
     (source, target), nodes = table.labels("source", "target")
     table.refuse_empty("source", source < 0)
     table.refuse_empty("target", target < 0)
-    return Links(replace(table, frame=table.frame.copy()), titles, nodes, source, target)
+    return Links(replace(table, frame=table.frame.copy()), nodes, source, target)

@@ -29,7 +29,7 @@ Kind = Literal["table", "tntp", "geojson", "graphml"]
 _OPENINGS: dict[Kind, re.Pattern[str]] = {
     "graphml": re.compile(r"\s*(<\?xml|<!--|<graphml)"),
     "tntp": re.compile(r"(?:\s*~.*\n)*+\s*<(NUMBER OF|FIRST THRU|END OF META)", re.IGNORECASE),
-    "geojson": re.compile(r'\s*\{\s*"'),
+    "geojson": re.compile(r'\s*\{\s*"|.*"type"\s*:\s*"FeatureCollection"', re.DOTALL),
 }
 
 
@@ -59,7 +59,7 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
         links = graph_links(source, headers)
     elif isinstance(source, pd.DataFrame):
         table = from_frame(gather_laws(source, headers), headers, decimal=reading.decimal)
-        links = table_links(table, headers.titles)
+        links = table_links(table)
     elif isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         links = _file_links(source, headers, reading)
@@ -91,7 +91,7 @@ def _file_links(path: str | os.PathLike[str], headers: LinkHeaders, reading: Rea
     kind, file = kind_of(path), Path(os.path.expanduser(path))
     if kind == "table":
         table = read_file(path, headers, reading.sheet, reading.encoding, reading.decimal)
-        return table_links(table, headers.titles)
+        return table_links(table)
     if reading.sheet is not None:
         raise ModelError(f"{file.name} is not a workbook, so it has no sheet {reading.sheet!r}.")
     if kind == "graphml":

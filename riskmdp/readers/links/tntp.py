@@ -36,7 +36,7 @@ def tntp_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
         warn(f"{name} says that it has {said:,} links, but has {sum(map(bool, rows)):,}.")
     # As a plain table, with each link on the line that it has in the file.
     plain = "\n".join(map("\t".join, [titles, *rows[1:]])).encode()
-    links = table_links(read_delimited(plain, name, headers, "."), headers.titles)
+    links = table_links(read_delimited(plain, name, headers, "."))
     links.link = np.arange(len(links.source))
     thru = _whole(facts, "FIRST THRU NODE", name) or 0
     links.zones = np.array([isinstance(x, Integral) and 0 < int(x) < thru for x in links.nodes])

@@ -16,7 +16,7 @@ from .grouping import number_links
 from .headers import SPREADS, link_layout
 from .histograms import FAMILIES, family_histograms, points_for
 from .laws import is_law, is_listed, law_histogram, listed_histogram
-from .quantities import quantity
+from .quantities import mentions_spread, quantity
 from .record import Links
 from .sources import Reading, read_links
 from .trips import Trip, parallel_marks
@@ -30,6 +30,8 @@ LINKS = link_layout(
     },
     labels=["link", "family"],
 )
+_WIDEST = 1_000  # a std of so many times the mean is a slip, and no histogram would show it
+_NARROWEST = 1e-9  # with less, a time is certain
 
 
 class _Outcomes(NamedTuple):
@@ -135,6 +137,7 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
         values = np.where(here, links.amounts(name, here), 0)
         std[here] = {"std": values, "variance": np.sqrt(values), "cv": values * mean}[name][here]
     links.refuse("mean", mean, (mean == 0) & (std > 0), "above 0 if the time varies")
+    links.refuse("std", std, std > _WIDEST * mean, f"at most {_WIDEST:,} times the mean")
     return std, mean
 
 
@@ -142,12 +145,12 @@ def _of_families(
     links: Links, mean: Floats, std: Floats, family: str | None, size: int
 ) -> Iterator[_Outcomes]:
     """Rows with a mean and a spread. A column ``family`` comes before the argument."""
-    sure = np.flatnonzero(std <= 1e-9 * mean)
+    sure = np.flatnonzero(std <= _NARROWEST * mean)
     yield _Outcomes(sure, mean[sure], np.ones(len(sure)))
     codes, names = np.full(len(std), -1), list[Hashable]()
     if "family" in links.titles:
         (codes,), names = links.table.labels("family")
-    varies = std > 1e-9 * mean
+    varies = std > _NARROWEST * mean
     for code in np.unique(codes[varies]).tolist():
         row = np.flatnonzero(varies & (codes == code))
         if code < 0 and family is None:
@@ -193,11 +196,13 @@ def _of_cells(links: Links, chosen: Flags, size: int) -> Iterator[_Outcomes]:
 def _doubt_certainty(links: Links, family: str | None, reading: Reading) -> None:
     """Each link has one time. Say so if the user seems to expect more."""
     title = links.titles["time"]
-    if family is not None or (quantity(title) == "mean" and title != reading.time):
+    named = (reading.columns or {}).get(title) == "time" or title == reading.time != "time"
+    hinted = quantity(title) == "mean" or any(map(mentions_spread, links.titles.values()))
+    if family is not None or (hinted and not named):
         warn(
             f"Each link has one {show(title)} and no std or variance, so no time varies. Name the "
             "spread with columns={'its header': 'std'}; or, if the times are certain, give "
-            f"time={show(title)} and no family."
+            f"columns={{{show(title)}: 'time'}} and no family."
         )
 
 

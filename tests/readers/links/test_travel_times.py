@@ -44,6 +44,7 @@ def gamma_avar(shape, scale, tau):
         ("time", [(2,), (6,), (2,), (2,)]),
         ("time,id", [(2, 1), (6, 2), (2, 3), (2, 4)]),
         ("time", [([2, 2, 6, 2],)]),
+        ("duration", [(pd.Series([2, 2, 6, 2]),)]),
         ("time", [({2: 0.75, 6: 0.25},)]),
         ("time,probability", [([2, 6], [0.75, 0.25])]),
         ("samples", [(np.array([2, 2, 6, 2]),)]),
@@ -129,6 +130,11 @@ def test_other_scipy_laws():
     assert times @ chances == pytest.approx(stats.truncnorm(-1, np.inf, 1).mean(), rel=1e-5)
 
 
+def test_deployment_sends_a_law_to_road_network():
+    with pytest.raises(rm.ModelError, match="use road_network"):
+        rm.deployment(one_link(time=stats.expon()), **ENDS)
+
+
 def test_each_edge_of_a_graph_may_give_its_time_its_own_way():
     graph = one_link(time=5)
     graph.add_edge("b", "c", mean=4, std=1, family="gamma")
@@ -173,6 +179,11 @@ def test_parallel_links():
     for frame in bars.iloc[[0, 2, 1]], seen.assign(road=list("xyxxx")):
         with pytest.warns(rm.RiskMDPWarning, match="parallel links"):
             assert outcomes(rm.road_network(frame, **ENDS)) == outcomes(both)
+    assert outcomes(
+        rm.road_network(graph_of(bars.iloc[[0, 2]], "MultiDiGraph"), **ENDS)
+    ) == outcomes(LAW)
+    costs = table("from,to,cost", ("a", "b", 5), ("a", "b", 6))
+    assert rm.road_network(costs, **ENDS).actions == (("b", 0), ("b", 1))
     spread = table("from,to,mean,std", ("a", "b", 5, 1), ("a", "b", 6, 0))
     assert rm.road_network(spread, **ENDS, family="gamma").actions == (("b", 0), ("b", 1))
     graph = pytest.importorskip("networkx").MultiGraph()
@@ -203,6 +214,7 @@ def test_resources_and_endings():
     [
         ({"mean": [5], "std": [1]}, {}, "taken as lognormal"),
         ({"mean": [5], "spread": [1]}, {}, "no time varies"),
+        ({"time": [5], "stddev_est": [1]}, {}, "no time varies"),
         ({"time": [5]}, {"family": "gamma"}, "no time varies"),
         ({"time": [2, 6], "likelihood": [0.75, 0.25]}, {}, "'likelihood': 'count'"),
         ({"time": [8, 9], "travel_time": [2, 6]}, {}, "'travel_time' was not"),
@@ -223,6 +235,9 @@ def test_guesses_are_said_aloud(columns, options, message):
         ({"time": [2, 6], "count": [0, 0]}, "counts of a link are all 0"),
         ({"mean": [5], "std": [-1]}, "std of an edge is -1"),
         ({"mean": [5, 5], "std": [1, None]}, r"std of an edge is empty or NaN \(row 1\)"),
+        ({"mean": [None], "std": [1]}, "mean of an edge is empty"),
+        ({"mu": [1], "sigma": [0.3]}, "its logarithm"),
+        ({"mean": [1], "std": [1e200]}, "at most 1,000 times"),
         ({"mean": [0], "std": [1]}, "above 0 if the time varies"),
         ({"mean_min": [5], "std_s": [30]}, "different units"),
         ({"mean": [5], "std": [1], "family": ["gama"]}, "Did you mean 'gamma'"),
