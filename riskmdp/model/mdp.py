@@ -5,9 +5,8 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ..core.arrays import Ints, owners
+from ..core.arrays import owners
 from ..errors import ModelError, warn
 from ..readers.frames import OUTCOMES, table_rows
 from ..readers.functions import function_rows
@@ -23,6 +22,7 @@ from .assembly import assemble
 from .ending import Ending, takes_ending
 from .goal_costs import unpaid
 from .record import Model
+from .tabulating import first_rows, outcome_frame
 
 
 class MDP:
@@ -173,7 +173,7 @@ class MDP:
                 probability, cost)`` with an optional fifth item ``{resource: amount}``. It is
                 called once for each state that is reached and is no goal. With ``stages``, the
                 search goes only that deep, unless ``failure_cost`` has to know where a goal can be
-                reached.
+                reached. It may also be tried on a goal, only to warn of a cost written there.
             start: A state, or ``{state: probability}``.
             goal: A state, a list or set of them, or a function that tells whether a state is one.
             max_states: The search gives up past so many states.
@@ -192,7 +192,14 @@ class MDP:
             [-2, -1, 0, 1, 2]
         """
         depth = stages_of(ending) if ending.get("failure_cost") is None else None
-        return cls(function_rows(successors, start, goal, max_states, depth), ending)
+        timed = ending.get("stages") is not None or ending.get("discount") is not None
+        rows = function_rows(successors, start, goal, max_states, depth=depth, timed=timed)
+        if depth and isinstance(paid := ending.get("terminal_cost"), Mapping):
+            # It may name states that lie deeper than the search went. A word may be a misspelling.
+            met = set(rows.states)
+            kept = {x: cost for x, cost in paid.items() if x in met or isinstance(x, str)}
+            ending["terminal_cost"] = kept or paid
+        return cls(rows, ending)
 
     @property
     def states(self) -> Sequence[Hashable]:
@@ -243,13 +250,7 @@ class MDP:
                state action  next_state  probability  cost
             0      0     go           1          1.0   5.0
         """
-        model = self._model.full
-        source = np.repeat(np.arange(model.size), np.diff(model.spans))
-        action = np.repeat(model.action, np.diff(model.outcomes))
-        states = _column(self._model.states)
-        labels = states[source], _column(self._model.actions)[action], states[model.target]
-        data = dict(zip(COLUMNS, (*labels, model.probability), strict=False))
-        return pd.DataFrame(data | model.columns, copy=True)
+        return outcome_frame(self._model)
 
     def __repr__(self) -> str:
         model = self._model.full
@@ -273,16 +274,9 @@ class MDP:
             "dead ends": self._some(self.dead_ends),
             **self._clock(),
         }
-        shown = np.arange(min(len(model.target), display.MOST_ROWS))
-        choice = _owner(model.outcomes, shown)
-        rows = zip(
-            (self._model.states[x] for x in _owner(model.choices, choice)),
-            (self._model.actions[u] for u in model.action[choice]),
-            (self._model.states[x] for x in model.target[shown]),
-            *(values[shown].tolist() for values in (model.probability, *model.columns.values())),
-            strict=True,
+        head = display.table(
+            [*COLUMNS, *self.resources], first_rows(self._model), len(model.target)
         )
-        head = display.table([*COLUMNS, *self.resources], rows, len(model.target))
         return display.card("MDP", facts, head)
 
     def _clock(self) -> dict[str, float]:
@@ -313,14 +307,3 @@ def stages_of(ending: Ending) -> int | None:
 
 def _frozen(labels: Sequence[Hashable]) -> Sequence[Hashable]:
     return labels if isinstance(labels, range) else tuple(labels)
-
-
-def _owner(bounds: Ints, items: Ints) -> Ints:
-    return np.searchsorted(bounds, items, side="right") - 1
-
-
-def _column(labels: Sequence[Hashable]) -> NDArray[Any]:
-    """Labels as a flat array, which numpy would not make of tuples by itself."""
-    if all(type(label) is int and abs(label) < 2**63 for label in labels):
-        return np.array(labels, np.int64)
-    return np.fromiter(labels, object, len(labels))

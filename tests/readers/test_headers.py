@@ -43,6 +43,8 @@ def test_a_probability_that_may_be_the_opposite_is_refused(header):
         ({"p": 1, "c": 7, "totalCost": 2}, {"c": "cost"}, "'totalCost' was not"),
         ({"p": 1, "cost": 7, "reward": 2}, {"cost": "cost"}, "'reward' was not"),
         ({"p": 1, "cost_min": 7, "cost_max": 9}, {"cost_min": "cost"}, "'cost_max' was not"),
+        ({"p": 1, "Cost (min)": 7, "Cost (max)": 9}, {"Cost (min)": "cost"}, "max.' was not"),
+        ({"p": 1, "Cost (per km)": 7}, {"Cost (per km)": "cost"}, "whatever 'per km' means"),
         ({"p": 0.5, "prob": 1, "cost": 7}, {"prob": "probability"}, "'p' was not"),
     ],
 )

@@ -78,7 +78,7 @@ def test_stages_end_the_search_of_endless_states():
     assert least_mean(
         build(mdp.to_frame().values.tolist(), start=0, goal=None, stages=10)
     ) == pytest.approx(-2)
-    last = rm.MDP.from_function(walk, start=0, stages=2, terminal_cost={2: -10})
+    last = rm.MDP.from_function(walk, start=0, stages=2, terminal_cost={2: -10, 3: -20})
     assert least_mean(last) == pytest.approx(-0.4 - 3.6)
     with pytest.warns(rm.RiskMDPWarning, match="No goal.*in 2 stages"):
         rm.MDP.from_function(walk, start=0, goal=3, stages=2)
@@ -100,6 +100,15 @@ def crash_table(**options):
     return build(rows, start=0, goal=[1, 2], **options)
 
 
+def crash_function(**options):
+    def successors(s):
+        if s == 1:
+            raise KeyError(s)  # a function need not know its goals
+        return [(a, t, CRASH[a, s, t], FINES[s, a]) for a, t in np.argwhere(CRASH[:, s]).tolist()]
+
+    return rm.MDP.from_function(successors, start=0, goal=[1, 2], **options)
+
+
 def crash_arrays(transitions=CRASH, **options):
     options = options if "reward" in options else {"cost": FINES} | options
     return rm.MDP.from_arrays(transitions, **{"start": 0, "goal": [1, 2], **options})
@@ -110,6 +119,7 @@ def crash_arrays(transitions=CRASH, **options):
     [
         crash_arrays,
         crash_table,
+        crash_function,
         lambda **more: crash_arrays(reward=-by_outcome(FINES), **more),
         lambda **more: crash_arrays(CRASH * [[1], [0], [0]], **more),
     ],

@@ -52,6 +52,7 @@ VARIANTS = {
     "thousands commas": CLEAN.replace("1250.5", '"1,250.5"').replace("1200", '"1,200"'),
     "quoted decimal commas": lines(lambda line: '"' + line.replace(";", '","') + '"', GERMAN),
     "Excel's sep line": "sep=;\n" + GERMAN,
+    "code fence": f"```csv\n{CLEAN}```\n",
     "bars": CLEAN.replace(",", "|"),
     "aligned": CLEAN.replace("go on", '"go on"').replace(",", "   "),
     "title": 'Ward 3, "state" of play\n\nExported; Monday\n' + CLEAN,

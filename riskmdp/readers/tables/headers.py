@@ -162,20 +162,24 @@ class Headers:
                 f"Column {show(text)} of {where} was read as the {role}, whatever "
                 f"{show(qualifier(text))} means. Confirm that with {confirm}, or name another."
             )
-        elif rival := next((t for t in spare if self._rivals(t, role, match)), None):
+        elif rival := next((t for t in spare if self._rivals(t, text, role, match)), None):
             warn(
                 f"Column {show(text)} of {where} was read as the {role}, and {show(rival)} was "
                 f"not. Confirm that with {confirm}, or name the other column there."
             )
 
-    def _rivals(self, other: str, role: str, match: Match) -> bool:
-        """Whether a column with no role could be meant in place of the one that has this role."""
+    def _rivals(self, other: str, text: str, role: str, match: Match) -> bool:
+        """Whether a column with no role could be meant in place of the one with this ``text``."""
         group = next((group for group in self.layout.required if role in group), [role])
         its_role, its_match = self.meaning(other) or ("", Match.QUALIFIED)
         if its_role in group and its_role != role and its_match != Match.WEAK:
             return role not in self.layout.labels  # a cost and a reward
         if match < Match.WITH_UNIT:
-            return match == Match.ALIAS and its_role == role
+            # Beside "Cost (max)", the brackets of "Cost (min)" hold no unit.
+            bare = match == Match.EXACT and stem(text) == "".join(words(text))
+            return (
+                its_role == role and not bare and (match == Match.ALIAS or bool(qualifier(other)))
+            )
         doubtful = {role, *self.layout.rivals.get(role, "").split()}
         return its_role in group or not doubtful.isdisjoint(words(other))
 

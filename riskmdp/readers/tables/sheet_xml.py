@@ -51,7 +51,7 @@ def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Facts]]:
         if path not in members:
             continue
         xml, facts = archive.read(members[path]), Facts()
-        last = {cell[1]: cell[2] for cell in _FILLED.finditer(xml)}  # each column's last row
+        last = dict(_FILLED.findall(xml))  # each column's last row
         facts.height = max(map(int, last.values()), default=0)
         facts.width = max((_column(letters.decode()) + 1 for letters in last), default=0)
         if _FORMULA_OR_ERROR.search(xml):

@@ -66,7 +66,7 @@ class Table:
             return
         positions = np.flatnonzero(empty)
         cells = _written(self.frame.iloc[positions[0]].tolist())
-        advice = "Write it even where it repeats the row above, and delete totals and notes."
+        advice = "Write it even where it repeats the row above. Delete totals, units and notes."
         if not self.from_file:
             advice = (
                 "If pandas took a label such as NA for a missing value, read the file with "
@@ -221,7 +221,7 @@ def tidy(table: Table, titles: Sequence[object], names: Sequence[str | None], wh
 
 def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
     cells = _written(row)
-    if not cells or str(cells[0]).startswith("#" if len(cells) == 1 else "# "):
+    if not cells or str(cells[0]).startswith(("#", "```") if len(cells) == 1 else "# "):
         return True
     return [key(cell) for cell in cells] == header
 

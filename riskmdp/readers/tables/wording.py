@@ -22,7 +22,7 @@ _OTHER_UNITS = (
 )
 _MEASURES = {*_SECONDS, *CURRENCY_CODES.casefold().split("|"), *_OTHER_UNITS.split()}
 # In brackets these say nothing new either: (in 1000 $), (h:mm:ss), (0-1), P(s'|s, a).
-_NOTATION = "in per k thousand thousands million millions us unit units hh mm ss a u x y"
+_NOTATION = "in k thousand thousands million millions us unit units hh mm ss a u x y"
 _IDLE = {*_MEASURES, *_NOTATION.split()}
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]$")
 _PRIME = re.compile(r"^([^'’‘]+)['’′]$")
