@@ -1,25 +1,27 @@
 """The routes that a policy takes, and the nodes at which it turns by what has been spent."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.arrays import Ints
 from ..core.steps import SLIP, worth
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
 from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
-from .canvas import BLUE, ORANGE, Entries, axes, matplotlib, sample, side_legend, text
+from .canvas import BLUE, ORANGE, Entries, annotate, axes, matplotlib, sample, side_legend, text
 from .inputs import part
-from .runs import Traffic, traffic
+from .runs import Counts, Traffic, traffic
 from .scenery import MOST_NAMED, Scene, draw, headings, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_FORKS = 4  # in the legend
+_MOST_FORKS = 3  # in the legend
 _MOST_TURNS = 4  # of one fork
 _FORK: dict[str, Any] = {"marker": "D", "color": ORANGE, "mec": "black", "linestyle": "", "ms": 7}
 
@@ -36,14 +38,14 @@ def routes(
 
     The policy is run up to 1,000 times with a fixed seed. On a graph, a diamond marks each fork: a
     node at which the policy sends runs different ways. If it does so by one total alone, such as
-    the time spent, the legend gives the rule at the four busiest.
+    the time spent, the legend gives the rule at the three busiest.
 
     Args:
         mdp: The model.
         result: A Solution or a Policy.
         positions: ``{state: (x, y)}``. By default the model's own coordinates are used, and a graph
             that has none is laid out by its distances.
-        unit: The unit of the cost, for the legend.
+        unit: The unit of that total, for the legend.
         ax: The axes to draw on; by default those of a new figure.
 
     Returns:
@@ -81,32 +83,46 @@ def routes(
 
 def _draw_forks(ax: "Axes", scene: Scene, table: PolicyTable, seen: Traffic, unit: str) -> Entries:
     model = scene.model
-    strays = {}  # by fork: how often its runs left its busiest way
-    for state, taken in seen.counts.items():
-        times = np.bincount(headings(model, np.array(list(taken))), list(map(len, taken.values())))
-        if np.count_nonzero(times) > 1:
-            strays[state] = times.sum() - times.max()
-    if not strays:
+    if not (forks := _forks(model, seen.counts)):
         return []
-    forks = sorted(strays, key=lambda state: -strays[state])
     (marks,) = ax.plot(*scene.points[forks].T, zorder=3.5, **_FORK)
-    if table.kind != "deterministic" or table.counters or table.stages > 1 or table.discount < 1:
+    if table.counters or table.stages > 1 or table.discount < 1:
         return [(marks, "fork")]
-    entries = [(marks, f"fork, by {text(table.column)} so far")]
-    for state in forks[:_MOST_FORKS]:
+    plan = int(np.argmax([share for share, _ in table.plans]))
+    (share, rules), counts = table.plans[plan], seen.counts[plan]
+    told: Entries = []
+    for state in _forks(model, [counts]):
+        own = rules.rows(np.array([table.index[model.states[state]]]))
+        if len(told) == _MOST_FORKS or (own.probability < 1).any():
+            continue
         name = text(model.states[state], 20)
-        turns = _turns(model, table, state, seen.counts[state], unit * (table.column == "cost"))
-        entries.append((sample(linestyle=""), "\n  ".join([f"at {name}:", *turns])))
+        turns = _turns(model, state, counts[state], own.since, table.step or 1.0, unit)
+        told.append((sample(linestyle=""), "\n  ".join([f"at {name}:", *turns])))
         if len(scene.points) > MOST_NAMED:
-            ax.annotate(name, scene.points[state], (6, 6), textcoords="offset points", fontsize=8)
-    return entries
+            annotate(ax, name, scene.points[state], (-6, 6), "right")
+    title = f"fork, by {text(table.column)} so far" if told else "fork"
+    if told and len(table.plans) > 1:
+        title += f";\nin {share:.0%} of the runs:"
+    return [(marks, title), *told]
+
+
+def _forks(model: Model, plans: list[Counts]) -> list[int]:
+    """The states that runs left in several ways, by how many did not take the busiest one."""
+    times: dict[int, Counter[int]] = defaultdict(Counter)
+    for counts in plans:
+        for state, taken in counts.items():
+            for way, runs in zip(
+                headings(model, np.array(list(taken))), taken.values(), strict=True
+            ):
+                times[state][way] += len(runs)
+    forks = [state for state, ways in times.items() if len(ways) > 1]
+    return sorted(forks, key=lambda state: max(times[state].values()) - times[state].total())
 
 
 def _turns(
-    model: Model, table: PolicyTable, state: int, taken: dict[int, list[float]], unit: str
+    model: Model, state: int, taken: dict[int, list[float]], since: Ints, step: float, unit: str
 ) -> list[str]:
     """A line for each way out of a fork, with the total from which the runs took it."""
-    since = table.plans[0][1].rows(np.array([table.index[model.states[state]]])).since
     ways = headings(model, np.array(list(taken))).tolist()
     begins = sorted(
         (int(since[max(rule - 1, 0)]), way)
@@ -114,7 +130,7 @@ def _turns(
         for rule in np.unique(np.searchsorted(since, np.add(counts, SLIP), "right"))
     )
     turns = [next(same) for _, same in groupby(begins, key=lambda turn: turn[1])]
-    totals = [f"{worth(steps, table.step or 1.0):.5g} {text(unit)}".rstrip() for steps, _ in turns]
+    totals = [f"{worth(steps, step):.5g} {text(unit)}".rstrip() for steps, _ in turns]
     when = [f"below {totals[1]}", *(f"from {total}" for total in totals[1:])]
     lines = [
         f"{moment}, " + ("stay" if way == state else f"to {text(model.states[way], 20)}")

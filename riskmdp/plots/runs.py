@@ -2,9 +2,10 @@
 
 import math
 import random
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,32 +21,34 @@ _MOST_MOVES = 100_000  # no run begins after so many, in all
 _FADED = 0.01  # an endless run is left once a cost would count less than this
 
 
+# By state, then by choice: the policy's count, in its steps, each time that it took that choice.
+Counts: TypeAlias = dict[int, dict[int, list[float]]]
+
+
 @dataclass
 class Traffic:
     """What some runs did."""
 
-    runs: int = 0
+    counts: list[Counts]  # for each plan of the policy
     crossings: Counter[tuple[int, int]] = field(default_factory=Counter)  # runs over each edge
-    # By state, then by choice: the policy's count, in its steps, each time that it was taken.
-    counts: dict[int, dict[int, list[float]]] = field(default_factory=dict)
+    runs: int = 0
 
 
 def traffic(mdp: MDP, policy: Policy) -> Traffic:
     """Run a policy up to 1,000 times."""
     simulate(mdp, policy, 1)  # refuses a policy that does not fit the model, or may never arrive
     model, table = model_of(mdp), table_of(policy).lean
-    full, draws, robot = model.full, random.Random(0), policy.controller(seed=1)
+    full, draws = model.full, random.Random(0)
+    robots = [Controller(replace(table, plans=[(1.0, rules)]), seed=1) for _, rules in table.plans]
     steps = count(full.columns[table.column], table.step or 1.0, table.rounding)
     starts = np.flatnonzero(full.start)
-    seen, moves = Traffic(), 0
+    seen, moves = Traffic(counts=[{} for _ in robots]), 0
     while seen.runs < _MOST_RUNS and moves < _MOST_MOVES:
-        start, counted, crossed = (
-            int(draws.choices(starts, full.start[starts].tolist())[0]),
-            0.0,
-            set(),
-        )
-        for state, choice, outcome in _run(model, robot, start, draws):
-            seen.counts.setdefault(state, defaultdict(list))[choice].append(counted)
+        (plan,) = draws.choices(range(len(robots)), [share for share, _ in table.plans])
+        (start,) = draws.choices(starts.tolist(), full.start[starts].tolist())
+        counted, crossed = 0.0, set()
+        for state, choice, outcome in _run(model, robots[plan], start, draws):
+            seen.counts[plan].setdefault(state, {}).setdefault(choice, []).append(counted)
             if full.target[outcome] != state:
                 crossed.add((state, int(full.target[outcome])))
             counted, moves = counted + float(steps[outcome]), moves + 1

@@ -2,11 +2,13 @@
 
 import math
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import riskmdp as rm
+from riskmdp.policies.policy import table_of
 from tests.support import ROOT
 
 from .support import arrows, legend
@@ -89,3 +91,18 @@ def test_a_deployment_has_forks_too(hospital, averse, neutral):
     )
     assert [averse.policy.controller().act("lobby", t)[0] for t in (4, 5)] == ["ramp", "lift"]
     assert legend(rm.plots.routes(hospital, neutral))[2:] == ["start", "goal"]
+
+
+def test_a_mixture_of_plans_shows_the_rule_of_the_likeliest():
+    mdp = roads()
+    turning, direct = (table_of(rm.solve(mdp, aim).policy) for aim in (rm.Exceeds(9), rm.Mean()))
+
+    def words(share):
+        plans = [(share, turning.plans[0][1]), (1 - share, direct.plans[0][1])]
+        return legend(rm.plots.routes(mdp, rm.Policy(replace(turning, plans=plans))))[4:]
+
+    assert words(0.7) == [
+        "fork, by cost so far;\nin 70% of the runs:",
+        "at fork:\n  below 3, to sure\n  from 3, to b",
+    ]
+    assert words(0.3) == ["fork"]
