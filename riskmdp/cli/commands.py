@@ -36,7 +36,13 @@ def solve(options: Namespace) -> None:
     )
     neutral = rm.solve(mdp, rm.Mean(), limits=limits)
     facts, distributions = compare(
-        mdp, solution, neutral, constraints=constraints, tau=tau, deadline=options.deadline
+        mdp,
+        solution,
+        neutral,
+        constraints=constraints,
+        tau=tau,
+        deadline=options.deadline,
+        limits=limits,
     )
     try:
         write_files(options, solution.policy, dict(zip(NAMES, distributions, strict=True)), tau)

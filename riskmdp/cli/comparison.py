@@ -10,6 +10,7 @@ from ..measures.deadlines import Exceeds
 from ..measures.distribution import Distribution, law_of
 from ..methods.solution import Solution, distributions_of
 from ..model.mdp import MDP
+from ..support.limits import Limits
 from .figures import deep_enough, only_a_bound
 
 
@@ -28,12 +29,13 @@ def compare(
     constraints: Sequence[Constraint],
     tau: float,
     deadline: float | None,
+    limits: Limits,
 ) -> Comparison:
     """Both policies' figures at a level and a deadline."""
     # VaR lies within the far tail, or is rounded up, just when AVaR is.
     shown: dict[str, Measure] = {"value_at_risk": AVaR(tau), "avar": AVaR(tau)}
     shown |= {} if deadline is None else {"exceeds": Exceeds(deadline)}
-    distributions = [deep_enough(mdp, one, shown.values()) for one in (solution, neutral)]
+    distributions = [deep_enough(mdp, one, shown.values(), limits) for one in (solution, neutral)]
 
     def figures(one: Solution, costs: Distribution) -> dict[str, Any]:
         law = law_of(costs)  # which gives a bound without the warning, as it is marked here

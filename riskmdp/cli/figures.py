@@ -3,27 +3,36 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from ..analysis.evaluation import evaluate
-from ..core.law import Law
+from ..analysis.evaluation import assess
+from ..core.law import Depth, Law
 from ..errors import TooLargeError
 from ..measures.base import Measure, sum_of
 from ..measures.distribution import Distribution, law_of
 from ..measures.terms import Term
 from ..methods.solution import Solution
-from ..model.mdp import MDP
+from ..model.mdp import MDP, model_of
+from ..policies.policy import table_of
+from ..support.limits import Limits
 
+_NEVER = 1e-9  # a chance of missing a deadline that is not worth another evaluation
 _NOISE = 1e-10  # of a mean, relative to what is paid and gained in all
 
 
-def deep_enough(mdp: MDP, solution: Solution, shown: Iterable[Measure]) -> Distribution:
-    """The distribution of the cost. A solve follows the runs only as far as its own terms need."""
-    law = law_of(solution.distribution)
-    if any(_in_tail(term, law) for measure in shown for term in sum_of(measure).terms):
-        with suppress(TooLargeError):
-            deeper = evaluate(mdp, solution.policy)
-            if law_of(deeper).tail.mass < law.tail.mass:
-                return deeper
-    return solution.distribution
+def deep_enough(
+    mdp: MDP, solution: Solution, shown: Iterable[Measure], limits: Limits
+) -> Distribution:
+    """The distribution of the cost, followed as far as these measures need and the limits allow.
+
+    A solve follows the runs only as far as its own terms need.
+    """
+    law, depth = law_of(solution.distribution), Depth()
+    with suppress(TooLargeError):
+        for term in (term for measure in shown for term in sum_of(measure).terms):
+            depth = depth.join(term.depth)
+            if _in_tail(term, law) and not (term.is_probability and law.tail.mass < _NEVER):
+                profile = assess(model_of(mdp), table_of(solution.policy), {"cost": depth}, limits)
+                law = profile.laws["cost"]
+    return Distribution(law, solution.expected())
 
 
 def only_a_bound(measure: Measure, distributions: Mapping[str, Distribution]) -> bool:

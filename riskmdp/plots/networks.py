@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import groupby
+from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -97,9 +98,11 @@ def _draw_forks(ax: "Axes", scene: Scene, table: PolicyTable, seen: Traffic, uni
             continue
         name = text(model.states[state], 20)
         turns = _turns(model, state, counts[state], own.since, table.step or 1.0, unit)
+        if len(scene.points) > MOST_NAMED:  # the nodes bear no names, which would overlap
+            letter = ascii_uppercase[len(told)]
+            annotate(ax, letter, scene.points[state], (0, 8), "center")
+            name = f"{letter} ({name})"
         told.append((sample(linestyle=""), "\n  ".join([f"at {name}:", *turns])))
-        if len(scene.points) > MOST_NAMED:
-            annotate(ax, name, scene.points[state], (-6, 6), "right")
     title = f"fork, by {text(table.column)} so far" if told else "fork"
     if told and len(table.plans) > 1:
         title += f";\nin {share:.0%} of the runs:"

@@ -4,8 +4,6 @@ import math
 
 import pytest
 
-from riskmdp.core.law import Depth
-
 from .support import HOSPITAL, table
 
 ALL = ["value_at_risk", "avar", "exceeds"]
@@ -40,17 +38,13 @@ def test_a_discounts_bracket_is_marked_and_an_exact_objective_is_not(shell):
     assert facts["value"] == pytest.approx(1) and facts["upper_bounds"] == ALL[:2]
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    """As on a large model, a solve runs out of work before it has followed the tail."""
-    defaults = Depth._field_defaults | {"work": 1}
-    monkeypatch.setattr(Depth.__new__, "__defaults__", tuple(defaults.values()))
-
-
-def test_one_policy_gets_the_same_figures_in_both_columns(shell, impatient):
-    facts = shell.json(*table("a,go,a,0.999,1", "a,go,b,0.001,1"), "--deadline", "5000")
-    quantile = math.ceil(math.log(0.05, 0.999))
-    meant = quantile, quantile + 0.999**quantile / 0.001 / 0.05, 0.999**5000
+def test_one_policy_gets_the_same_figures_in_both_columns(shell):
+    """A tenth of the runs wait for two million steps, further than a solve for the mean looks."""
+    stay = 0.9999995
+    rows = "a,go,b,0.9,0", "a,go,c,0.1,0", f"c,go,c,{stay},1", "c,go,b,0.0000005,1"
+    facts = shell.json(*table(*rows), "--objective", "Mean()", "--deadline", "1e6")
+    quantile = math.ceil(math.log(0.5, stay))
+    meant = quantile, quantile + 2 * stay**quantile / (1 - stay), 0.1 * stay**1e6
     for side in facts, facts["risk_neutral"]:
         assert [side[key] for key in ALL] == pytest.approx(meant)
         assert side["upper_bounds"] == []
