@@ -55,7 +55,7 @@ class MDP:
             self._model = Model.of(states, actions, full, ending or {})
         except ModelError as error:
             raise ModelError(f"{error} {doubts}".strip()) from None
-        self._model.places = rows.places
+        self._model.places, self._model.skipped = rows.places, rows.skipped
         if doubts:
             warn(doubts)
         if lost := unpaid(rows.on_goals, states, full, self._model.clock, ending or {}):

@@ -37,6 +37,7 @@ class Rows:
     on_goals: dict[int, float] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  # warnings that may also explain a dead end
     places: Places | None = None  # where the states lie, if the source says
+    skipped: dict[str, str] = field(default_factory=dict)  # columns that are no resources: why
 
 
 def free_name(name: str, taken: Container[str]) -> str:

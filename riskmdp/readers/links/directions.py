@@ -76,12 +76,21 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
 def _twins(links: Links) -> dict[str, str]:
     """The columns that have another for the way back, as cost has reverse_cost."""
     named = {key(title): name for name, title in links.titles.items()}
-    return {
+    twins = {
         name: named[twin]
         for text, name in named.items()
         for twin in (f"reverse{text}", f"{text}reverse")
         if twin in named and name not in ("source", "target")
     }
+    lone = [named[text] for text in ("reversetime", "reversecost") if text in named]
+    if lone and not any(_is_cost(links, name) for name in twins):
+        twins["time"] = lone[0]
+        warn(
+            f"Column {show(lone[0])} was read as the {show(links.titles['time'])} of the way back. "
+            f"If it is, name it 'reverse_{links.titles['time']}'; if not, leave it out with "
+            f"columns={{{show(lone[0])}: None}}."
+        )
+    return twins
 
 
 def _is_cost(links: Links, name: str) -> bool:
@@ -106,6 +115,9 @@ def _ways_of(
     if priced is not None:  # as in pgRouting, a cost below 0 closes its direction
         ahead = ~(links.table.numbers(priced, links.every(), strict=False) < 0)
         back = is_amount(links.table.numbers(twins[priced], links.every()))
+        for name in (name for name in links.titles if key(name) in _ONEWAY_HEADERS):
+            codes, said = _said(links, name)
+            back &= ~np.isin(said, _YES.split())[codes]
         return AHEAD * ahead + BACK * (back & (two_way is None)), ""
     return _flagged(links, (*_FLAGS, *_MAY_NAME)) if two_way is None else (np.full(size, AHEAD), "")
 
@@ -125,10 +137,16 @@ def _flagged(links: Links, headers: tuple[str, ...]) -> tuple[Ints, str]:
     return found[0] if found else (np.full(len(links.source), AHEAD), "")
 
 
-def _read_flags(links: Links, name: str, header: str) -> Ints | None:
+def _said(links: Links, name: str) -> tuple[Ints, list[str]]:
+    """Each row's index into the distinct words of a column. The last is "", for an empty cell."""
     codes, cells = factorize(links.table.frame[name])
-    said = [*("-1" if spelling(cell) == "-1" else key(spelling(cell)) for cell in cells), ""]
-    marked = {text for text, cell in zip(said, cells, strict=False) if str(cell).strip()}
+    texts = map(spelling, cells)
+    return codes, [*(text if text == "-1" else key(text) or text for text in texts), ""]
+
+
+def _read_flags(links: Links, name: str, header: str) -> Ints | None:
+    codes, said = _said(links, name)
+    marked = set(said) - {""}
     if not marked or (header in _MAY_NAME and BOTH not in map(_NAMED.get, marked)):
         return None
     known = _FLAGS.get(header, _NAMED | {"": AHEAD})
@@ -137,7 +155,7 @@ def _read_flags(links: Links, name: str, header: str) -> Ints | None:
     ways = np.array([known.get(text, 0) for text in said])[codes]
     if (odd := np.flatnonzero(ways == 0)).size:
         raise ModelError(
-            f"Column {show(links.titles[name])} holds {show(cells.iloc[codes[odd[0]]])} "
+            f"Column {show(links.titles[name])} holds {show(links.table.frame[name].iloc[odd[0]])} "
             f"({links.table.place(odd[:1])}), which does not say which way the link runs. Write "
             f"{'directed or undirected' if header in _MAY_NAME else 'yes or no'}, or give "
             "two_way=False to take each row as one direction."

@@ -63,8 +63,8 @@ class Trip:
             goal=self.goal,
             place=lambda members: links.table.place(row[members]),
             places=links.places,
+            skipped=skipped,
         )
-        rows.skipped = skipped
         rows.doubts = self._one_way_doubt() + misspelt(rows, sinks_are_usual=True)
         return rows
 

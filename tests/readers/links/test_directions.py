@@ -101,6 +101,14 @@ def test_reverse_cost_has_its_own_time_and_closes_a_direction_if_below_0(read):
 
 
 @each_reader
+def test_a_reverse_cost_beside_other_columns(read):
+    frame = table("from,to,time,reverse_cost", *((*link, 0) for link in ONE_WAY))
+    with pytest.warns(rm.RiskMDPWarning, match="'reverse_cost' was read as the 'time' of the way"):
+        mdp = read(frame.assign(oneway=["yes", "yes", "no"]), **ENDS)
+    assert arcs(mdp) == sorted([*ONE_WAY, ("b", "c", 0)])
+
+
+@each_reader
 def test_two_way_gives_the_undirected_shortest_path(read):
     nx = pytest.importorskip("networkx")
     for seed in range(5):

@@ -76,3 +76,11 @@ def test_a_gap_in_a_resource_is_named(read):
     frame = table("from,to,time,toll", ("a", "b", 1, 2), ("b", "c", 1, None), ("a", "c", 3, 1))
     with pytest.warns(rm.RiskMDPWarning, match=r"empty \(edge \('b', 'c'\)\)"):
         read(graph_of(frame), **ENDS)
+
+
+@each_reader
+@pytest.mark.parametrize(("cell", "fault"), [(None, "is empty"), (-2, "holds -2")])
+def test_a_column_that_is_no_resource_says_why_when_it_is_used(read, cell, fault):
+    frame = table("from,to,time,toll", ("a", "b", 1, 2), ("b", "c", 1, cell))
+    with pytest.raises(rm.ModelError, match=rf"'toll' is not a resource.*{fault} \(row 1\)"):
+        rm.solve(read(frame, **ENDS), rm.Mean(), constraints=[rm.Mean("toll") <= 5])

@@ -112,6 +112,19 @@ def test_sums_of_gamma_links_match_their_closed_form(links, points):
         assert avar(mdp, tau, tol=5e-4) == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("links", "error"), [(100, 2e-4), (1_000, 1e-3), (10_000, 3e-3), (10_001, 0.015)]
+)
+def test_one_link_is_as_accurate_as_the_manual_says(links, error):
+    frame = pd.DataFrame({"from": range(links), "to": links, "mean": 1, "std": 0.3})
+    mdp = rm.road_network(frame, start=0, goal=links, family="lognormal")
+    link, sigma = mdp.to_frame().query("state == 0"), np.sqrt(np.log1p(0.3**2))
+    for tau in np.linspace(0.5, 0.99, 99):
+        exact = stats.norm.cdf(sigma - stats.norm.ppf(tau)) / (1 - tau)
+        found = tail_mean(link["cost"].to_numpy(), link["probability"].to_numpy(), tau)
+        assert found == pytest.approx(exact, rel=error)
+
+
 def test_other_scipy_laws():
     for law, mean in [
         (stats.uniform(2, 4), 4),
