@@ -6,13 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import owners
 from ..errors import ModelError, warn
 from ..readers.frames import OUTCOMES, table_rows
 from ..readers.functions import function_rows
 from ..readers.matrices import matrix_rows
 from ..readers.quantecon import discrete_dp_arrays, is_discrete_dp
-from ..readers.reach import beyond_stages
 from ..readers.record import COLUMNS, Rows
 from ..readers.tables import table
 from ..readers.tables.headers import Headers
@@ -99,7 +97,8 @@ class MDP:
             ('a', 'b')
         """
         cells = table.from_frame(frame, Headers(OUTCOMES, columns))
-        return cls(table_rows(cells, start, goal, stages_of(ending)), ending)
+        may_fail = ending.get("failure_cost") is not None
+        return cls(table_rows(cells, start, goal, stages_of(ending), may_fail), ending)
 
     @classmethod
     @takes_ending
@@ -230,10 +229,7 @@ class MDP:
     @property
     def dead_ends(self) -> tuple[Hashable, ...]:
         """The states from which no policy is sure to reach a goal. Solutions never risk them."""
-        full, dead = self._model.full, self._model.dead
-        if dead.any() and (stages := self._model.clock.stages):
-            dead = dead & ~beyond_stages(owners(full.spans), full.target, full.start, stages)
-        return tuple(self._model.states[x] for x in np.flatnonzero(dead).tolist())
+        return tuple(self._model.states[x] for x in np.flatnonzero(self._model.dead_ends).tolist())
 
     def to_frame(self) -> pd.DataFrame:
         """The model as a table that ``from_frame`` reads, grouped by state and action.

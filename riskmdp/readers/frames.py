@@ -38,8 +38,11 @@ OUTCOMES = Layout(
 )
 
 
-def table_rows(table: Table, start: Any, goal: Any, stages: int | None = None) -> Rows:
-    """Read the outcomes in a table that has the layout ``OUTCOMES``."""
+def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail: bool) -> Rows:
+    """Read the outcomes in a table that has the layout ``OUTCOMES``.
+
+    A state needs no rows if only the last of the ``stages`` enters it, or if a run ``may_fail``.
+    """
     (source, target), states = table.labels("state", "next_state")
     table.refuse_empty("state", source < 0)
     # A tuple as the start shows that pandas.read_csv has turned this table's tuples into text.
@@ -83,5 +86,5 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None = None) -
         place=table.place, negated=negated, remedy=LEAVE_OUT,
     )  # fmt: skip
     rows.on_goals = costs_on_goals(source, target, columns["cost"], goals)
-    rows.doubts = misspelt(rows, stages=stages)
+    rows.doubts = misspelt(rows, sinks_are_usual=may_fail, stages=stages)
     return rows

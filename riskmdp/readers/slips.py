@@ -45,7 +45,7 @@ def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = Non
             )
     if len(sinks) > _MOST_NAMED and not sinks_are_usual:
         doubts.append(f"So are {len(sinks) - _MOST_NAMED:,} more states.")
-    if doubts:
+    if doubts and not sinks_are_usual:
         doubts.append(
             "No policy takes an action that risks a dead end. If that is meant, give the state a "
             "row that leads back to itself."

@@ -295,3 +295,13 @@ def test_a_number_in_a_column_of_text_gets_a_warning_unless_it_is_quoted(read):
     with pytest.warns(rm.RiskMDPWarning, match=r"1,200 \(row 4\)"):
         read(text + "200")
     assert costs(read(text + '"200"')) == [5, 5, 1]
+
+
+def test_money_that_may_have_spilt_into_a_resource_or_a_label(read):
+    text = f"{HEAD},energy\ndock,a,ward,1,$950,{{}}\ndock,b,ward,1,$1,{{}}"
+    for rest in ("200", "050"):
+        with pytest.warns(rm.RiskMDPWarning, match=rf"\$1,{rest} \(row 3\)"):
+            read(text.format(3, rest))
+    assert costs(read(text.format(3, 20))) == costs(read(text.format(300, 200))) == [950, 1]
+    with pytest.raises(rm.ModelError, match=r"\$1,200 \(row 2\)"):
+        read("cost,state,action,to,p,notes\n$1,200,dock,a,ward,1")

@@ -97,3 +97,9 @@ def test_a_state_that_is_one_letter_off_gets_a_warning(slip):
 def test_a_state_that_is_merely_out_of_reach_gets_none(pair):
     rows = [("start", "go", pair[0], 1, 1), *((room, "go", "goal", 1, 1) for room in pair)]
     assert set(pair) <= set(build(rows).states)
+
+
+def test_with_a_failure_cost_a_state_needs_no_rows_unless_it_looks_misspelt():
+    assert "pit" in build([*ROWS, ("hall", "jump", "pit", 1, 1)], failure_cost=9).goals
+    with pytest.warns(rm.RiskMDPWarning, match="Did you mean 'goal'"):
+        build([*ROWS, ("hall", "jump", "gaol", 1, 1)], failure_cost=9)

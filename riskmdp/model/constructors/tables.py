@@ -51,4 +51,5 @@ def read_table(
         ('done',)
     """
     table = read_file(path, Headers(OUTCOMES, columns), sheet, encoding, decimal)
-    return MDP(table_rows(table, start, goal, stages_of(ending)), ending)
+    may_fail = ending.get("failure_cost") is not None
+    return MDP(table_rows(table, start, goal, stages_of(ending), may_fail), ending)

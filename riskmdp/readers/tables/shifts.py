@@ -13,6 +13,7 @@ from .cells import is_blank, is_gap
 from .wording import stem
 
 _NOTES = re.compile(r"(note|comment|remark|description|memo)s?")
+_WHOLE_MONEY = re.compile(r"\D+\d{1,3}")
 _MOST_SUSPECTS = 100
 _SAMPLE = 1_000
 
@@ -67,28 +68,40 @@ def too_long(name: str, row: object, width: int, separator: str) -> ModelError:
 def question_split_numbers(
     frame: pd.DataFrame, titles: Sequence[str], labels: Container[int], data: bytes, name: str
 ) -> None:
-    """Find a number such as $1,200 whose second half has pushed a number into a column of text."""
+    """Find a number such as $1,200 whose second half has pushed the cells after it along."""
     for i in range(1, len(titles)):
-        if i in labels or i - 1 in labels:
+        if i in labels:
             continue
-        suspects = _strays(frame[i], titles[i])
+        strays = _strays(frame[i], titles[i])
+        suspects = strays or _after_money(frame[i - 1], frame[i])
         lines = data.split(b"\n", suspects[-1]) if suspects else []
         for row in suspects:
-            line = lines[row - 1].decode()
-            cells = re.sub(r'"[^"]*"', '""', line).split(",")
-            if line.startswith("#") or not (
-                found := _split_number(cells[: i + 1], labels, titles[i])
-            ):
+            cells = re.sub(r'"[^"]*"', '""', lines[row - 1].decode()).split(",")
+            found = _split_number(cells[: i + 1], labels, titles[i])
+            if not found or cells[0].startswith("#"):
                 continue
             problem = (
-                f"In {name}, {found} (row {row}) may be one number that its comma has split, since "
-                f"a number stands in the column {titles[i]!r}. If so, put quotation marks around "
-                "it. If not, put them around the cell in that column."
+                f"In {name}, {found} (row {row}) may be one number that its comma has split, which "
+                f"would have moved a cell into the column {titles[i]!r}. If so, put quotation "
+                "marks around the number. If not, put them around its second part."
             )
-            if numbers.currency(found) or any(map(str.strip, cells[len(titles) :])):
+            if strays and (numbers.currency(found) or any(map(str.strip, cells[len(titles) :]))):
                 raise ModelError(problem)
             warn(problem)
             return
+
+
+def _after_money(left: pd.Series, right: pd.Series) -> list[int]:
+    """The first rows in which whole money, such as $1, has a number after it that could be the
+    rest. Where most rows are like that, it is the way of the table."""
+    if is_numeric_dtype(left) or not is_numeric_dtype(right):
+        return []
+    if not any(map(numbers.currency, left.iloc[:_MOST_SUSPECTS])):
+        return []
+    if 2 * right.between(100, 999).sum() > len(right) > 1:
+        return []
+    short = [cell for cell in left.unique().tolist() if _WHOLE_MONEY.fullmatch(str(cell))]
+    return left.index[left.isin(short) & (right < 1000)][:_SAMPLE].tolist()
 
 
 def _strays(column: pd.Series, title: str) -> list[int]:
@@ -108,12 +121,11 @@ def _strays(column: pd.Series, title: str) -> list[int]:
 def _split_number(cells: Sequence[str], labels: Container[int], title: str) -> str:
     """Two cells in a row that look like the halves of one number, joined; or ""."""
     for i in range(len(cells) - 1, 0, -1):
-        if i in labels or i - 1 in labels:
-            break
         joined = f"{cells[i - 1]},{cells[i]}".strip()
-        # Two plain numbers side by side are usual, so outside of notes only thousands and money
-        # count.
-        shape = r"\d,\d\d" if numbers.currency(joined) else r"(?<![\d.])\d{1,3},\d{3}(?!\d)"
+        if i - 1 in labels or (i in labels and not numbers.currency(joined)):
+            continue
+        # Two numbers side by side are usual, so only thousands count, and cents before a currency.
+        shape = r"(?<![\d.])\d{1,3},(\d{3}(?!\d)|\d\d ?[^\d.%eE/ ])"
         if i == len(cells) - 1 and _NOTES.fullmatch(stem(title)):
             shape = r"\d,\d"
         if re.search(shape, joined) and _is_number(joined):
