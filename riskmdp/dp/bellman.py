@@ -1,220 +1,254 @@
 """The Bellman kernel, which fills the layers of a table."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from .runner import DONE, STOP, inner, kernel
-from .settle import NOTHING, TIE, settle
+from ..core.arrays import Floats, Ints, ShortInts
+from .backups import Costs, backup, backup_run, backup_with_mean
+from .compiling import inline, inner, kernel, signed, unsigned
+from .component import NOTHING, TIE, Component
+from .policy_iteration import optimise
+from .rings import Rings, cell_of
+from .runner import DONE, STOP
 from .table import Table
 
-ONE = np.uint64(1)
-RUN = 4  # the fewest layers that are worth filling at once
+SHORT_RUN = 4  # fewer layers than this are filled one by one
+LONG_RUN = 16  # from so many on, it pays to rule a choice out by its last layer
+
+
+class Choices(NamedTuple):
+    """The choices made so far. Each change is a row of ``log``: state, spare budget, choice."""
+
+    pick: Ints  # per place: the table's choice in its latest layer, or -1 at a goal
+    log: ShortInts
+    logged: Ints  # one number: the rows in use
+
+
+class Starts(NamedTuple):
+    """Where runs begin. One that begins there has the spare budget t - offset in layer t."""
+
+    place: Ints
+    offset: Ints
+    probability: Floats
+
+
+class _Run(NamedTuple):
+    """Room for one state's layers: the best so far, and a rival choice."""
+
+    value: Floats
+    mean: Floats
+    pick: Ints
+    rival: Floats
+    rival_mean: Floats
 
 
 @kernel
 def fill(
     table: Table,
-    cells: Floats,
-    pick: Ints,
-    groups: Ints,
-    slope: float,
-    terminal: Floats,
-    first: int,
-    last: int,
+    runs: ShortInts,
     block: int,
-    start: Ints,
-    start_weight: Floats,
+    costs: Costs,
+    rings: Rings,
+    made: Choices,
+    first: int,
+    starts: Starts,
     curve: Floats,
-    log: Any,
     signal: Ints,
-) -> tuple[int, Any]:
-    """Fill the layers first..last, or as many as ``log`` is sure to have room for.
+) -> tuple[int, int]:
+    """Fill a layer for each row of ``curve``, from ``first`` on, while the log has room.
 
-    Layers are taken ``block`` at a time, group after group, which keeps a group's rings in the
-    cache: no state looks fewer than ``block`` layers back at a later group. A row of ``groups``
-    holds a group's first state and the fewest layers, but 0, that it looks back at itself. A goal's
-    value is ``terminal[r]``. ``curve[t - first]`` gets the value at the start, whose states have
-    their through, home and mask in the rows of ``start``. Each change of choice goes into ``log``
-    as (choice, r). Returns the number of layers filled and of changes.
+    A row gets the value and the mean at the start. Returns the number of layers filled;
+    and -1, or else a place from which the choices now lead into a closed class that gains.
     """
-    through, home, mask, knot, choices, choice, _, outcomes, probability, wake, _, _ = table
-    # Flat arrays and unsigned indices spare numba a product and a test at each access.
-    flat, running, ring = cells.ravel(), table.running.ravel(), table.ring.ravel()
-    changes, low, scratch = np.int64(0), first, np.empty(4 * block)
-    while low <= last and changes + block * len(pick) <= len(log) and not signal[STOP]:
-        high = min(low + block, last + 1)
-        for g in range(len(groups) - 1):
-            for begin in range(low, high, groups[g, 1]):
-                end, p = min(begin + groups[g, 1], high), groups[g, 0]
-                while p < groups[g + 1, 0]:
-                    at = np.uint64(p)
-                    t, p = max(begin, through[at] + 1), knot[at]
-                    if p > np.int64(at) + 1:
-                        for layer in range(t, end):
-                            changes = _fill_knot(
-                                table, cells, pick, np.int64(at), layer, slope, log, changes, signal
-                            )
-                        continue
-                    if end - t >= RUN and _hold(
-                        table, flat, np.int64(at), pick[at], t, end, slope, scratch
-                    ):
-                        continue
-                    while t < end:
-                        r, held = t - through[at], np.uint64(pick[at])
-                        chosen = held
-                        best = best_mean = kept = kept_mean = np.inf
-                        c, e = np.uint64(choices[at]), np.uint64(outcomes[np.uint64(choices[at])])
-                        while c < np.uint64(choices[at + ONE]):
-                            q, mean = running[c + c], running[c + c + ONE]
-                            while True:
-                                there = t - wake[e]
-                                slot = 1 + (there & ring[e + e + ONE]) if there > 0 else 0
-                                cell = np.uint64(2 * (ring[e + e] + slot))
-                                q += probability[e] * (flat[cell] - slope * min(there, 0))
-                                mean += probability[e] * flat[cell + ONE]
-                                e += ONE
-                                if e == np.uint64(outcomes[c + ONE]):
-                                    break
-                            if c == held:
-                                kept, kept_mean = q, mean
-                            elif _better(q, mean, best, best_mean):
-                                best, best_mean, chosen = q, mean, c
-                            c += ONE
-                        if pick[at] < 0:
-                            kept, kept_mean = terminal[min(r, len(terminal) - 1)], 0.0
-                        elif chosen != held and _better(best, best_mean, kept, kept_mean):
-                            kept, kept_mean, pick[at] = best, best_mean, chosen
-                            log[changes, 0], log[changes, 1] = choice[chosen], r
-                            changes += 1
-                        cell = np.uint64(2 * (home[at] + 1 + (r & mask[at])))
-                        flat[cell], flat[cell + ONE] = _normal(kept), kept_mean
-                        t += 1
+    ring, value, mean = rings
+    room = _Run(
+        np.empty(block),
+        np.empty(block),
+        np.empty(block, np.int64),
+        np.empty(block),
+        np.empty(block),
+    )
+    low, end, most = first, first + len(curve), block * len(made.pick)
+    while low < end and made.logged[0] + most <= len(made.log) and not signal[STOP]:
+        high = min(low + block, end)
+        trapped = _fill_block(table, runs, costs, rings, made, low, high, room, signal)
+        if trapped >= 0:
+            return low - first, trapped
         for t in range(low, high):
-            for i in range(len(start)):
-                r = t - start[i, 0]
-                cell = np.uint64(start[i, 1] + (1 + (r & start[i, 2]) if r > 0 else 0))
-                curve[t - first, 0] += start_weight[i] * (cells[cell, 0] - slope * min(r, 0))
-                curve[t - first, 1] += start_weight[i] * cells[cell, 1]
+            for i in range(len(starts.place)):
+                r, weight = t - starts.offset[i], starts.probability[i]
+                cell = cell_of(ring, starts.place[i], r)
+                curve[t - first, 0] += weight * (value[cell] - costs.slope * min(r, 0))
+                curve[t - first, 1] += weight * mean[cell]
         low = high
         signal[DONE] = low - first
-    return low - first, changes
+    return low - first, -1
+
+
+@inline
+def _fill_block(
+    table: Table,
+    runs: ShortInts,
+    costs: Costs,
+    rings: Rings,
+    made: Choices,
+    low: int,
+    high: int,
+    room: _Run,
+    signal: Ints,
+) -> int:
+    ring, terminal = rings.ring, costs.terminal
+    for i in range(len(runs)):
+        p = signed(runs[i, 0])
+        own = ring[unsigned(p)]
+        begin = max(low + signed(runs[i, 1]) - own["offset"], 1)
+        end = min(min(low + signed(runs[i, 2]), high) - own["offset"], own["last"] + 1)
+        if begin >= end:
+            continue
+        if table.component_end[unsigned(p)] > p + 1:
+            for r in range(begin, end):
+                trapped = _fill_component(table, costs, rings, made, p, r, signal)
+                if trapped >= 0:
+                    return trapped
+        elif made.pick[unsigned(p)] < 0:
+            for r in range(begin, end):
+                _store(rings, p, r, terminal[min(r, len(terminal) - 1)], 0.0)
+        elif end - begin < SHORT_RUN:
+            for r in range(begin, end):
+                _fill_cell(table, costs, rings, made, p, r)
+        else:
+            _fill_run(table, costs, rings, made, p, begin, end - begin, room)
+    return -1
+
+
+@inline
+def _fill_cell(table: Table, costs: Costs, rings: Rings, made: Choices, p: int, r: int) -> None:
+    """Only the choice held, and one that ties with it or beats it, need their means."""
+    held = chosen = made.pick[unsigned(p)]
+    best, best_mean = backup_with_mean(table, costs, rings, held, r)
+    for c in range(signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])):
+        if c != held and _rivals(backup(table, costs, rings, c, r), best):
+            value, mean = backup_with_mean(table, costs, rings, c, r)
+            if _beats(value, mean, best, best_mean):
+                best, best_mean, chosen = value, mean, c
+    _store(rings, p, r, best, best_mean)
+    _choose(table, made, p, r, chosen)
+
+
+@inline
+def _fill_run(
+    table: Table, costs: Costs, rings: Rings, made: Choices, p: int, r: int, count: int, room: _Run
+) -> None:
+    """The same for ``count`` layers at once."""
+    value, mean, pick, rival, rival_mean = room
+    held, beaten, ring, slope = made.pick[unsigned(p)], False, rings.ring, costs.slope
+    backup_run(table, ring, rings.value, costs.running, slope, held, r, count, value)
+    backup_run(table, ring, rings.mean, costs.tie, 0.0, held, r, count, mean)
+    for c in range(signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])):
+        if c == held:
+            continue
+        if costs.falling and count >= LONG_RUN:
+            least = backup(table, costs, rings, c, r + count - 1)
+            if least - 1e-9 * abs(least) - NOTHING > value[0]:
+                continue
+        backup_run(table, ring, rings.value, costs.running, slope, c, r, count, rival)
+        near = False
+        for i in range(count):
+            near |= _rivals(rival[i], value[i])
+        if near:
+            backup_run(table, ring, rings.mean, costs.tie, 0.0, c, r, count, rival_mean)
+            for i in range(count):
+                if _beats(rival[i], rival_mean[i], value[i], mean[i]):
+                    for j in range(0 if beaten else count):
+                        pick[j] = held
+                    value[i], mean[i], pick[i], beaten = rival[i], rival_mean[i], c, True
+    home, mask = ring[unsigned(p)]["home"] + 1, ring[unsigned(p)]["mask"]
+    for i in range(count):
+        cell = unsigned(home + ((r + i) & mask))
+        rings.value[cell], rings.mean[cell] = _normal(value[i]), mean[i]
+    for i in range(count if beaten else 0):
+        _choose(table, made, p, r + i, pick[i])
 
 
 @inner
-def _better(value: float, mean: float, other: float, other_mean: float) -> bool:
-    margin = TIE * abs(value) + NOTHING
-    return (value + margin < other) | ((value - margin <= other) & (mean + TIE * mean < other_mean))
+def _fill_component(
+    table: Table, costs: Costs, rings: Rings, made: Choices, low: int, r: int, signal: Ints
+) -> int:
+    """Fill one layer of the component that begins at ``low``. Its states have the same offset."""
+    _, component_end, choices, _, _, outcomes, target, probability, detour = table
+    (ring, values, means), (running, running_tie, slope, _, _) = rings, costs
+    high = signed(component_end[low])
+    first, last, n = signed(choices[low]), signed(choices[high]), high - low
+    size = outcomes[last] - outcomes[first]
+    bounds, spans = np.zeros(n + 1, np.int64), np.zeros(last - first + 1, np.int64)
+    to, chance, leak = np.empty(size, np.int64), np.empty(size), np.zeros(last - first)
+    paid, tie, k = running[first:last].copy(), running_tie[first:last].copy(), 0
+    for c in range(last - first):
+        for e in range(unsigned(outcomes[first + c]), unsigned(outcomes[first + c + 1])):
+            if low <= target[e] < high and detour[e] == 0:
+                to[k], chance[k] = target[e] - low, probability[e]
+                k += 1
+            else:
+                cell = cell_of(ring, target[e], r - detour[e])
+                leak[c] += probability[e]
+                paid[c] += probability[e] * (values[cell] - slope * min(r - detour[e], 0))
+                tie[c] += probability[e] * means[cell]
+        spans[c + 1] = k
+    pick, value, mean = np.empty(n, np.int64), np.empty(n), np.empty(n)
+    for x in range(n):
+        cell = cell_of(ring, low + x, r - 1)
+        bounds[x + 1], pick[x] = choices[low + x + 1] - first, made.pick[low + x] - first
+        value[x], mean[x] = values[cell], means[cell]
+    component = Component(bounds, spans, leak, to[:k], chance[:k])
+    trapped = optimise(component, paid, tie, pick, value, mean, r == 1, signal)
+    _store_component(table, rings, made, low, r, pick, value, mean)
+    return low + trapped if trapped >= 0 else -1
 
 
-@inner
+@inline
+def _store_component(
+    table: Table,
+    rings: Rings,
+    made: Choices,
+    low: int,
+    r: int,
+    pick: Ints,
+    value: Floats,
+    mean: Floats,
+) -> None:
+    for x in range(len(pick)):
+        _store(rings, low + x, r, value[x], mean[x])
+        _choose(table, made, low + x, r, pick[x] + table.choices[low])
+
+
+@inline
+def _store(rings: Rings, p: int, r: int, value: float, mean: float) -> None:
+    cell = cell_of(rings.ring, p, r)
+    rings.value[cell], rings.mean[cell] = _normal(value), mean
+
+
+@inline
+def _choose(table: Table, made: Choices, p: int, r: int, c: int) -> None:
+    if made.pick[unsigned(p)] != c:
+        row, log = made.logged[0], made.log
+        log[row, 0], log[row, 1], log[row, 2] = table.state[p], r, table.choice[c]
+        made.pick[p], made.logged[0] = c, row + 1
+
+
+@inline
+def _rivals(value: float, other: float) -> bool:
+    """Whether a value is below another or ties with it."""
+    return value - (TIE * abs(value) + NOTHING) <= other
+
+
+@inline
+def _beats(value: float, mean: float, other: float, other_mean: float) -> bool:
+    below = value + (TIE * abs(value) + NOTHING) < other
+    return below | (_rivals(value, other) & (mean + TIE * abs(mean) < other_mean))
+
+
+@inline
 def _normal(value: float) -> float:
     """Denormal numbers are slow."""
     return value if abs(value) > 1e-200 else 0.0
-
-
-@inner
-def _hold(
-    table: Table,
-    flat: Floats,
-    p: int,
-    held: int,
-    low: int,
-    high: int,
-    slope: float,
-    scratch: Floats,
-) -> bool:
-    """Fill a run of layers at once, unless another choice beats the one held in any of them.
-
-    That is rare, and these loops over neighbouring cells use the processor's vector units.
-    """
-    if held < 0:
-        return False
-    size, first = np.uint64(2 * (high - low)), table.choices[p]
-    count = table.choices[p + 1] - first
-    for k in range(count):
-        c = held + k if held + k < first + count else held + k - count
-        row = size if k else np.uint64(0)  # the held choice's values come first in the scratch
-        own, own_mean = table.running[c, 0], table.running[c, 1]
-        for i in range(np.uint64(high - low)):
-            scratch[row + i + i], scratch[row + i + i + ONE] = own, own_mean
-        for e in range(table.outcomes[c], table.outcomes[c + 1]):
-            chance = table.probability[e]
-            home, mask = np.int64(table.ring[e, 0]), np.int64(table.ring[e, 1])
-            to: Any = row
-            there, stop = low - table.wake[e], high - table.wake[e]
-            while there < min(stop, 1):
-                scratch[to] += chance * (flat[2 * home] - slope * there)
-                scratch[to + ONE] += chance * flat[2 * home + 1]
-                there, to = there + 1, to + ONE + ONE
-            while there < stop:  # twice, if the ring wraps round
-                length = min(stop - there, mask + 1 - (there & mask))
-                source = np.uint64(2 * (home + 1 + (there & mask)))
-                for i in range(np.uint64(2 * length)):
-                    scratch[to + i] += chance * flat[source + i]
-                there, to = there + length, to + np.uint64(2 * length)
-        beaten = False
-        for i in range(np.uint64(high - low if k else 0)):
-            j = i + i
-            beaten |= _better(
-                scratch[size + j], scratch[size + j + ONE], scratch[j], scratch[j + ONE]
-            )
-        if beaten:
-            return False
-    r, home, mask = low - table.through[p], table.home[p] + 1, table.mask[p]
-    for i in range(high - low):
-        cell, at = np.uint64(2 * (home + ((r + i) & mask))), np.uint64(2 * i)
-        flat[cell], flat[cell + ONE] = _normal(scratch[at]), scratch[at + ONE]
-    return True
-
-
-@inner
-def _fill_knot(
-    table: Table,
-    cells: Floats,
-    pick: Ints,
-    low: int,
-    t: int,
-    slope: float,
-    log: Any,
-    changes: int,
-    signal: Ints,
-) -> int:
-    """Fill layer t for the knot that begins at ``low``. Its states wake together."""
-    n, r = table.knot[low] - low, t - table.through[low]
-    first, last = table.choices[low], table.choices[low + n]
-    size = table.outcomes[last] - table.outcomes[first]
-    choices, outcomes = np.zeros(n + 1, np.int64), np.zeros(last - first + 1, np.int64)
-    target, weight = np.empty(size, np.int64), np.empty(size)
-    leak, paid = np.zeros(last - first), np.empty((last - first, 2))
-    picked, value = np.empty(n, np.int64), np.empty((n, 2))
-    size = 0
-    for c in range(last - first):
-        paid[c, 0], paid[c, 1] = table.running[first + c, 0], table.running[first + c, 1]
-        for e in range(table.outcomes[first + c], table.outcomes[first + c + 1]):
-            chance, there = table.probability[e], t - table.wake[e]
-            if table.inner[e] >= 0:
-                target[size], weight[size] = table.inner[e], chance
-                size += 1
-            else:
-                cell = table.ring[e, 0] + (1 + (there & table.ring[e, 1]) if there > 0 else 0)
-                leak[c] += chance
-                paid[c, 0] += chance * (cells[cell, 0] - slope * min(there, 0))
-                paid[c, 1] += chance * cells[cell, 1]
-        outcomes[c + 1] = size
-    for x in range(n):
-        p = low + x
-        choices[x + 1], picked[x] = table.choices[p + 1] - first, pick[p] - first
-        cell = table.home[p] + (1 + ((r - 1) & table.mask[p]) if r > 1 else 0)
-        value[x, 0], value[x, 1] = cells[cell, 0], cells[cell, 1]
-    settle(choices, outcomes, target, weight, leak, paid, picked, value, signal)
-    for x in range(n):
-        p = low + x
-        cell = table.home[p] + 1 + (r & table.mask[p])
-        cells[cell, 0], cells[cell, 1] = value[x, 0], value[x, 1]
-        if pick[p] != picked[x] + first:
-            pick[p] = picked[x] + first
-            log[changes, 0], log[changes, 1] = table.choice[pick[p]], r
-            changes += 1
-    return changes

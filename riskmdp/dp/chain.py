@@ -7,12 +7,13 @@ Grassmann, Taksar and Heyman), so nothing is subtracted and a loop of probabilit
 accuracy. The sweep calls this from compiled code, which SciPy's solvers do not allow.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from .runner import STOP, inner, kernel
+from ..core.arrays import Floats, Ints, ShortInts
+from .compiling import inline, inner, kernel, unsigned
+from .runner import STOP
 
 NEVER = 1e300  # the value of a node that never leaves the chain
 SMALL = 128  # a chain of at most so many nodes is eliminated without trying iteration
@@ -25,9 +26,10 @@ class Factors(NamedTuple):
     order: Ints
     rank: Ints
     pivot: Floats
-    head: Any  # [node, side]: the first edge, or -1
-    link: Any  # [edge, side]: the next edge, or -1
-    end: Any  # [edge, side]: the source, the target
+    leak: Floats  # the part of the pivot that leaves the chain
+    head: ShortInts  # [node, side]: the first edge, or -1
+    link: ShortInts  # [edge, side]: the next edge, or -1
+    end: ShortInts  # [edge, side]: the source, the target
     value: Floats
 
 
@@ -41,7 +43,8 @@ def eliminate(
     order, rank, pivot = np.empty(n, np.int64), np.full(n, n, np.int64), leak.copy()
     head, degree = np.full((n, 2), -1, np.int32), np.zeros((n, 2), np.int64)
     link, end, value = np.empty((room, 2), np.int32), np.empty((room, 2), np.int32), np.empty(room)
-    factors = Factors(order, rank, pivot, head, link, end, value)
+    leaving = np.empty(n)
+    factors = Factors(order, rank, pivot, leaving, head, link, end, value)
     known = np.full(n, -1, np.int64)  # by target, the edges of the node being updated
 
     def add(i: int, j: int, amount: float, edges: int) -> int:
@@ -71,7 +74,7 @@ def eliminate(
                 return False, factors
             order[done], rank[v] = v, done
             done += 1
-            leaks, width, e = pivot[v], 0, head[v, 0]
+            leaving[v], width, e = pivot[v], 0, head[v, 0]
             while e >= 0:
                 if rank[end[e, 1]] == n:
                     pivot[v] += value[e]
@@ -84,7 +87,7 @@ def eliminate(
                 i = end[into, 0]
                 if rank[i] == n:
                     share = value[into] / max(pivot[v], 1 / NEVER)
-                    pivot[i] += share * leaks
+                    pivot[i] += share * leaving[v]
                     degree[i, 0] -= 1
                     e, previous = head[i, 0] if width else -1, -1
                     while e >= 0:
@@ -103,9 +106,10 @@ def eliminate(
 
 
 @inner
-def substitute(factors: Factors, x: Floats, transposed: int) -> None:
-    """Turn the right-hand sides x[node, :] into the solutions; ``transposed`` is 0 or 1."""
-    order, rank, pivot, head, link, end, value = factors
+def reduce(factors: Factors, x: Floats, transposed: int) -> None:
+    """Turn the right-hand sides x[node, :] into those of the eliminated chain, in which each node
+    leads only to later ones. ``transposed`` is 0 or 1."""
+    order, rank, pivot, _, head, link, end, value = factors
     side = 1 - transposed
     for v in order:
         for k in range(x.shape[1]):
@@ -119,6 +123,14 @@ def substitute(factors: Factors, x: Floats, transposed: int) -> None:
                 for k in range(x.shape[1]):
                     x[end[e, transposed], k] += value[e] * x[v, k]
             e = link[e, side]
+
+
+@inner
+def substitute(factors: Factors, x: Floats, transposed: int) -> None:
+    """Turn the right-hand sides x[node, :] into the solutions."""
+    reduce(factors, x, transposed)
+    order, rank, pivot, _, head, link, end, value = factors
+    side = 1 - transposed
     for place in range(len(order) - 1, -1, -1):
         v = order[place]
         e = head[v, transposed]
@@ -151,12 +163,13 @@ def solve(
     while not signal[STOP]:
         for _ in range(effort if n > SMALL else 0):
             moved = False
-            for i in range(n):
-                for k in range(x.shape[1]):
-                    total = b[i, k]
-                    for e in range(spans[i], spans[i + 1]):
-                        total += weight[e] * x[target[e], k]
-                    moved |= abs(total - x[i, k]) > 1e-15 * abs(total) + 1 / NEVER
+            for k in range(x.shape[1]):
+                for i in range(n):
+                    total, size = b[i, k], abs(b[i, k])
+                    for e in range(unsigned(spans[i]), unsigned(spans[i + 1])):
+                        part = weight[e] * x[unsigned(target[e]), k]
+                        total, size = total + part, size + abs(part)
+                    moved |= abs(total - x[i, k]) > 1e-15 * size + 1 / NEVER
                     x[i, k] = total
             if not moved or signal[STOP]:
                 return effort
@@ -182,14 +195,20 @@ def visit(spans: Ints, target: Ints, weight: Floats, leak: Floats, x: Floats, si
     visits, entered = np.zeros(n), 0.0
     for i in range(n):
         entered += x[i, 0]
-    left = entered
+    left, window = entered, int(16 * np.sqrt(n))
+    # Mass mostly moves on to later nodes, so each window of them is drained before the next.
+    for low in range(0, n if n > 4 * window else 0, max(window, 1)):
+        for _ in range(64):
+            high, behind = min(low + 2 * window, n), 0.0
+            _push(spans, target, weight, x, visits, max(low - window, 0), high)
+            work += spans[high] - spans[max(low - window, 0)]
+            for i in range(max(low - window, 0), min(low + window, n)):
+                behind += x[i, 0]
+            if behind <= 1e-20 * entered or signal[STOP]:
+                break
     while left > 1e-17 * entered and not signal[STOP]:
         for _ in range(effort if n > SMALL else 0):
-            for i in range(n):
-                here, x[i, 0] = x[i, 0], 0.0
-                visits[i] += here
-                for e in range(spans[i], spans[i + 1]):
-                    x[target[e], 0] += weight[e] * here
+            _push(spans, target, weight, x, visits, np.int64(0), n)
             left, work = 0.0, work + spans[n] + n
             for i in range(n):
                 left += x[i, 0]
@@ -206,3 +225,16 @@ def visit(spans: Ints, target: Ints, weight: Floats, leak: Floats, x: Floats, si
     for i in range(n):
         x[i, 0] += visits[i]
     return work
+
+
+@inline
+def _push(
+    spans: Ints, target: Ints, weight: Floats, x: Floats, visits: Floats, low: int, high: int
+) -> None:
+    """Move on the mass at each of the nodes low..high in turn."""
+    for i in range(unsigned(low), unsigned(high)):
+        here = x[i, 0]
+        if here:
+            visits[i], x[i, 0] = visits[i] + here, 0.0
+            for e in range(unsigned(spans[i]), unsigned(spans[i + unsigned(1)])):
+                x[unsigned(target[e]), 0] += weight[e] * here

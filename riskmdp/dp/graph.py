@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from ..core.arrays import Flags, Ints
-from .runner import kernel
+from .compiling import kernel, unsigned
 
 FAR = 2**61  # the distance to a node that cannot be reached; two of them still add up safely
 
@@ -35,27 +35,41 @@ def reverse(spans: Ints, target: Ints) -> tuple[Ints, Ints, Ints]:
 
 @kernel
 def distances(spans: Ints, target: Ints, length: Ints, roots: Ints) -> Ints:
-    """Dijkstra's distances from the nearest root. Edges of length 0 go round the heap."""
-    distance = np.full(len(spans) - 1, FAR, np.int64)
-    stack = np.empty(len(spans), np.int64)
-    heap = [(np.int64(0), x) for x in roots]
+    """Dijkstra's distances from the nearest root.
+
+    Most edges go round the heap: those of length 0 by a stack, and the shortest others by a queue.
+    """
+    n, shortest = len(spans) - 1, FAR
+    for e in range(len(length)):
+        shortest = min(shortest, length[e] if length[e] else FAR)
+    distance, stack = np.full(n, FAR, np.int64), np.empty(n + 1, np.int64)
+    queue, queued_at, head, tail = np.empty(n, np.int64), np.empty(n, np.int64), 0, 0
+    heap = [(np.int64(0), x) for x in roots[:0]]
     for x in roots:
-        distance[x] = 0
-    while heap:
-        here, x = heapq.heappop(heap)
+        distance[x], queue[tail], queued_at[tail] = 0, x, 0
+        tail += 1
+    while head < tail or heap:
+        if head < tail and not (heap and heap[0][0] < queued_at[head]):
+            here, x = queued_at[head], queue[head]
+            head += 1
+        else:
+            here, x = heapq.heappop(heap)
         if here > distance[x]:
             continue
         stack[0], top = x, 1
         while top:
             top -= 1
             x = stack[top]
-            for e in range(spans[x], spans[x + 1]):
+            for e in range(unsigned(spans[x]), unsigned(spans[x + 1])):
                 y, there = target[e], here + length[e]
-                if there < distance[y]:
-                    distance[y] = there
+                if there < distance[unsigned(y)]:
+                    distance[unsigned(y)] = there
                     if there == here:
                         stack[top] = y
                         top += 1
+                    elif length[e] == shortest:
+                        queue[tail], queued_at[tail] = y, there
+                        tail += 1
                     else:
                         heapq.heappush(heap, (there, y))
     return distance

@@ -10,6 +10,7 @@ from ..core.steps import MOST_STEPS, Rounding, count
 from ..errors import TooLargeError
 from ..support.limits import Limits
 from . import graph, paths
+from .compiling import kernel, unsigned
 
 
 class OutOfReach(Exception):
@@ -36,9 +37,9 @@ def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
 class Grid:
     """A plain model with the total of one ``column`` in whole steps.
 
-    The steps are the user's own, and may be below 0, but no cycle of them is. So ``detour`` and
-    ``lag``, which are what the sweep goes by, never are. ``tie`` is the cost, per choice and 0 or
-    more, whose least total breaks ties: by default the mean cost, less a constant.
+    The steps are the user's own, and may be below 0, but no cycle of them is. So a ``detour``,
+    which is what the sweep goes by, never is. ``tie`` is the cost, per choice and 0 or more, whose
+    least total breaks ties: by default the mean cost, less a constant.
     """
 
     def __init__(
@@ -59,7 +60,6 @@ class Grid:
         model, amounts = plain.model, plain.counted(column, rounding)
         self.steps = whole_steps(amounts, step, rounding)
         self.spans = model.spans
-        self.source = owners(self.spans)
         self.starts = np.flatnonzero(model.start)
         self.signed = bool(self.steps.min(initial=0) < 0)
         if self.signed:
@@ -118,9 +118,41 @@ class Grid:
         return np.minimum(self.cheapest_from_start + self.cheapest_to_goal, graph.FAR)
 
     @cached_property
-    def lag(self) -> Ints:
-        """What each outcome costs above the cheapest way to its target; 0 where no run goes."""
-        before = self.cheapest_from_start[self.source]
-        return np.where(
-            before < graph.FAR, self.steps + before - self.cheapest_from_start[self.model.target], 0
+    def mean_detour(self) -> Floats:
+        """The mean detour of each choice."""
+        model = self.model
+        return _mean_detours(
+            choices=model.choices,
+            outcomes=model.outcomes,
+            target=model.target,
+            probability=model.probability,
+            steps=self.steps,
+            to_goal=self.cheapest_to_goal,
         )
+
+    @cached_property
+    def source(self) -> Ints:
+        """The state that each outcome leaves."""
+        return owners(self.spans)
+
+    @cached_property
+    def typical_steps(self) -> int:
+        """About the median size of the costs that are not 0."""
+        sample = np.abs(self.steps[:: max(len(self.steps) // 1024, 1)])
+        return (
+            int(np.sort(sample[sample > 0])[np.count_nonzero(sample) // 2]) if sample.any() else 1
+        )
+
+
+@kernel
+def _mean_detours(
+    choices: Ints, outcomes: Ints, target: Ints, probability: Floats, steps: Ints, to_goal: Ints
+) -> Floats:
+    mean = np.empty(len(outcomes) - 1)
+    for x in range(len(to_goal)):
+        for c in range(choices[x], choices[x + 1]):
+            total = 0.0
+            for e in range(unsigned(outcomes[c]), unsigned(outcomes[c + 1])):
+                total += probability[e] * (steps[e] + to_goal[unsigned(target[e])] - to_goal[x])
+            mean[c] = total
+    return mean

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Ints, gather
+from ..core.arrays import Ints
+from .compiling import kernel
+from .runner import STOP, run
 
 
 class Layers(NamedTuple):
@@ -15,9 +17,13 @@ class Layers(NamedTuple):
     cheapest_to_goal: Ints
     cap: int
 
+    def last(self, node: Ints) -> Ints:
+        """Each node's last layer: the cap, or above it by what can still be gained."""
+        return self.cap - np.minimum(self.cheapest_to_goal[node], 0)
+
     def land(self, node: Ints, spent: Ints) -> Ints:
-        """The layer of each arrival: the cap, once a run is certain to reach it."""
-        return np.where(spent + self.cheapest_to_goal[node] >= self.cap, self.cap, spent)
+        """The layer of each arrival: the last, once a run is certain to reach the cap."""
+        return np.where(spent + self.cheapest_to_goal[node] >= self.cap, self.last(node), spent)
 
     def find(self, node: Ints, spent: Ints) -> Ints:
         """The index of the pair at which each arrival lands."""
@@ -40,21 +46,42 @@ def reachable(
     most: float,
 ) -> Layers | None:
     """Search outward from the starts; None if the pairs have over ``most`` edges in all."""
-    layers = Layers(starts, starts * 0, cheapest_to_goal, cap)
-    node, spent = starts, starts * 0
-    seen: set[complex] = set()
-    edges = 0
-    while len(node):
-        fresh = set(layers.key(node, layers.land(node, spent)).tolist()) - seen
-        seen |= fresh
-        node, spent = _pairs(np.array(list(fresh), complex))
-        edges += int((spans[node + 1] - spans[node]).sum())
-        if edges > most:
-            return None
-        bounds, edge = gather(spans, node)
-        node, spent = target[edge], np.repeat(spent, np.diff(bounds)) + steps[edge]
-    return Layers(*_pairs(np.sort(np.array(list(seen), complex))), cheapest_to_goal, cap)
+    node, spent, edges = run(
+        _search,
+        spans=spans,
+        target=target,
+        steps=steps,
+        starts=starts,
+        to_goal=cheapest_to_goal,
+        cap=int(cap),
+        most=float(most),
+        label="layers",
+    )
+    order = np.lexsort((spent, node))
+    return Layers(node[order], spent[order], cheapest_to_goal, cap) if edges <= most else None
 
 
-def _pairs(keys: np.ndarray) -> tuple[Ints, Ints]:
-    return keys.real.astype(np.int64), keys.imag.astype(np.int64)
+@kernel
+def _search(
+    spans: Ints,
+    target: Ints,
+    steps: Ints,
+    starts: Ints,
+    to_goal: Ints,
+    cap: int,
+    most: float,
+    signal: Ints,
+) -> tuple[Ints, Ints, int]:
+    """The pairs in the order found, and their number of edges. They land as in ``Layers``."""
+    pairs = [(x, 0 if to_goal[x] < cap else cap - min(to_goal[x], 0)) for x in starts]
+    seen, done, edges = set(pairs), 0, 0
+    while done < len(pairs) and edges <= most and not signal[STOP]:
+        x, spent = pairs[done]
+        done, edges = done + 1, edges + spans[x + 1] - spans[x]
+        for e in range(spans[x], spans[x + 1]):
+            y, after = target[e], spent + steps[e]
+            pair = y, after if after + to_goal[y] < cap else cap - min(to_goal[y], 0)
+            if pair not in seen:
+                seen.add(pair)
+                pairs.append(pair)
+    return np.array([x for x, _ in pairs]), np.array([spent for _, spent in pairs]), edges

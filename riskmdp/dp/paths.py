@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints, owners
 from . import graph
-from .runner import kernel
+from .compiling import kernel
 
 
 class NegativeCycle(Exception):

@@ -1,18 +1,18 @@
-"""Compile kernels once, and run long ones so that Ctrl-C and progress bars work."""
+"""Run long kernels so that Ctrl-C, time limits and progress bars work."""
 
-import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import copy_context
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
-import numba
 import numpy as np
-from numba.core import event
 
 from ..support.progress import progress
 from ..support.time_limit import heed_time
+from .compiling import Kernel, Notice, arrays_in
 
 # A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
 # signal[DONE] at the amount of work it has done.
@@ -21,61 +21,63 @@ STOP, DONE = 0, 1
 A = TypeVar("A")
 B = TypeVar("B")
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_LATECOMERS = (
-    "forbid",
-    "_relax",
-    "_move",
-    "sample",
-)  # few runs need these, and each takes under a second
 _side = threading.local()  # in the second thread of `both`: the event that calls its work off
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function on first use and keep it on disk."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written to
-        return numba.njit(**_OPTIONS)(function)
-
-
-def inner(function: Callable[..., Any]) -> Any:
-    """A kernel that only other kernels call. With no entry from Python it compiles sooner."""
-    return numba.njit(**dict[str, Any](_OPTIONS, no_cpython_wrapper=True))(function)
-
-
-class _Notice(event.Listener):
-    """Says, once, why the first run is slow. A kernel found on disk raises no event."""
-
-    said = False
-    compiling = 0
-
-    def on_start(self, event: Any) -> None:
-        self.compiling += 1
-        function = event.data["dispatcher"].py_func
-        ours = function.__module__.startswith("riskmdp") and function.__name__ not in _LATECOMERS
-        if ours and not self.said:
-            self.said = True
-            print("riskmdp: compiling kernels; they are kept for later runs.", file=sys.stderr)
-
-    def on_end(self, event: Any) -> None:
-        self.compiling -= 1
-
-
-_NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)
-
-
-def run(function: Any, *arguments: Any, label: str, total: int | None = None) -> Any:
-    """Run a long kernel in a thread, while this one listens for Ctrl-C and shows progress."""
+def run(
+    kernel: Kernel[A], *arguments: object, label: str, total: int | None = None, **named: object
+) -> A:
+    """Call a long kernel. If it is interpreted and takes too long, it begins again, compiled."""
     _heed()
+    every = (*arguments, *named.values())
+    while (seconds := kernel.patience(every)) > 0:
+        restore, alarm = _snapshot(every), _Alarm(seconds)
+        result = kernel.interpret(*arguments, **named, signal=alarm)
+        if not alarm.rang:
+            return result
+        restore()
+    return _in_thread(partial(kernel.compiled, *arguments, **named), label, total)
+
+
+class _Alarm:
+    """The signal of an interpreted kernel, which tells it to stop after so many seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        self._end, self.rang = time.perf_counter() + seconds, False
+
+    def __getitem__(self, place: int) -> bool:
+        _heed()
+        self.rang = time.perf_counter() > self._end
+        return self.rang
+
+    def __setitem__(self, place: int, done: int) -> None:
+        """The work is too short for a progress bar."""
+
+
+def _snapshot(arguments: tuple[object, ...]) -> Callable[[], None]:
+    """A function that puts arrays and random generators back as they are now."""
+    arrays = [(array, array.copy()) for array in arrays_in(arguments) if array.flags.writeable]
+    generators = [a.bit_generator for a in arguments if isinstance(a, np.random.Generator)]
+    states = [generator.state for generator in generators]
+
+    def restore() -> None:
+        for array, copy in arrays:
+            array[...] = copy
+        for generator, state in zip(generators, states, strict=True):
+            generator.state = state
+
+    return restore
+
+
+def _in_thread(call: Callable[..., A], label: str, total: int | None) -> A:
+    """Compiled code hears no Ctrl-C, so it runs in a thread while this one listens."""
     signal = np.zeros(2, np.int64)
-    results: list[Any] = []
+    results: list[A] = []
     errors: list[BaseException] = []
 
     def work() -> None:
         try:
-            results.append(function(*arguments, signal))
+            results.append(call(signal=signal))
         except BaseException as error:
             errors.append(error)
 
@@ -83,7 +85,7 @@ def run(function: Any, *arguments: Any, label: str, total: int | None = None) ->
     try:
         thread.start()
         thread.join(0.2)
-        while thread.is_alive() and _NOTICE.compiling:  # a bar would only show no progress
+        while thread.is_alive() and Notice.compiling:  # a bar would only show no progress
             thread.join(0.2)
             _heed()
         if thread.is_alive():

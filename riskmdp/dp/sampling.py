@@ -4,7 +4,8 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.steps import SLIP
-from .runner import DONE, STOP, kernel
+from .compiling import kernel
+from .runner import DONE, STOP
 from .walk import Walk
 
 FADED = 1e-12

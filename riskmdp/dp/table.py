@@ -1,61 +1,73 @@
-"""The table of values by state and layer.
+"""The states that a sweep visits, packed in the order of their use.
 
-State x is awake in the layers t > through[x], and r = t - through[x] counts them. An outcome looks
-``lag`` layers back. Asleep, a state's value is linear, ``tail - slope * r``; awake, it is kept in a
-ring just long enough for those who look back at it. All rings lie in one array, ``cells``: x has
-its tail at ``home[x]`` and layer r at ``home[x] + 1 + (r & mask[x])``. Each cell is a pair, the
-objective and the mean cost that breaks its ties.
+A state's *place* is its number in that order. The states of a *component* depend on one another
+within one layer, through moves that cost nothing, and have neighbouring places.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, ProperArrays, offsets
-from .runner import kernel
+from ..core.arrays import Floats, Ints, ProperArrays, ShortInts
+from .compiling import kernel, unsigned
 
 
 class Table(NamedTuple):
-    """The awake states, with their choices and outcomes, packed in the order of their use."""
+    """The model's arrays by place. Starts and targets that are not visited come last."""
 
-    through: Ints
-    home: Ints
-    mask: Ints
-    knot: Ints  # per state: the end of its knot, the states that it depends on within a layer
-    choices: Ints
-    choice: Ints  # per choice: its index in the model
-    running: Floats  # per choice: its own pair of costs
-    outcomes: Ints
+    state: Ints  # per place: its state in the model
+    component_end: ShortInts  # per visited place: the place after its component
+    choices: ShortInts
+    choice: ShortInts  # per choice: its index in the model
+    repeats: Floats  # per choice: how often it is taken, on average, before the run moves on
+    outcomes: ShortInts
+    target: ShortInts  # per outcome: a place
     probability: Floats
-    wake: Ints  # per outcome: the last layer in which its target looks asleep
-    ring: Any  # per outcome, as uint32: its target's home and mask
-    inner: Any  # per outcome, as int32: its target's place in the same knot, or -1
+    detour: Ints  # per outcome: the steps that it adds to the least that the total can still be
+
+    def per_choice(self, costs: Floats) -> Floats:
+        """The table's costs, from one for each choice of the model."""
+        return costs[self.choice] * self.repeats
 
 
-def lay_out(
-    model: ProperArrays,
-    lag: Ints,
-    through: Ints,
-    running: Floats,
-    order: Ints,
-    knot: Ints,
-    length: Ints,
-    held: Ints,
-) -> tuple[Table, Ints, Ints]:
-    """Pack the states in ``order``, whose knots are numbered by ``knot``, with rings of ``length``.
+def pack(model: ProperArrays, order: Ints, component: Ints, steps: Ints, to_goal: Ints) -> Table:
+    """The table of the states in ``order``, each of which has the number of its ``component``.
 
-    Returns the table, every state's home (and the number of cells), and the place in the table of
-    the choices ``held``.
+    With no ``steps``, every detour is 0.
     """
-    asleep = np.ones(model.size, bool)
-    asleep[order] = False
-    everyone = np.concatenate([order, np.flatnonzero(asleep)])
-    home = np.empty(model.size + 1, np.int64)
-    bounds = offsets(length[everyone] + 1)
-    home[everyone], home[-1] = bounds[:-1], bounds[-1]
-    graph = model.choices, model.outcomes, model.target, model.probability
-    table, pick = _pack(*graph, lag, through, running, order, knot, home, length - 1, held)
-    return table, home, pick
+    choices, outcomes = len(model.action), len(model.target)
+    room = Table(  # memory that is never written to costs nothing
+        state=np.empty(model.size, np.int64),
+        component_end=np.empty(len(order), np.int32),
+        choices=np.zeros(len(order) + 1, np.int32),
+        choice=np.empty(choices, np.int32),
+        repeats=np.empty(choices),
+        outcomes=np.zeros(choices + 1, np.int32),
+        target=np.empty(outcomes, np.int32),
+        probability=np.empty(outcomes),
+        detour=np.zeros(outcomes, np.int64),
+    )
+    places, choices, outcomes = _pack(
+        choices=model.choices,
+        outcomes=model.outcomes,
+        target=model.target,
+        probability=model.probability,
+        steps=steps,
+        to_goal=to_goal,
+        order=order,
+        component=component,
+        starts=np.flatnonzero(model.start),
+        table=room,
+    )
+    return room._replace(
+        state=room.state[:places],
+        choice=room.choice[:choices],
+        repeats=room.repeats[:choices],
+        outcomes=room.outcomes[: choices + 1],
+        target=room.target[:outcomes],
+        probability=room.probability[:outcomes],
+        detour=room.detour[:outcomes],
+    )
 
 
 @kernel
@@ -64,61 +76,59 @@ def _pack(
     outcomes: Ints,
     target: Ints,
     probability: Floats,
-    lag: Ints,
-    through: Ints,
-    running: Floats,
+    steps: Ints,
+    to_goal: Ints,
     order: Ints,
-    knot: Ints,
-    home: Ints,
-    mask: Ints,
-    held: Ints,
-) -> tuple[Table, Ints]:
-    n, m, k = len(order), 0, 0
-    place = np.empty(len(knot), np.int64)
-    for p in range(n):
-        x = order[p]
-        place[x] = place[order[p - 1]] + 1 if p and knot[order[p - 1]] == knot[x] else 0
-        m += choices[x + 1] - choices[x]
-        k += outcomes[choices[x + 1]] - outcomes[choices[x]]
-    t = Table(
-        np.empty(n, np.int64),
-        np.empty(n, np.int64),
-        np.empty(n, np.int64),
-        np.empty(n, np.int64),
-        np.zeros(n + 1, np.int64),
-        np.empty(m, np.int64),
-        np.empty((m, 2)),
-        np.zeros(m + 1, np.int64),
-        np.empty(k),
-        np.empty(k, np.int64),
-        np.empty((k, 2), np.uint32),
-        np.empty(k, np.int32),
-    )
-    pick = np.full(n, -1, np.int64)
+    component: Ints,
+    starts: Ints,
+    table: Table,
+) -> tuple[int, int, int]:
+    """Fill the table. Returns its numbers of places, choices and outcomes."""
+    state, component_end, new_choices, choice, repeats, new_outcomes, to, chance, detour = table
+    place, n = np.full(len(component), -1, np.int32), len(order)
+    for p in range(n - 1, -1, -1):
+        place[order[p]], state[p] = p, order[p]
+        together = p + 1 < n and component[order[p]] == component[order[p + 1]]
+        component_end[p] = component_end[p + 1] if together else p + 1
+    for x in starts:
+        if place[x] < 0:
+            place[x], state[n] = n, x
+            n += 1
     m = k = 0
-    for p in range(n):
+    for p in range(len(order)):
         x = order[p]
-        t.through[p], t.home[p], t.mask[p] = through[x], home[x], mask[x]
         for c in range(choices[x], choices[x + 1]):
-            # An outcome that stays put within the layer only repeats the choice: divide it out.
             first, moves = k, 0.0
-            for e in range(outcomes[c], outcomes[c + 1]):
+            for e in range(unsigned(outcomes[c]), unsigned(outcomes[c + 1])):
                 y = target[e]
-                if y != x or lag[e]:
+                steps_lost = steps[e] + to_goal[y] - to_goal[x] if len(steps) else 0
+                if y != x or steps_lost:
+                    if place[y] < 0:
+                        place[y], state[n] = n, y
+                        n += 1
+                    to[k], chance[k] = place[y], probability[e]
+                    if steps_lost:
+                        detour[k] = steps_lost
                     moves += probability[e]
-                    t.probability[k], t.wake[k] = probability[e], through[y] + lag[e]
-                    t.ring[k, 0], t.ring[k, 1] = home[y], max(mask[y], 0)
-                    t.inner[k] = place[y] if lag[e] == 0 and knot[y] == knot[x] else -1
                     k += 1
             if k > first:
-                for e in range(first, k):
-                    t.probability[e] /= moves
-                t.running[m, 0], t.running[m, 1] = running[c, 0] / moves, running[c, 1] / moves
-                t.choice[m], t.outcomes[m + 1] = c, k
-                if c == held[x]:
-                    pick[p] = m
+                # An outcome that stays put for free only repeats the choice: divide it out.
+                stays = k - first < outcomes[c + 1] - outcomes[c]
+                for kept in range(first, k if stays else first):
+                    chance[kept] /= moves
+                choice[m], repeats[m], new_outcomes[m + 1] = c, 1 / moves if stays else 1.0, k
                 m += 1
-        t.choices[p + 1] = m
-    for p in range(n - 1, -1, -1):
-        t.knot[p] = t.knot[p + 1] if p + 1 < n and place[order[p + 1]] else p + 1
-    return t, pick
+        new_choices[p + 1] = m
+    return n, m, k
+
+
+@kernel
+def find_choices(table: Table, wanted: Ints) -> Ints:
+    """Per visited place: the table's index of the model's choice ``wanted[state]``, or -1."""
+    state, choices, choice = table.state, table.choices, table.choice
+    pick = np.full(len(choices) - 1, -1, np.int64)
+    for p in range(len(pick)):
+        for c in range(choices[p], choices[p + 1]):
+            if choice[c] == wanted[state[p]]:
+                pick[p] = c
+    return pick

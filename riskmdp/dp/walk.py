@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 from ..core.arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
 from ..core.rules import Rules, later_rules
 from . import chain, paths
+from .compiling import kernel
 from .graph import FAR
-from .runner import kernel, run
+from .runner import run
 
 
 class Walk(NamedTuple):
@@ -88,8 +89,15 @@ class Stuck(Exception):
 def follow(model: Arrays, rules: Rules) -> Walk:
     """The walk of a plan."""
     n, rows = model.size, len(rules.bounds) - 1
-    graph = model.choices, model.action, model.outcomes, model.target, model.goal
-    met, choice, stuck, rule = _explore(*graph, np.flatnonzero(model.start), rules)
+    met, choice, stuck, rule = _explore(
+        choices=model.choices,
+        action=model.action,
+        outcomes=model.outcomes,
+        target=model.target,
+        goal=model.goal,
+        starts=np.flatnonzero(model.start),
+        rules=rules,
+    )
     if stuck >= 0:
         raise Stuck(stuck % n, None if rule < 0 else rule)
     nodes = np.flatnonzero(met)

@@ -31,6 +31,7 @@ class Augmented:
         if layers is None:
             raise refusal(limits, "variables", SMALLER)
         self.row, self.y = layers.node, layers.spent  # per node
+        self.in_last_layer = self.y == layers.last(self.row)
         self.z, self.x = np.divmod(self.row, states)
         self.ends = model.goal[self.row]
         self.start = np.zeros(len(self.row))
@@ -62,7 +63,7 @@ class Augmented:
     @property
     def capped(self) -> bool:
         """Whether any run can reach the cap."""
-        return bool((self.y == self.cap).any())
+        return bool(self.in_last_layer.any())
 
     def exceeds(self, k: int) -> tuple[float, Floats]:
         """P(total > k) for k below the cap, counted at the move that makes it certain.

@@ -17,7 +17,7 @@ def chosen(a: Augmented, sure: Rules) -> Flags:
     """The variables that rules with no random draws choose."""
     since = np.where(sure.changes(), sure.since, -(2.0**62))
     keys = owners(sure.bounds) + 1j * since  # complex numbers sort as pairs do
-    spent = np.where(a.y == a.cap, 2.0**62, a.y)
+    spent = np.where(a.in_last_layer, 2.0**62, a.y)
     rule = np.searchsorted(keys, a.row + 1j * spent, side="right") - 1
     return sure.action[rule[a.node]] == a.u
 
@@ -58,10 +58,10 @@ def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:
         rows.setdefault(row, [])
         _append(
             rows[row],
-            (last_layer[row] if a.y[i] == a.cap else a.y[i]) if rows[row] else lowest[row],
+            (last_layer[row] if a.in_last_layer[i] else a.y[i]) if rows[row] else lowest[row],
             draw,
         )
-    settled = set(a.row[a.y == a.cap].tolist())
+    settled = set(a.row[a.in_last_layer].tolist())
     for row in rows.keys() - settled if a.capped or a.z.max() == 0 else ():
         _append(rows[row], last_layer[row], [(fallback.action[fallback.bounds[row + 1] - 1], 1.0)])
     flat = [[(since, u, p) for since, draw in row for u, p in draw] for row in rows.values()]

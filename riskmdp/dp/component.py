@@ -1,0 +1,153 @@
+"""A set of states whose values depend on one another, and the passes that are made over it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Flags, Floats, Ints
+from .compiling import inline, inner, signed, unsigned
+from .graph import reverse
+from .runner import STOP
+
+TIE = 1e-12  # values that differ by less than this, relatively, are equal
+NOTHING = 1e-60  # and so are values that differ by less than this
+
+
+class Component(NamedTuple):
+    """A strongly connected part of an MDP. Only the outcomes that stay within it are listed.
+
+    The functions here also take ``paid``: per choice, its own cost plus the value of leaving.
+    """
+
+    choices: Ints  # per state, and one more
+    outcomes: Ints  # per choice, and one more
+    leak: Floats  # per choice: the probability of leaving
+    target: Ints  # per outcome
+    probability: Floats
+
+
+@inline
+def choice_value(component: Component, paid: Floats, value: Floats, c: int) -> float:
+    """What choice c pays, and the mean value of the states that it stays among."""
+    _, outcomes, _, target, probability = component
+    q = paid[unsigned(c)]
+    for e in range(unsigned(outcomes[unsigned(c)]), unsigned(outcomes[unsigned(c + 1)])):
+        q += probability[e] * value[unsigned(target[e])]
+    return q
+
+
+@inner
+def chain_of(component: Component, pick: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+    """The Markov chain of a policy: its spans, targets, weights and leaks."""
+    _, outcomes, leak, target, probability = component
+    n = len(pick)
+    spans, leaks = np.zeros(n + 1, np.int64), np.empty(n)
+    for x in range(n):
+        spans[x + 1] = spans[x] + outcomes[pick[x] + 1] - outcomes[pick[x]]
+    targets, weights = np.empty(spans[n], np.int64), np.empty(spans[n])
+    for x in range(n):
+        leaks[x], shift = leak[pick[x]], outcomes[pick[x]] - spans[x]
+        for e in range(spans[x], spans[x + 1]):
+            targets[e], weights[e] = target[e + shift], probability[e + shift]
+    return spans, targets, weights, leaks
+
+
+@inner
+def improve(
+    component: Component,
+    paid: Floats,
+    allowed: Flags,
+    pick: Ints,
+    value: Floats,
+    margin: float,
+    passes: int,
+    signal: Ints,
+) -> bool:
+    """Gauss-Seidel passes of value iteration, for as long as each changes a choice.
+
+    A choice must gain TIE, relatively, and ``margin`` more. Says whether any did.
+    """
+    choices = component.choices
+    for done in range(passes):
+        switched = False
+        for x in range(len(pick)):
+            best, held, chosen = np.inf, np.inf, pick[x]
+            for c in range(choices[x], choices[x + 1]):
+                if allowed[unsigned(c)]:
+                    q = choice_value(component, paid, value, c)
+                    if c == pick[x]:
+                        held = q
+                    if q < best:
+                        best, chosen = q, c
+            if best < held - TIE * abs(held) - margin:
+                pick[x], held, switched = chosen, best, True
+            value[x] = held
+        if not switched or signal[STOP]:
+            return done > 0
+    return True
+
+
+@inner
+def guess(
+    component: Component,
+    paid: Floats,
+    allowed: Flags,
+    pick: Ints,
+    value: Floats,
+    window: int,
+    signal: Ints,
+) -> None:
+    """A first policy and its values, by value iteration on two windows of states at a time.
+
+    States come in order of their distance from the way out, and runs seldom go far back. So the
+    first window is as good as solved even though a move past the second counts as staying put.
+    Passes over all the states would have to be as many as a run's steps back, and miss the cache.
+    """
+    choices, outcomes, leak, target, probability = component
+    n, known = len(pick), 0
+    for low in range(0, n, window):
+        high = min(low + 2 * window, n)
+        for _ in range(64):
+            moved = False
+            for x in range(low, high):
+                best, held, chosen, limit = np.inf, np.inf, pick[x], max(known, x)
+                for c in range(unsigned(choices[x]), unsigned(choices[x + 1])):
+                    if allowed[c]:
+                        q, moves = paid[c], leak[c]
+                        for e in range(unsigned(outcomes[c]), unsigned(outcomes[c + unsigned(1)])):
+                            if target[e] < limit:
+                                q += probability[e] * value[unsigned(target[e])]
+                                moves += probability[e]
+                        q = q / moves if moves > 0 else np.inf
+                        if c == unsigned(pick[x]):
+                            held = q
+                        if q < best:
+                            best, chosen = q, signed(c)
+                if best + TIE * abs(best) + NOTHING < held:
+                    pick[x], held = chosen, best
+                held = held if held < np.inf else value[max(x - 1, 0)]
+                moved |= (x < low + window) & (abs(held - value[x]) > 1e-15 * abs(held))
+                value[x] = held
+            known = high
+            if not moved or signal[STOP]:
+                break
+
+
+@inner
+def trapped_states(component: Component, pick: Ints) -> Flags:
+    """Whether each state is one from which a policy never leaves."""
+    spans, target, _, leak = chain_of(component, pick)
+    spans, source, _ = reverse(spans, target)
+    trapped, stack, top = np.ones(len(pick), np.bool_), np.empty(len(pick), np.int64), 0
+    for x in range(len(pick)):
+        if leak[x] > 0:
+            trapped[x], stack[top] = False, x
+            top += 1
+    while top:
+        top -= 1
+        y = stack[top]
+        for e in range(spans[y], spans[y + 1]):
+            if trapped[source[e]]:
+                trapped[source[e]], stack[top] = False, source[e]
+                top += 1
+    return trapped

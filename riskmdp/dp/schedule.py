@@ -1,0 +1,142 @@
+"""The order in which a sweep fills its cells.
+
+An outcome's *lag* is the number of layers by which it looks back. Layers are filled a block at a
+time. Within a block, each state fills as long a *run* of layers as the states that it looks at
+allow, since neighbouring cells suit the cache and the vector units. The runs are the same in every
+block and for every price, so they are listed once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Flags, Ints, ShortInts
+from .compiling import kernel, signed, unsigned
+from .graph import FAR, components, group
+from .grid import Grid
+from .table import Table, pack
+
+LONGEST_BLOCK = 128
+WINDOW = 2048  # states, which fit the cache together
+
+
+class Schedule(NamedTuple):
+    """The states through which a run can pass within some budget, and how to fill their cells."""
+
+    table: Table
+    block: int
+    runs: ShortInts  # [run, 3]: a place, and the first layer of the block and the one past the last
+    offset: Ints  # per place: the last layer in which it has no spare budget
+    longest_lag: Ints  # per place: of the outcomes that lead to it
+    longest_detour: Ints  # per place: of a whole path to a goal; FAR if there is no bound
+
+
+def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
+    """A schedule for so many layers. One that is ``known`` is returned if it will do."""
+    model = grid.model
+    visited = grid.cheapest_via < grid.cheapest + layers
+    states = model.order[visited[model.order]]
+    # Longer blocks need longer rings, which cost little if they are few or are long already.
+    affordable = max(2**20 // len(states), grid.typical_steps, 8)
+    block = min(1 << max(min(affordable, layers // 6), 4).bit_length() - 1, LONGEST_BLOCK)
+    if known and len(known.table.component_end) >= len(states) and 2 * known.block >= block:
+        return known
+
+    def connected(below: int) -> Ints:
+        kept = _lags_below(
+            spans=grid.spans,
+            target=model.target,
+            steps=grid.steps,
+            from_start=grid.cheapest_from_start,
+            visited=visited,
+            below=below,
+        )
+        return components(grid.spans, model.target, kept, states)
+
+    within_layer, within_block = connected(1), connected(block)
+    order, _ = group(states, within_layer)
+    order, groups = group(order, within_block)
+    table = pack(model, order, within_layer, grid.steps, grid.cheapest_to_goal)
+    offset, spans = grid.cheapest_via[table.state] - grid.cheapest, table.outcomes[table.choices]
+    runs, longest_lag = _runs(table, spans, offset, groups, block)
+    # A start that another reaches with a gain is ahead of the runs that begin in it.
+    begins = np.flatnonzero(model.start[table.state])
+    gain = -grid.cheapest_from_start[table.state[begins]]
+    longest_lag[begins] = np.maximum(longest_lag[begins], gain)
+    by_component, bounds = group(np.arange(len(order)), connected(FAR)[order])
+    longest_detour = _longest_detours(table, spans, by_component, bounds)
+    return Schedule(table, block, runs, offset, longest_lag, longest_detour)
+
+
+@kernel
+def _lags_below(
+    spans: Ints, target: Ints, steps: Ints, from_start: Ints, visited: Flags, below: int
+) -> Flags:
+    """Whether each outcome joins two visited states, with a lag below a bound."""
+    kept = np.zeros(len(target), np.bool_)
+    for x in range(len(visited)):
+        if visited[x]:
+            for e in range(unsigned(spans[x]), unsigned(spans[x + 1])):
+                y = unsigned(target[e])
+                kept[e] = visited[y] & (steps[e] + from_start[x] - from_start[y] < below)
+    return kept
+
+
+@kernel
+def _runs(
+    table: Table, spans: ShortInts, offset: Ints, groups: Ints, block: int
+) -> tuple[ShortInts, Ints]:
+    """The runs of one block, and each place's longest lag.
+
+    No state looks at a later group within a block. A group is passed over until it is filled. A
+    large one is let in a window at a time, so that its first states are done while in the cache.
+    """
+    component_end, target, detour = table.component_end, table.target, table.detour
+    n, count = len(component_end), 0
+    filled, longest_lag = np.full(len(offset), block, np.int64), np.zeros(len(offset), np.int64)
+    for p in range(n):
+        filled[p] = 0
+    runs = np.empty((n * block, 3), np.int32)
+    for g in range(len(groups) - 1):
+        low = high = groups[g]
+        while low < groups[g + 1]:
+            p, high = low, min(high + max(WINDOW, (high - low) // 8), groups[g + 1])
+            while p < high:
+                after, end, longest = signed(component_end[p]), block, block
+                for e in range(spans[p], spans[after] if filled[p] < block else 0):
+                    y = target[unsigned(e)]
+                    lag = detour[unsigned(e)] + offset[p] - offset[y]
+                    longest_lag[y] = max(longest_lag[y], lag)
+                    if not p <= y < after:
+                        end = min(end, filled[y] + lag if y < n else block)
+                    elif lag:
+                        longest = min(longest, lag)
+                for begin in range(filled[p], end, longest):
+                    runs[count, 0], runs[count, 1] = p, begin
+                    runs[count, 2] = min(begin + longest, end)
+                    count += 1
+                for member in range(p, after):
+                    filled[member] = end
+                low = after if p == low and end == block else low
+                p = after
+    return runs[:count], longest_lag
+
+
+@kernel
+def _longest_detours(table: Table, spans: ShortInts, places: Ints, bounds: Ints) -> Ints:
+    """``places`` come by strongly connected components, each after those that it leads to."""
+    target, detour = table.target, table.detour
+    longest, component = np.full(len(table.state), FAR, np.int64), np.full(len(table.state), -1)
+    for k in range(len(bounds) - 1):
+        most = 0
+        for i in range(bounds[k], bounds[k + 1]):
+            component[places[i]] = k
+        for i in range(bounds[k], bounds[k + 1]):
+            for e in range(unsigned(spans[places[i]]), unsigned(spans[places[i] + 1])):
+                if component[target[e]] != k:
+                    most = max(most, detour[e] + longest[target[e]])
+                elif detour[e]:
+                    most = FAR
+        for i in range(bounds[k], bounds[k + 1]):
+            longest[places[i]] = min(most, FAR)
+    return longest
