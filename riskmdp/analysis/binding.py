@@ -15,7 +15,7 @@ from ..model.record import Model
 from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
 from ..support.arguments import number
-from ..support.labels import suggest
+from ..support.labels import suggest, twin
 
 
 def as_table(model: Model, policy: object) -> PolicyTable:
@@ -119,4 +119,5 @@ def _rows(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> Ints:
 
 def _places(labels: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
     index = {label: i for i, label in enumerate(among)}
-    return np.array([index.get(label, -1) for label in labels], np.int64)
+    places = (index[label] if label in index else index.get(twin(label), -1) for label in labels)
+    return np.fromiter(places, np.int64, len(labels))

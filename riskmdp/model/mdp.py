@@ -172,7 +172,7 @@ class MDP:
                 probability, cost)`` with an optional fifth item ``{resource: amount}``. It is
                 called once for each state that is reached and is no goal. With ``stages``, the
                 search goes only that deep, unless ``failure_cost`` has to know where a goal can be
-                reached. It may also be tried on a goal, only to warn of a cost written there.
+                reached. For a cost on a goal, use ``terminal_cost``.
             start: A state, or ``{state: probability}``.
             goal: A state, a list or set of them, or a function that tells whether a state is one.
             max_states: The search gives up past so many states.
@@ -191,8 +191,7 @@ class MDP:
             [-2, -1, 0, 1, 2]
         """
         depth = stages_of(ending) if ending.get("failure_cost") is None else None
-        timed = ending.get("stages") is not None or ending.get("discount") is not None
-        rows = function_rows(successors, start, goal, max_states, depth=depth, timed=timed)
+        rows = function_rows(successors, start, goal, max_states, depth=depth)
         if depth and isinstance(paid := ending.get("terminal_cost"), Mapping):
             # It may name states that lie deeper than the search went. A word may be a misspelling.
             met = set(rows.states)

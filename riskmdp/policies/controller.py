@@ -13,7 +13,7 @@ from ..core.rules import Rules
 from ..core.steps import SLIP, count
 from ..errors import ModelError
 from ..support.arguments import number, whole
-from ..support.labels import suggest
+from ..support.labels import suggest, twin
 from .table import PolicyTable
 
 
@@ -121,7 +121,8 @@ class Controller:
         if isinstance(state, np.ndarray):
             state = state.tolist()
         try:
-            return self._policy.index[tuple(state) if isinstance(state, list) else state]
+            label, index = tuple(state) if isinstance(state, list) else state, self._policy.index
+            return index[label if label in index else twin(label)]
         except (KeyError, TypeError):
             hint = suggest(state, self._policy.states)
             raise ModelError(f"The policy knows no state {state!r}.{hint}") from None

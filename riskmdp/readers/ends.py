@@ -1,9 +1,6 @@
 """The start and the goals: from the user's arguments to arrays over the states."""
 
-import ast
 import math
-import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,11 +10,8 @@ import pandas as pd
 from ..core.arrays import Flags, Floats
 from ..errors import ModelError, warn
 from ..support.display import some
-from ..support.labels import plain, show, spelling, suggest
+from ..support.labels import as_tuple, plain, show, spelling, suggest
 from .rounding import EXACT, only_rounded
-
-_WHOLE_NUMBERS = re.compile(r"\(-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})+\)")
-_NUMPY = re.compile(r"np\.(?:u?int|float|str_)\d*\(([^()]*)\)")  # as in (np.int64(0), 1)
 
 
 def start_weights(start: Any) -> dict[Hashable, float]:
@@ -72,20 +66,6 @@ def checked(label: Any, what: str) -> Hashable:
             "Use a string, a number or a tuple of them."
         ) from None
     return label
-
-
-def as_tuple(label: object) -> tuple[Hashable, ...] | None:
-    """The tuple that a text such as "(0, 1)" spells, if it spells one."""
-    if not isinstance(label, str) or label[:1] != "(" or label[-1] != ")" or len(label) > 500:
-        return None
-    if _WHOLE_NUMBERS.fullmatch(label):
-        return tuple(map(int, label[1:-1].split(",")))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # Python's, about odd backslashes
-            hash(value := ast.literal_eval(_NUMPY.sub(r"\1", label)))
-    except (ValueError, TypeError, SyntaxError, RecursionError):
-        return None
-    return value if type(value) is tuple else None
 
 
 def as_mask(goal: Any) -> Flags | None:

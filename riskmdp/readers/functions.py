@@ -1,9 +1,7 @@
 """Rows found by exploring from the start with a successor function."""
 
-import math
 from array import array
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -17,7 +15,6 @@ from .ends import as_mask, checked, goal_labels, marked_labels, start_weights
 from .record import Rows, free_name
 
 _MOST_OUTCOMES = 1_000_000  # of one state; this stops a generator that never ends
-_MOST_ASKED = 100  # goals, and outcomes of each, in looking for a cost on a goal
 _FORM = "(action, next_state, probability, cost), with a dict of resources as an optional fifth"
 
 
@@ -27,12 +24,10 @@ def function_rows(
     goal: Any,
     max_states: int,
     depth: int | None,
-    timed: bool,
 ) -> Rows:
     """Read the arguments of ``MDP.from_function``. States are numbered breadth first.
 
-    The states that lie ``depth`` actions from the start are not expanded. If a run is ``timed``, by
-    stages or a discount, a cost on a goal may matter even if there is only one.
+    The states that lie ``depth`` actions from the start are not expanded.
     """
     if not callable(successors):
         raise ModelError(f"successors is a function from a state to its outcomes, each {_FORM}.")
@@ -72,25 +67,10 @@ def function_rows(
         column[np.array(rows)] = amounts
     initial = np.zeros(len(found.states))
     initial[list(weights)] = list(weights.values())
-    goal_states = np.flatnonzero(arrived).tolist()
-    asked = goal_states[:_MOST_ASKED] if timed or len(goal_states) > 1 else []
-    on_goals = dict.fromkeys(goal_states, math.nan)
-    on_goals |= {x: _cost_of_staying(successors, found.states[x]) for x in asked}
     return Rows(
         found.states, list(found.actions), source, action, target, probability, columns,
-        initial, np.array(arrived), on_goals=on_goals, doubts=doubts,
+        initial, np.array(arrived), doubts=doubts,
     )  # fmt: skip
-
-
-def _cost_of_staying(successors: Callable[[Any], Iterable[Any]], goal: Hashable) -> float:
-    """The least cost of a goal's outcomes if they all stay there; NaN if some lead on."""
-    try:
-        outcomes = list(islice(successors(goal), _MOST_ASKED))
-        if any(outcome[1] != goal for outcome in outcomes):
-            return math.nan
-        return min((float(outcome[3]) for outcome in outcomes), default=0.0)
-    except Exception:  # the function need not be defined on a goal
-        return 0.0
 
 
 class _Found:

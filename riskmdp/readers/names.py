@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Ints
-from ..support.labels import WHOLE, plain, spelling, trim
-from .ends import as_tuple, checked
+from ..support.labels import WHOLE, as_tuple, plain, spelling, trim
+from .ends import checked
 
 
 def factorize(column: pd.Series) -> tuple[Ints, pd.Series]:

@@ -1,7 +1,9 @@
 """Labels of states and actions: plain values, their spelling, and near matches."""
 
+import ast
 import re
 import unicodedata
+import warnings
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
 from itertools import islice
@@ -15,6 +17,8 @@ from .display import clip
 WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,29})(?:[.,](?:0{1,2}|0{4,}))?")
 
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")  # no-break and zero-width spaces
+_WHOLE_NUMBERS = re.compile(r"\(-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})+\)")
+_NUMPY = re.compile(r"np\.(?:u?int|float|str_)\d*\(([^()]*)\)")  # as in (np.int64(0), 1)
 _MOST_SCANNED = 1_000_000
 _MOST_COMPARED = 1_000
 
@@ -44,6 +48,25 @@ def spelling(label: object) -> str:
     text = trim(str(label))
     whole = WHOLE.fullmatch(text)
     return whole[1] if whole else text
+
+
+def as_tuple(label: object) -> tuple[Hashable, ...] | None:
+    """The tuple that a text such as "(0, 1)" spells, if it spells one."""
+    if not isinstance(label, str) or label[:1] != "(" or label[-1] != ")" or len(label) > 500:
+        return None
+    if _WHOLE_NUMBERS.fullmatch(label):
+        return tuple(map(int, label[1:-1].split(",")))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Python's, about odd backslashes
+            hash(value := ast.literal_eval(_NUMPY.sub(r"\1", label)))
+    except (ValueError, TypeError, SyntaxError, RecursionError):
+        return None
+    return value if type(value) is tuple else None
+
+
+def twin(label: object) -> Hashable:
+    """A tuple's text, or the tuple that a text spells: a file holds either as the same cell."""
+    return repr(plain(label)) if isinstance(label, tuple) else as_tuple(label) or object()
 
 
 def show(label: object) -> str:

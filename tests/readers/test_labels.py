@@ -103,3 +103,16 @@ def test_with_a_failure_cost_a_state_needs_no_rows_unless_it_looks_misspelt():
     assert "pit" in build([*ROWS, ("hall", "jump", "pit", 1, 1)], failure_cost=9).goals
     with pytest.warns(rm.RiskMDPWarning, match="Did you mean 'goal'"):
         build([*ROWS, ("hall", "jump", "gaol", 1, 1)], failure_cost=9)
+
+
+def test_a_tuple_and_its_text_name_the_same_state_in_a_policy(tmp_path):
+    """The first release read such cells as text, and its programs and policies still say so."""
+    rows = [("(0, 1)", "('go', 2)", "end", 1, 3)]
+    as_text = build(rows, start="(0, 1)", goal="end")
+    as_text.to_frame().to_csv(tmp_path / "model.csv", index=False)
+    as_tuples = rm.read_table(tmp_path / "model.csv", start="(0, 1)", goal="end")
+    for made, used in (as_text, as_tuples), (as_tuples, as_text):
+        assert made.states[0] != used.states[0]
+        policy = rm.solve(made, rm.Mean()).policy
+        assert rm.evaluate(used, policy).mean() == 3
+        assert policy.controller().act(used.states[0]) == made.actions[0]

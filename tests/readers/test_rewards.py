@@ -100,15 +100,6 @@ def crash_table(**options):
     return build(rows, start=0, goal=[1, 2], **options)
 
 
-def crash_function(**options):
-    def successors(s):
-        if s == 1:
-            raise KeyError(s)  # a function need not know its goals
-        return [(a, t, CRASH[a, s, t], FINES[s, a]) for a, t in np.argwhere(CRASH[:, s]).tolist()]
-
-    return rm.MDP.from_function(successors, start=0, goal=[1, 2], **options)
-
-
 def crash_arrays(transitions=CRASH, **options):
     options = options if "reward" in options else {"cost": FINES} | options
     return rm.MDP.from_arrays(transitions, **{"start": 0, "goal": [1, 2], **options})
@@ -119,7 +110,6 @@ def crash_arrays(transitions=CRASH, **options):
     [
         crash_arrays,
         crash_table,
-        crash_function,
         lambda **more: crash_arrays(reward=-by_outcome(FINES), **more),
         lambda **more: crash_arrays(CRASH * [[1], [0], [0]], **more),
     ],
