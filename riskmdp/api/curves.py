@@ -18,12 +18,11 @@ from ..measures.deadlines import ExceedsTerm
 from ..measures.terms import Sum
 from ..methods.infeasible import warn_of_dead_ends
 from ..methods.pricing import EveryThreshold, lateness, lateness_until, least_tied
-from ..methods.problem import FIRST_GAP, Problem
-from ..methods.solution import relative_gap
+from ..methods.problem import FIRST_GAP, SWEEP_EFFORT, Problem
+from ..methods.solution import checked_bound, relative_gap
 from ..model.mdp import MDP, model_of
 from ..support.arguments import level, number
 from ..support.limits import Limits, within_memory
-from .solving import SWEEP_EFFORT
 
 T = TypeVar("T")
 
@@ -84,7 +83,9 @@ def frontier(
     }
     for tau, s, bound in zip(levels, budgets, lower, strict=True):
         law, mean = found[s].laws["cost"], found[s].means["cost"]
-        rows.append((tau, law.avar(tau), law.quantile(tau), mean, min(bound, law.avar(tau))))
+        avar = law.avar(tau)
+        proved = checked_bound(bound, avar, noise=1e-7 * max(abs(avar), floor))
+        rows.append((tau, avar, law.quantile(tau), mean, proved))
     return pd.DataFrame(rows, columns=["tau", "avar", "value_at_risk", "mean", "lower_bound"])
 
 

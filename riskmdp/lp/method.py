@@ -1,140 +1,206 @@
-"""The method "lp": any task, posed on the user's Pyomo model with the edits that it holds."""
+"""A task solved on the user's Pyomo model, with the edits that it holds.
 
-from contextlib import ExitStack, suppress
-from typing import Any
+the model ── Edits ──▶ lines ──▶ the search, by the sweep ──▶ the solver's last word
+                                     │ if some line is unpriced
+                                     └──▶ the search, by the solver
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.objective import ObjectiveData
 
-from ..core.law import Profile
-from ..core.steps import count
+from ..core.law import Depth, Profile
+from ..core.steps import count, worth
 from ..dp.grid import Grid
-from ..errors import InfeasibleError, ModelError, SolverError
-from ..measures.deadlines import ExceedsTerm
-from ..methods.method import Found, Method
-from ..methods.search import Search, relaxed
+from ..errors import InfeasibleError, SolverError
+from ..measures.mean import MEAN_COST
+from ..methods.columns import Columns, Optimum, mean_of
+from ..methods.method import Found, Infeasible, Method
+from ..methods.pool import Column
+from ..methods.pricing import Curve, at_goal
 from ..methods.solution import Check
 from ..methods.task import Task
-from .columns import Columns
+from . import listed
+from .blame import blame
+from .by_solver import BySolver
+from .caps import wanted_cap
+from .last_word import last_word
 from .model.edits import Edits
-from .model.program import Program
-from .model.recheck import recheck, true_values
-from .posed import Posed
-from .scanning import Scan
+from .model.live import LiveModel, cap_for, neutral_rules, scale
+from .model.recheck import recheck, swapped, true_values
 from .solvers.solver import Solver
 
-MOST_SUSPECTS = 10
 
-
-class Occupancy(Method):
+class OnModel(Method):
     """``task`` is the model's own. Any other task is put in its place for a while."""
-
-    name = "lp"
 
     def __init__(
         self,
-        program: Program,
+        live: LiveModel,
         solver: Solver,
         edits: Edits,
         task: Task,
-        s_grid: Any,
+        s_grid: list[float] | str | None,
         horizon: int | None,
     ) -> None:
-        self._program, self._solver, self._edits = program, solver, edits
+        self._live, self._solver, self._edits = live, solver, edits
         self._task, self._s_grid, self._horizon = task, s_grid, horizon
-        self._rows = list(edits.declared.values())
-        self.edited = edits.any
-        self.scan: Scan  # the last one
+        self._columns = Columns()
+        self.name = live.form.method
+        self.duals: Mapping[ConstraintData, float] = {}  # of the last plans
+        self.wanted_cap = 0  # the cap that the search needed and could not have
+        self.given_up = ""  # why the last plans may not be the best
 
-    def optimise(self, task: Task, grid: Grid, precision: float, plans: bool) -> Found:
-        program, edits, linear = self._program, self._edits, task.linear(grid)
-        own = task.objective is self._task.objective
-        if grid.rounding != "none" and not self._horizon:
-            self._refuse_rewards(grid)
-        if grid is not program.augmented.grid:
-            if edits.pin:  # the model cannot round the other way; without constraints, a sweep can
-                blind = own and edits.own_objective
-                lower = -np.inf if blind else relaxed(grid, linear.objective).values.min()
-                return Found(lower, [], Search(grid, 0, False).scan(), [])
-            program.rebuild(grid, int(count(program.max_cost, grid.step, "up")))
-        if task.curved and not edits.pin:
-            program.cover(grid.floor(task.span) + 1, "The disutility")
-        with ExitStack() as stack:
-            rows = self._rows
-            if task.constraints != self._task.constraints:
-                others = pyo.Constraint(range(len(task.rows)))
-                written = [program.inequality(row) for row in task.rows]
-                stack.enter_context(program.instead(rows, others))
-                rows = [others.add(i, inequality) for i, inequality in enumerate(written)]
-            if not own:
-                other = pyo.Objective(expr=program.expression(task.objective))
-                stack.enter_context(program.instead([edits.objective], other))
-                edits = edits.beside(other)
-            posed = Posed(program, self._solver, edits, linear, rows)
-            self.scan = Scan(posed, self._s_grid if own else None)
-            try:
-                return self.scan.run(precision, plans)
-            except SolverError as error:
-                # A solver may give up on a tiny bound that cannot be met, in place of saying so.
-                if error.reason == "failed" and task.constraints:
-                    with suppress(SolverError):
-                        Columns(self._solver).optimise(task, grid, precision, plans=False)
-                raise
-
-    def _refuse_rewards(self, grid: Grid) -> None:
-        """Rounding brackets the optimum only if a higher total is never the better."""
-        m, meanings = self._program.model, enumerate(self._program.helpers)
-        rounded = [m.helper[i] for i, meaning in meanings if isinstance(meaning, ExceedsTerm)]
-        if name := self._edits.rewarding([m.avar_at_s, *rounded]):
-            raise ModelError(
-                f"{name} is helped by a higher total, and the costs are rounded to steps of "
-                f"{grid.step:g}, so the answer could not be proved. Bound exceeds and avar_at_s "
-                "from above only, or round the model's costs yourself and give that step."
-            )
-
-    def depth(self) -> float:
-        return self._program.max_cost if self._program.augmented.capped else 0.0
+    def optimise(
+        self, task: Task, grid: Grid, precision: float, plans: bool, enough: float = math.inf
+    ) -> Found:
+        if plans and self._s_grid and task.thresholds and task.objective is self._task.objective:
+            best = self._listed(task, grid, precision)
+        else:
+            best = self._best(task, task, grid, precision, plans, enough)
+        if self._horizon and self._edits.objective.name in self._edits.rewarded.values():
+            best = replace(best, lower=-math.inf)  # what follows the timeout would lower it
+        self.name = self._live.form.method
+        return best.found(task)
 
     def judge(self, task: Task, profile: Profile) -> tuple[float, list[Check]]:
-        edits, program = self._edits, self._program
-        checks = []
-        if edits.constraints:
-            checks = recheck(
-                program, edits.constraints, self.scan.posed.duals, profile, self._horizon
-            )
-        if task.objective is self._task.objective and edits.own_objective:
-            with true_values(program, profile):
+        edits, true = self._edits, true_values(self._live, task.lines.terms, profile)
+        checks = recheck(edits.constraints, true, self.duals, self._horizon)
+        if task.lines.objective:
+            with swapped(true):
                 return float(pyo.value(edits.objective)), checks
         if task.quantile:
             checks = [check._replace(shadow_price=np.nan) for check in checks]
         return task.objective.value(profile), checks
 
     def for_diagnosis(self) -> Method:
-        return (
-            self if self.edited else Columns(self._solver)
-        )  # quicker, and the model stays as it is
+        # Where it will do, the sweep alone is quicker, and the model stays as it is.
+        return self if self._edits.lines.unpriced or self._edits.rewarded else self._columns
 
-    def explain(self) -> InfeasibleError:
-        program = self._program
-        for row in self._edits.constraints[::-1][:MOST_SUSPECTS]:
-            for sign, bound in (1, row.ub), (-1, row.lb):
-                if bound is None:
-                    continue
-                off = [row, self._edits.objective, *self._rows]
-                solved = False  # as when the body has no end on this side
-                with (
-                    suppress(SolverError),
-                    program.instead(off, pyo.Objective(expr=sign * row.body)),
-                ):
-                    solved = program.solve(self._solver) is not None
-                if solved and sign * ((nearest := float(pyo.value(row.body))) - bound) > 0:
-                    return InfeasibleError(
-                        f"No policy meets {row.name}, whose bound is {bound:.9g}, in the model as "
-                        f"it stands. The nearest bound that can be met is {nearest:.9g}.",
-                        row.name,
-                        nearest,
-                    )
-        return InfeasibleError(
-            "No policy meets what was added to the Pyomo model, and no one constraint is to blame. "
-            "Deactivate some, and free any variables that were fixed, to find the conflict."
+    def explain(self, grid: Grid) -> InfeasibleError:
+        return blame(self._live, self._solver, self._edits, grid)
+
+    def _best(
+        self, task: Task, asked: Task, grid: Grid, precision: float, plans: bool, enough: float
+    ) -> Optimum:
+        """The optimum of ``asked``, which is the task, perhaps with its first threshold set."""
+        live, edits = self._live, self._edits
+        best = self._columns.search(
+            asked, grid, precision, plans and not asked.lines.unpriced, enough
         )
+        if live.form.method == "lp" and (asked.lines.unpriced or best.given_up):
+            if grid is live.form.grid or not edits.on_layers:
+                return self._by_solver(task, asked, grid, precision, plans, best)
+            return best  # the layers cannot round the other way, but the sweep's bound holds
+        if best.given_up and not best.parts:
+            raise SolverError(f"No policy was found, since {best.given_up}. Try method='lp'.")
+        if not plans:
+            return best
+        cap = wanted_cap(live, asked.linear(grid), grid, best)
+        if live.form.method == "columns" or grid is not live.form.grid or not live.form.covers(cap):
+            live.rebuild(grid, cap, [column for _, column in best.parts])
+        with self._standing_in(task):
+            best, duals = last_word(live, self._solver, asked.linear(grid), best, edits.variables)
+        self.duals, self.given_up = duals or self._priced_duals(task, best), best.given_up
+        return best
+
+    def _priced_duals(self, task: Task, best: Optimum) -> Mapping[ConstraintData, float]:
+        """The search's prices as duals: the rise in the objective per unit of a row's bound."""
+        duals = pyo.ComponentMap((row, 0.0) for row in self._edits.constraints)
+        prices = best.prices.tolist()
+        for row, bound, price in zip(
+            self._edits.declared.values(), task.rows, prices, strict=False
+        ):
+            duals[row] = -price / scale(bound)
+        for (row, sign), price in zip(self._edits.sources, prices[len(task.rows) :], strict=True):
+            duals[row] -= sign * price
+        return duals
+
+    def _by_solver(
+        self, task: Task, asked: Task, grid: Grid, precision: float, plans: bool, first: Optimum
+    ) -> Optimum:
+        """Go on from the sweep's bounds, ``first``, with the solver's."""
+        live, edits = self._live, self._edits
+        if grid is not live.form.grid:
+            live.rebuild(grid, int(count(live.max_cost, grid.step, "up")))
+        if task.curved and not edits.on_layers:
+            live.cover(grid.floor(task.span) + 1, "The disutility", None)
+        live.cover(cap_for(task.terms, grid), "A deadline", edits.on_layers)
+        floors = [Curve.flat(first.lower)]
+        floors += first.floors if len(asked.thresholds) == 1 or not edits.on_s else []
+        with self._standing_in(task) as (objective, declared):
+            rows = [*declared, *edits.constraints]
+            if live.model.component("dual") is not None:
+                rows = list(live.model.component_data_objects(pyo.Constraint, active=True))
+            terms = asked.linear(grid).terms
+            search = BySolver(live, self._solver, edits, objective, rows, terms, floors, precision)
+            search.run()
+            self.wanted_cap = search.wanted_cap
+            if search.best == math.inf:
+                if search.wanted_cap and edits.on_layers and not edits.on_s:
+                    live.cover(search.wanted_cap, "Any s that can do", edits.on_layers)
+                raise Infeasible("solver")
+            best = replace(first, value=search.best, scan=search.scan(), parts=[], given_up="")
+            if search.lower > first.lower + self._solver.noise * abs(search.lower):
+                best = replace(best, lower=search.lower, proof="solver")
+            best.at_any_s = first.lower if edits.on_s else None
+            if not plans:
+                return best
+            thresholds = search.load_best(only_mean=task.objective == MEAN_COST)
+        self.duals, self.given_up = search.duals, ""
+        pairs = zip(declared, task.rows, strict=True)
+        prices = [np.maximum(-search.duals[row], 0) * scale(bound) + 0.0 for row, bound in pairs]
+        fallback = first.parts[0][1] if first.parts else Column(grid, neutral_rules(grid), Depth())
+        parts = live.form.read(fallback)
+        return replace(best, parts=parts, thresholds=thresholds, prices=np.array(prices))
+
+    def _listed(self, task: Task, grid: Grid, precision: float) -> Optimum:
+        """The best of the values of s that the user listed, each solved on the model."""
+        live, term = self._live, task.thresholds[0]
+        if self._s_grid == "all":
+            every = self._best(task, task, grid, precision, True, math.inf)
+            values = listed.every_s(live, term)
+        else:
+            every, values = self._columns.search(task, grid, precision, False), self._s_grid
+        assert isinstance(values, list)
+        if at_goal(grid, term):
+            if grid is not live.form.grid:
+                live.rebuild(grid, int(count(live.max_cost, grid.step, "up")))
+            top = int(count(values[-1], grid.step, "up"))
+            live.cover(top, f"s = {worth(top, grid.step):g}", self._edits.on_layers)
+
+        def at(s: float) -> Optimum | None:
+            live.set_thresholds({term: s})
+            asked = task.changed(lambda other: other.at(s, s) if other == term else other)
+            try:
+                return self._best(task, asked, grid, precision, True, math.inf)
+            except Infeasible:
+                return None
+
+        best = listed.best_of(values, at, lambda one: mean_of(one.parts), every.scan)
+        if self._s_grid == "all" and every.value < best.value - 1e-9 * abs(best.value):
+            best = replace(self._best(task, task, grid, precision, True, math.inf), scan=best.scan)
+        return replace(best, lower=every.lower, proof=every.proof, size=every.size)
+
+    @contextmanager
+    def _standing_in(self, task: Task) -> Iterator[tuple[ObjectiveData, Sequence[ConstraintData]]]:
+        """For a while, give the model a task's objective and constraints, and yield them."""
+        live, objective = self._live, self._edits.objective
+        rows = list(self._edits.declared.values())
+        with ExitStack() as stack:
+            if task.constraints != self._task.constraints:
+                others = pyo.Constraint(range(len(task.rows)))
+                written = [live.inequality(row) for row in task.rows]
+                stack.enter_context(live.instead(rows, others))
+                rows = [others.add(i, inequality) for i, inequality in enumerate(written)]
+            if task.objective is not self._task.objective:
+                other = pyo.Objective(expr=live.expression(task.objective))
+                stack.enter_context(live.instead([objective], other))
+                objective = other
+            yield objective, rows

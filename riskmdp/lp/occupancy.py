@@ -2,54 +2,73 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.expression import ExpressionData
 
-from ..core.steps import MOST_STEPS, count, worth
-from ..dp.grid import Grid, OutOfReach
-from ..errors import ModelError, TooLargeError, warn
-from ..measures.base import Constraint, Measure, sum_of
+from ..core.steps import count
+from ..dp.grid import OutOfReach
+from ..errors import ModelError
+from ..measures.base import Constraint, Measure
 from ..measures.deadlines import ExceedsTerm
-from ..measures.mean import MEAN_COST, MeanTerm
+from ..measures.mean import MeanTerm
 from ..measures.terms import Sum, Term
 from ..methods.entropic import prepared
 from ..methods.infeasible import solve_or_explain
-from ..methods.pricing import EveryThreshold, avar_part
-from ..methods.problem import Problem
-from ..methods.quantile import least_deadline
+from ..methods.problem import COLUMNS_EFFORT, LP_EFFORT, Problem
 from ..methods.solution import Solution
 from ..methods.task import Task, known_task
 from ..model.mdp import MDP, model_of
 from ..support import display
-from ..support.arguments import level, number
+from ..support.arguments import number
 from ..support.labels import suggest
 from ..support.limits import Limits, within_memory
-from .method import Occupancy
-from .model.augmented import Augmented
-from .model.edits import Edits
-from .model.program import Program, Visits
+from ..support.time_limit import limited_to, no_time_limit
+from .caps import first_form
+from .caveats import refuse_unproved, warn_of_gap
+from .listed import known_grid
+from .method import OnModel
+from .model import equations
+from .model.edits import Edits, on_layers
+from .model.form import Visits
+from .model.live import LiveModel, cap_for
 from .solvers.solver import Solver
 
-LP_EFFORT = 3e5
-UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built with no cap
 ANY: Any = ...
 
 
 class OccupancyLP:
-    """The linear program over occupancies of (state, cost so far, stage, action).
+    """The linear program over occupancies of (state, cost so far, stage, action), in Pyomo.
 
     With no ``horizon`` it is exact. The cost so far is tracked up to ``max_cost``, by default just
     as far as the optimum and the deadlines need, and ``solve`` raises that cap when it must.
 
-    With ``horizon=d`` it is the paper's surrogate: at most d actions are paid for, and costs are
-    rounded down to ``step``, or to the step that the paper derives from ``levels``. Its optimum is
-    the solution's ``lower_bound``.
+    Args:
+        mdp: The model.
+        objective: The measure to minimise.
+        constraints: Bounded measures, such as ``Mean("energy") <= 10``.
+        horizon: The paper's timeout d: at most d actions are paid for, and costs are rounded down.
+            The optimum is then the solution's ``lower_bound``.
+        step: The step ζ in which costs are counted. By default it is exact if that is cheap;
+            otherwise costs are rounded both ways until the relative gap is at most ``tol``.
+        levels: With a horizon, the number of cost levels from which the paper derives ζ.
+        max_cost: The cap to start from.
+        tol: The relative gap that rounding may leave.
+        limits: How much work to take on.
+        method: "lp" builds ``rho`` and ``theta``. "columns" builds ``share``, the chance of drawing
+            each of a few policies, and stays small on any model. None is "lp" while that fits the
+            limit on variables.
 
-    With no horizon and no step, costs that lie on no usable grid are rounded, both ways, until the
-    relative gap is at most ``tol``.
+    Raises:
+        ModelError: An argument is not valid.
+        TooLargeError: The model would pass a limit.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> rm.OccupancyLP(mdp, rm.AVaR(0.95)).model.tau.value
+        0.95
     """
 
     @within_memory
@@ -65,40 +84,32 @@ class OccupancyLP:
         max_cost: float | None = None,
         tol: float = 0.01,
         limits: Limits | None = None,
+        method: str | None = None,
     ) -> None:
         task = known_task(model := model_of(mdp), objective, constraints)
-        self._problem = problem = Problem(
-            model, task.terms, LP_EFFORT, tol, limits, horizon, step, levels
-        )
-        self._task = task = prepared(problem, task)
-        max_cost = (
-            None
-            if max_cost is None
-            else number(max_cost, "max_cost", -np.inf if model.signed else 0)
-        )
-        while True:
-            try:
-                grid = problem.grid("up")
-                s, cap = _first_guess(task, grid)
-                break
-            except OutOfReach as beyond:
-                problem.widen(beyond)
+        if method not in (None, "lp", "columns"):
+            raise ModelError(f"method must be 'lp', 'columns' or None, not {method!r}.")
         if max_cost is not None:
-            cap = int(min(count(max_cost, grid.step, "up"), MOST_STEPS))
-        cap = max(cap, grid.floor(task.depth(grid.column).total) + 1)
-        augmented = _uncapped(problem, grid) if problem.horizon and max_cost is None else None
-        tau = task.tau
-        if tau is None:
-            tau = (task.quantile and task.quantile.level) or 0.95
-        self._program = Program(
-            augmented or Augmented(grid, cap, len(mdp.states)), float(worth(s, grid.step)), tau
-        )
-        self._program.declare(task.objective, task.rows)
+            max_cost = number(max_cost, "max_cost", -np.inf if model.signed else 0)
+        effort = COLUMNS_EFFORT if method == "columns" else LP_EFFORT
+        self._problem = Problem(model, task.terms, effort, tol, limits, horizon, step, levels)
+        self._task = task = prepared(self._problem, task)
+        with self._problem.advising():
+            while True:
+                try:
+                    form, s = first_form(self._problem, task, max_cost, method)
+                    break
+                except OutOfReach as beyond:
+                    self._problem.widen(beyond)
+        at_levels = task.thresholds or ([task.quantile] if task.quantile else [])
+        m = equations.frame(s, [term.level or 0.0 for term in at_levels] or [0.95])
+        self._live = LiveModel(m, form, task.thresholds, may_mix=method is None)
+        self._live.declare(task.objective, task.rows)
 
     @property
     def model(self) -> pyo.ConcreteModel:
         """The plain Pyomo model. It stays the same object when it grows."""
-        return self._program.model
+        return self._live.model
 
     @property
     def states(self) -> Sequence[Hashable]:
@@ -113,49 +124,88 @@ class OccupancyLP:
     @property
     def step(self) -> float:
         """ζ, the cost that one unit of y and of k stands for."""
-        return self._program.augmented.grid.step
+        return self._live.form.grid.step
 
     @property
     def max_cost(self) -> float:
         """The cap as it stands: the objective is exact for every s up to it."""
-        return self._program.max_cost
+        return self._live.max_cost
 
-    def expected(self, column: str = "cost") -> Any:
-        """A Pyomo expression for the expected total of the cost, or of a resource."""
+    def expected(self, column: str = "cost") -> ExpressionData:
+        """A Pyomo expression for an expected total.
+
+        Args:
+            column: "cost", or the name of a resource.
+
+        Returns:
+            A named expression, which follows the model as it grows.
+
+        Raises:
+            ModelError: There is no such column.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
+            >>> lp.expected("energy").name
+            'helper[0]'
+        """
         return self._helper(MeanTerm(self._problem.model.known_column(column)))
 
     @within_memory
-    def exceeds(self, t: float, column: str = "cost") -> Any:
-        """A Pyomo expression for the probability that the total cost, or that of a resource, is
-        above t. The model grows if it does not count that far."""
+    def exceeds(self, t: float, column: str = "cost") -> ExpressionData:
+        """A Pyomo expression for the probability that a total is above t.
+
+        Args:
+            t: The deadline, or the amount. The model grows if it does not count that far.
+            column: "cost", or the name of a resource.
+
+        Returns:
+            A named expression, which follows the model as it grows.
+
+        Raises:
+            ModelError: There is no such column, or the model must grow and a line holds ``rho``.
+            TooLargeError: Counting that far would pass a limit.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
+            >>> late = lp.exceeds(20)
+            >>> lp.max_cost > 20
+            True
+        """
         column = self._problem.model.known_column(column)
         return self._helper(ExceedsTerm(column, number(t, "The deadline")))
 
-    def _helper(self, term: Term) -> Any:
-        program, problem = self._program, self._problem
-        built = program.augmented
-        problem.return_to(built.grid)
-        problem.include([term])
-        if (grid := problem.grid("up")) is not built.grid:
-            same = grid.column == built.grid.column
-            program.rebuild(
-                grid, int(count(program.max_cost, grid.step, "up")) if same else grid.cheapest
-            )
-        return program.helper(term)
+    def visits(self, state: Hashable, action: Hashable = ANY) -> ExpressionData:
+        """A Pyomo expression for the expected number of times that an action is taken in a state.
 
-    def visits(self, state: Hashable, action: Hashable = ANY) -> Any:
-        """A Pyomo expression for the expected number of times that ``action`` is taken in
-        ``state``; with no action, that any is."""
+        Args:
+            state: Its label.
+            action: Its label; if it is left out, any action counts.
+
+        Returns:
+            A named expression. With a discount and no stages, visit t counts ``discount**t`` times.
+
+        Raises:
+            ModelError: There is no such state or action, or runs end in that state.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
+            >>> at_base, solution = lp.visits("base"), lp.solve()
+            >>> at_base() >= 1
+            True
+        """
         model, x = self._problem.model.full, _place("state", state, self.states)
         offered = model.action[model.choices[x] : model.choices[x + 1]].tolist()
         if not offered:
             raise ModelError(
                 f"No action is taken in {state!r}, where runs end. Name another state."
             )
-        if action is ANY:
-            return self._program.helper(Visits("", x, None))
-        place = _place(f"action, in state {state!r},", action, [self.actions[u] for u in offered])
-        return self._program.helper(Visits("", x, offered[place]))
+        if action is not ANY:
+            labels = [self.actions[u] for u in offered]
+            offered = [offered[_place(f"action, in state {state!r},", action, labels)]]
+        return self._live.helper(Visits(x, tuple(offered)))
 
     @within_memory
     def solve(
@@ -165,80 +215,110 @@ class OccupancyLP:
         s_grid: Iterable[float] | str | None = None,
         solver_options: Mapping[str, Any] | None = None,
         time_limit: float | None = None,
+        tee: bool = False,
     ) -> Solution:
-        """Re-solve the model, as it stands, across s. ``solver`` is a name or a Pyomo object.
+        """Solve the model, as it stands, across s. It then holds the best s and the policy.
 
-        By default the most promising s goes first and bounds rule out the rest. ``s_grid`` names
-        the only values to solve, in cost units; "all" solves every multiple of the step.
-        ``time_limit`` is in seconds, for all the solves together.
+        Args:
+            solver: A name, or a Pyomo solver object.
+            s_grid: The only values of s to solve, in cost units; "all" is every multiple of the
+                step. By default bounds rule out all but the best.
+            solver_options: The solver's own options.
+            time_limit: Seconds for all the work.
+            tee: Whether to show the solver's log.
 
-        Afterwards the model holds the best s and the occupancy of the returned policy.
+        Returns:
+            The policy, with its value and a bound below it.
+
+        Raises:
+            InfeasibleError: No policy meets the constraints.
+            ModelError: A part of the model cannot be honoured; the error names it.
+            SolverError: The solver is missing or failed, the model is unbounded, or time ran out.
+            TooLargeError: The work would pass a limit.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> rm.OccupancyLP(mdp, rm.AVaR(0.95)).solve("highs").gap
+            0.0
         """
-        program, m, s_grid = self._program, self.model, _known_grid(s_grid)
-        edits, problem = Edits(m, program.built), self._problem
-        problem.return_to(program.augmented.grid)
-        if edits.pin or isinstance(s_grid, list):
-            problem = copy(problem)
-            problem.fixed = True
-        task = self._as_it_stands(edits)
-        runner = Solver(solver, solver_options, time_limit)
-        method = Occupancy(program, runner, edits, task, s_grid, problem.horizon)
-        try:
-            solution = Solution(solve_or_explain(problem, task, method))
-        finally:
-            if (grid := program.augmented.grid).rounding == "down" and not problem.horizon:
-                problem.return_to(grid)
-                program.rebuild(problem.grid("up"), program.augmented.cap)
+        live, m, s_grid = self._live, self.model, known_grid(s_grid)
+        with limited_to(time_limit):
+            runner = Solver(solver, solver_options, time_limit, tee)
+            runner.refuse_unsupported(m)
+            edits = Edits(live)
+            if not edits.on_layers and self._count(edits.lines.terms):
+                edits = Edits(live)
+            self._problem.return_to(live.form.grid)
+            problem = self._problem
+            if edits.on_layers or isinstance(s_grid, list):
+                problem = copy(problem)
+                problem.fixed = True
+            refuse_unproved(edits, live, problem)
+            task = self._as_it_stands(edits)
+            method = OnModel(live, runner, edits, task, s_grid, problem.horizon)
+            try:
+                solution = Solution(solve_or_explain(problem, task, method))
+            finally:
+                if (grid := live.form.grid).rounding == "down" and not problem.horizon:
+                    problem.return_to(grid)
+                    with no_time_limit():
+                        live.rebuild(problem.grid("up"), live.form.cap)
         if edits.own_objective:
             solution.objective = None
         elif task.quantile:
             m.s.set_value(solution.value)
         if isinstance(m.component("dual"), pyo.Suffix):
-            m.dual.update(method.scan.posed.duals)
-        if edits.uses_s and method.scan.wanted_cap and solution.gap > 1e-7:
-            warn(
-                f"The gap is {solution.gap:.3g}: your lines hold s itself, so nothing bounds the "
-                f"values past max_cost={self.max_cost:g}, which were not solved. Write them with "
-                "model.avar_at_s, or build the model with a larger max_cost."
-            )
-        elif edits.pin and solution.gap > (problem.tol if problem.rounds else 1e-7):
-            self._warn_of_pin(edits.pin, solution, method.scan.wanted_cap)
+            m.dual.update(method.duals)
+        warn_of_gap(solution, edits, live, problem, method)
         return solution
 
-    def _as_it_stands(self, edits: Edits) -> Task:
-        """The task at the model's own tau, with the declared constraints that are still there."""
-        tau = level(self.model.tau.value)
-        task = self._task.changed(lambda t: t.at_level(tau) if t.has_threshold else t)
-        objective = task.objective
-        if task.quantile and edits.own_objective:
-            objective = MEAN_COST
-        elif task.quantile and task.tau is None:
-            objective = Sum.of(task.quantile.at_level(tau))
-        objective = copy(objective)  # an object of its own, by which it is known later
-        return Task(objective, tuple(task.constraints[i] for i in edits.declared))
+    def _helper(self, term: Term) -> ExpressionData:
+        if term not in self._live.helpers:
+            self._count([term])
+        return self._live.helper(term)
 
-    def _warn_of_pin(self, pin: str, solution: Solution, wanted: int) -> None:
-        weight = avar_part(sum_of(solution.objective))[0] if solution.objective else 0
-        if wanted:
-            cap = count(solution.value / weight, self.step, "up") if weight else wanted
-            remedy = f"max_cost={worth(max(cap, wanted), self.step):.12g}"
-        elif self._problem.horizon:
-            return
-        else:
-            remedy = (
-                "a smaller step" if self._problem.rounds else f"max_cost={2 * self.max_cost:.12g}"
-            )
-        warn(
-            f"The gap is {solution.gap:.3g}. The model was kept as it is, since {pin} is written "
-            f"on rho or theta. To close the gap, build it with {remedy}, or write that line with "
-            "expected, exceeds or visits."
-        )
+    def _count(self, terms: Sequence[Term]) -> bool:
+        """Make the model count what these terms need. Returns whether it was built anew."""
+        live, problem, built = self._live, copy(self._problem), self._live.form
+        problem.return_to(built.grid)
+        problem.include(terms)
+        grid = problem.grid("up")
+        cap = cap_for(terms, grid)
+        if grid is not built.grid or not built.covers(cap):
+            held_by, purpose = on_layers(live), " and ".join(str(term.measure) for term in terms)
+            if grid is built.grid:
+                live.cover(cap, purpose, held_by)
+            elif held_by:
+                raise ModelError(
+                    f"{purpose} needs the model to be built anew, and {held_by} is written on rho "
+                    "or theta. Ask for that helper first, and write that line afterwards."
+                )
+            else:
+                had = (
+                    count(live.max_cost, grid.step, "up")
+                    if grid.column == built.grid.column
+                    else cap
+                )
+                live.rebuild(grid, max(int(had), cap))
+        self._problem = problem
+        return live.form is not built
+
+    def _as_it_stands(self, edits: Edits) -> Task:
+        """The task at the model's own tau, with its lines and the declared rows that are left."""
+        task = self._task.changed(self._live.at_own_level)
+        objective = Sum() if edits.own_objective else task.objective
+        if objective and task.quantile and not task.thresholds:
+            objective = Sum.of(task.quantile.at_level(self.model.tau.value))
+        objective = copy(objective)  # an object of its own, by which it is known later
+        declared = tuple(task.constraints[i] for i in edits.declared)
+        return Task(objective, declared, lines=edits.lines)
 
     def __repr__(self) -> str:
         m = self.model
+        parts = [name for name in ("rho", "theta", "share") if m.component(name) is not None]
+        sizes = ", ".join(f"{len(m.component(name)):,} {name}" for name in parts)
         return (
-            f"<OccupancyLP: {display.clip(str(self._task.objective), 60)}, {self._form}; "
-            f"{len(m.rho):,} rho, {len(m.theta):,} theta; "
+            f"<OccupancyLP: {display.clip(str(self._task.objective), 60)}, {self._form}; {sizes}; "
             f"step {self.step:g}, max_cost {self.max_cost:g}>"
         )
 
@@ -260,38 +340,10 @@ class OccupancyLP:
 
     @property
     def _form(self) -> str:
-        return f"horizon {self._problem.horizon}" if self._problem.horizon else "no timeout"
-
-
-def _first_guess(task: Task, grid: Grid) -> tuple[int, int]:
-    """The best s without constraints, and a cap that covers that optimum, in steps."""
-    if task.quantile and task.quantile.column == grid.column:
-        s = least_deadline(grid, task.quantile.level or 0.0)
-        return s, s + 1
-    if task.tau is None:
-        return 0, min(grid.cheapest, 0)
-    sliding = EveryThreshold(grid, Sum.of(task.thresholds[0]))
-    return sliding.best(), int(count(sliding.bound.values.min(), grid.step, "up"))
-
-
-def _uncapped(problem: Problem, grid: Grid) -> Augmented | None:
-    """The paper's model with every total told apart, if that is small."""
-    never = (problem.horizon or 0) * int(grid.steps.max(initial=0)) + 1
-    if never > MOST_STEPS:
-        return None
-    small = replace(problem.limits, variables=min(UNCAPPED, problem.limits.variables))
-    try:
-        return Augmented(grid, never, len(problem.model.states), small)
-    except TooLargeError:
-        return None
-
-
-def _known_grid(s_grid: Any) -> list[float] | str | None:
-    if s_grid is None or (isinstance(s_grid, str) and s_grid == "all"):
-        return s_grid
-    if isinstance(s_grid, str) or not isinstance(s_grid, Iterable) or not (values := list(s_grid)):
-        raise ModelError(f"s_grid must be 'all' or a list of values of s, not {s_grid!r}.")
-    return np.unique([number(s, "Each s") for s in values]).tolist()
+        horizon = self._problem.horizon
+        return (
+            f"method {self._live.form.method}, {f'horizon {horizon}' if horizon else 'no timeout'}"
+        )
 
 
 def _place(kind: str, label: Any, labels: Sequence[Hashable]) -> int:

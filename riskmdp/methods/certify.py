@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..analysis.evaluation import assess
-from ..core.law import Depth, Profile
+from ..core.law import Profile
 from ..dp.grid import Grid, OutOfReach
 from ..dp.runner import both
 from ..errors import ModelError, SolverError, TooLargeError
@@ -14,16 +15,20 @@ from ..measures.terms import Bound
 from ..policies.table import PolicyTable
 from .entropic import with_safe_tail
 from .method import EXACT, Found, Infeasible, Method
-from .problem import Problem
+from .problem import NEAR_ZERO, Problem
 from .quantile import keep_deadline
-from .solution import Answer, Check
+from .solution import Answer, Check, checked_bound
 from .task import Task
 
 KEPT = 1e-9  # the relative excess over a bound that is put down to arithmetic
 NEARLY_KEPT = 1e-7  # and the excess that is, where the bound leaves no room to spare
+SOLVER_NOISE = 1e-6  # by so much, relatively, a solver's own bound may be too high
+CLOSE_ENOUGH = 0.99  # of tol: the costs rounded down need prove no more
 STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
 MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
 MOST_REPAIRS = 10
+# The moves spent on following a tail that no measure needs: less for a small model.
+LEAST_WORK, WORK_PER_OUTCOME = 2e7, 1e5
 
 
 class Attempt(NamedTuple):
@@ -79,9 +84,10 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
 
 def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
     """The solution at the present step; None if rounding alone may be what makes it infeasible."""
-    counts = task.bends or method.edited
-    rounded = counts and problem.rounds and not problem.horizon
-    precision = max(problem.tol / 20, EXACT) if rounded else EXACT
+    rounded = _counts(task) and problem.rounds and not problem.horizon
+    several = len(task.thresholds) > 1  # the search then grows fast with the precision
+    precision = max(problem.tol / (4 if several else 15), EXACT) if rounded else EXACT
+    floor = problem.floor_of(task.minimised.body)
     up = problem.grid("up")
     down = problem.grid("down") if rounded else up
     if task.curved:
@@ -95,15 +101,19 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
                 return None
             raise
 
-    def below() -> float:
-        return _bound(task, method, down, precision) if rounded else np.inf
+    def below(enough: float = np.inf) -> Found:
+        if task.quantile:
+            deadline, _, proof = keep_deadline(task, task.quantile, down, method)
+            return Found(deadline, [], pd.DataFrame(), [], proof)
+        return method.optimise(task, down, precision, plans=False, enough=enough)
 
     while True:
-        if rounded and method.threads and not task.quantile:
-            lower, answer = both(below, above)
-        else:
-            lower, answer = below(), above()
+        if rounded and method.threads and not (task.quantile or several):
+            bound, answer = both(below, above)
+        else:  # a solver must work on the costs rounded up last, since its model holds the policy
+            bound, answer = below() if rounded and task.lines.unpriced else None, above()
         if answer is None:
+            bound = bound or below()  # it raises Infeasible if rounding is not to blame
             return None
         found, policy, profile = answer
         if _straight_enough(task, up, profile):
@@ -112,7 +122,14 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
             task, span=task.span + (task.span - min(up.cheapest * up.step, 0)) / 2 + up.step
         )
     value, others = method.judge(task, profile)
-    lower, slope = lower if rounded else found.lower, 1.0
+    if rounded and not bound:
+        within_tol = value - CLOSE_ENOUGH * problem.tol * max(abs(value), floor)
+        as_it_is = not (problem.fixed or any(term.is_exponential for term in task.objective.terms))
+        bound = below(within_tol if as_it_is else np.inf)
+    bound = bound or found
+    if bound.at_any_s is not None and bound.lower > value + SOLVER_NOISE * abs(value):
+        bound = bound._replace(lower=bound.at_any_s, proof="sweep")
+    lower, slope = bound.lower, 1.0
     if only := task.objective.only:
         lower, slope = only.from_expectation(lower)
     checks = [
@@ -120,34 +137,39 @@ def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
         for row, price in zip(task.constraints, found.prices, strict=True)
         for achieved in [row.body.value(profile)]
     ]
+    # A bound that is missed by arithmetic lets the value fall by as much, times its price.
+    size = max(abs(value), floor / NEAR_ZERO, slope * bound.size if slope > 0 else 0.0)
+    noise = (SOLVER_NOISE if bound.proof == "solver" else NEARLY_KEPT) * size
     return Answer(
         objective=task.objective,
         value=float(value),
-        lower_bound=float(min(lower, value)),
+        lower_bound=checked_bound(lower, value, noise, bound.proof),
         method=method.name,
         policy=policy,
         profile=profile,
         scan=found.scan,
         checks=checks + others,
-        floor=problem.floor_of(task.objective),
+        proof=bound.proof,
+        floor=floor,
     )
 
 
-def _bound(task: Task, method: Method, grid: Grid, precision: float) -> float:
-    if task.quantile:
-        return keep_deadline(task, task.quantile, grid, method, precision)[0]
-    return method.optimise(task, grid, precision, plans=False).lower
+def _counts(task: Task) -> bool:
+    """Whether anything in a task may depend on a total so far."""
+    return task.bends or bool(task.lines.unpriced)
 
 
 def _achieve(problem: Problem, task: Task, method: Method, grid: Grid, precision: float) -> Attempt:
     if not task.quantile:
         return _keep_bounds(problem, task, method, grid, precision, len(task.constraints))
-    deadline, keeping = keep_deadline(task, task.quantile, grid, method, precision)
+    deadline, keeping, proof = keep_deadline(task, task.quantile, grid, method)
     # After a timeout the deadline is only a lower bound, and there is nothing to keep.
     kept = len(task.constraints) + (not problem.horizon)
     answer = _keep_bounds(problem, keeping, method, grid, precision, kept)
     prices = [np.nan] * len(task.constraints)  # VaR moves in jumps
-    return answer._replace(found=answer.found._replace(lower=deadline, prices=prices))
+    return answer._replace(
+        found=answer.found._replace(lower=deadline, prices=prices, proof=proof, size=0.0)
+    )
 
 
 def _keep_bounds(
@@ -164,12 +186,14 @@ def _keep_bounds(
         policy = problem.policy(
             grid,
             with_safe_tail(problem, task, grid, found.plans),
-            counts=task.bends or method.edited,
-            mixes=bool(task.constraints) or method.edited,
+            counts=_counts(task),
+            mixes=not task.is_free,
         )
         depths = task.depths
-        depths[grid.column] = task.depth(grid.column).join(Depth(total=method.depth()))
+        depths[grid.column] = task.depth(grid.column)
         depths |= {c.column: task.depth(c.column) for c in grid.plain.counters}
+        ample = max(LEAST_WORK, WORK_PER_OUTCOME * len(grid.model.target))
+        depths = {name: one._replace(work=min(one.work, ample)) for name, one in depths.items()}
         return Attempt(found, policy, assess(problem.model, policy, depths, problem.limits))
 
     first = answer = attempt(task)
@@ -214,8 +238,8 @@ def _keep_bounds(
             f"{problem.horizon}, or none."
         )
     raise SolverError(
-        f"{reached}, which the solver took to be within its tolerance. Try method='columns' or "
-        "another solver, or loosen the bound."
+        f"{reached}, and the bound lies too near the least that can be met for arithmetic to do "
+        "better. Loosen it, or if you wrote on rho or theta, try another solver."
     )
 
 

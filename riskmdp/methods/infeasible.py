@@ -18,16 +18,17 @@ from .task import Task
 def solve_or_explain(problem: Problem, task: Task, method: Method) -> Answer:
     """``certify``, with an error that a user can act on."""
     try:
-        answer = certify(problem, task, method)
+        with problem.advising():
+            answer = certify(problem, task, method)
         if task.quantile or any(term.is_probability for term in task.objective.terms):
             warn_of_dead_ends(problem)
         return answer
-    except Infeasible:
-        pass
+    except Infeasible as verdict:
+        rests = " This verdict rests on the solver." if verdict.proof == "solver" else ""
     held = copy(problem)
     held.fixed = True  # the step that showed the fault will do to measure it
-    error = _explain(held, task.constraints, method.for_diagnosis())
-    error.args = (f"{error} {problem.model.left_out()}".strip(),)
+    error = _explain(held, task, task.constraints, method)
+    error.args = (f"{error}{rests} {problem.model.left_out()}".strip(),)
     raise error
 
 
@@ -37,26 +38,28 @@ def warn_of_dead_ends(problem: Problem) -> None:
         warn(f"A policy that may never arrive could keep the deadline more often. {left_out}")
 
 
-def _explain(problem: Problem, rows: tuple[Bound, ...], method: Method) -> InfeasibleError:
+def _explain(
+    problem: Problem, task: Task, rows: tuple[Bound, ...], method: Method
+) -> InfeasibleError:
     def least(measure: Sum, under: tuple[Bound, ...]) -> Answer | None:
         try:
-            return certify(problem, Task(measure, under), method)
+            return certify(problem, task.minimising(measure, under), method.for_diagnosis())
         except Infeasible:
             return None
 
     if not rows:
-        return method.explain()
+        return method.explain(problem.grid("up"))
     others = [rows[:i] + rows[i + 1 :] for i in range(len(rows))]
     cures = {i: best for i, row in enumerate(rows) if (best := least(row.body, others[i]))}
     if not cures:
-        error = _explain(problem, rows[:-1], method)
+        error = _explain(problem, task, rows[:-1], method)
         error.args = (f"{error} That leaves out {rows[-1]}, which may have to change too.",)
         return error
     i = max(cures)
     row, best, beside = rows[i], cures[i], ""
     if others[i]:
         beside = " together with " + " and ".join(map(str, others[i]))
-    if method.edited:
+    if task.lines:
         beside += " in the model as it stands"
     verdict = "No policy meets" if best.lower_bound > row.most else "No policy was found to meet"
     message = f"{verdict} {row}{beside}. The nearest bound that can be met is {_above(best.value)}"

@@ -1,5 +1,6 @@
 """What a method must do: optimise a task on one cost grid."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,7 +16,10 @@ EXACT = 1e-10  # the relative precision asked of a method where the costs are no
 
 
 class Infeasible(Exception):
-    """No policy meets the constraints on this grid."""
+    """No policy meets the constraints on this grid. ``proof`` is as for a bound."""
+
+    def __init__(self, proof: str = "sweep") -> None:
+        self.proof = proof
 
 
 class Found(NamedTuple):
@@ -25,6 +29,11 @@ class Found(NamedTuple):
     plans: Plans
     scan: pd.DataFrame
     prices: list[float]  # per constraint: the fall in the objective per unit of its bound
+    proof: str = "sweep"  # or "solver", if ``lower`` is a solver's own bound
+    size: float = 0.0  # of the sums from which ``lower`` was made, where they cancel
+    # Where the user's lines hold s, the best s they allow may overstate a policy's AVaR, and
+    # ``lower`` with it. This is then the bound that holds at any s.
+    at_any_s: float | None = None
 
 
 class Method:
@@ -32,15 +41,15 @@ class Method:
 
     name: str
     threads = False  # whether two grids may be worked on at once
-    edited = False  # whether more may depend on the cost so far than the task shows
 
-    def optimise(self, task: Task, grid: Grid, precision: float, plans: bool) -> Found:
-        """The optimum to a relative precision; its plans only if asked. May raise Infeasible."""
+    def optimise(
+        self, task: Task, grid: Grid, precision: float, plans: bool, enough: float = math.inf
+    ) -> Found:
+        """The optimum to a relative precision; its plans only if asked. May raise Infeasible.
+
+        It may stop once its lower bound has reached ``enough``.
+        """
         raise NotImplementedError
-
-    def depth(self) -> float:
-        """The cost up to which ``judge`` needs the distribution."""
-        return 0.0
 
     def judge(self, task: Task, profile: Profile) -> tuple[float, list[Check]]:
         """The objective that the last plans achieve, and any constraints beyond the task's."""
@@ -50,6 +59,6 @@ class Method:
         """The method by which to find what is wrong with an infeasible task."""
         return self
 
-    def explain(self) -> InfeasibleError:
-        """Say why a task with no constraints of its own is infeasible."""
+    def explain(self, grid: Grid) -> InfeasibleError:
+        """Say why the user's own lines cannot be met, even with no declared constraint."""
         raise NotImplementedError

@@ -3,13 +3,14 @@
 Here s is in steps, and an AVaR term stands for s + E[(C - s)+] / (1 - tau) at that s.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..analysis.profiles import profile_of
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.law import Depth, Profile
 from ..core.rules import Rules
 from ..core.steps import MOST_STEPS, SLIP, worth
@@ -19,61 +20,61 @@ from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER, LAYER_BYTES, Price, Sweep
 from ..dp.walk import follow
 from ..measures.mean import MeanTerm
-from ..measures.terms import Bound, Sum, Term
+from ..measures.terms import Sum, Term
 from ..support.limits import admit
 
 TIE = 1e-11  # values of the objective at two s that differ by less, relatively, are equal
 TIE_BREAK = MeanTerm("")  # the total by which a grid breaks ties; no column has this name
 
+Range: TypeAlias = tuple[float, float]  # of a threshold, in whole steps; the end may be infinite
 
-class Line(NamedTuple):
-    """A lower bound for each s from ``first`` on: ``values``, and then rate * s + floor."""
+
+class Curve(NamedTuple):
+    """A lower bound for each s from ``first`` to ``last``: ``values``, then rate * s + floor."""
 
     first: int
     values: Floats
     rate: float
     floor: float
+    last: float = math.inf
 
-    def at(self, s: Any) -> Any:
-        """The bound at each s."""
-        place = np.clip(s - self.first + 1, 0, len(self.values) + 1)
-        table = np.concatenate([[-np.inf], self.values, [0.0]])
-        return np.where(place > len(self.values), self.rate * s + self.floor, table[place])
+    @classmethod
+    def flat(cls, value: float, low: float = -MOST_STEPS, high: float = math.inf) -> "Curve":
+        """The same bound for each s in a range."""
+        return cls(int(low), np.zeros(0), 0.0, value, high)
 
-    def past(self, s: int) -> float:
-        """A bound for all above s."""
-        return self.rate * (s + 1) + self.floor if s + 1 >= self.first else -np.inf
+    @property
+    def end(self) -> int:
+        """The first s past the values."""
+        return self.first + len(self.values)
 
-    def plus(self, constant: float) -> "Line":
+    def at(self, s: Ints) -> Floats:
+        """The bound at each of these rising, consecutive s."""
+        bound = np.where((self.first <= s) & (s <= self.last), self.rate * s + self.floor, -np.inf)
+        low, high = max(self.first, s[0]), min(self.end, s[-1] + 1)
+        if low < high:
+            bound[low - s[0] : high - s[0]] = self.values[low - self.first : high - self.first]
+        return bound
+
+    def onward(self, s: int) -> float:
+        """A bound for this s and all above it."""
+        if s < self.first or self.last < math.inf:
+            return -math.inf
+        straight = self.rate * max(s, self.end) + self.floor
+        return float(self.values[s - self.first :].min(initial=straight))
+
+    def plus(self, constant: float) -> "Curve":
         """The bound for an objective higher by a constant."""
         return self._replace(values=self.values + constant, floor=self.floor + constant)
 
-
-class Cone(NamedTuple):
-    """What one value proves, since E[(C - s)+] falls with a slope between -1 and 0."""
-
-    s: float
-    value: float
-    rate: float
-    tau: float
-
-    def at(self, s: Any) -> Any:
-        """The bound at each s."""
-        away = np.maximum(self.s - s, (s - self.s) * self.tau / (1 - self.tau))
-        return self.value - self.rate * away
-
-    def past(self, s: int) -> float:
-        """A bound for all above s."""
-        return -np.inf if self.rate and self.value < np.inf else self.value
-
-    def plus(self, constant: float) -> "Cone":
-        """The bound for an objective higher by a constant."""
-        return self._replace(value=self.value + constant)
-
-
-def avar_part(body: Sum) -> tuple[float, float]:
-    """The weight and the level of a sum's AVaR term; zeros if it has none."""
-    return next(((w, term.level or 0.0) for w, term in body if term.has_threshold), (0.0, 0.0))
+    def ruling_out(self, most: float) -> list["Curve"]:
+        """Bounds that are infinite where this one is above ``most``, and say nothing elsewhere."""
+        values = np.where(self.values > most, np.inf, -np.inf)
+        floor = math.inf if self.rate * self.end + self.floor > most else -math.inf
+        curves = [Curve(self.first, values, 0.0, floor, self.last)]
+        if floor < 0 < self.rate and (s := (most - self.floor) / self.rate) < MOST_STEPS:
+            curves.append(Curve.flat(math.inf, math.floor(s) + 1, self.last))
+        return curves
 
 
 def at_goal(grid: Grid, term: Term) -> bool:
@@ -86,15 +87,10 @@ def slides(grid: Grid, term: Term) -> bool:
     return term.has_threshold or not at_goal(grid, term)
 
 
-def all_slide(grid: Grid, body: Sum) -> bool:
-    """Whether one sweep serves every s for a whole sum."""
-    return all(slides(grid, term) for term in body.terms)
-
-
-def at_threshold(body: Sum, grid: Grid, s: float) -> Sum:
-    """A sum with its AVaR term taken at s."""
-    cost = float(worth(s, grid.step))
-    return body.changed(lambda term: term.at(cost, cost))
+def within(term: Term, step: float, thresholds: Range) -> Term:
+    """A linear term that is at most this one at each of these thresholds, and equal at one."""
+    low, high = thresholds
+    return term.at(float(worth(low, step)), float(worth(high, step)))
 
 
 def least_tied(values: Floats, means: Floats) -> int:
@@ -111,78 +107,100 @@ def admit_budget(grid: Grid, budget: int) -> None:
 
 
 class EveryThreshold:
-    """A sum of AVaR and means, at every s that could be its best and at ``least``."""
+    """The optimum of a sum of AVaR terms and running costs, at every s that could be its best.
 
-    def __init__(self, grid: Grid, body: Sum, least: int | None = None) -> None:
-        model, (weight, tau) = grid.model, avar_part(body)
-        rate, (constant, running) = weight * grid.step, running_sum(grid, body)
-        self.sweep = sweep = Sweep(grid, Price(running, rate / (1 - tau), np.zeros(1)))
-        self._rate, floor = rate, float(sweep.curve[0, 0])
+    Each AVaR term has its threshold at s, or within its range of ``offsets`` above s. The sweep
+    goes on to ``least``, and then no further than ``most``. Within that it goes a little past its
+    own optimum, if this shows that no higher s can beat ``target``. With no ``tail`` it says
+    nothing of the s that it does not reach.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        body: Sum,
+        *,
+        offsets: Mapping[Term, Range] | None = None,
+        visits: Floats | None = None,
+        least: float = -math.inf,
+        most: float = math.inf,
+        target: float = -math.inf,
+        tail: bool = True,
+    ) -> None:
+        sliding, offsets = body.where(lambda term: at_goal(grid, term)), offsets or {}
+        relative = sliding.changed(lambda term: within(term, grid.step, offsets.get(term, (0, 0))))
+        self._rate = rate = grid.step * sum(weight for weight, _ in sliding)
+        self._ahead = int(max([0, *(term.last_bend(grid.step) for term in relative.terms)]))
+        admit_budget(grid, grid.cheapest + self._ahead)
+        constant, price = _price(grid, body, relative, visits, totals=(0, self._ahead))
+        self.sweep = sweep = Sweep(grid, price)
+        floor = float(sweep.curve[0, 0])
         if rate:
-            floor = float(model.start @ least_mean(model, running).value) if running.any() else 0.0
-            # No AVaR is below the least mean, so a task far past the limits is refused at once.
-            mean = grid.cheapest + (0 if running.any() else sweep.curve[0, 0] / sweep.price.slope)
-            sweep.extend(
-                max(grid.cheapest if least is None else least, int(min(mean, 2**62))),
-                lambda: np.floor((self._values().min() - floor) / rate + SLIP),
-            )
-        self.bound = Line(grid.cheapest, self._values(), rate, floor).plus(constant)
+            floor = _least_total(grid, price.running) if tail else -math.inf
+            if not (self._ahead or price.running.any()):
+                # No AVaR is below the least mean, so a task far past the limits is refused at once.
+                least = max(least, min(grid.cheapest + sweep.curve[0, 0] / price.slope, most))
+
+            def enough() -> float:
+                if not (tail and len(values := self._values())):
+                    return most + self._ahead if not tail else -math.inf
+                own = (values.min() - floor) / rate  # no s above this can do better
+                wanted = min((target - constant - floor) / rate, own + (own - grid.cheapest) / 4)
+                return float(np.floor(min(max(own, wanted), most) + SLIP)) + self._ahead
+
+            sweep.extend(int(min(max(least, grid.cheapest), 2**62)) + self._ahead, enough)
+        self.bound = Curve(grid.cheapest, self._values(), rate, floor).plus(constant)
 
     def best(self) -> int:
         """The s with the least value, and among those with the least mean."""
-        return self.bound.first + least_tied(self.bound.values, self.sweep.curve[:, 1])
+        return self.bound.first + least_tied(self.bound.values, self.sweep.curve[self._ahead :, 1])
 
     def rules(self, s: int) -> Rules:
         """The best policy at s."""
-        return self.sweep.rules(min(s, self.sweep.last))
-
-    def mean(self, s: int) -> float:
-        """Its mean."""
-        return float(self.sweep.curve[min(s, self.sweep.last) - self.bound.first, 1])
+        return self.sweep.rules(min(s + self._ahead, self.sweep.last))
 
     def _values(self) -> Floats:
-        sweep = self.sweep
-        return self._rate * np.arange(sweep.grid.cheapest, sweep.last + 1) + sweep.curve[:, 0]
+        to_come = self.sweep.curve[self._ahead :, 0]
+        return self._rate * (self.sweep.grid.cheapest + np.arange(len(to_come))) + to_come
 
 
-class OneThreshold:
-    """Any linear sum, at one s. Its terms are paid at the goal, and bend no more past a budget."""
+class OneBudget:
+    """The optimum of any sum of linear terms. Past some budget none of them bends."""
 
-    def __init__(self, grid: Grid, body: Sum, s: int) -> None:
-        weight, tau = avar_part(body)
-        bending = at_threshold(body, grid, s).where(lambda term: at_goal(grid, term))
+    def __init__(self, grid: Grid, body: Sum, visits: Floats | None = None) -> None:
+        bending = body.where(lambda term: at_goal(grid, term))
         last_bends = (min(term.last_bend(grid.step), MOST_STEPS) for term in bending.terms)
         budget = int(max([grid.cheapest, *last_bends]))
         admit_budget(grid, budget)
-        totals = worth(np.arange(budget + 1, grid.cheapest - 1, -1), grid.step)
-        paid = sum((w * term.pay(totals) for w, term in bending), np.zeros(len(totals)))
-        terminal = np.maximum(paid[1:] - paid[-1], 0)
-        slope = max(paid[0] - paid[1], 0.0)
-        constant, running = running_sum(grid, body)
-        self.sweep = Sweep(grid, Price(running, slope, terminal))
-        self.sweep.extend(budget)
-        value = self.sweep.curve[-1, 0]
-        self.bound = Cone(s, float(value + paid[-1] + constant), weight * grid.step, tau)
+        constant, price = _price(grid, body, bending, visits, totals=(grid.cheapest, budget))
+        self._sweep = Sweep(grid, price)
+        self._sweep.extend(budget)
+        self.value = float(self._sweep.curve[-1, 0] + constant)
 
-    def rules(self, s: int) -> Rules:
+    def rules(self) -> Rules:
         """The best policy."""
-        return self.sweep.rules(self.sweep.last)
-
-    def mean(self, s: int) -> float:
-        """Its mean."""
-        return float(self.sweep.curve[-1, 1])
+        return self._sweep.rules(self._sweep.last)
 
 
-def price(grid: Grid, body: Sum, s: int) -> EveryThreshold | OneThreshold:
-    """The optimum of a linear sum at s, at the least."""
-    return EveryThreshold(grid, body, s) if all_slide(grid, body) else OneThreshold(grid, body, s)
+def _price(
+    grid: Grid, body: Sum, bending: Sum, visits: Floats | None, totals: tuple[int, int]
+) -> tuple[float, Price]:
+    """A constant, and a price with the running costs of ``body`` and the pay of ``bending``."""
+    lowest, budget = totals
+    falling = worth(np.arange(budget + 1, lowest - 1, -1), grid.step)
+    paid = sum((weight * term.pay(falling) for weight, term in bending), np.zeros(len(falling)))
+    constant, running = running_sum(grid, body)
+    least = paid[1:].min()
+    price = Price(
+        running=running if visits is None else running + visits,
+        slope=max(paid[0] - paid[1], 0.0),
+        terminal=paid[1:] - least,
+    )
+    return float(constant + least), price
 
 
-def lagrangian(objective: Sum, rows: Sequence[Bound], prices: Iterable[float]) -> tuple[Sum, float]:
-    """A sum and a constant that together are at most the objective wherever the rows are met."""
-    pairs = list(zip(map(float, prices), rows, strict=True))
-    priced = sum((price * row.body for price, row in pairs), objective)
-    return priced, -sum(price * row.most for price, row in pairs)
+def _least_total(grid: Grid, running: Floats) -> float:
+    return float(grid.model.start @ least_mean(grid.model, running).value) if running.any() else 0.0
 
 
 def profile(grid: Grid, rules: Rules, depth: Depth) -> Profile:

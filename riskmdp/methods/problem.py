@@ -5,7 +5,8 @@ resource that a term bends on becomes a counter in the state, up to where the te
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..core.steps import Rounding, paper_step
 from ..dp.grid import Grid, OutOfReach, whole_steps
 from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER
-from ..errors import ModelError
+from ..errors import ModelError, TooLargeError
 from ..measures.terms import Sum, Term
 from ..model.record import Model
 from ..model.rewriting import to_solve
@@ -29,6 +30,8 @@ from .horizon import Surrogate
 from .plans import settled_past_cut
 from .scales import Scale
 
+# The layers times outcomes that are worth spending to be exact, by method.
+SWEEP_EFFORT, COLUMNS_EFFORT, LP_EFFORT = 1e8, 1e7, 3e5
 FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
 REACH = 32  # a step serves for totals up to so many times those that it was chosen for
 FIRST_LEVELS = 32  # of a counter whose resource is rounded
@@ -80,7 +83,7 @@ class Problem:
 
     def include(self, terms: Iterable[Term]) -> None:
         """Count whatever these terms need too. The grids may then be others."""
-        clock, every = self.model.clock, (*self._terms, *terms)
+        clock, every = self.model.clock, tuple(dict.fromkeys((*self._terms, *terms)))
         bending = sorted((t for t in every if t.bends), key=lambda t: t.level is None)
         columns = sorted(dict.fromkeys(t.column for t in bending), key=lambda name: name != "cost")
         if clock.endless and (resources := [t for t in every if t.column not in ("cost", "")]):
@@ -156,6 +159,24 @@ class Problem:
         grid = self._grids[rounding][1]
         grid.reach = np.inf if self.fixed else REACH * self._scales[self.column].total / self.step
         return grid
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Within this, a refusal advises a coarser step only if that would help."""
+        try:
+            yield
+        except TooLargeError as error:
+            if (
+                COARSER not in str(error)
+                or self.step * self.neutral.payments < self.neutral.size / 2
+            ):
+                raise
+            advice = (
+                f"A run makes about {self.neutral.payments:.2g} payments, and each takes a whole "
+                "step, so no tol or step makes this smaller. Minimise Mean(), which needs no step, "
+                "or join many tries into one action"
+            )
+            raise TooLargeError(str(error).replace(COARSER, advice)) from None
 
     def return_to(self, grid: Grid) -> None:
         """Take the steps of a grid that was made earlier."""

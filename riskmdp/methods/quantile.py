@@ -11,6 +11,8 @@ from .method import Infeasible, Method
 from .pricing import lateness_until
 from .task import Task
 
+ROUGH = 1.0  # the precision where any policy that meets the constraints will do
+
 
 def least_deadline(grid: Grid, tau: float) -> int:
     """The least VaR with no constraints, in steps."""
@@ -18,10 +20,11 @@ def least_deadline(grid: Grid, tau: float) -> int:
 
 
 def keep_deadline(
-    task: Task, quantile: Term, grid: Grid, method: Method, precision: float
-) -> tuple[float, Task]:
-    """The least VaR under a task's constraints, and the task of the least mean that keeps it."""
-
+    task: Task, quantile: Term, grid: Grid, method: Method
+) -> tuple[float, Task, str]:
+    """The least VaR under a task's constraints, the task of the least mean that keeps it, and
+    what the proof that no earlier deadline can be kept rests on."""
+    proof = "sweep"
     counter = grid.plain.counter(quantile.column)
     step = counter.step if counter else grid.step
 
@@ -30,20 +33,22 @@ def keep_deadline(
         return replace(task, objective=MEAN_COST, constraints=(*task.constraints, kept))
 
     def feasible(k: int) -> bool:
+        nonlocal proof
         try:
-            method.optimise(keeping(k), grid, precision, plans=False)
-        except Infeasible:
+            method.optimise(keeping(k), grid, ROUGH, plans=False)
+        except Infeasible as verdict:
+            proof = verdict.proof
             return False
         return True
 
     low = high = 0 if counter else least_deadline(grid, quantile.level or 0.0)
-    if counter or task.constraints or method.edited:
+    if counter or not task.is_free:
         # Once the constraints can be met at all, some deadline is late enough.
-        method.optimise(replace(task, objective=MEAN_COST), grid, precision, plans=False)
+        method.optimise(replace(task, objective=MEAN_COST), grid, ROUGH, plans=False)
         stride = 1 if counter else max((low - grid.cheapest) // 16, 1)
         while not feasible(high):
             low, high, stride = high + 1, high + stride, 2 * stride
         while low < high:
             middle = (low + high) // 2
             low, high = (low, middle) if feasible(middle) else (middle + 1, high)
-    return float(worth(low, step)), keeping(low)
+    return float(worth(low, step)), keeping(low), proof

@@ -1,151 +1,164 @@
-"""The search over s: the most promising value first, the rest ruled out by lower bounds.
+"""The one search over s: branch and bound, with the most promising region first.
 
-The objective is not convex in s, so nothing is assumed of its shape but what the bounds prove.
+The objective is not convex in s, so nothing is assumed of its shape but what the bounds prove. A
+subclass says how a box is bounded: by the priced sweep, or by a solver.
 """
+
+import heapq
+import math
+from collections.abc import Sequence
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 from ..core.steps import worth
-from ..dp.grid import Grid
-from ..measures.terms import Sum
-from .pricing import Cone, EveryThreshold, Line, OneThreshold, admit_budget, avar_part, slides
-from .task import Task
+from ..support.progress import progress
+from ..support.time_limit import heed_time
+from .pricing import Curve, Range
+from .regions import Box, Region, Space, is_point
 
-WALL_NOISE = 1e-9
+SOLVED = 1e-7  # a value within so much of its bound, relatively, counts as the optimum at its s
+
+
+class Split(NamedTuple):
+    """How to divide a box that cannot be ruled out as it is."""
+
+    losses: Sequence[float]  # per axis: what the bound loses by the width of its range, in steps
+    variable: tuple[int, float] | None = None  # or an integer variable with a fractional value
 
 
 class Search:
-    """The values of s, in steps, from ``first`` on; ``first`` alone unless the task ``varies``."""
+    """``best`` is the least value found, and ``near`` the thresholds that seem to suit."""
 
-    def __init__(self, grid: Grid, first: int, varies: bool) -> None:
-        self.grid, self.varies = grid, varies
-        self.solved: dict[float, float] = {}
-        self.best = np.inf
-        self.bounds: list[Line | Cone] = []
-        self._walls: list[tuple[Line | Cone, float]] = []
-        self._proved: dict[float, float] = {}
-        self._cover(first, first)
+    def __init__(self, space: Space, regions: list[Region], precision: float) -> None:
+        self.space, self.regions, self.precision = space, dict.fromkeys(regions), precision
+        self.best = self.enough = math.inf
+        self.slack = 0.0  # how far below the best a bound has stayed for arithmetic alone
+        self.near = [axis.first for axis in space.axes] or [0]
+        self.values: dict[int, float] = {}  # the least found at each s
+        self.point_by_point = space.slides
+        self.first_s: int | None = None  # the s to settle before any other
+        self._order = count()
+        self._queue: list[tuple[float, int, Region]] = []
 
-    def add(self, bound: Line | Cone) -> None:
-        """Take note of a lower bound on the objective."""
-        self.bounds.append(bound)
-        self._note(bound)
+    def work(self, region: Region, box: Box) -> Split | None:
+        """Raise the region's bounds over a box, or lower ``best``. None if there is more to do."""
+        raise NotImplementedError
 
-    def bar(self, bound: Line | Cone, most: float) -> None:
-        """Rule out each s at which a lower bound on a constraint is above the most it may be."""
-        self._walls.append((bound, most))
-        self._note(bound, most)
-
-    def close(self, s: float, value: float, proved: bool = True) -> None:
-        """Be done with s. Its value is infinite if infeasible, and ``proved`` if optimal."""
-        self.solved[s], self.best = value, min(self.best, value)
-        if proved:
-            self._proved[s] = value
-        self._mark(s)
-
-    def next(self, margin: float, most: float = np.inf) -> int | None:
-        """The most promising s up to ``most`` that may beat the best by a relative margin."""
-        cutoff = self._cutoff(margin)
-        while True:
-            hope = np.where(self._closed | (self._s > most), np.inf, self._low)
-            if self._beyond < min(hope.min(), cutoff) and self._s[-1] < most:
-                self._widen(most)
-            elif hope.min() < cutoff:
-                equal = np.flatnonzero(hope == hope.min())
-                return int(self._s[equal[self._strain[equal].argmin()]])
-            else:
-                return None
-
-    def highest(self, margin: float, most: int) -> int:
-        """The last s up to ``most`` that is not ruled out, or the first."""
-        while self._beyond < self._cutoff(margin) and self._s[-1] < most:
-            self._widen(most)
-        hopeful = (self._low < self._cutoff(margin)) & (self._s <= most)
-        return int(self._s[hopeful].max(initial=self._s[0]))
-
-    def at(self, s: int) -> float:
-        """The best bound at an s that ``next`` gave."""
-        return float(self._low[s - self._s[0]])
+    @property
+    def cutoff(self) -> float:
+        """A region with a bound at or above this is ruled out."""
+        if self.best == math.inf:
+            return self.enough
+        return min(self.best - max(self.precision * abs(self.best), self.slack), self.enough)
 
     @property
     def lower(self) -> float:
-        """What no s can beat."""
-        return min(float(self._low.min()), self._beyond)
+        """What no policy can beat."""
+        return min((float(region.floors.min()) for region in self.regions), default=math.inf)
+
+    def run(self) -> None:
+        """Work until every region is ruled out or closed."""
+        for region in self.regions:
+            self._push(region)
+        with progress("search over s") as bar:
+            while self._queue and self._queue[0][0] < self.cutoff:
+                heed_time()
+                region = heapq.heappop(self._queue)[2]
+                box = self.space.box(region, self._next(region))
+                split = self.work(region, box)
+                ruled_out = region.least(box[0]) >= self.cutoff
+                if split or ruled_out:
+                    self.first_s = None
+                for part in (
+                    self._parts(region, box, split) if split and not ruled_out else [region]
+                ):
+                    self._push(part)
+                bar.update()
+
+    def floor(self) -> Curve:
+        """The bound at each s, whatever the other thresholds and the user's variables are."""
+        first = min(region.first for region in self.regions)
+        last = max(region.last + (not region.endless) for region in self.regions)
+        floors = np.full(last - first + 1, np.inf)
+        for region in self.regions:
+            region.reach(last)
+            part = floors[region.first - first : region.last - first + 1]
+            np.minimum(part, region.floors, out=part)
+        return Curve(first, floors[:-1], 0.0, float(floors[-1]))
 
     def scan(self) -> pd.DataFrame:
         """Each s with its objective, or with the bound that ruled it out."""
-        if not self.varies:
-            return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), self.grid.step)
-        s = np.concatenate([list(self.solved), self._s[~self._closed]])
-        values = np.concatenate([list(self.solved.values()), self._low[~self._closed]])
-        order = np.argsort(s)
-        return scan_frame(s[order], values[order], order < len(self.solved), self.grid.step)
+        if not self.space.axes:
+            return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)
+        floor = self.floor()
+        s = np.arange(floor.first, max([floor.end - 1, *self.values]) + 1)
+        values, solved = floor.at(s), np.zeros(len(s), bool)
+        for at, value in self.values.items():
+            near = max(self.precision, SOLVED) * abs(value) + self.slack
+            if value == self.best or value - near <= values[at - floor.first]:
+                values[at - floor.first], solved[at - floor.first] = value, True
+        return scan_frame(s, values, solved, self.space.axes[0].step)
 
-    def _cutoff(self, margin: float) -> float:
-        """A negative margin lets ties in, at a best of 0 too."""
-        return self.best - margin * (abs(self.best) + 1e-290) if self.best < np.inf else np.inf
+    def note(self, box: Box, value: float) -> None:
+        """Take note of a value that a policy achieves at a point."""
+        s = int(box[0][0])
+        self.best, self.values[s] = min(self.best, value), min(self.values.get(s, value), value)
 
-    def _note(self, bound: Line | Cone, most: float | None = None) -> None:
-        last = bound.first + len(bound.values) - 1 if isinstance(bound, Line) else 0
-        if self.varies and last > self._s[-1]:
-            self._cover(int(self._s[0]), last)
+    def _push(self, region: Region) -> None:
+        # Among equal bounds the newest goes first, which leads soonest to a point.
+        heapq.heappush(self._queue, (region.hope, -next(self._order), region))
+
+    def _next(self, region: Region) -> Range:
+        if self.first_s is not None:
+            region.reach(self.first_s + 1)
+            return self.first_s, self.first_s
+        if self.point_by_point:
+            s = region.best(self.near[0])
+            return s, s
+        return region.hopeful(self.cutoff)
+
+    def _parts(self, region: Region, box: Box, split: Split) -> list[Region]:
+        """What stands in the place of a region once a box of it has been worked out."""
+        if is_point(box) and not split.variable:
+            region.close(box[0])
+            return [region]
+        below, above = region.part(), region.part()
+        if split.variable:
+            i, value = split.variable
+            below.upper[i], above.lower[i] = math.floor(value), math.floor(value) + 1
+            upward = value % 1 > 0.5
         else:
-            self._apply(bound, most)
+            wide = [i for i, (low, high) in enumerate(box) if low < high]
+            i = max(wide, key=lambda i: (split.losses[i], box[i][1] - box[i][0]))
+            shift = box[0][0] if i and self.space.follows[i - 1] else 0
+            middle = self._middle(i, box)
+            upward = self.near[i] > middle
+            if i:
+                (low, high), before, after = region.others[i - 1], slice(i - 1), slice(i, None)
+                below.others = *region.others[before], (low, middle - shift), *region.others[after]
+                above.others = (
+                    *region.others[before],
+                    (middle - shift + 1, high),
+                    *region.others[after],
+                )
+            else:
+                below, above = region.part((-math.inf, middle)), region.part((middle + 1, math.inf))
+        del self.regions[region]
+        self.regions |= dict.fromkeys((below, above))
+        return [below, above] if upward else [above, below]
 
-    def _widen(self, most: float) -> None:
-        first, last = int(self._s[0]), int(self._s[-1])
-        self._cover(first, int(min(last + (last - first) // 4 + 2, most)))
-
-    def _cover(self, first: int, last: int) -> None:
-        admit_budget(self.grid, last)
-        self._s: Ints = np.arange(first, last + 1)
-        self._low: Floats = np.full(len(self._s), -np.inf)
-        self._strain = np.full(len(self._s), -np.inf)
-        self._closed = np.zeros(len(self._s), bool)
-        self._beyond = -np.inf if self.varies else np.inf
-        for bound in self.bounds:
-            self._apply(bound)
-        for bound, most in self._walls:
-            self._apply(bound, most)
-        for s in self.solved:
-            self._mark(s)
-
-    def _apply(self, bound: Line | Cone, most: float | None = None) -> None:
-        values, beyond = bound.at(self._s), bound.past(int(self._s[-1]))
-        if most is not None:
-            self._strain = np.maximum(self._strain, values - most)
-            most += WALL_NOISE * abs(most)
-            values = np.where(values > most, np.inf, -np.inf)
-            beyond = np.inf if beyond > most else -np.inf
-        self._low, self._beyond = np.maximum(self._low, values), max(self._beyond, beyond)
-
-    def _mark(self, s: float) -> None:
-        if s == int(s) and self._s[0] <= s <= self._s[-1]:
-            place = int(s) - self._s[0]
-            self._closed[place] = True
-            self._low[place] = max(self._low[place], self._proved.get(s, -np.inf))
-
-
-def bounded_search(task: Task, grid: Grid) -> Search:
-    """A search that knows what a linear task's rows can each be without the others.
-
-    An optimal s is a value of the total, so none below the cheapest path is needed.
-    """
-    search = Search(grid, grid.cheapest, task.tau is not None)
-    search.add(relaxed(grid, task.objective))
-    for row in task.constraints:
-        if avar_part(row.body)[0]:
-            search.bar(relaxed(grid, row.body), row.most)
-    return search
-
-
-def relaxed(grid: Grid, body: Sum) -> Line:
-    """A bound on a linear sum for every s: the part that slides and the rest, each at its best."""
-    rest = body.where(lambda term: not slides(grid, term))
-    least = OneThreshold(grid, rest, 0).bound.value if rest else 0
-    return EveryThreshold(grid, body.where(lambda term: slides(grid, term))).bound.plus(least)
+    def _middle(self, i: int, box: Box) -> int:
+        """The last value of the lower part of a range. One with no end is doubled."""
+        (low, high), axis = box[i], self.space.axes[i]
+        origin = box[0][0] if i and self.space.follows[i - 1] else axis.first
+        middle = (low + high) // 2 if high < math.inf else max(self.near[i], 2 * low - origin + 1)
+        if low <= axis.counted < high:  # the rest may be ruled out with no need to count further
+            middle = min(middle, max(axis.counted - 1, low))
+        return int(middle)
 
 
 def scan_frame(s: np.ndarray, values: Floats, solved: np.ndarray, step: float) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..core.law import Profile
+from ..errors import SolverError
 from ..measures.base import measure_of
 from ..measures.distribution import Distribution
 from ..measures.terms import Sum
@@ -40,6 +41,7 @@ class Answer:
     profile: Profile
     scan: pd.DataFrame
     checks: list[Check]
+    proof: str = "sweep"
     floor: float = 0.0  # a value nearer to 0 than this counts as this large, in the gap
 
     @property
@@ -56,16 +58,32 @@ def relative_gap(value: float, lower_bound: float, floor: float) -> float:
     return apart / size if apart > NOISE * size + NOTHING else 0.0
 
 
+def checked_bound(lower: float, value: float, noise: float, proof: str = "sweep") -> float:
+    """A lower bound, beside a value that a policy achieves. Only ``noise`` may put it above."""
+    if lower <= value:
+        return float(lower)
+    if lower <= value + noise + NOTHING:
+        return float(value)
+    remedy = "Try another solver" if proof == "solver" else "This is a fault in riskmdp: report it"
+    raise SolverError(
+        f"The {proof} proved that no policy can beat {lower:.12g}, yet one achieves {value:.12g}, "
+        f"so neither figure can be trusted. {remedy}."
+    )
+
+
 class Solution:
     """What ``solve`` and ``OccupancyLP.solve`` return.
 
     objective: the measure that was minimised; None if the Pyomo objective was edited.
     value: what ``policy`` achieves on the model, with no timeout; with rounded costs, no less.
     lower_bound: what no policy can beat.
+    proof: where that bound comes from. It is "sweep" if it rests on riskmdp's arithmetic alone,
+        and "solver" if it is the solver's own bound, as for a line on ``rho``.
     method: "sweep", "lp" or "columns".
     distribution: that of the total cost under ``policy``.
     scan: a row for each ``s``, with its ``status`` and its ``objective``, which for an s that was
-        "ruled out" is a lower bound. Empty if there is no AVaR term.
+        "ruled out" is a lower bound. Empty if there is no AVaR term. With several, ``s`` is the
+        threshold of the lowest level, on the cost if any is.
     constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
         policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
         which the bound is loosened.
@@ -76,7 +94,7 @@ class Solution:
         self.method, self.scan = answer.method, answer.scan
         self.value, self.lower_bound = answer.value, answer.lower_bound
         self._table, self._means = answer.policy, answer.profile.means
-        self._floor, self._laws = answer.floor, answer.profile.laws
+        self.proof, self._floor, self._laws = answer.proof, answer.floor, answer.profile.laws
         self.policy = Policy(answer.policy)
         self.distribution = Distribution(answer.profile.laws["cost"], self._means["cost"])
         self.constraints = pd.DataFrame(answer.checks, columns=list(Check._fields))
@@ -102,14 +120,14 @@ class Solution:
     def __repr__(self) -> str:
         return (
             f"<Solution: {self._name} = {self.value:.9g}, gap {self.gap:.2g}, "
-            f"mean {self.expected():.6g}, by {self.method}>"
+            f"mean {self.expected():.6g}, by {self.method}{self._caveat}>"
         )
 
     def _repr_html_(self) -> str:
         facts = {
             self._name: self.value,
             "lower bound": self.lower_bound,
-            "gap": f"{self.gap:.2g}",
+            "gap": f"{self.gap:.2g}{self._caveat}",
             "mean": self.expected(),
             "method": self.method,
             "policy": f"{self._table.size:,} rules, {self._table.kind}",
@@ -121,6 +139,10 @@ class Solution:
     @property
     def _name(self) -> str:
         return display.clip(str(self.objective or "edited objective"), 60)
+
+    @property
+    def _caveat(self) -> str:
+        return "; the bound rests on the solver" if self.proof == "solver" else ""
 
 
 def distributions_of(solution: Solution) -> dict[str, Distribution]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..errors import ModelError
 from ..measures.base import Constraint, Measure, sum_of
 from ..measures.terms import Bound, Sum, Term
 from ..model.record import Model
+from .lines import Linear, Lines
 from .pricing import admit_budget
 
 
@@ -24,12 +25,24 @@ class Task:
     objective: Sum
     constraints: tuple[Bound, ...] = ()
     span: float = 0.0
+    lines: Lines = field(default_factory=Lines)
 
     @property
     def terms(self) -> list[Term]:
-        """The distinct terms of the objective and then of the rows."""
+        """The distinct terms of the objective, of the rows, and then of the user's own lines."""
         sums = self.objective, *(row.body for row in self.rows)
-        return list(dict.fromkeys(term for body in sums for term in body.terms))
+        declared = (term for body in sums for term in body.terms)
+        return list(dict.fromkeys([*declared, *self.lines.terms]))
+
+    @property
+    def minimised(self) -> Linear:
+        """The objective, or the user's own in its place."""
+        return self.lines.objective or Linear(self.objective)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether there is only a measure to minimise."""
+        return not (self.constraints or self.lines)
 
     @property
     def rows(self) -> tuple[Bound, ...]:
@@ -42,11 +55,6 @@ class Task:
     def thresholds(self) -> list[Term]:
         """The terms that have a threshold s."""
         return [term for term in self.terms if term.has_threshold]
-
-    @property
-    def tau(self) -> float | None:
-        """The level of the first of them."""
-        return next((term.level for term in self.thresholds), None)
 
     @property
     def quantile(self) -> Term | None:
@@ -91,7 +99,13 @@ class Task:
     def changed(self, change: Callable[[Term], Term]) -> "Task":
         """The task with each term changed."""
         constraints = tuple(Bound(row.body.changed(change), row.most) for row in self.constraints)
-        return replace(self, objective=self.objective.changed(change), constraints=constraints)
+        return Task(
+            self.objective.changed(change), constraints, self.span, self.lines.changed(change)
+        )
+
+    def minimising(self, objective: Sum, constraints: tuple[Bound, ...]) -> "Task":
+        """Another task, under the same own constraints."""
+        return Task(objective, constraints, self.span, replace(self.lines, objective=None))
 
 
 def known_task(model: Model, objective: object, constraints: object) -> Task:
@@ -120,17 +134,4 @@ def known_task(model: Model, objective: object, constraints: object) -> Task:
                     "be part of a sum. Use it alone, as the objective or as a constraint, or use "
                     "AVaR."
                 )
-    if (
-        (first := task.thresholds[:1])
-        and first[0].column != "cost"
-        and any(t.bends and t.column == "cost" for t in task.terms)
-    ):
-        raise ModelError(
-            f"{first[0].measure} beside a measure of the cost's tail is not supported."
-        )
-    if len(levels := task.thresholds) > 1:
-        raise ModelError(
-            f"{levels[0].measure} and {levels[1].measure} together are not supported: a problem "
-            "may have AVaR at one level only. Bound the other level with VaR or Exceeds."
-        )
     return task

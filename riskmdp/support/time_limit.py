@@ -23,6 +23,16 @@ def limited_to(seconds: float | None) -> Iterator[None]:
         _LIMIT.reset(token)
 
 
+@contextmanager
+def no_time_limit() -> Iterator[None]:
+    """For putting things back as they were, once the time is up."""
+    token = _LIMIT.set((math.inf, math.inf))
+    try:
+        yield
+    finally:
+        _LIMIT.reset(token)
+
+
 def time_left() -> float:
     """In seconds; infinite with no limit."""
     return _LIMIT.get()[0] - time.monotonic()

@@ -146,8 +146,6 @@ def test_a_disutility_that_will_not_do(f, fault):
 @pytest.mark.parametrize(
     ("ask", "fault"),
     [
-        ({"objective": rm.AVaR(0.9) + rm.AVaR(0.5)}, "one level only"),
-        ({"constraints": [rm.AVaR(0.5) <= 9]}, "one level only"),
         ({"objective": rm.VaR(0.9) + rm.Mean()}, "not supported"),
         ({"objective": 0.95}, "must be a measure"),
         ({"objective": rm.Mean("enrgy")}, "Did you mean 'energy'"),

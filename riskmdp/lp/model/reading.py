@@ -1,7 +1,7 @@
 """From a solver's occupancy to a policy, and from that policy back to its exact occupancy."""
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
@@ -17,7 +17,7 @@ def chosen(a: Augmented, sure: Rules) -> Flags:
     """The variables that rules with no random draws choose."""
     since = np.where(sure.changes(), sure.since, -(2.0**62))
     keys = owners(sure.bounds) + 1j * since  # complex numbers sort as pairs do
-    spent = np.where(a.in_last_layer, 2.0**62, a.y)
+    spent = np.where(a.last, 2.0**62, a.y)
     rule = np.searchsorted(keys, a.row + 1j * spent, side="right") - 1
     return sure.action[rule[a.node]] == a.u
 
@@ -39,12 +39,14 @@ def shares(a: Augmented, rho: Floats, fallback: Rules) -> Floats:
         own &= np.isfinite(hops)
 
 
-def occupancy(a: Augmented, share: Floats) -> tuple[Floats, Floats]:
-    """The rho and the theta of a policy."""
-    visits = np.atleast_1d(spsolve((eye_array(len(a.row)) - _moves(a, share)).tocsc(), a.start))
-    visits = np.maximum(visits, 0)
-    totals = np.unique(a.y[a.ends], return_inverse=True)[1]
-    return visits[a.node] * share, np.bincount(totals, visits[a.ends]).astype(float)
+def occupancy(a: Augmented, share: Floats) -> Floats:
+    """The rho of a policy."""
+    moves = _moves(a, share)
+    onward = moves - diags_array(moves.diagonal())
+    # The chance of leaving is added up, since 1 less that of staying would lose a rare way out.
+    leaving = np.where(a.ends, 1.0, onward.sum(axis=0))
+    visits = np.atleast_1d(spsolve((diags_array(leaving) - onward).tocsc(), a.start))
+    return np.maximum(visits, 0)[a.node] * share
 
 
 def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:
@@ -58,10 +60,10 @@ def rules(a: Augmented, share: Floats, fallback: Rules) -> Rules:
         rows.setdefault(row, [])
         _append(
             rows[row],
-            (last_layer[row] if a.in_last_layer[i] else a.y[i]) if rows[row] else lowest[row],
+            (last_layer[row] if a.last[i] else a.y[i]) if rows[row] else lowest[row],
             draw,
         )
-    settled = set(a.row[a.in_last_layer].tolist())
+    settled = set(a.row[a.last].tolist())
     for row in rows.keys() - settled if a.capped or a.z.max() == 0 else ():
         _append(rows[row], last_layer[row], [(fallback.action[fallback.bounds[row + 1] - 1], 1.0)])
     flat = [[(since, u, p) for since, draw in row for u, p in draw] for row in rows.values()]

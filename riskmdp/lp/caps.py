@@ -1,0 +1,82 @@
+"""How far the Pyomo model counts the cost so far."""
+
+from dataclasses import replace
+
+from ..core.law import Depth
+from ..core.steps import MOST_STEPS, count, worth
+from ..dp.grid import Grid
+from ..errors import TooLargeError
+from ..measures.terms import Sum
+from ..methods.columns import Optimum
+from ..methods.pool import Column
+from ..methods.pricing import EveryThreshold, at_goal
+from ..methods.problem import Problem
+from ..methods.quantile import least_deadline
+from ..methods.task import Task
+from .model.form import Form
+from .model.layers import Layers
+from .model.live import LiveModel, cap_for, neutral_rules
+from .model.shares import Shares
+
+UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built with no cap
+FAR_PAST_S = 500  # steps; an AVaR further past its s than this comes of a rare penalty
+
+
+def first_form(
+    problem: Problem, task: Task, max_cost: float | None, method: str | None
+) -> tuple[Form, list[float]]:
+    """A form that covers the optimum without constraints, and an s for each AVaR term."""
+    grid = problem.grid("up")
+    cap, thresholds, rules = min(grid.cheapest, 0), [], None
+    for term in task.thresholds:
+        if not at_goal(grid, term) or method == "columns":
+            thresholds.append(
+                max(float(worth(grid.cheapest, grid.step)), 0.0) * at_goal(grid, term)
+            )
+            continue
+        every = EveryThreshold(grid, Sum.of(term))
+        thresholds.append(float(worth(s := every.best(), grid.step)))
+        cap, rules = max(cap, _covering(grid, s, every.bound.values.min())), every.rules(s)
+    if task.quantile and at_goal(grid, task.quantile):
+        s = least_deadline(grid, task.quantile.level or 0.0)
+        cap, thresholds = max(cap, s + 1), [float(worth(s, grid.step)), *thresholds[1:]]
+    if max_cost is not None:
+        cap = int(min(count(max_cost, grid.step, "up"), MOST_STEPS))
+    cap, thresholds = max(cap, cap_for(task.terms, grid)), thresholds or [0.0]
+    if method != "columns":
+        try:
+            whole = _uncapped(problem, grid) if problem.horizon and max_cost is None else None
+            return whole or Layers(grid, cap), thresholds
+        except TooLargeError:
+            if method:
+                raise
+    return Shares(grid, cap, [Column(grid, rules or neutral_rules(grid), Depth())]), thresholds
+
+
+def wanted_cap(live: LiveModel, task: Task, grid: Grid, best: Optimum) -> int:
+    """A cap that covers an optimum of a linear task, and is no lower than the present one."""
+    bends = (term.last_bend(grid.step) for term in task.terms if at_goal(grid, term))
+    cap = int(max([count(live.max_cost, grid.step, "up"), *bends]))
+    for term, s in best.thresholds.items():
+        if at_goal(grid, term):
+            avar = sum(share * column.value(term.at(s, s)) for share, column in best.parts)
+            minimised = term in task.minimised.body.terms
+            cap = max(cap, _covering(grid, round(s / grid.step), avar if minimised else s))
+    return cap
+
+
+def _covering(grid: Grid, s: int, avar: float) -> int:
+    """No s above an optimal AVaR can be better, so a cap there holds all that are worth a solve."""
+    return max(s, int(min(count(avar, grid.step, "up"), 2 * s - grid.cheapest + FAR_PAST_S)))
+
+
+def _uncapped(problem: Problem, grid: Grid) -> Layers | None:
+    """The paper's model with every total told apart, if that is small."""
+    never = (problem.horizon or 0) * int(grid.steps.max(initial=0)) + 1
+    if never > MOST_STEPS:
+        return None
+    small = replace(problem.limits, variables=min(UNCAPPED, problem.limits.variables))
+    try:
+        return Layers(grid, never, small)
+    except TooLargeError:
+        return None

@@ -1,0 +1,147 @@
+"""The model of the method "lp": the occupancy of each action, in layers by the cost so far."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+
+from ...core.arrays import Floats, owners
+from ...core.law import Depth
+from ...core.rules import Rules
+from ...core.steps import worth
+from ...dp.grid import Grid
+from ...errors import SolverError
+from ...measures.terms import Term
+from ...methods.pool import Column, Parts
+from ...methods.pricing import at_goal, running
+from ...support.limits import Limits
+from . import equations, reading
+from .augmented import Augmented
+from .equations import Ending, Expression, linear
+from .form import Form, Visits
+
+TOLERANCE = 1e-6  # an absolute excess that a solver's tolerance may explain
+CIRCLES = (
+    "The solver met it only by flow that circles among states to which the policy never goes. Also "
+    "require a visit to the way in, or restate the constraint."
+)
+
+
+class Layers(Form):
+    method = "lp"
+    components = "theta_definition", "flow", "theta", "rho", "COSTS", "CHOICES", "STATES"
+
+    def __init__(self, grid: Grid, cap: int, limits: Limits | None = None) -> None:
+        self.grid, self.cap, self.augmented = grid, cap, Augmented(grid, cap, limits)
+
+    def define(self, m: pyo.ConcreteModel) -> None:
+        sets = self.augmented.sets()
+        equations.define_variables(m, sets)
+        equations.define_flow(m, sets)
+        equations.define_theta(m, sets)
+        self._m, self.variables = m, list(m.rho.values())
+        past_cap = self.augmented.expectation(
+            lambda k: np.maximum(k - self.cap, 0) * self.grid.step
+        )
+        m.overshoot = linear(*past_cap, self.variables)
+
+    @property
+    def top(self) -> int:
+        """The highest total that is told apart, in steps."""
+        return int(self.augmented.least.max())
+
+    def covers(self, k: float) -> bool:
+        return k <= self.cap or not self.augmented.capped
+
+    def expected(self, term: Term) -> Expression:
+        a, grid = self.augmented, self.grid
+        if not at_goal(grid, term):
+            constant, per_choice = running(grid, term)
+            return linear(constant, per_choice[a.choice], self.variables)
+        straight = term.straightened(float(worth(self.top, grid.step)), grid.step)
+        return linear(*a.expectation(lambda k: straight.pay(worth(k, grid.step))), self.variables)
+
+    def visits(self, visits: Visits) -> Expression:
+        a, plain = self.augmented, self.grid.plain
+        used = (a.x[a.node] == visits.x) & np.isin(a.u, visits.actions)
+        return linear(0.0, used * plain.fade ** plain.stage(a.row[a.node]), self.variables)
+
+    def ending(self, column: str) -> Ending:
+        a, grid, m = self.augmented, self.grid, self._m
+        if (counter := grid.plain.counter(column)) is None:
+            totals = worth(np.array(list(m.COSTS)), grid.step).tolist()
+            return Ending(list(zip(totals, m.theta.values(), strict=True)), m.overshoot)
+        level, chances = grid.plain.level(counter, a.row), []
+        for k in np.unique(level[a.ends]).tolist():
+            with_k = (a.ends & (level == k)).astype(float)
+            chance = linear(float(a.start @ with_k), with_k @ a.inflow, self.variables)
+            chances.append((float(worth(k, counter.step)), chance))
+        before = grid.plain.level(counter, grid.source[a.outcome])
+        after = before + counter.steps(grid.model.columns[column][a.outcome])
+        past = a.per_variable(np.maximum(after - counter.cap, 0) * counter.step)
+        return Ending(chances, linear(0.0, past, self.variables))
+
+    def load(self, parts: Parts) -> None:
+        self._load(sum(share * self._occupancy(column.rules) for share, column in parts))
+
+    def read(self, fallback: Column) -> Parts:
+        """The variables then hold that policy's exact occupancy."""
+        a, rho = self.augmented, np.array([variable.value or 0.0 for variable in self.variables])
+        share = reading.shares(a, rho, fallback.rules)
+        self._load(reading.occupancy(a, share))
+        rules = reading.rules(a, share, fallback.rules)
+        return [(1.0, Column(self.grid, rules, Depth(rare=1e-12)))]
+
+    @contextmanager
+    def narrowed(self) -> Iterator[None]:
+        a, used = self.augmented, np.array([bool(v.value) for v in self.variables], bool)
+        visited = np.bincount(a.node, used, len(a.row))[~a.ends] > 0
+        unused = [self.variables[j] for j in np.flatnonzero(~used)]
+        idle = [row for row, some in zip(self._m.flow.values(), visited, strict=True) if not some]
+        try:
+            for variable in unused:
+                variable.fixed = True
+            for row in idle:
+                row.deactivate()
+            yield
+        finally:
+            for variable in unused:
+                variable.fixed = False
+            for row in idle:
+                row.activate()
+
+    def _occupancy(self, sure: Rules) -> Floats:
+        """The rho of rules with no random draws, which may still change past the cap."""
+        a, grid = self.augmented, self.grid
+        changes = (sure.since + grid.cheapest_to_goal[owners(sure.bounds)])[sure.changes()]
+        if self.covers(needed := int(changes.max(initial=self.cap))):
+            return reading.occupancy(a, reading.chosen(a, sure).astype(float))
+        finer = Augmented(grid, needed, replace(grid.limits, variables=np.inf))
+        rho = reading.occupancy(finer, reading.chosen(finer, sure).astype(float))
+        node = a.find(finer.row, finer.least)[finer.node]
+        place = a.bounds[node] + np.arange(len(rho)) - finer.bounds[finer.node]
+        return np.bincount(place, rho, len(a.choice)).astype(float)
+
+    def _load(self, rho: Floats) -> None:
+        a = self.augmented
+        totals = np.unique(a.y[a.ends], return_inverse=True)[1]
+        theta = np.bincount(totals, (a.start + a.inflow @ rho)[a.ends])
+        variables = *self.variables, *self._m.theta.values()
+        for variable, value in zip(variables, np.append(rho, theta).tolist(), strict=True):
+            _give(variable, value)
+
+
+def _give(variable: VarData, value: float) -> None:
+    """Give a variable the policy's value, which must respect what the user fixed or bounded."""
+    if value or variable.fixed or variable.lb:
+        low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
+        room = TOLERANCE * (1 + value)
+        if (low and value < low - room) or (high is not None and value > high + room):
+            raise SolverError(
+                f"The policy gives {variable.name} {value:.9g}, past its bound. {CIRCLES}"
+            )
+    if not variable.fixed:
+        variable.set_value(value, skip_validation=True)

@@ -1,0 +1,73 @@
+"""The model of the method "columns": the share of each of a few policies, and no layers."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...core.steps import worth
+from ...dp.grid import Grid
+from ...measures.terms import Term
+from ...methods.pool import PAIR, Column, Parts
+from .equations import Ending, Expression, linear
+from .form import Form, Visits
+
+NO_SHARE = 1e-13
+
+
+class Shares(Form):
+    """Each helper is a number for each policy, so here it is Σ_j (that number) · share[j]."""
+
+    method = "columns"
+    components = "whole", "share", "POLICIES"
+
+    def __init__(self, grid: Grid, cap: int, columns: Sequence[Column]) -> None:
+        self.grid, self.cap, self.columns = grid, cap, list(columns)
+
+    def define(self, m: pyo.ConcreteModel) -> None:
+        m.POLICIES = pyo.Set(initialize=range(len(self.columns)), doc="the policies to mix")
+        m.share = pyo.Var(m.POLICIES, within=pyo.NonNegativeReals, doc="the chance of drawing j")
+        m.whole = pyo.Constraint(expr=sum(m.share.values()) == 1, doc="one policy is drawn")
+        self.variables = list(m.share.values())
+        m.overshoot = self.ending(self.grid.column).overshoot
+
+    def covers(self, k: float) -> bool:
+        return k <= self.cap
+
+    def expected(self, term: Term) -> Expression:
+        straight = term.straightened(float(worth(self.cap, self.grid.step)), self.grid.step)
+        return self._mean([column.value(straight) for column in self.columns])
+
+    def visits(self, visits: Visits) -> Expression:
+        pairs = visits.x * PAIR + np.array(sorted(visits.actions))
+        return self._mean([column.visits(pairs).sum() for column in self.columns])
+
+    def ending(self, column: str) -> Ending:
+        counter = self.grid.plain.counter(column)
+        most = float(worth(self.cap, self.grid.step))
+        edge = float(worth(counter.cap, counter.step)) if counter else most
+        laws = [one.profile(most).laws[column] for one in self.columns]
+        masses: dict[float, np.ndarray] = defaultdict(lambda: np.zeros(len(laws)))
+        for j, law in enumerate(laws):
+            below = int(np.searchsorted(law.totals, edge))
+            for total, mass in zip(law.totals[:below].tolist(), law.masses.tolist(), strict=False):
+                masses[total][j] = mass
+            masses[edge][j] = law.survival[below]
+        chances = [(total, self._mean(masses[total])) for total in sorted(masses)]
+        return Ending(chances, self._mean([law.excess(edge) for law in laws]))
+
+    def load(self, parts: Parts) -> None:
+        shares = {column: share for share, column in parts}
+        for variable, column in zip(self.variables, self.columns, strict=True):
+            variable.set_value(shares.get(column, 0.0))
+
+    def read(self, fallback: Column) -> Parts:
+        shares = np.array([variable.value or 0.0 for variable in self.variables])
+        used = np.flatnonzero(shares > NO_SHARE)
+        parts = [(float(shares[j] / shares[used].sum()), self.columns[j]) for j in used]
+        self.load(parts)
+        return parts
+
+    def _mean(self, values: Sequence[float] | np.ndarray) -> Expression:
+        return linear(0.0, np.asarray(values, float), self.variables)

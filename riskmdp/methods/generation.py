@@ -1,0 +1,252 @@
+"""Column generation: a box is bounded by the sweep, priced at the duals of the master.
+
+    master ── prices ──▶ sweep ── a lower bound ──▶ the region
+      ▲                    │
+      └──── a policy ◀─────┘
+
+A declared constraint and a line of the user's are both rows of the master, and are priced alike.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.law import Depth, mixture
+from ..core.rules import Rules
+from ..core.steps import count, worth
+from ..dp.stationary import Unbounded
+from .master import FEASIBLE, Master, Mixture
+from .pool import Column, Parts, Pool
+from .pricing import Curve, EveryThreshold, OneBudget, at_goal
+from .regions import Box, Region, Space, is_point
+from .search import Search, Split
+
+NEARLY_FEASIBLE = 5e-8  # a relative excess that is allowed once no policy can lessen it
+GAIN = 1e-12  # a policy that is better by less than this share of the sums is no better
+SWEEP_ERROR = 1e-13  # relative to the sums that cancel in a bound
+WHOLE = 1e-12
+MOST_BRANCHES = 3000
+
+
+class GivenUp(Exception):
+    """The decomposition can go no further. Its bounds so far hold; the argument says why."""
+
+
+class Best(NamedTuple):
+    """The best mixture so far, with the point at which it was found."""
+
+    parts: Parts
+    mixture: Mixture
+    point: Box
+
+
+class Generation(Search):
+    """``seeds`` are prices to try before the master's own. The pool grows."""
+
+    def __init__(
+        self,
+        master: Master,
+        pool: Pool,
+        depth: Depth,
+        space: Space,
+        regions: list[Region],
+        precision: float,
+    ) -> None:
+        super().__init__(space, regions, precision)
+        self._master, self._pool, self._grid, self._depth = master, pool, pool.grid, depth
+        self.seeds = [np.eye(1, len(master.parts))[0]]
+        self.found: Best | None = None
+        self.size = 0.0  # the largest sums that went into a bound
+        self._branches = 0
+
+    def work(self, region: Region, box: Box) -> Split | None:
+        if self.seeds or not self._pool.columns:
+            prices = self.seeds.pop(0) if self.seeds else np.eye(1, len(self._master.parts))[0]
+            self._price(prices, region, box, seed=True)
+            return None
+        table = self._table(box)
+        best = self._master.solve(table, region.lower, region.upper)
+        if best.value == math.inf:
+            self._look_near(best)
+            if self._price(best.prices, region, box) or region.least(box[0]) == math.inf:
+                return None
+            best = self._master.solve(self._table(box), region.lower, region.upper, NEARLY_FEASIBLE)
+            if best.value == math.inf:
+                raise GivenUp("a bound lies too near the least that can be met")
+        variable, losses = self._fractional(best), self._look_near(best, box)
+        if not variable:
+            self._try(best, region, box)
+        # A box whose mixture beats the cutoff will be divided, so a rough bound will do.
+        target = self.cutoff
+        if best.value < target:
+            target = best.value - min((target - best.value) / 2, abs(best.value) / 100)
+        if region.least(box[0]) < target:
+            gained = self._price(best.prices, region, box)
+            if (bound := region.least(box[0])) < target and gained:
+                return None
+            if -math.inf < bound < self.cutoff <= best.value:
+                self.slack = max(self.slack, (self.best - bound) * (1 + 1e-3))
+        if variable and region.least(box[0]) < self.cutoff:
+            self._before_branching(box)
+        return Split(losses, variable)
+
+    def _table(self, box: Box) -> Floats:
+        return self._master.table(self._pool, self.space.linear(box))
+
+    def _parts_of(self, best: Mixture) -> Parts:
+        return [(float(best.shares[j]), self._pool.columns[j]) for j in np.flatnonzero(best.shares)]
+
+    def _fractional(self, best: Mixture) -> tuple[int, float] | None:
+        apart = np.abs(best.own - np.rint(best.own)) * self._master.integer
+        if apart.max(initial=0) <= WHOLE:
+            return None
+        return int(apart.argmax()), float(best.own[apart.argmax()])
+
+    def _look_near(self, best: Mixture, box: Box = ()) -> list[float]:
+        """Turn to the mixture's own thresholds. Returns what each range of a box loses by them."""
+        if not self.space.axes:
+            return [0.0]
+        profile = mixture([(share, column.profile()) for share, column in self._parts_of(best)])
+        for i, axis in enumerate(self.space.axes):
+            law = profile.laws[axis.term.column]
+            quantile = law.quantile(axis.term.level or 0.0)
+            known = min(quantile, law.tail.start) if law.tail.mass else quantile
+            # A rare penalty can put it far out, where there may be no need to go.
+            furthest = 2 * max(self.near[i], box[i][0] if box else axis.first) - axis.first + 64
+            self.near[i] = int(max(min(count(known, axis.step, "up"), furthest), axis.first))
+        wide, own = self.space.linear(box), self.space.linear(self._near_point)
+        return [
+            (own[axis.term].value(profile) - wide[axis.term].value(profile)) / axis.step
+            for axis in self.space.axes[: len(box)]
+        ]
+
+    @property
+    def _near_point(self) -> Box:
+        return tuple((s, s) for s in self.near)
+
+    def _try(self, best: Mixture, region: Region, box: Box) -> None:
+        """Keep a mixture that was found at a point, and see what its own thresholds give."""
+        promising = best.value < self.best
+        if is_point(box):
+            self._keep(best, box)
+        if promising and (point := self._near_point) != box:
+            self._try_point(point, best.own)
+
+    def _try_point(self, point: Box, own: Floats) -> None:
+        master = self._master
+        lower = np.where(master.integer, np.rint(own), master.lower)
+        upper = np.where(master.integer, np.rint(own), master.upper)
+        if (best := master.solve(self._table(point), lower, upper)).value < self.best:
+            self._keep(best, point)
+
+    def _keep(self, best: Mixture, point: Box) -> None:
+        # At the same point the later prices are the better, even with the same value.
+        again = self.found is not None and self.found.point == point
+        if best.value < self.best or (again and best.value <= self.best + GAIN * abs(self.best)):
+            self.found = Best(self._parts_of(best), best, point)
+        self.note(point, best.value)
+
+    def _before_branching(self, box: Box) -> None:
+        """Now and then, let HiGHS look for whole values among the policies that there are."""
+        self._branches += 1
+        if self._branches.bit_count() == 1 or self._branches > MOST_BRANCHES:
+            point = box if is_point(box) else self._near_point
+            if (own := self._master.whole_values(self._table(point))) is not None:
+                self._try_point(point, own)
+        if self._branches > MOST_BRANCHES:
+            raise GivenUp(f"your integer variables need over {MOST_BRANCHES:,} branches")
+
+    def _price(self, prices: Floats, region: Region, box: Box, seed: bool = False) -> bool:
+        """Bound the region at these prices. Returns whether a policy was found that gains at them.
+
+        Prices that reward a cycle bound nothing. Then lower ones are tried, near the highest that
+        do not.
+        """
+        try:
+            return self._sweep(prices, prices, region, box, seed)
+        except Unbounded:
+            if seed and self._pool.columns:
+                return False
+        if not self._pool.columns:  # any policy will do to start from
+            return self._sweep(0 * prices, prices, region, box, seed)
+        scale = 1.0 if prices[0] else 1e6 * (float(np.abs(self._table(box)[0]).max()) or 1.0)
+        low, high = 0.0, scale
+        while high > 1e-12 * scale and high - low > 1e-3 * high:
+            share = math.sqrt(low * high) if low else high / 8
+            try:
+                if self._sweep(np.append(1.0, share * prices[1:]), prices, region, box, False):
+                    return True
+                low = share
+            except Unbounded:
+                high = share
+        if region.least(box[0]) < self.cutoff:
+            raise GivenUp("your lines reward going round in circles")
+        return False
+
+    def _sweep(self, prices: Floats, asked: Floats, region: Region, box: Box, seed: bool) -> bool:
+        """Bound the region at ``prices``, and say whether the policy gains at those ``asked``."""
+        rest, size = self._master.rest(prices, region.lower, region.upper)
+        curve, rules = self._optimum(prices, region, box, rest)
+        bound = curve.plus(rest - SWEEP_ERROR * size)
+        if prices[0]:
+            self.size = max(self.size, size)
+        region.add([bound] if prices[0] else bound.ruling_out(FEASIBLE / 2))
+        if region.hope >= self.cutoff:
+            return False
+
+        def gains(at: Box) -> bool:
+            s, known = int(at[0][0]), -math.inf
+            if not seed:
+                table = self._table(at)
+                known = float((asked @ table - GAIN * (asked @ np.abs(table))).min())
+                if prices is asked and curve.at(np.array([s]))[0] >= known:
+                    return False
+            self._add(rules(s), prices, region)
+            return not seed and asked @ self._table(at)[:, -1] < known
+
+        if self.space.slides and (seed or region.least(box[0]) >= self.cutoff):
+            # The search will go on elsewhere, so the policy for there is the one to keep.
+            s = region.best(self.near[0])
+            if s < curve.end or not curve.rate:
+                gains(self.space.box(region, (s, s)))
+            return False
+        return (seed or region.least(box[0]) < self.cutoff) and gains(box)
+
+    def _optimum(
+        self, prices: Floats, region: Region, box: Box, rest: float
+    ) -> tuple[Curve, Callable[[int], Rules]]:
+        """The least of the policy's part of the Lagrangian, and the best policy for each s."""
+        grid, space, linear = self._grid, self.space, self.space.linear(box)
+        body, per_pair = self._master.priced(prices)
+        visits = self._pool.per_choice(per_pair)
+        if not space.slides:
+            one = OneBudget(grid, body.changed(lambda term: linear.get(term, term)), visits)
+            holds_s = bool(space.axes) and space.axes[0].term in body.terms
+            curve = Curve.flat(one.value, *box[0]) if holds_s else Curve.flat(one.value)
+            return curve, lambda _: one.rules()
+        s, highest = box[0][0], region.hopeful(self.cutoff)[1]
+        # Only a threshold in the objective is sure to be needed as far out as its own optimum.
+        minimised = prices[0] and any(
+            at_goal(grid, term) for term in self._master.parts[0].body.terms
+        )
+        most = highest if minimised else min(highest, 2 * s - grid.cheapest + 64, grid.reach)
+        every = EveryThreshold(
+            grid,
+            body.changed(lambda term: term if at_goal(grid, term) else linear.get(term, term)),
+            offsets={a.term: span for a, span in zip(space.axes[1:], region.others, strict=True)},
+            visits=visits,
+            least=s,
+            most=most,
+            target=self.cutoff - rest if prices[0] and self.cutoff < math.inf else -math.inf,
+            tail=most < highest or highest == math.inf,
+        )
+        return every.bound, every.rules
+
+    def _add(self, rules: Rules, prices: Floats, region: Region) -> None:
+        depth = self._depth
+        if self.space.slides and (highest := region.hopeful(self.cutoff)[1]) < math.inf:
+            depth = depth.join(Depth(total=float(worth(highest, self._grid.step))))
+        self._pool.columns.append(Column(self._grid, rules, depth, prices))
