@@ -50,7 +50,8 @@ def first_form(
         except TooLargeError:
             if method:
                 raise
-    return Shares(grid, cap, [Column(grid, rules or neutral_rules(grid), Depth())]), thresholds
+    column = Column(grid, rules or neutral_rules(grid), Depth())
+    return Shares(grid, cap, [column], thresholds), thresholds
 
 
 def wanted_cap(live: LiveModel, task: Task, grid: Grid, best: Optimum) -> int:

@@ -17,7 +17,7 @@ from ..methods.task import Task
 from .model.live import LiveModel
 from .solvers.solver import Solver
 
-AS_GOOD = 1e-11  # a policy that is worse by a smaller share is as good
+AS_GOOD = 5e-13  # a policy that is worse by a smaller share is as good
 
 
 def last_word(
@@ -93,5 +93,5 @@ def _as_good(task: Task, theirs: Optimum, ours: Optimum) -> bool:
     (new, _), (old, table) = outcome(theirs.parts, theirs.own), outcome(ours.parts, ours.own)
     most = np.append(old[0], np.maximum(old[1:], 0))
     room = AS_GOOD * np.append(abs(old[0]), master.sizes(table))
-    less_mean = mean_of(theirs.parts) <= mean_of(ours.parts) * (1 + 100 * AS_GOOD)
+    less_mean = mean_of(theirs.parts) <= mean_of(ours.parts) * (1 + 2000 * AS_GOOD)
     return bool((new <= most + room).all()) and less_mean

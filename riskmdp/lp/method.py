@@ -104,7 +104,9 @@ class OnModel(Method):
             return best
         cap = wanted_cap(live, asked.linear(grid), grid, best)
         if live.form.method == "columns" or grid is not live.form.grid or not live.form.covers(cap):
-            live.rebuild(grid, cap, [column for _, column in best.parts])
+            bends = [term.depth.total for term in asked.terms if term.depth.total > -math.inf]
+            exact_at = [*best.thresholds.values(), *bends, *(bend + grid.step for bend in bends)]
+            live.rebuild(grid, cap, [column for _, column in best.parts], exact_at)
         with self._standing_in(task):
             best, duals = last_word(live, self._solver, asked.linear(grid), best, edits.variables)
         self.duals, self.given_up = duals or self._priced_duals(task, best), best.given_up

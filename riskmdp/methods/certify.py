@@ -24,6 +24,8 @@ KEPT = 1e-9  # the relative excess over a bound that is put down to arithmetic
 NEARLY_KEPT = 1e-7  # and the excess that is, where the bound leaves no room to spare
 SOLVER_NOISE = 1e-6  # by so much, relatively, a solver's own bound may be too high
 CLOSE_ENOUGH = 0.99  # of tol: the costs rounded down need prove no more
+ROUGH, FINE = 0.2, 0.05  # the shares of tol to which a search on rounded costs may go
+LARGE = 50_000  # outcomes, from which a rough search is tried first
 STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
 MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
 MOST_REPAIRS = 10
@@ -46,9 +48,10 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
     So the step shrinks for as long as that is cheap, and past that only while it helps.
     """
     doubts, gap = 0, np.inf
+    rough = not (task.is_free or problem.fixed) and len(problem.model.full.target) > LARGE
     while True:
         try:
-            solution = _bracket(problem, task, method)
+            solution = _bracket(problem, task, method, rough)
         except OutOfReach as beyond:
             problem.widen(beyond)
             continue
@@ -66,6 +69,10 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
         )
         if settled or solution.gap <= max(problem.tol, EXACT):
             return solution
+        if rough:  # the search may be to blame, and can go on from where it stopped
+            rough = False
+            if solution.gap <= (1 + 2 * ROUGH) * problem.tol:
+                continue
         stands = (
             f"At a step of {problem.step:g} the optimum lies between {solution.lower_bound:.9g} "
             f"and {solution.value:.9g}, a gap of {solution.gap:.3g}."
@@ -82,11 +89,13 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             raise TooLargeError(f"{stands} {error}") from None
 
 
-def _bracket(problem: Problem, task: Task, method: Method) -> Answer | None:
+def _bracket(problem: Problem, task: Task, method: Method, rough: bool) -> Answer | None:
     """The solution at the present step; None if rounding alone may be what makes it infeasible."""
     rounded = _counts(task) and problem.rounds and not problem.horizon
     several = len(task.thresholds) > 1  # the search then grows fast with the precision
-    precision = max(problem.tol / (4 if several else 15), EXACT) if rounded else EXACT
+    precision = (
+        max(problem.tol * (ROUGH if several or rough else FINE), EXACT) if rounded else EXACT
+    )
     floor = problem.floor_of(task.minimised.body)
     up = problem.grid("up")
     down = problem.grid("down") if rounded else up

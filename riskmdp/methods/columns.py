@@ -131,7 +131,7 @@ class Columns(Method):
         thresholds = {axis.term: float(worth(s, axis.step)) for axis, (s, _) in pairs}
         if len(prices) > 1:
             used = (column.prices for _, column in best.parts if column.prices is not None)
-            self._last = [prices, *used], thresholds
+            self._last = [search.best_prices[1], prices, *used], thresholds
         own = np.where(master.integer, np.rint(best.mixture.own), best.mixture.own)
         return replace(optimum, parts=best.parts, thresholds=thresholds, own=own, prices=prices[1:])
 

@@ -26,8 +26,9 @@ from .search import Search, Split
 
 NEARLY_FEASIBLE = 5e-8  # a relative excess that is allowed once no policy can lessen it
 GAIN = 1e-12  # a policy that is better by less than this share of the sums is no better
-SWEEP_ERROR = 1e-13  # relative to the sums that cancel in a bound
+SWEEP_ERROR = 2e-12  # of the sums that cancel in a bound, where they are far larger than it
 WHOLE = 1e-12
+FIRST_SHARE = 0.2
 MOST_BRANCHES = 3000
 
 
@@ -60,7 +61,8 @@ class Generation(Search):
         self.seeds = [np.eye(1, len(master.parts))[0]]
         self.found: Best | None = None
         self.size = 0.0  # the largest sums that went into a bound
-        self._branches = 0
+        self.best_prices = -math.inf, self.seeds[0]  # with the bound at every s that they gave
+        self._branches, self._damped = 0, False
 
     def work(self, region: Region, box: Box) -> Split | None:
         if self.seeds or not self._pool.columns:
@@ -166,6 +168,11 @@ class Generation(Search):
         do not.
         """
         try:
+            if prices[0] and prices[1:].any() and not self._damped:
+                # The master's first prices come of a policy that ignored the objective.
+                self._damped, lower = True, np.append(1.0, FIRST_SHARE * prices[1:])
+                if not seed and self._sweep(lower, prices, region, box, seed):
+                    return True
             return self._sweep(prices, prices, region, box, seed)
         except Unbounded:
             if seed and self._pool.columns:
@@ -190,9 +197,13 @@ class Generation(Search):
         """Bound the region at ``prices``, and say whether the policy gains at those ``asked``."""
         rest, size = self._master.rest(prices, region.lower, region.upper)
         curve, rules = self._optimum(prices, region, box, rest)
-        bound = curve.plus(rest - SWEEP_ERROR * size)
+        place = np.array([int(box[0][0])])
+        cancelled = max(size - 50 * abs(curve.at(place)[0] + rest), 0.0)
+        bound = curve.plus(rest - SWEEP_ERROR * cancelled)
         if prices[0]:
             self.size = max(self.size, size)
+            if (least := bound.values.min(initial=bound.at(place)[0])) > self.best_prices[0]:
+                self.best_prices = least, prices
         region.add([bound] if prices[0] else bound.ruling_out(FEASIBLE / 2))
         if region.hope >= self.cutoff:
             return False
@@ -207,13 +218,11 @@ class Generation(Search):
             self._add(rules(s), prices, region)
             return not seed and asked @ self._table(at)[:, -1] < known
 
-        if self.space.slides and (seed or region.least(box[0]) >= self.cutoff):
-            # The search will go on elsewhere, so the policy for there is the one to keep.
-            s = region.best(self.near[0])
-            if s < curve.end or not curve.rate:
-                gains(self.space.box(region, (s, s)))
-            return False
-        return (seed or region.least(box[0]) < self.cutoff) and gains(box)
+        here = (seed and not self.space.slides) or (not seed and region.least(box[0]) < self.cutoff)
+        gained = here and gains(box)
+        if self.space.slides and ((s := region.best(self.near[0])) < curve.end or not curve.rate):
+            gains(self.space.box(region, (s, s)))  # where the search will go on
+        return gained
 
     def _optimum(
         self, prices: Floats, region: Region, box: Box, rest: float

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
 from ...core.arrays import Floats, Ints, gather, owners
@@ -123,7 +124,7 @@ class Augmented:
         keys = self._key(grid.starts, grid.cheapest_to_goal[grid.starts])
         seen: set[int] = set()
         variables = 0
-        while fresh := set(np.unique(keys).tolist()) - seen:
+        while fresh := set(pd.unique(keys).tolist()) - seen:
             heed_time()
             seen |= fresh
             row, least = self._pairs(np.fromiter(fresh, np.int64, len(fresh)))

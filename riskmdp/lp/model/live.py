@@ -133,8 +133,10 @@ class LiveModel:
             )
         self.rebuild(self.form.grid, k)
 
-    def rebuild(self, grid: Grid, cap: int, columns: Sequence[Column] = ()) -> None:
-        """Build the variables anew, on a grid and with at least this cap."""
+    def rebuild(
+        self, grid: Grid, cap: int, columns: Sequence[Column] = (), exact_at: Sequence[float] = ()
+    ) -> None:
+        """Build the variables anew, with at least this cap. The last two are for Shares."""
         terms = [meaning for meaning in self.helpers if isinstance(meaning, Term)]
         cap = max(cap, cap_for(terms, grid))
         if self.form.method == "lp":
@@ -143,7 +145,8 @@ class LiveModel:
             except TooLargeError:
                 if not self._may_mix:
                     raise
-        self.replace(Shares(grid, cap, columns or [Column(grid, neutral_rules(grid), Depth())]))
+        columns = columns or [Column(grid, neutral_rules(grid), Depth())]
+        self.replace(Shares(grid, cap, columns, exact_at))
 
     def replace(self, form: Form) -> None:
         """Put a form in the place of the one that is there, which stays if the time runs out."""

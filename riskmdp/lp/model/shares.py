@@ -1,11 +1,12 @@
 """The model of the method "columns": the share of each of a few policies, and no layers."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 import pyomo.environ as pyo
 
+from ...core.arrays import Floats
+from ...core.law import Law
 from ...core.steps import worth
 from ...dp.grid import Grid
 from ...measures.terms import Term
@@ -14,16 +15,23 @@ from .equations import Ending, Expression, linear
 from .form import Form, Visits
 
 NO_SHARE = 1e-13
+MOST_TOTALS = 128  # in the expression for an AVaR
 
 
 class Shares(Form):
-    """Each helper is a number for each policy, so here it is Σ_j (that number) · share[j]."""
+    """Each helper is a number for each policy, so here it is Σ_j (that number) · share[j].
+
+    Where a law has many totals, ``avar_at_s`` is exact at some of them and at each s in
+    ``exact_at``, and a little too high between them.
+    """
 
     method = "columns"
     components = "whole", "share", "POLICIES"
 
-    def __init__(self, grid: Grid, cap: int, columns: Sequence[Column]) -> None:
-        self.grid, self.cap, self.columns = grid, cap, list(columns)
+    def __init__(
+        self, grid: Grid, cap: int, columns: Sequence[Column], exact_at: Sequence[float] = ()
+    ) -> None:
+        self.grid, self.cap, self.columns, self._exact_at = grid, cap, list(columns), list(exact_at)
 
     def define(self, m: pyo.ConcreteModel) -> None:
         m.POLICIES = pyo.Set(initialize=range(len(self.columns)), doc="the policies to mix")
@@ -48,13 +56,16 @@ class Shares(Form):
         most = float(worth(self.cap, self.grid.step))
         edge = float(worth(counter.cap, counter.step)) if counter else most
         laws = [one.profile(most).laws[column] for one in self.columns]
-        masses: dict[float, np.ndarray] = defaultdict(lambda: np.zeros(len(laws)))
-        for j, law in enumerate(laws):
-            below = int(np.searchsorted(law.totals, edge))
-            for total, mass in zip(law.totals[:below].tolist(), law.masses.tolist(), strict=False):
-                masses[total][j] = mass
-            masses[edge][j] = law.survival[below]
-        chances = [(total, self._mean(masses[total])) for total in sorted(masses)]
+        totals = np.unique(
+            np.concatenate([*(law.totals[law.totals < edge] for law in laws), [edge]])
+        )
+        if len(totals) > MOST_TOTALS:
+            some = totals[np.linspace(0, len(totals) - 1, MOST_TOTALS).astype(int)]
+            totals = np.union1d(some, np.clip(self._exact_at, totals[0], edge))
+        masses = np.transpose([_spread(law, totals) for law in laws])
+        chances = [
+            (total, self._mean(row)) for total, row in zip(totals.tolist(), masses, strict=True)
+        ]
         return Ending(chances, self._mean([law.excess(edge) for law in laws]))
 
     def load(self, parts: Parts) -> None:
@@ -71,3 +82,16 @@ class Shares(Form):
 
     def _mean(self, values: Sequence[float] | np.ndarray) -> Expression:
         return linear(0.0, np.asarray(values, float), self.variables)
+
+
+def _spread(law: Law, totals: Floats) -> Floats:
+    """A law's masses, each shared between the two nearest totals so that its mean is kept. The
+    last total takes all above it."""
+    below = int(np.searchsorted(law.totals, totals[-1]))
+    own, masses = law.totals[:below], law.masses[:below]
+    left = np.searchsorted(totals, own, side="right") - 1
+    upward = masses * (own - totals[left]) / (totals[left + 1] - totals[left])
+    spread = np.bincount(left, masses - upward, len(totals)) + np.bincount(
+        left + 1, upward, len(totals)
+    )
+    return spread + law.survival[below] * (totals == totals[-1])
