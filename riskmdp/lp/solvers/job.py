@@ -6,20 +6,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
 
 Options: TypeAlias = Mapping[str, Any]
 
 
-class Basis(NamedTuple):
-    """Basic variables, and as many equations that settle their values."""
-
-    variables: list[VarData]
-    equations: list[ConstraintData]
-
-
-# Advice to HiGHS: begin from this basis, or use its interior-point method, or just go on.
-Start: TypeAlias = Callable[[], Basis] | Literal["interior"] | None
+# Advice to HiGHS: use its interior-point method, or just go on from its last basis.
+Start: TypeAlias = Literal["interior"] | None
 
 
 class Job(NamedTuple):

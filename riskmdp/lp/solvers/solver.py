@@ -17,12 +17,12 @@ from ...support.time_limit import heed_time, time_left
 from . import components, unbounded, values
 from .finding import INSTALL, find, installed, quietly
 from .interfaces import interface_of
-from .job import Basis, Job, Options, Start, sense_of
+from .job import Job, Options, Start, sense_of
 from .kinds import kind_of
 from .leaks import Sealing
 from .unbounded import Unbounded
 
-__all__ = ["INSTALL", "Basis", "Solver", "Start", "Unbounded", "installed"]
+__all__ = ["INSTALL", "Solver", "Start", "Unbounded", "installed"]
 
 NO_OPTIMUM = "infeasible", "unbounded", "infeasibleOrUnbounded"
 

@@ -139,3 +139,10 @@ def test_a_wrapper_of_the_users_own(inner):
     m, solver = diet(), Counting()
     assert solve(solver, m, [m.enough]) == (approx([5]), approx(14))
     assert solver.calls == 1
+
+
+@pytest.mark.parametrize("start", ["interior", None])
+def test_highs_takes_the_advice_to_use_its_interior_point_method(start, capfd):
+    m, solver = diet(), Solver("highs", {"presolve": "off"}, None, tee=True)
+    assert solver.solve(m, [m.enough, m.cap], m.x, start) == approx([5, -3])
+    assert ("crossover" in capfd.readouterr().out.lower()) == (start == "interior")

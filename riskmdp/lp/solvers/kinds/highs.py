@@ -1,7 +1,7 @@
-"""HiGHS, which comes with riskmdp, keeps its basis between solves and can be given one."""
+"""HiGHS, which comes with riskmdp, and keeps its basis between solves."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import highspy
@@ -9,7 +9,7 @@ from pyomo.contrib.solver.solvers.highs import Highs as PyomoHighs
 
 from ....errors import ModelError
 from ..interfaces import Interface
-from ..job import Basis, Job, Options, Outcome
+from ..job import Job, Options, Outcome
 from .base import Kind
 
 
@@ -54,18 +54,16 @@ class Highs(Kind):
         return False
 
     def run(self, interface: Interface, job: Job) -> Outcome:
-        """Solve once, from the job's start if it is an LP."""
+        """Solve once, from the last basis unless the job asks for the interior-point method."""
         interface.hand_over(job)
         highs = interface.inner("solver_model")
         if highs is None:  # a wrapper of the user's, which hides it
             return super().run(interface, job)
         highs.setOptionValue("log_to_console", False)  # or it speaks while Pyomo updates the model
-        start = None if job.discrete else job.start
-        if callable(start):
-            _set_basis(interface, start())
+        interior = job.start == "interior" and not job.discrete
         options = {
             "output_flag": job.tee or "log_file" in job.options,
-            "solver": "ipm" if start == "interior" else "choose",
+            "solver": "ipm" if interior else "choose",
             **job.options,
         }
         job = self.timed(job._replace(options=options))
@@ -86,19 +84,3 @@ def _own_threads(wanted: bool) -> Iterator[None]:
     finally:
         if wanted:
             highspy.Highs.resetGlobalScheduler(True)
-
-
-def _set_basis(interface: Interface, basis: Basis) -> None:
-    """Pyomo has no public way to do this, and the answer does not depend on it."""
-    with suppress(AttributeError, KeyError, TypeError):
-        highs, status = interface.inner("solver_model"), highspy.HighsBasisStatus
-        column_of = interface.inner("pyomo_var_to_solver_var_map")
-        row_of = interface.inner("pyomo_con_to_solver_con_map")
-        columns, rows = [status.kLower] * highs.getNumCol(), [status.kBasic] * highs.getNumRow()
-        for variable in basis.variables:
-            columns[column_of[id(variable)]] = status.kBasic
-        for equation in basis.equations:
-            rows[row_of[equation]] = status.kLower
-        given = highspy.HighsBasis()
-        given.col_status, given.row_status, given.alien = columns, rows, False
-        highs.setBasis(given)
