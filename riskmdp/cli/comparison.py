@@ -57,6 +57,7 @@ def compare(
         "objective": str(solution.objective),
         "value": solution.value,
         "lower_bound": solution.lower_bound,
+        "proof": solution.proof,
         "gap": solution.gap,
         "method": solution.method,
         "step": solution.step,

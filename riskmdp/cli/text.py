@@ -17,9 +17,10 @@ def as_text(facts: dict[str, Any]) -> str:
     rows += [[f"mean {x}", *(side["resources"][x] for side in sides)] for x in facts["resources"]]
     gap = "unknown" if facts["gap"] is None else f"{round(100 * facts['gap'], 6) + 0:.2g}%"
     relation = "<=" if "value" in facts["upper_bounds"] else "="
+    caveat = "; the bound rests on the solver" if facts["proof"] == "solver" else ""
     blocks = [
         f"{facts['objective']} {relation} {_cell(facts['value'])}\n"
-        f"lower bound {_cell(facts['lower_bound'])}, gap {gap}, method {facts['method']}",
+        f"lower bound {_cell(facts['lower_bound'])}, gap {gap}, method {facts['method']}{caveat}",
         aligned([["", *NAMES], *rows]),
     ]
     if facts["constraints"]:

@@ -22,6 +22,8 @@ _LOOKS: dict[str, dict[str, Any]] = {
 def scan(solution: Any, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
     """The objective against s: where it was solved, ruled out by a bound, or infeasible.
 
+    With several AVaR terms, s is the threshold that ``solution.scan`` lists.
+
     Args:
         solution: A Solution of a problem with an AVaR term.
         unit: The unit of the cost, for the labels.

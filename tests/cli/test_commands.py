@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import riskmdp as rm
+from riskmdp.cli.text import as_text
 
 from .support import HOSPITAL, PUMP, ROVER, table
 
@@ -53,6 +54,22 @@ def test_the_reported_level_follows_the_objective(shell):
     facts = shell.json(*HOSPITAL, "--objective", "0.7 * AVaR(0.8) + 0.3 * Mean()")
     assert facts["tau"] == 0.8
     assert facts["value"] == pytest.approx(0.7 * facts["avar"] + 0.3 * facts["mean"])
+
+
+def test_several_levels_add_up(shell):
+    facts = shell.json(
+        *HOSPITAL, "--objective", "(CVaR(0.5) + AVaR(0.99)) / 2", "--policy", "p.json"
+    )
+    mdp = rm.deployment("deployment.csv", start="dock", goal="ward")
+    costs = rm.evaluate(mdp, rm.Policy.load("p.json"))
+    assert facts["value"] == pytest.approx((costs.avar(0.5) + costs.avar(0.99)) / 2)
+    assert facts["lower_bound"] == pytest.approx(facts["value"])
+
+
+def test_a_bound_that_rests_on_the_solver_says_so(shell):
+    facts = shell.json(*HOSPITAL)
+    assert facts["proof"] == "sweep" and "rests on" not in as_text(facts)
+    assert "rests on the solver" in as_text(facts | {"proof": "solver"}).splitlines()[1]
 
 
 def test_speeds_columns_numeric_labels_and_several_goals(shell):
