@@ -1,39 +1,51 @@
 """Make a walk go by the very total whose law is wanted, in whole steps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.arrays import Floats, Ints, gather, offsets, owners
-from ..core.steps import common_step, count, tidy_step
+from ..core.steps import Rounding, common_step, count, tidy_step
 from ..dp.layers import reachable
 from ..dp.walk import Walk, settled_uses
 from ..errors import ModelError
-from ..policies.table import PolicyTable
 from ..support.limits import Limits, refusal
 
 ROUNDING_ERROR = 1e-3  # the most that rounding adds to the mean, where the step is ours to choose
 CHEAP = 3e7  # layers times outcomes
 
 
-def on_policy_grid(walk: Walk, paid: Floats, policy: PolicyTable) -> tuple[Walk, float] | None:
+class Count(NamedTuple):
+    """How a policy counts the total that its rules go by."""
+
+    amounts: Floats  # per outcome of a walk
+    step: float
+    rounding: Rounding
+
+    @property
+    def steps(self) -> Floats:
+        """What each outcome adds to the count."""
+        return count(self.amounts, self.step, self.rounding)
+
+
+def on_policy_grid(walk: Walk, own: Count) -> tuple[Walk, float] | None:
     """The walk and a step, if its rules can go by the amounts that it counts, rounded up."""
-    if (step := policy.step) is None:
+    if (own.steps == count(own.amounts, own.step, "up")).all():
+        return walk, own.step
+    if own.rounding == "down" or not walk.changes().any():
         return None
-    if (count(paid, step, policy.rounding) == count(paid, step, "up")).all():
-        return walk, step
-    if policy.rounding == "down" or not walk.changes().any():
-        return None
-    finer = _finer_step(paid, step)
-    return walk._replace(since=walk.since * round(step / finer)), finer
+    finer = _finer_step(own)
+    return walk._replace(since=walk.since * round(own.step / finer)), finer
 
 
-def with_count_in_node(walk: Walk, paid: Floats, policy: PolicyTable, limits: Limits) -> Walk:
+def with_count_in_node(walk: Walk, own: Count | None, limits: Limits) -> Walk:
     """Make the policy's own count a part of the node, so that no rule depends on a total."""
-    if policy.step is None or not walk.changes().any():
+    if own is None or not walk.changes().any():
         return walk
-    counted, since = count(paid, policy.step, policy.rounding), walk.since
+    counted, since = own.steps, walk.since
     if (counted != np.rint(counted)).any():
-        finer = _finer_step(paid, policy.step)
-        counted, since = count(paid, finer, "none"), since * round(policy.step / finer)
+        finer = _finer_step(own)
+        counted, since = count(own.amounts, finer, "none"), since * round(own.step / finer)
     return _product(walk._replace(since=since), counted.astype(np.int64), limits)
 
 
@@ -49,10 +61,10 @@ def free_step(walk: Walk, paid: Floats) -> float:
     return exact if exact and (2 * exact >= coarse or mean / exact * len(paid) < CHEAP) else coarse
 
 
-def _finer_step(paid: Floats, step: float) -> float:
-    if (finer := common_step(np.append(np.abs(paid), step))) is None:
+def _finer_step(own: Count) -> float:
+    if (finer := common_step(np.append(np.abs(own.amounts), own.step))) is None:
         raise ModelError(
-            f"The policy counts cost in steps of {step:g}, and this model's costs share no "
+            f"The policy counts cost in steps of {own.step:g}, and this model's costs share no "
             "step with that. Use simulate, or solve this model."
         )
     return finer

@@ -1,19 +1,16 @@
 """The exact distribution of a policy's totals on a model."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Arrays, Floats, owners
-from ..core.law import Depth, Profile, mixture
+from ..core.arrays import Arrays, owners
+from ..core.law import DeferredLaw, Depth, Profile, mixture
 from ..core.plain import Plain
 from ..core.steps import tidy_step
-from ..dp import forward
-from ..dp.grid import whole_steps
-from ..dp.moments import Chain
-from ..dp.walk import Walk
+from ..dp.walk import Walk, settled_uses
 from ..errors import ModelError
 from ..measures.distribution import Distribution
 from ..model.mdp import MDP, model_of
@@ -23,9 +20,10 @@ from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.limits import Limits, within_memory
 from .binding import as_table, walks
-from .counting import free_step, on_policy_grid, with_count_in_node
+from .counting import Count, with_count_in_node
 from .endless import mean_total
 from .profiles import profile_of
+from .totals import Total
 
 PATIENCE = 3e9  # moves; with no measure named, all of the tail may be wanted
 DISCOUNTED_STEP = 2e-4  # as a share of the widest range of one action's costs over a whole run
@@ -47,7 +45,8 @@ def evaluate(
 
     Raises:
         ModelError: If the policy does not fit the model, or may never reach a goal.
-        TooLargeError: If following the runs would pass the default limits.
+        TooLargeError: If following the runs would pass the default limits. For a policy that
+            ignores its totals, they are followed when a figure other than the mean is asked for.
 
     Example:
         >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -92,54 +91,41 @@ def _assess(
     cost_step: float | None,
     limits: Limits,
 ) -> Profile:
-    counted = plain.counted(policy.column, "up") if policy.step else plain.model.cost
-    profile = None
+    own, profile = _count(plain, walk, policy), None
     # The total that the rules go by comes first: it is the quickest, and tells of the counters.
     for column in sorted(depths, key=lambda column: column != policy.column):
-        amounts, depth, counter = plain.counted(column, "up"), depths[column], plain.counter(column)
+        depth, counter = depths[column], plain.counter(column)
         usable = counter is not None and counter.rounding != "down"
-        if profile and usable and profile.laws[column].reaches(depth):
-            continue
-        own = column == policy.column and on_policy_grid(walk, amounts[walk.outcome], policy)
-        if own:
-            followed, step = own
+        is_counted = own is not None and column == policy.column
+        total = Total(
+            walk=walk,
+            amounts=own.amounts
+            if own and is_counted
+            else plain.counted(column, "up")[walk.outcome],
+            count=own,
+            is_counted=is_counted,
+            step=counter.step if counter and usable else cost_step if column == "cost" else None,
+            limits=limits,
+        )
+        if depth.is_optional and profile is None and not walk.changes().any():
+            profile = profile_of(plain, walk, settled_uses(walk, walk.start))
+        if profile is None:
+            law, followed, uses = total.follow(depth)
+            profile = profile_of(plain, followed, uses)
+        elif usable and not depth.is_optional and profile.laws[column].reaches(depth):
+            law = profile.laws[column]
         else:
-            followed = with_count_in_node(walk, counted[walk.outcome], policy, limits)
-            given = counter.step if counter and usable else cost_step if column == "cost" else None
-            step = given or free_step(followed, amounts[followed.outcome])
-        steps = whole_steps(amounts[followed.outcome], step, "up")
-        law, uses = forward.distribution(followed, steps, step, depth, limits)
-        profile = profile or profile_of(plain, followed, uses)
+            law = DeferredLaw(partial(total.law, depth)) if depth.is_optional else total.law(depth)
+        law.entropic_parts = ((1.0, total.entropic),)
         profile.laws[column] = law
     assert profile is not None
-    for column in depths:
-        paid = plain.counted(column, "up")[walk.outcome]
-        count = paid if column == policy.column else counted[walk.outcome]
-        moments = _Moments(walk, paid, count, replace(policy, plans=[]), limits)
-        profile.laws[column].entropic_parts = ((1.0, moments.entropic),)
     return profile
 
 
-class _Moments:
-    """E[exp(beta C)] on the true amounts, tail and all. The chain is made when first asked for."""
-
-    def __init__(
-        self, walk: Walk, paid: Floats, counted: Floats, policy: PolicyTable, limits: Limits
-    ) -> None:
-        self._walk, self._paid, self._counted = walk, paid, counted
-        self._policy, self._limits = policy, limits
-        self._chain: Chain | None = None
-
-    def entropic(self, beta: float) -> float:
-        """log E[exp(beta C)] / beta, which may be infinite."""
-        if self._chain is None:
-            walk = self._walk._replace(outcome=np.arange(len(self._paid)))
-            walk = with_count_in_node(walk, self._counted, self._policy, self._limits)
-            chance = walk.probability * walk.weight[owners(walk.outcomes)]
-            self._chain = Chain(
-                walk.spans, walk.target, chance, self._paid[walk.outcome], walk.start
-            )
-        return self._chain.entropic(beta)
+def _count(plain: Plain[Arrays], walk: Walk, policy: PolicyTable) -> Count | None:
+    if policy.step is None:
+        return None
+    return Count(plain.counted(policy.column, "up")[walk.outcome], policy.step, policy.rounding)
 
 
 def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, int | None]:
@@ -162,9 +148,8 @@ def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, i
 def _undiscounted(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> dict[str, float]:
     """The means of the resources, where the last stage goes on for ever."""
     means = dict.fromkeys(list(model.full.columns)[1:], 0.0)
-    counted = plain.counted(policy.column, "up")
     for share, walk in walks(model, plain, policy, arrives=False):
-        walk = with_count_in_node(walk, counted[walk.outcome], policy, Limits())
+        walk = with_count_in_node(walk, _count(plain, walk, policy), Limits())
         for name in means:
             means[name] += share * mean_total(walk, plain.model.columns[name][walk.outcome])
     return means

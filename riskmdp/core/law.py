@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,15 @@ class Depth(NamedTuple):
     ``rare`` keep their digits."""
 
     total: float = -math.inf
-    mass: float = 1.0
+    mass: float = math.inf
     ideal: float = 1e-12
     work: float = 4e8
     rare: float = 1.0
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether no figure is known to need the law at all."""
+        return self.total == -math.inf and self.mass >= 1
 
     def join(self, other: "Depth") -> "Depth":
         """A depth that serves both."""
@@ -147,6 +152,20 @@ class Law:
         return t < self.tail.start or self.tail.mass <= 1e-9
 
 
+class DeferredLaw(Law):
+    """A law that is found when it is first looked at. A mean needs none, and is far quicker."""
+
+    def __init__(self, find: Callable[[], Law]) -> None:
+        self._find = find
+
+    def __getattr__(self, name: str) -> Floats | Tail:
+        if name not in ("totals", "masses", "tail"):
+            raise AttributeError(name)
+        found = self._find()
+        self.totals, self.masses, self.tail = found.totals, found.masses, found.tail
+        return vars(self)[name]
+
+
 class Uses(NamedTuple):
     """The expected number of times that an action is taken in a state; a pair may recur."""
 
@@ -189,6 +208,15 @@ def mixture(parts: Sequence[tuple[float, Profile]]) -> Profile:
 
 
 def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:
+    deferred = any(isinstance(law, DeferredLaw) for _, law in parts)
+    law = DeferredLaw(partial(_merged, parts)) if deferred else _merged(parts)
+    law.entropic_parts = tuple(
+        (p * share, f) for p, one in parts for share, f in one.entropic_parts
+    )
+    return law
+
+
+def _merged(parts: Sequence[tuple[float, Law]]) -> Law:
     totals, place = np.unique(np.concatenate([law.totals for _, law in parts]), return_inverse=True)
     masses = np.bincount(place, np.concatenate([p * law.masses for p, law in parts]))
     tails = [(p * law.tail.mass, law.tail) for p, law in parts if law.tail.mass]
@@ -196,5 +224,4 @@ def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:
     if mass := sum(share for share, _ in tails):
         mean = sum(share * part.mean for share, part in tails) / mass
         tail = Tail(mass, mean, min(part.start for _, part in tails))
-    moments = tuple((p * share, f) for p, law in parts for share, f in law.entropic_parts)
-    return Law(totals, masses.astype(float), tail, moments)
+    return Law(totals, masses.astype(float), tail)

@@ -14,7 +14,7 @@ from ..core.arrays import Flags, Floats, Ints, gather, offsets, owners
 from . import chain
 from .runner import run
 
-MOST_STEPS = 60
+MOST_STEPS = 800  # a cycle that leaks with probability p may need log(1 / p) of them
 SETTLED = 4e-15  # the relative residual at which a value is as good as floating point allows
 LEAST_CHANCE = 1e-280
 
@@ -29,14 +29,18 @@ class Twist(NamedTuple):
 def twist(bounds: Ints, probability: Floats, x: Floats, beta: float) -> Twist:
     """The entropic value of each row of outcomes. No row may be empty."""
     row, firsts = owners(bounds), bounds[:-1]
-    highest = np.maximum.reduceat(x, firsts)
-    exponent = beta * (x - highest[row])
+    # Go by the outcome with the largest share, so that the others only correct its value.
+    share = np.log(probability) + beta * (x - np.maximum.reduceat(x, firsts)[row])
+    main = np.maximum.reduceat(
+        np.where(share == np.maximum.reduceat(share, firsts)[row], x, -np.inf), firsts
+    )
+    exponent = beta * (x - main[row])
     weight = probability * np.exp(exponent)
     total = np.add.reduceat(weight, firsts)
     # A sum near 1 keeps its digits only as its distance from 1.
     short = np.maximum(np.add.reduceat(probability * np.expm1(exponent), firsts), -0.5)
-    logarithm = np.where(total > 0.5, np.log1p(short), np.log(total))
-    return Twist(highest + logarithm / beta, np.maximum(weight / total[row], LEAST_CHANCE))
+    logarithm = np.where(np.abs(total - 1) < 0.5, np.log1p(short), np.log(total))
+    return Twist(main + logarithm / beta, np.maximum(weight / total[row], LEAST_CHANCE))
 
 
 def ceiling(nodes: int, cost: Floats, probability: Floats, beta: float) -> float:

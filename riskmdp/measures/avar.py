@@ -60,7 +60,7 @@ class LevelTerm(Term):
     @property
     def depth(self) -> Depth:
         room = 1 - self.tau
-        return Depth(mass=room / 2 if self.tau else 1.0, ideal=min(1e-12, 1e-10 * room))
+        return Depth(mass=room / 2 if self.tau else math.inf, ideal=min(1e-12, 1e-10 * room))
 
     def at_level(self, tau: float) -> Term:
         return replace(self, tau=tau)

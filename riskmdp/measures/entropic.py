@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.law import Depth, Profile
+from ..core.law import Profile
 from ..errors import ModelError
 from ..support.arguments import level, number
 from .base import Measure
@@ -94,10 +94,6 @@ class EntropicTerm(Term):
     @property
     def rate(self) -> float:
         return self.beta
-
-    @property
-    def depth(self) -> Depth:
-        return Depth(mass=1e-6)
 
     def value(self, profile: Profile) -> float:
         return profile.laws[self.column].entropic(self.beta)

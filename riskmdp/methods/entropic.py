@@ -17,7 +17,7 @@ from ..measures.terms import Term
 from .exponential import Exponential, Optimum
 from .problem import Problem
 from .search import scan_frame
-from .solution import Answer
+from .solution import Answer, checked_bound
 from .task import Task
 
 
@@ -35,7 +35,9 @@ def solve_alone(problem: Problem, task: Task) -> Answer:
         answer = Answer(
             objective=task.objective,
             value=value,
-            lower_bound=value if 0 < lower - value < 1e-9 * problem.neutral.size else lower,
+            lower_bound=checked_bound(
+                lower, value, noise=1e-9 * max(problem.neutral.size, abs(value))
+            ),
             method="sweep",
             policy=policy,
             profile=profile,

@@ -16,12 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, ProperArrays, gather, offsets, owners
+from ..core.arrays import Flags, Floats, Ints, ProperArrays, gather, offsets, owners
 from ..dp import moments
-from ..dp.stationary import least_mean
+from ..dp.stationary import Unbounded, least_mean
 from ..support.progress import progress
 
 GAIN = 1e-13  # a relative gain that is arithmetic
+SURE_GAIN = 1e-11  # and one that is not, though it comes from a long sum
 PRECISION = 1e-10  # of EVaR, relative to the totals
 MOST_SPLITS = 2000
 
@@ -45,14 +46,13 @@ class Exponential:
 
     def entropic(self, beta: float, near: Optimum | None = None) -> Optimum:
         """The optimum, which is infinite if every policy's value is. ``near`` is a start."""
-        model, acts = self._model, self._acts
-        most = moments.ceiling(model.size, self._cost, model.probability, beta)
+        model, most = self._model, self._ceiling(beta)
         choice = (near.choice if near else self._neutral).copy()
         values = self._values(choice, beta, np.zeros(model.size), model.escape < 0, most)
-        while len(acts):
-            gain, size = self._gains(values, beta)
-            best = np.maximum.reduceat(gain, model.choices[acts])
-            better = np.flatnonzero((gain > GAIN * size) & (gain == self._spread(best)))
+        while len(self._acts):
+            better = self._greedy(values, beta)
+            if not len(better):
+                better = self._patient(choice, values, beta)
             if not len(better):
                 break
             choice[self._owner[better]] = better
@@ -66,10 +66,58 @@ class Exponential:
 
     def least_mean_among(self, optimum: Optimum, beta: float) -> Ints:
         """Of the optimal choices, those with the least mean."""
-        gain, size = self._gains(optimum.values, beta)
-        worse = gain < -10 * GAIN * size
-        worse[optimum.choice[self._acts]] = False
-        return least_mean(self._model, worse.astype(float), self._tie).choice
+        model, most = self._model, self._ceiling(beta)
+        worse = ~self._tied(optimum.choice, optimum.values, beta)
+        choice = least_mean(model, worse.astype(float), self._tie).choice
+        values = self._values(choice, beta, optimum.values, model.escape < 0, most)
+        # A choice can seem tied and yet lose much, if it is taken very many times.
+        value = moments.from_start(model.start, values, beta, most)
+        return choice if value <= optimum.value + SURE_GAIN * abs(optimum.value) else optimum.choice
+
+    def _greedy(self, values: Floats, beta: float) -> Ints:
+        """Each state's best choice, where it gains more than arithmetic."""
+        gain, size = self._gains(values, beta)
+        best = np.maximum.reduceat(gain, self._model.choices[self._acts])
+        return np.flatnonzero((gain > GAIN * size) & (gain == self._spread(best)))
+
+    def _patient(self, choice: Ints, values: Floats, beta: float) -> Ints:
+        """Choices that gain too little to see in one step, but much on a cycle that drains slowly.
+
+        Among the tied choices, the least twisted mean finds them, and an evaluation confirms them.
+        """
+        model, tied = self._model, self._tied(choice, values, beta)
+        if tied.sum() == len(self._acts):
+            return np.zeros(0, np.int64)
+        twisted, _ = self._twist(values, beta)
+        running = np.add.reduceat(twisted.chance * self._cost, model.outcomes[:-1])
+        running -= self._divergence(twisted.chance) / beta
+        among = replace(model, probability=twisted.chance)
+        try:
+            other = least_mean(
+                among, np.where(tied, running, self._ceiling(beta)), self._tie
+            ).choice
+        except Unbounded:  # by rounding, on a cycle that gains nothing
+            return np.zeros(0, np.int64)
+        most = self._ceiling(beta)
+        fixed = (model.escape < 0) | (values >= most / 2)
+        found = self._values(other, beta, values, fixed, most)
+        return other[(found < values - SURE_GAIN * np.abs(values)) & (other != choice)]
+
+    def _tied(self, choice: Ints, values: Floats, beta: float) -> Flags:
+        gain, size = self._gains(values, beta)
+        tied = gain >= -10 * GAIN * size
+        tied[choice[self._acts]] = True
+        return tied
+
+    def _divergence(self, chance: Floats) -> Floats:
+        """KL(q, p) for each choice, as a sum of terms that are 0 or more, so that none cancels."""
+        model = self._model
+        x = np.log(chance / model.probability)
+        terms = np.where(np.abs(x) < 1e-5, chance * x * x / 2, chance * (x - 1) + model.probability)
+        return np.add.reduceat(np.where(np.abs(x) < GAIN, 0, terms), model.outcomes[:-1])
+
+    def _ceiling(self, beta: float) -> float:
+        return moments.ceiling(self._model.size, self._cost, self._model.probability, beta)
 
     def largest_beta(self, infinite: float) -> float:
         """The beta up to which some policy has a finite value, given one at which none has."""
@@ -122,7 +170,7 @@ class Exponential:
         return min(heap[0][0], upper), best, 1 / best_t
 
     def _values(
-        self, choice: Ints, beta: float, guess: Floats, fixed: np.ndarray, most: float
+        self, choice: Ints, beta: float, guess: Floats, fixed: Flags, most: float
     ) -> Floats:
         model, counts = self._model, np.zeros(self._model.size, np.int64)
         bounds, edge = gather(model.outcomes, choice[self._acts])
@@ -156,8 +204,7 @@ class Exponential:
         """A bound on Entropic* at a lower t, from the twisted probabilities of the optimum at t."""
         model, starts = self._model, np.flatnonzero(self._model.start)
         twisted, _ = self._twist(optimum.values, 1 / t)
-        surprise = twisted.chance * np.log(twisted.chance / model.probability)
-        divergence = np.maximum(np.add.reduceat(surprise, model.outcomes[:-1]), 0)
+        divergence = self._divergence(twisted.chance)
         running = np.maximum(twisted.value, 0) + (t - lower_t) * divergence
         rise = least_mean(replace(model, probability=twisted.chance), running, running).value
         at_start = np.array([0, len(starts)]), model.start[starts], optimum.values[starts]

@@ -88,7 +88,7 @@ def test_a_policy_that_goes_by_its_cost():
     assert law.evar(0.3) == pytest.approx(evar(atoms.to_numpy(float)[:, :2], 0.3), rel=1e-9)
 
 
-@pytest.mark.parametrize("leak", [1e-9, 1e-11])
+@pytest.mark.parametrize("leak", [1e-9, 1e-15, 1e-30])
 def test_a_free_cycle_that_drains_slowly(leak):
     """Paying has the lower mean; waiting is surer."""
     rows = [(0, "wait", 1, 1, 0), (1, "back", 0, 1 - leak, 0), (1, "back", "goal", leak, 6)]
@@ -96,6 +96,13 @@ def test_a_free_cycle_that_drains_slowly(leak):
     for objective in rm.Entropic(1), rm.EVaR(0.5):
         solution = rm.solve(model(rows, 0), objective)
         assert (solution.lower_bound, solution.value) == pytest.approx((6, 6))
+
+
+def test_a_slow_cycle_with_a_lower_mean_is_no_tie():
+    rows = [(0, "wait", 1, 1, 0), (1, "back", 0, 1 - 2e-15, 0), (0, "pay", "goal", 1, 6)]
+    rows += [(1, "back", "goal", 1e-15, 0), (1, "back", "goal", 1e-15, 10)]
+    solution = rm.solve(model(rows, 0), rm.Entropic(1))
+    assert (solution.lower_bound, solution.value) == pytest.approx((6, 6))
 
 
 def test_ties_go_to_the_least_mean():
