@@ -25,7 +25,7 @@ from .endless import mean_total
 from .profiles import profile_of
 from .totals import Total
 
-PATIENCE = 3e9  # moves; with no measure named, all of the tail may be wanted
+PATIENCE = 2e9  # moves; with no measure named, all of the tail may be wanted
 DISCOUNTED_STEP = 2e-4  # as a share of the widest range of one action's costs over a whole run
 
 
@@ -73,7 +73,7 @@ def assess(
     length = max(policy.stages - 1, cut or 0)
     plain = to_follow(model, policy.counters, length, cut, limits)
     parts = [
-        (share, _assess(plain, walk, policy, depths, step, limits))
+        (share, _assess(model, plain, walk, policy, depths, step, limits))
         for share, walk in walks(model, plain, policy)
     ]
     profile = mixture(parts)
@@ -84,6 +84,7 @@ def assess(
 
 
 def _assess(
+    model: Model,
     plain: Plain[Arrays],
     walk: Walk,
     policy: PolicyTable,
@@ -105,6 +106,7 @@ def _assess(
             count=own,
             is_counted=is_counted,
             step=counter.step if counter and usable else cost_step if column == "cost" else None,
+            width=model.spread if column == "cost" and model.clock.discount < 1 else 0.0,
             limits=limits,
         )
         if depth.is_optional and profile is None and not walk.changes().any():
@@ -115,7 +117,11 @@ def _assess(
         elif usable and not depth.is_optional and profile.laws[column].reaches(depth):
             law = profile.laws[column]
         else:
-            law = DeferredLaw(partial(total.law, depth)) if depth.is_optional else total.law(depth)
+            law = (
+                DeferredLaw(partial(total.law, depth.join(Depth())))
+                if depth.is_optional
+                else total.law(depth)
+            )
         law.entropic_parts = ((1.0, total.entropic),)
         profile.laws[column] = law
     assert profile is not None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, owners
 from ..core.law import Depth, Law
+from ..core.steps import tidy_step
 from ..dp import forward
 from ..dp.grid import whole_steps
 from ..dp.moments import Chain
@@ -24,6 +25,7 @@ class Total:
     count: Count | None  # what the rules go by, if anything
     is_counted: bool  # whether that is this very total
     step: float | None  # the step to take unless the rules settle it; None to choose one
+    width: float  # under a discount, how far apart totals can be; otherwise 0
     limits: Limits
 
     def follow(self, depth: Depth) -> tuple[Law, Walk, Floats]:
@@ -34,6 +36,9 @@ class Total:
         else:
             walk = self._stationary()
             step = self.step or free_step(walk, self.amounts[walk.outcome])
+            # Discounted runs all end in the last stage, so stopping early would tell nothing.
+            if (least := len(walk.target) * self.width / depth.work) > step:
+                step = tidy_step(least)
         steps = whole_steps(self.amounts[walk.outcome], step, "up")
         law, uses = forward.distribution(walk, steps, step, depth, self.limits)
         return law, walk._replace(outcome=self.walk.outcome[walk.outcome]), uses
