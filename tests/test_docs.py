@@ -76,3 +76,27 @@ def test_docstring_examples_run(name, tmp_path, monkeypatch):
     assert not doctest.DocTestRunner(optionflags=flags).run(examples).failed
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.mark.parametrize("name", public())
+def test_a_docstring_gives_the_arguments_the_result_and_an_example(name):
+    thing = public()[name]
+    text = inspect.getdoc(thing)
+    assert ">>> " in text.partition("Example:")[2]
+    if name in ("MDP", "Policy", "Distribution", "Solution", "Controller"):
+        return  # users do not call these
+    if inspect.isclass(thing) and "__init__" not in vars(thing):
+        return  # an error that has only its message
+    signature = inspect.signature(thing)
+    for argument in signature.parameters.keys() - {"self"}:
+        assert re.search(rf"^    (\w+, )*{argument}(, \w+)*:", text, re.MULTILINE), argument
+    assert "Returns:" in text or inspect.isclass(thing) or signature.return_annotation is None
+
+
+def test_the_first_page_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("riskmdp.plots.distribution", lambda *_, **__: None)
+    page = ROOT / "docs/start.md"
+    exec("\n".join(blocks(page, "python")), {})
+    printed = capsys.readouterr().out
+    assert [shown in printed for shown in blocks(page, "text")] == [True, True]
