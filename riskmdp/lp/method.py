@@ -165,12 +165,11 @@ class OnModel(Method):
     def _listed(self, task: Task, grid: Grid, precision: float) -> Optimum:
         """The best of the values of s that the user listed, each solved on the model."""
         live, term = self._live, task.thresholds[0]
-        if self._s_grid == "all":
+        if isinstance(self._s_grid, list):
+            every, values = self._columns.search(task, grid, precision, False), self._s_grid
+        else:
             every = self._best(task, task, grid, precision, True, math.inf)
             values = listed.every_s(live, term)
-        else:
-            every, values = self._columns.search(task, grid, precision, False), self._s_grid
-        assert isinstance(values, list)
         if at_goal(grid, term):
             if grid is not live.form.grid:
                 live.rebuild(grid, int(count(live.max_cost, grid.step, "up")))

@@ -116,6 +116,7 @@ def _bracket(problem: Problem, task: Task, method: Method, rough: bool) -> Answe
             return Found(deadline, [], pd.DataFrame(), [], proof)
         return method.optimise(task, down, precision, plans=False, enough=enough)
 
+    bound: Found | None
     while True:
         if rounded and method.threads and not (task.quantile or several):
             bound, answer = both(below, above)

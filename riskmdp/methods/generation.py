@@ -216,7 +216,7 @@ class Generation(Search):
                 if prices is asked and curve.at(np.array([s]))[0] >= known:
                     return False
             self._add(rules(s), prices, region)
-            return not seed and asked @ self._table(at)[:, -1] < known
+            return not seed and float(asked @ self._table(at)[:, -1]) < known
 
         here = (seed and not self.space.slides) or (not seed and region.least(box[0]) < self.cutoff)
         gained = here and gains(box)

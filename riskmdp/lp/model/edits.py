@@ -10,6 +10,7 @@ from pyomo.core.base.objective import ObjectiveData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import replace_expressions
 from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.pyomoobject import PyomoObject
 from pyomo.repn import generate_standard_repn
 
 from ...errors import ModelError
@@ -93,7 +94,7 @@ class Edits:
         if self.own_objective and not objective:  # to the sweep it is a free variable
             objective = Linear(own={len(variables): 1.0})
             variables += (Variable(-math.inf, math.inf, integer=False),)
-        unpriced, unseen = (tuple(dict.fromkeys(part)) for part in (self._unpriced, self._unseen))
+        unpriced, unseen = tuple(dict.fromkeys(self._unpriced)), tuple(dict.fromkeys(self._unseen))
         return Lines(tuple(rows), objective, variables, unpriced, unseen)
 
     def _read(
@@ -199,7 +200,7 @@ def _leaves(*expressions: NumericValue | None) -> Iterator[NumericValue]:
     stack = list(expressions)
     while stack:
         node = stack.pop()
-        if hasattr(node, "is_expression_type"):
+        if isinstance(node, PyomoObject):
             if node.is_expression_type():
                 stack.extend(node.args)
             else:

@@ -85,7 +85,7 @@ class Layers(Form):
         return Ending(chances, linear(0.0, past, self.variables))
 
     def load(self, parts: Parts) -> None:
-        self._load(sum(share * self._occupancy(column.rules) for share, column in parts))
+        self._load(np.sum([share * self._occupancy(one.rules) for share, one in parts], axis=0))
 
     def read(self, fallback: Column) -> Parts:
         """The variables then hold that policy's exact occupancy."""
