@@ -1,5 +1,6 @@
 """How far the Pyomo model counts the cost so far."""
 
+import math
 from dataclasses import replace
 
 from ..core.law import Depth
@@ -8,6 +9,7 @@ from ..dp.grid import Grid
 from ..errors import TooLargeError
 from ..measures.terms import Sum
 from ..methods.columns import Optimum
+from ..methods.penalties import penalties
 from ..methods.pool import Column
 from ..methods.pricing import EveryThreshold, at_goal
 from ..methods.problem import Problem
@@ -34,7 +36,9 @@ def first_form(
                 max(float(worth(grid.cheapest, grid.step)), 0.0) * at_goal(grid, term)
             )
             continue
-        every = EveryThreshold(grid, Sum.of(term))
+        # Where a penalty puts AVaR far out, the search may find that it need not go there.
+        most = min(grid.cheapest + FAR_PAST_S, grid.reach) if len(penalties(grid)) else math.inf
+        every = EveryThreshold(grid, Sum.of(term), most=most)
         thresholds.append(float(worth(s := every.best(), grid.step)))
         cap, rules = max(cap, _covering(grid, s, every.bound.values.min())), every.rules(s)
     if task.quantile and at_goal(grid, task.quantile):

@@ -57,18 +57,22 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             continue
         if solution is None:
             doubts += 1
-            if problem.fixed or (doubts > MOST_DOUBTS and not problem.cheap):
-                raise Infeasible
+            if not problem.fixed and problem.refine_for_deadline():
+                continue
+            if problem.fixed or problem.measuring or (doubts > MOST_DOUBTS and not problem.cheap):
+                raise Infeasible(proof="")
             try:
                 problem.refine(1 / 4)
             except TooLargeError:
-                raise Infeasible from None
+                raise Infeasible(proof="") from None
             continue
         settled = (
             problem.fixed or problem.horizon or not (problem.rounds or problem.hides_resources)
         )
-        if settled or solution.gap <= max(problem.tol, EXACT):
+        if settled or problem.measuring or solution.gap <= max(problem.tol, EXACT):
             return solution
+        if problem.refine_for_deadline():
+            continue
         if rough:  # the search may be to blame, and can go on from where it stopped
             rough = False
             if solution.gap <= (1 + 2 * ROUGH) * problem.tol:
@@ -94,7 +98,9 @@ def _bracket(problem: Problem, task: Task, method: Method, rough: bool) -> Answe
     rounded = _counts(task) and problem.rounds and not problem.horizon
     several = len(task.thresholds) > 1  # the search then grows fast with the precision
     precision = (
-        max(problem.tol * (ROUGH if several or rough else FINE), EXACT) if rounded else EXACT
+        max(problem.tol * (ROUGH if several or rough else FINE), EXACT)
+        if rounded or problem.two_scales
+        else EXACT
     )
     floor = problem.floor_of(task.minimised.body)
     up = problem.grid("up")

@@ -179,7 +179,8 @@ class Columns(Method):
             search.seeds = [np.array(seed) for seed in dict.fromkeys(fitting)]
             for i, axis in enumerate(space.axes):
                 search.near[i] = max(round(thresholds[axis.term] / axis.step), axis.first)
-        if space.axes and not space.slides and (floor := _floor(master, pool, space, root)):
+        wanted = space.axes and not (space.slides or len(search.penalties.jumps))
+        if wanted and (floor := _floor(master, pool, space, root)):
             root.add([floor])
             search.first_s = root.best(search.near[0])
 

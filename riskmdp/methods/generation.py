@@ -19,6 +19,8 @@ from ..core.rules import Rules
 from ..core.steps import count, worth
 from ..dp.stationary import Unbounded
 from .master import FEASIBLE, Master, Mixture
+from .method import EXACT
+from .penalties import Penalties
 from .pool import Column, Parts, Pool
 from .pricing import Curve, EveryThreshold, OneBudget, at_goal
 from .regions import Box, Region, Space, is_point
@@ -63,6 +65,7 @@ class Generation(Search):
         self.size = 0.0  # the largest sums that went into a bound
         self.best_prices = -math.inf, self.seeds[0]  # with the bound at every s that they gave
         self._branches, self._damped = 0, False
+        self.penalties = Penalties(master, pool, space)
 
     def work(self, region: Region, box: Box) -> Split | None:
         if self.seeds or not self._pool.columns:
@@ -195,6 +198,8 @@ class Generation(Search):
 
     def _sweep(self, prices: Floats, asked: Floats, region: Region, box: Box, seed: bool) -> bool:
         """Bound the region at ``prices``, and say whether the policy gains at those ``asked``."""
+        if not seed and region.least(box[0]) >= self.cutoff:  # by other prices, tried just now
+            return False
         rest, size = self._master.rest(prices, region.lower, region.upper)
         curve, rules = self._optimum(prices, region, box, rest)
         place = np.array([int(box[0][0])])
@@ -205,6 +210,8 @@ class Generation(Search):
             if (least := bound.values.min(initial=bound.at(place)[0])) > self.best_prices[0]:
                 self.best_prices = least, prices
         region.add([bound] if prices[0] else bound.ruling_out(FEASIBLE / 2))
+        if region.hope < self.cutoff and region.endless:
+            self._bound_far(prices, region, box)
         if region.hope >= self.cutoff:
             return False
 
@@ -224,6 +231,17 @@ class Generation(Search):
             gains(self.space.box(region, (s, s)))  # where the search will go on
         return gained
 
+    def _bound_far(self, prices: Floats, region: Region, box: Box) -> None:
+        """Where there is a penalty, bound the s past those that the sweep has reached."""
+        penalty = self.penalties.next_after(region.last)
+        if penalty is None or region.floors[-1] >= self.cutoff:
+            return
+        near, far = self.penalties.bound(prices, region, box)
+        if prices[0] or near.floor > FEASIBLE / 2:
+            region.add([near._replace(floor=min(near.floor if prices[0] else math.inf, far))])
+        if far < self.best and self.found and self.precision > EXACT:  # its s may lie out there
+            self._try_point(((penalty, penalty), *self.found.point[1:]), self.found.mixture.own)
+
     def _optimum(
         self, prices: Floats, region: Region, box: Box, rest: float
     ) -> tuple[Curve, Callable[[int], Rules]]:
@@ -241,7 +259,8 @@ class Generation(Search):
         minimised = prices[0] and any(
             at_goal(grid, term) for term in self._master.parts[0].body.terms
         )
-        most = highest if minimised else min(highest, 2 * s - grid.cheapest + 64, grid.reach)
+        far_out = minimised and not len(self.penalties.jumps)
+        most = highest if far_out else min(highest, 2 * s - grid.cheapest + 64, grid.reach)
         every = EveryThreshold(
             grid,
             body.changed(lambda term: term if at_goal(grid, term) else linear.get(term, term)),

@@ -24,9 +24,19 @@ def solve_or_explain(problem: Problem, task: Task, method: Method) -> Answer:
             warn_of_dead_ends(problem)
         return answer
     except Infeasible as verdict:
-        rests = " This verdict rests on the solver." if verdict.proof == "solver" else ""
+        proof = verdict.proof
+    if not proof and problem.hidden_deadline and not problem.fixed:
+        raise TooLargeError(
+            f"The largest costs need steps of {problem.step:g}, too coarse to tell whether a "
+            "deadline can be kept. Lower the penalty, or put it in a column of its own and bound "
+            "or weight the mean of that."
+        )
+    rests = {
+        "solver": " This verdict rests on the solver.",
+        "": f" This is not proved: costs rounded down to steps of {problem.step:g} allow a policy.",
+    }.get(proof, "")
     held = copy(problem)
-    held.fixed = True  # the step that showed the fault will do to measure it
+    held.measuring = True  # the step that showed the fault will do to measure it
     error = _explain(held, task, task.constraints, method)
     error.args = (f"{error}{rests} {problem.model.left_out()}".strip(),)
     raise error
@@ -43,7 +53,7 @@ def _explain(
 ) -> InfeasibleError:
     def least(measure: Sum, under: tuple[Bound, ...]) -> Answer | None:
         try:
-            return certify(problem, task.minimising(measure, under), method.for_diagnosis())
+            return certify(copy(problem), task.minimising(measure, under), method.for_diagnosis())
         except Infeasible:
             return None
 

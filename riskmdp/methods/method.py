@@ -16,7 +16,9 @@ EXACT = 1e-10  # the relative precision asked of a method where the costs are no
 
 
 class Infeasible(Exception):
-    """No policy meets the constraints on this grid. ``proof`` is as for a bound."""
+    """No policy meets the constraints on this grid. ``proof`` is as for a bound, or empty
+    if it is only the costs rounded up that rule out every policy.
+    """
 
     def __init__(self, proof: str = "sweep") -> None:
         self.proof = proof

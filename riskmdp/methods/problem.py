@@ -36,6 +36,8 @@ FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it wi
 REACH = 32  # a step serves for totals up to so many times those that it was chosen for
 FIRST_LEVELS = 32  # of a counter whose resource is rounded
 EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
+FEW_TO_DEADLINE = 100  # steps
+PER_THRESHOLD = 30  # each further AVaR term takes about so many times the sweeps
 NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
 
 
@@ -72,6 +74,8 @@ class Problem:
         self.horizon = _known_horizon(model, horizon)
         self._given = _given_step(model, self.horizon, step, levels)
         self.fixed = self._given is not None  # whether the steps must stay as they are
+        self.measuring = False  # whether any gap will do, so that the steps need not shrink
+        self.two_scales = False  # whether the step is for a deadline, far below a penalty
         self._bare = to_solve(model, (), 0, None, self.limits)
         self._neutral: dict[str, Neutral] = {}
         self._grids: dict[Rounding, tuple[object, Grid, Surrogate | None]] = {}
@@ -209,6 +213,24 @@ class Problem:
         admit(self.limits, "cells", self._cells * growth, COARSER)
         self._scales, self._length = scales, 2 * self._length
 
+    @property
+    def hidden_deadline(self) -> float | None:
+        """A deadline among the small costs, if a penalty has made the step too coarse for it."""
+        scale = self._scales[self.column]
+        own = (term for term in self._terms if term.is_probability and term.column == self.column)
+        least = float(scale.amounts.min(initial=np.inf, where=scale.amounts > 0))
+        nearest = max(min((abs(term.depth.total) for term in own), default=np.inf), least)
+        hidden = nearest < min(FEW_TO_DEADLINE * self.step, scale.amounts.max(initial=0) / 100)
+        return nearest if hidden and scale.rounds else None
+
+    def refine_for_deadline(self) -> bool:
+        """Once, take the step that a hidden deadline needs. Returns whether it did."""
+        if self.two_scales or (deadline := self.hidden_deadline) is None:
+            return False
+        scale, self.two_scales = self._scales[self.column], True
+        self._scales = self._scales | {self.column: self._chosen(self.column, scale, deadline)}
+        return True
+
     def refine_for(self, gap: float) -> None:
         """Shrink the steps as far as this gap suggests; a wide gap says little."""
         ratio = 0.85 * self.tol / gap
@@ -279,7 +301,8 @@ class Problem:
         payments = self._neutral_of(column).payments
         coarse = 0.9 * max(self.tol, FIRST_GAP) * total / payments
         outcomes = len(self._bare.model.target) * (self.horizon or 1) + 100
-        return scale.chosen(total, coarse, self.effort / outcomes)
+        sweeps = PER_THRESHOLD ** max(sum(term.has_threshold for term in self._terms) - 1, 0)
+        return scale.chosen(total, coarse, self.effort / outcomes / sweeps)
 
     def _tracked(self, column: str, total: float) -> Scale:
         scale = Scale.of(self._bare.model.columns[column])

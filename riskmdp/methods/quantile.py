@@ -37,7 +37,7 @@ def keep_deadline(
         try:
             method.optimise(keeping(k), grid, ROUGH, plans=False)
         except Infeasible as verdict:
-            proof = verdict.proof
+            proof = "solver" if verdict.proof == "solver" else proof
             return False
         return True
 

@@ -95,12 +95,13 @@ class Search:
         if not self.space.axes:
             return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)
         floor = self.floor()
-        s = np.arange(floor.first, max([floor.end - 1, *self.values]) + 1)
-        values, solved = floor.at(s), np.zeros(len(s), bool)
+        s = np.union1d(np.arange(floor.first, floor.end), list(self.values))
+        values, solved = np.full(len(s), floor.floor), np.zeros(len(s), bool)
+        values[(floor.first <= s) & (s < floor.end)] = floor.values
         for at, value in self.values.items():
-            near = max(self.precision, SOLVED) * abs(value) + self.slack
-            if value == self.best or value - near <= values[at - floor.first]:
-                values[at - floor.first], solved[at - floor.first] = value, True
+            i, near = np.searchsorted(s, at), max(self.precision, SOLVED) * abs(value) + self.slack
+            if value == self.best or value - near <= values[i]:
+                values[i], solved[i] = value, True
         return scan_frame(s, values, solved, self.space.axes[0].step)
 
     def note(self, box: Box, value: float) -> None:
