@@ -12,6 +12,7 @@ from pyomo.core.base.var import VarData
 from ..core.arrays import Floats
 from ..errors import SolverError
 from ..methods.columns import Optimum, master_of, mean_of
+from ..methods.master import Table
 from ..methods.pool import Parts, Pool
 from ..methods.task import Task
 from .model.live import LiveModel
@@ -86,7 +87,7 @@ def _as_good(task: Task, theirs: Optimum, ours: Optimum) -> bool:
     grid, master = ours.parts[0][1].grid, master_of(task)
     linear = {term: term.at(s, s) for term, s in ours.thresholds.items()}
 
-    def outcome(parts: Parts, own: Floats) -> tuple[Floats, Floats]:
+    def outcome(parts: Parts, own: Floats) -> tuple[Floats, Table]:
         table = master.table(Pool(grid, master.pairs, [column for _, column in parts]), linear)
         return master.outcome(table, np.array([share for share, _ in parts]), own), table
 

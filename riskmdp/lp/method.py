@@ -98,7 +98,7 @@ class OnModel(Method):
             if grid is live.form.grid or not edits.on_layers:
                 return self._by_solver(task, asked, grid, precision, plans, best)
             return best  # the layers cannot round the other way, but the sweep's bound holds
-        if best.given_up and not best.parts:
+        if best.given_up and not best.parts and (plans or best.value == math.inf):
             raise SolverError(f"No policy was found, since {best.given_up}. Try method='lp'.")
         if not plans:
             return best

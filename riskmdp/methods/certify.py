@@ -11,7 +11,7 @@ from ..core.law import Profile
 from ..dp.grid import Grid, OutOfReach
 from ..dp.runner import both
 from ..errors import ModelError, SolverError, TooLargeError
-from ..measures.terms import Bound
+from ..measures.terms import Bound, Sum
 from ..policies.table import PolicyTable
 from .entropic import with_safe_tail
 from .method import EXACT, Found, Infeasible, Method
@@ -28,6 +28,7 @@ ROUGH, FINE = 0.2, 0.05  # the shares of tol to which a search on rounded costs 
 LARGE = 50_000  # outcomes, from which a rough search is tried first
 STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
 MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
+MOST_CHEAP_DOUBTS = 30
 MOST_REPAIRS = 10
 # The moves spent on following a tail that no measure needs: less for a small model.
 LEAST_WORK, WORK_PER_OUTCOME = 2e7, 1e5
@@ -59,10 +60,18 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             doubts += 1
             if not problem.fixed and problem.refine_for_deadline():
                 continue
-            if problem.fixed or problem.measuring or (doubts > MOST_DOUBTS and not problem.cheap):
+            if (
+                problem.fixed
+                or problem.measuring
+                or doubts > (MOST_CHEAP_DOUBTS if problem.cheap else MOST_DOUBTS)
+            ):
                 raise Infeasible(proof="")
             try:
-                problem.refine(1 / 4)
+                bounded = task.minimising(Sum(), task.constraints).terms
+                to_blame = any(term.bends and term.column == "cost" for term in bounded)
+                problem.refine(
+                    1 / 4, spared=() if to_blame or problem.hides_resources else ["cost"]
+                )
             except TooLargeError:
                 raise Infeasible(proof="") from None
             continue

@@ -18,7 +18,7 @@ from ..dp.stationary import Unbounded
 from ..errors import SolverError
 from ..measures.mean import MEAN_COST
 from ..measures.terms import Sum, Term
-from .generation import Best, Generation, GivenUp
+from .generation import CIRCLES, Best, Generation, GivenUp
 from .lines import Linear
 from .master import Endless, Master
 from .method import EXACT, Found, Infeasible, Method
@@ -124,6 +124,8 @@ class Columns(Method):
         )
         if not (best := search.found):
             return optimum
+        if best.circles:
+            return replace(optimum, given_up=CIRCLES)
         prices = best.mixture.prices
         if plans and precision <= EXACT and not given_up and linear.objective != MEAN_COST:
             best = self._least_mean(search, best, linear, pool, depth)
@@ -203,7 +205,7 @@ class Columns(Method):
         except SolverError as error:
             if error.reason != "failed":
                 raise
-        return second.found or best
+        return second.found if second.found and not second.found.circles else best
 
 
 def _floor(master: Master, pool: Pool, space: Space, root: Region) -> Curve | None:

@@ -17,11 +17,12 @@ from ..core.arrays import Floats
 from ..core.law import Depth, mixture
 from ..core.rules import Rules
 from ..core.steps import count, worth
+from ..dp.grid import OutOfReach
 from ..dp.stationary import Unbounded
-from .master import FEASIBLE, Master, Mixture
+from .master import FEASIBLE, Master, Mixture, Table
 from .method import EXACT
 from .penalties import Penalties
-from .pool import Column, Parts, Pool
+from .pool import Column, Cycle, Parts, Pool
 from .pricing import Curve, EveryThreshold, OneBudget, at_goal
 from .regions import Box, Region, Space, is_point
 from .search import Search, Split
@@ -32,6 +33,7 @@ SWEEP_ERROR = 2e-12  # of the sums that cancel in a bound, where they are far la
 WHOLE = 1e-12
 FIRST_SHARE = 0.2
 MOST_BRANCHES = 3000
+CIRCLES = "your lines are best met by runs that go round in circles"
 
 
 class GivenUp(Exception):
@@ -44,6 +46,11 @@ class Best(NamedTuple):
     parts: Parts
     mixture: Mixture
     point: Box
+
+    @property
+    def circles(self) -> bool:
+        """Whether it uses a cycle, and so is no mixture of policies."""
+        return len(self.parts) < np.count_nonzero(self.mixture.shares)
 
 
 class Generation(Search):
@@ -72,6 +79,10 @@ class Generation(Search):
             prices = self.seeds.pop(0) if self.seeds else np.eye(1, len(self._master.parts))[0]
             self._price(prices, region, box, seed=True)
             return None
+        if region.endless and self.found and not self.space.slides:
+            self._bound_far(self.found.mixture.prices, region, box)
+            if region.least(box[0]) >= self.cutoff:
+                return None
         table = self._table(box)
         best = self._master.solve(table, region.lower, region.upper)
         if best.value == math.inf:
@@ -98,11 +109,12 @@ class Generation(Search):
             self._before_branching(box)
         return Split(losses, variable)
 
-    def _table(self, box: Box) -> Floats:
+    def _table(self, box: Box) -> Table:
         return self._master.table(self._pool, self.space.linear(box))
 
     def _parts_of(self, best: Mixture) -> Parts:
-        return [(float(best.shares[j]), self._pool.columns[j]) for j in np.flatnonzero(best.shares)]
+        used = ((float(best.shares[j]), self._pool.columns[j]) for j in np.flatnonzero(best.shares))
+        return [(share, column) for share, column in used if isinstance(column, Column)]
 
     def _fractional(self, best: Mixture) -> tuple[int, float] | None:
         apart = np.abs(best.own - np.rint(best.own)) * self._master.integer
@@ -150,8 +162,13 @@ class Generation(Search):
     def _keep(self, best: Mixture, point: Box) -> None:
         # At the same point the later prices are the better, even with the same value.
         again = self.found is not None and self.found.point == point
-        if best.value < self.best or (again and best.value <= self.best + GAIN * abs(self.best)):
-            self.found = Best(self._parts_of(best), best, point)
+        new, tied = (
+            Best(self._parts_of(best), best, point),
+            best.value <= self.best + GAIN * abs(self.best),
+        )
+        circled = self.found is not None and self.found.circles
+        if best.value < self.best or (tied and (again or circled) and not new.circles):
+            self.found = new
         self.note(point, best.value)
 
     def _before_branching(self, box: Box) -> None:
@@ -165,36 +182,29 @@ class Generation(Search):
             raise GivenUp(f"your integer variables need over {MOST_BRANCHES:,} branches")
 
     def _price(self, prices: Floats, region: Region, box: Box, seed: bool = False) -> bool:
-        """Bound the region at these prices. Returns whether a policy was found that gains at them.
-
-        Prices that reward a cycle bound nothing. Then lower ones are tried, near the highest that
-        do not.
-        """
-        try:
-            if prices[0] and prices[1:].any() and not self._damped:
-                # The master's first prices come of a policy that ignored the objective.
-                self._damped, lower = True, np.append(1.0, FIRST_SHARE * prices[1:])
-                if not seed and self._sweep(lower, prices, region, box, seed):
-                    return True
-            return self._sweep(prices, prices, region, box, seed)
-        except Unbounded:
-            if seed and self._pool.columns:
-                return False
-        if not self._pool.columns:  # any policy will do to start from
-            return self._sweep(0 * prices, prices, region, box, seed)
-        scale = 1.0 if prices[0] else 1e6 * (float(np.abs(self._table(box)[0]).max()) or 1.0)
-        low, high = 0.0, scale
-        while high > 1e-12 * scale and high - low > 1e-3 * high:
-            share = math.sqrt(low * high) if low else high / 8
+        """Bound the region at these prices. Returns whether a column that gains at them was found."""
+        shares = [1.0]
+        if prices[0] and prices[1:].any():
+            # The master's first prices come of a policy that ignored the objective; and those at
+            # which a known cycle breaks even may reward it by arithmetic alone.
+            shares = [FIRST_SHARE] * (not (self._damped or seed)) + [1.0, 1 - 1e-9, 1 - 1e-6]
+            self._damped = True
+        for share in shares:
             try:
-                if self._sweep(np.append(1.0, share * prices[1:]), prices, region, box, False):
+                tried = prices if share == 1 else np.append(1.0, share * prices[1:])
+                if (gained := self._sweep(tried, prices, region, box, seed)) or share > FIRST_SHARE:
+                    return gained
+            except Unbounded as gaining:
+                if not self._pool.columns:  # any policy will do to start from
+                    return self._sweep(0 * prices, prices, region, box, seed)
+                known = (one.choices for one in self._pool.columns if isinstance(one, Cycle))
+                if not any(np.array_equal(choices, gaining.choices) for choices in known):
+                    cycle = Cycle(self._grid, gaining.choices, gaining.frequencies)
+                    self._pool.columns.append(cycle)
                     return True
-                low = share
-            except Unbounded:
-                high = share
-        if region.least(box[0]) < self.cutoff:
-            raise GivenUp("your lines reward going round in circles")
-        return False
+        if seed:
+            return False
+        raise GivenUp(CIRCLES)
 
     def _sweep(self, prices: Floats, asked: Floats, region: Region, box: Box, seed: bool) -> bool:
         """Bound the region at ``prices``, and say whether the policy gains at those ``asked``."""
@@ -218,12 +228,12 @@ class Generation(Search):
         def gains(at: Box) -> bool:
             s, known = int(at[0][0]), -math.inf
             if not seed:
-                table = self._table(at)
+                table = self._table(at).values[:, self._pool.policies > 0]
                 known = float((asked @ table - GAIN * (asked @ np.abs(table))).min())
                 if prices is asked and curve.at(np.array([s]))[0] >= known:
                     return False
             self._add(rules(s), prices, region)
-            return not seed and float(asked @ self._table(at)[:, -1]) < known
+            return not seed and float(asked @ self._table(at).values[:, -1]) < known
 
         here = (seed and not self.space.slides) or (not seed and region.least(box[0]) < self.cutoff)
         gained = here and gains(box)
@@ -239,6 +249,15 @@ class Generation(Search):
         near, far = self.penalties.bound(prices, region, box)
         if prices[0] or near.floor > FEASIBLE / 2:
             region.add([near._replace(floor=min(near.floor if prices[0] else math.inf, far))])
+        if (
+            prices[0]
+            and -math.inf < far < near.floor
+            and penalty > self._grid.reach
+            and self.precision <= EXACT
+        ):
+            raise OutOfReach(
+                total=penalty * self._grid.step
+            )  # the optimum is of the penalty's size
         if far < self.best and self.found and self.precision > EXACT:  # its s may lie out there
             self._try_point(((penalty, penalty), *self.found.point[1:]), self.found.mixture.own)
 

@@ -33,7 +33,7 @@ STATUS = highspy.HighsModelStatus
 
 
 class Endless(SolverError):
-    """The user's own variables lower the objective without end."""
+    """The objective falls without end."""
 
 
 class Mixture(NamedTuple):
@@ -45,6 +45,13 @@ class Mixture(NamedTuple):
     own: Floats
     prices: Floats
     excess: float = 0.0
+
+
+class Table(NamedTuple):
+    """``values[part, column]`` is what each column adds to the objective and to each row."""
+
+    values: Floats
+    policies: Floats  # per column: 1, or 0 for a cycle
 
 
 class Master:
@@ -69,15 +76,16 @@ class Master:
         self._mixed = np.array([_may_cancel(row) for row in rows], bool)
         self._highs: highspy.Highs | None = None
 
-    def table(self, pool: Pool, linear: Mapping[Term, Term]) -> Floats:
-        """[part, column]: what each policy adds to the objective and to each row."""
+    def table(self, pool: Pool, linear: Mapping[Term, Term]) -> Table:
+        """The pool's values, with each AVaR term taken as the given linear one."""
         values = [pool.values(linear.get(term, term)) for term in self.terms]
         table = self._weights @ np.reshape(values, (len(values), len(pool.columns)))
-        return table + self._visits @ pool.visits().T if len(self.pairs) else table
+        visits = self._visits @ pool.visits().T if len(self.pairs) else 0.0
+        return Table(table + visits, pool.policies)
 
-    def outcome(self, table: Floats, shares: Floats, own: Floats) -> Floats:
+    def outcome(self, table: Table, shares: Floats, own: Floats) -> Floats:
         """The objective and each row under a mixture."""
-        return table @ shares + self.constants + (self._own @ own if len(own) else 0.0)
+        return table.values @ shares + self.constants + (self._own @ own if len(own) else 0.0)
 
     def priced(self, prices: Floats) -> tuple[Sum, Floats]:
         """The policy's part of the Lagrangian: a sum of terms, and a price on each pair."""
@@ -95,19 +103,20 @@ class Master:
             size += float(np.abs(reduced) @ np.abs(at)) if least > -math.inf else 0.0
         return least, size
 
-    def sizes(self, table: Floats) -> Floats:
+    def sizes(self, table: Table) -> Floats:
         """For each row, the amount to which its errors are relative."""
-        largest = np.abs(table[1:]).max(axis=1, initial=0)
+        largest = np.abs(table.values[1:]).max(axis=1, initial=0)
         size = np.maximum(np.abs(self.constants[1:]), np.where(self._mixed, 1e-3, 1e-7) * largest)
         return np.where(size > 0, size, 1.0)
 
     def solve(
-        self, table: Floats, lower: Floats, upper: Floats, allowed: float = FEASIBLE
+        self, table: Table, lower: Floats, upper: Floats, allowed: float = FEASIBLE
     ) -> Mixture:
         """The best mixture, with integers relaxed, that misses no row by more than ``allowed``."""
-        if len(table) == 1 and not len(lower):
-            shares = np.eye(1, table.shape[1], int(table[0].argmin()))[0]
-            return Mixture(float(table[0].min() + self.constants[0]), shares, lower, np.ones(1))
+        if len(self.parts) == 1 and not len(lower) and table.policies.all():
+            costs = table.values[0] + self.constants[0]
+            shares = np.eye(1, len(costs), int(costs.argmin()))[0]
+            return Mixture(float(costs.min()), shares, lower, np.ones(1))
         if (best := self._least_cost(table, lower, upper, 0.0)) and best.excess <= allowed:
             return best
         nearest = self._least_excess(table, lower, upper)
@@ -119,27 +128,28 @@ class Master:
                 return best
         # The rows leave so little room that HiGHS finds none. This mixture lies within it.
         value = float(self.outcome(table, nearest.shares, nearest.own)[0])
-        return nearest._replace(value=value, prices=np.eye(1, len(table))[0])
+        return nearest._replace(value=value, prices=np.eye(1, len(self.parts))[0])
 
-    def whole_values(self, table: Floats) -> Floats | None:
+    def whole_values(self, table: Table) -> Floats | None:
         """Values of the user's variables with the integers whole, if HiGHS soon finds any."""
         best = self._least_cost(table, self.lower, self.upper, 0.0, whole=True)
         return None if best is None else np.where(self.integer, np.rint(best.own), best.own)
 
     def _least_cost(
-        self, table: Floats, lower: Floats, upper: Floats, give: float, whole: bool = False
+        self, table: Table, lower: Floats, upper: Floats, give: float, whole: bool = False
     ) -> Mixture | None:
-        costs, own = table[0], self._own[[0]].toarray()[0] if len(lower) else lower
+        costs, own = table.values[0], self._own[[0]].toarray()[0] if len(lower) else lower
         # HiGHS's tolerances are absolute, and near the end the policies differ very little.
-        unit = max(1e-2 * float(np.abs(costs).min()), 1e-5 * float(np.ptp(costs)))
+        whole_runs = costs[table.policies > 0]
+        unit = max(1e-2 * float(np.abs(whole_runs).min()), 1e-5 * float(np.ptp(whole_runs)))
         unit = unit or float(np.abs(own).max(initial=0)) or 1.0
-        scaled = np.append(costs - costs.min(), own) / unit
+        scaled = np.append(costs - whole_runs.min() * table.policies, own) / unit
         if (found := self._run(table, scaled, lower, upper, give, whole)) is None:
             return None
         value = float(self.outcome(table, found.shares, found.own)[0])
         return found._replace(value=value, prices=np.append(1.0, found.prices * unit))
 
-    def _least_excess(self, table: Floats, lower: Floats, upper: Floats) -> Mixture:
+    def _least_excess(self, table: Table, lower: Floats, upper: Floats) -> Mixture:
         found = self._run(table, None, lower, upper, 0.0, False)
         if found is None:
             raise SolverError(
@@ -150,7 +160,7 @@ class Master:
 
     def _run(
         self,
-        table: Floats,
+        table: Table,
         costs: Floats | None,
         lower: Floats,
         upper: Floats,
@@ -158,8 +168,9 @@ class Master:
         whole: bool,
     ) -> Mixture | None:
         """Solve with each row in its own size. With no costs, minimise the worst excess."""
-        size, policies, variables = self.sizes(table), table.shape[1], len(lower)
-        rows = np.vstack([(table + self.constants[:, None])[1:] / size[:, None], np.ones(policies)])
+        size, policies, variables = self.sizes(table), len(table.policies), len(lower)
+        rows = (table.values + np.outer(self.constants, table.policies))[1:] / size[:, None]
+        rows = np.vstack([rows, table.policies])
         blocks, unit = [csr_array(rows)], np.ones(variables)
         if variables:
             own = csr_array(self._own[1:].multiply(1 / size[:, None]))
@@ -181,7 +192,7 @@ class Master:
             return None
         values, duals = found
         shares = np.where(values[:policies] > NO_SHARE, values[:policies], 0.0)
-        shares /= shares.sum()
+        shares /= shares @ table.policies
         chosen = np.clip(values[policies : policies + variables] * unit, lower, upper)
         excess = float((self.outcome(table, shares, chosen)[1:] / size).max(initial=-1.0))
         return Mixture(math.inf, shares, chosen, np.maximum(-duals[:-1], 0) / size, excess)
@@ -213,8 +224,8 @@ class Master:
             status, solution = highs.getModelStatus(), highs.getSolution()
             if status == STATUS.kUnbounded:
                 raise Endless(
-                    "The model is unbounded: its objective falls without end as your own "
-                    "variables move. Give them bounds."
+                    "The model is unbounded: its objective falls without end, as your own "
+                    "variables move or runs go round in circles. Give them bounds."
                 )
             if status == STATUS.kOptimal or (
                 status == STATUS.kSolutionLimit and solution.value_valid

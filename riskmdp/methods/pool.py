@@ -9,9 +9,10 @@ import numpy as np
 from ..core.arrays import Floats, Ints, owners
 from ..core.law import Depth, Profile
 from ..core.rules import Rules
+from ..core.steps import worth
 from ..dp.grid import Grid
 from ..measures.terms import Term
-from .pricing import profile
+from .pricing import at_goal, profile, running
 
 PAIR = 2**31  # the state x with the action u is known as x * PAIR + u
 LEAST_WORK = 1e5
@@ -57,13 +58,36 @@ class Column:
         return np.bincount(place[found], times[found], len(pairs)).astype(float)
 
 
+class Cycle:
+    """A closed class, with the frequency of each of its choices. Going round it adds to a policy's
+    values and takes no share, so in the master it keeps the prices from rewarding it."""
+
+    def __init__(self, grid: Grid, choices: Ints, frequencies: Floats) -> None:
+        self.grid, self.choices, self._frequencies = grid, choices, frequencies
+
+    def value(self, term: Term) -> float:
+        """What one step in it adds to a linear term, once the total is past every bend."""
+        grid = self.grid
+        if not at_goal(grid, term):
+            return float(self._frequencies @ running(grid, term)[1][self.choices])
+        low, high = term.pay(worth(term.last_bend(grid.step) + np.arange(2), grid.step))
+        return float((high - low) * self._frequencies @ grid.mean_detour[self.choices])
+
+    def visits(self, pairs: Ints) -> Floats:
+        """What one step in it adds to the uses of each pair."""
+        model = self.grid.model
+        state = owners(model.choices)[self.choices] % self.grid.plain.states
+        place, found = places(pairs, state * PAIR + model.action[self.choices])
+        return np.bincount(place[found], self._frequencies[found], len(pairs)).astype(float)
+
+
 Parts: TypeAlias = list[tuple[float, Column]]  # a mixture, with each column's share
 
 
 class Pool:
     """Columns, with their values of each term and their visits to some ``pairs``."""
 
-    def __init__(self, grid: Grid, pairs: Ints, columns: Sequence[Column] = ()) -> None:
+    def __init__(self, grid: Grid, pairs: Ints, columns: Sequence[Column | Cycle] = ()) -> None:
         self.grid, self.pairs, self.columns = grid, pairs, list(columns)
         self._values: dict[Term, Floats] = {}
         self._visits = np.zeros((0, len(pairs)))
@@ -71,6 +95,11 @@ class Pool:
             plain, state = grid.plain, owners(grid.model.choices)
             self._place, found = places(pairs, state % plain.states * PAIR + grid.model.action)
             self._weight = found * plain.fade ** plain.stage(state)
+
+    @property
+    def policies(self) -> Floats:
+        """For each column, 1 if it is a policy and 0 if it is a cycle."""
+        return np.array([isinstance(column, Column) for column in self.columns], float)
 
     def values(self, term: Term) -> Floats:
         """Each column's value of a linear term."""

@@ -5,7 +5,7 @@ resource that a term bends on becomes a counter in the state, up to where the te
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -196,17 +196,17 @@ class Problem:
         name = beyond.column or self.column
         scale = self._scales[name]
         if name == self.column:
-            scale = self._chosen(name, scale, REACH * scale.total)
+            scale = self._chosen(name, scale, max(REACH * scale.total, beyond.total))
         else:
             scale = scale._replace(total=max(1.5 * scale.total, beyond.total, scale.step))
         self._scales = self._scales | {name: scale}
 
-    def refine(self, ratio: float) -> None:
-        """Shrink by a ratio each step that rounds, and unroll an endless model further."""
+    def refine(self, ratio: float, spared: Container[str] = ()) -> None:
+        """Shrink each step that rounds and is not ``spared``; unroll an endless model further."""
         scales, growth = dict(self._scales), 1.0
         bending = {term.column for term in self._terms if term.bends}
         for name, scale in self._scales.items():
-            if scale.rounds and (name in bending or not self._length):
+            if scale.rounds and name not in spared and (name in bending or not self._length):
                 scales[name] = scale.finer(ratio)
                 whole_steps(scale.amounts, scales[name].step, "up")  # refuses what cannot be added
                 growth *= scale.step / scales[name].step
