@@ -34,6 +34,7 @@ from .last_word import last_word
 from .model.edits import Edits
 from .model.live import LiveModel, cap_for, neutral_rules, scale
 from .model.recheck import recheck, swapped, true_values
+from .on_rho import floors_on_rho
 from .solvers.solver import Solver
 
 
@@ -138,18 +139,23 @@ class OnModel(Method):
         floors += first.floors if len(asked.thresholds) == 1 or not edits.on_s else []
         with self._standing_in(task) as (objective, declared):
             rows = [*declared, *edits.constraints]
+            if edits.on_layers and not (edits.on_s or task.curved):
+                floors += floors_on_rho(live, objective, rows, asked.thresholds, precision)
             if live.model.component("dual") is not None:
                 rows = list(live.model.component_data_objects(pyo.Constraint, active=True))
             terms = asked.linear(grid).terms
             search = BySolver(live, self._solver, edits, objective, rows, terms, floors, precision)
+            swept = search.lower
             search.run()
             self.wanted_cap = search.wanted_cap
             if search.best == math.inf:
                 if search.wanted_cap and edits.on_layers and not edits.on_s:
                     live.cover(search.wanted_cap, "Any s that can do", edits.on_layers)
                 raise Infeasible("solver")
-            best = replace(first, value=search.best, scan=search.scan(), parts=[], given_up="")
-            if search.lower > first.lower + self._solver.noise * abs(search.lower):
+            best = replace(
+                first, lower=swept, value=search.best, scan=search.scan(), parts=[], given_up=""
+            )
+            if search.lower > swept + self._solver.noise * abs(search.lower):
                 best = replace(best, lower=search.lower, proof="solver")
             best.at_any_s = first.lower if edits.on_s else None
             if not plans:

@@ -50,7 +50,7 @@ class Best(NamedTuple):
     @property
     def circles(self) -> bool:
         """Whether it uses a cycle, and so is no mixture of policies."""
-        return len(self.parts) < np.count_nonzero(self.mixture.shares)
+        return len(self.parts) < int(np.count_nonzero(self.mixture.shares))
 
 
 class Generation(Search):
@@ -182,7 +182,7 @@ class Generation(Search):
             raise GivenUp(f"your integer variables need over {MOST_BRANCHES:,} branches")
 
     def _price(self, prices: Floats, region: Region, box: Box, seed: bool = False) -> bool:
-        """Bound the region at these prices. Returns whether a column that gains at them was found."""
+        """Bound the region at these prices. Returns whether a column was found that gains."""
         shares = [1.0]
         if prices[0] and prices[1:].any():
             # The master's first prices come of a policy that ignored the objective; and those at

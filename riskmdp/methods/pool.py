@@ -27,7 +27,7 @@ class Column:
         # quantiles is a convenience, and gets no more work than a sweep.
         self._depth = Depth(
             total=depth.total,
-            ideal=depth.mass / 10,
+            ideal=min(depth.mass, 1.0) / 10,
             work=max(grid.cells, LEAST_WORK),
             rare=depth.ideal if depth.rare < 1 else 1.0,
         )

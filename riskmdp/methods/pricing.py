@@ -16,7 +16,7 @@ from ..core.rules import Rules
 from ..core.steps import MOST_STEPS, SLIP, worth
 from ..dp import forward
 from ..dp.grid import Grid, OutOfReach
-from ..dp.stationary import least_mean
+from ..dp.stationary import Unbounded, least_mean
 from ..dp.sweep import COARSER, LAYER_BYTES, Price, Sweep
 from ..dp.walk import follow
 from ..measures.mean import MeanTerm
@@ -142,8 +142,11 @@ class EveryThreshold:
                 least = max(least, min(grid.cheapest + sweep.curve[0, 0] / price.slope, most))
 
             def enough() -> float:
-                if not (tail and len(values := self._values())):
-                    return most + self._ahead if not tail else -math.inf
+                if floor == -math.inf:
+                    doubled = 2 * max(least, grid.cheapest) - grid.cheapest + 64
+                    return (min(most, doubled) if tail else most) + self._ahead
+                if not len(values := self._values()):
+                    return -math.inf
                 own = (values.min() - floor) / rate  # no s above this can do better
                 wanted = min((target - constant - floor) / rate, own + (own - grid.cheapest) / 4)
                 return float(np.floor(min(max(own, wanted), most) + SLIP)) + self._ahead
@@ -200,7 +203,12 @@ def _price(
 
 
 def _least_total(grid: Grid, running: Floats) -> float:
-    return float(grid.model.start @ least_mean(grid.model, running).value) if running.any() else 0.0
+    if not running.any():
+        return 0.0
+    try:
+        return float(grid.model.start @ least_mean(grid.model, running).value)
+    except Unbounded:  # a cycle gains once nothing is paid for the total
+        return -math.inf
 
 
 def profile(grid: Grid, rules: Rules, depth: Depth) -> Profile:

@@ -72,7 +72,7 @@ def checked_bound(lower: float, value: float, noise: float, proof: str = "sweep"
 
 
 class Solution:
-    """What ``solve`` and ``OccupancyLP.solve`` return.
+    """What ``solve`` and ``OccupancyLP.solve`` return: a policy, its value, and a bound below it.
 
     objective: the measure that was minimised; None if the Pyomo objective was edited.
     value: what ``policy`` achieves on the model, with no timeout; with rounded costs, no less.
@@ -87,6 +87,12 @@ class Solution:
     constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
         policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
         which the bound is loosened.
+
+    Example:
+        >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+        >>> solution = rm.solve(mdp, rm.AVaR(0.95))
+        >>> solution.gap, solution.proof
+        (0.0, 'sweep')
     """
 
     def __init__(self, answer: Answer) -> None:
@@ -114,7 +120,23 @@ class Solution:
         return self._table.step
 
     def expected(self, column: str = "cost") -> float:
-        """The expected total of the cost, or of a resource, under the policy."""
+        """The expected total of the cost, or of a resource, under the policy.
+
+        Args:
+            column: "cost", or the name of a resource.
+
+        Returns:
+            The mean, on the model's true amounts.
+
+        Raises:
+            ModelError: There is no such column.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> solution = rm.solve(mdp, rm.AVaR(0.95), constraints=[rm.Mean("energy") <= 10])
+            >>> round(solution.expected("energy"), 6)
+            10.0
+        """
         return self._means[known_column(column, list(self._means))]
 
     def __repr__(self) -> str:

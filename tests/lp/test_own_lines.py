@@ -22,9 +22,9 @@ def rover(**options):
     return rm.OccupancyLP(mdp, rm.AVaR(0.95), **options)
 
 
-def exact(solution, value, proof="sweep"):
+def exact(solution, value):
     assert (solution.lower_bound, solution.value) == pytest.approx((value, value), abs=1e-7)
-    assert solution.proof == proof
+    assert solution.proof == "sweep"
 
 
 def is_met(m):
@@ -208,9 +208,25 @@ def test_a_bound_that_rests_on_the_solver_says_so():
     m.one = pyo.Constraint(
         list(m.STATES), rule=lambda m, *i: sum(m.pick[k] for k in m.CHOICES if k[:3] == i) == 1
     )
-    solution = lp.solve(solver_options={"mip_rel_gap": 0.05})
-    assert AT_10 - 1e-7 <= solution.lower_bound <= 10.7457  # the best policy that never draws
-    assert ("rests on the solver" in repr(solution)) == (solution.proof == "solver")
+    solution = lp.solve()
+    assert AT_10 + 0.01 < solution.lower_bound == pytest.approx(solution.value)
+    assert solution.proof == "solver"
+    assert "rests on the solver" in repr(solution)
+
+
+@each_solver
+@pytest.mark.parametrize("how", ["rho", "theta", "fixed"])
+def test_a_line_on_the_layers_is_proved_by_the_sweep(solver, how):
+    lp = rm.OccupancyLP(case("history"), rm.AVaR(0.8), max_cost=30)
+    m = lp.model
+    gambles = [v for i, v in m.rho.items() if lp.actions[i[3]] == "gamble"]
+    if how == "fixed":
+        for variable in gambles:
+            variable.fix(0)
+    else:
+        banned = gambles if how == "rho" else [m.theta[k] for k in (2, 10, 13, 21)]
+        m.never = pyo.Constraint(expr=sum(banned) <= 0)
+    exact(lp.solve(solver), 15)
 
 
 @each_solver
@@ -236,7 +252,7 @@ def test_a_helper_changed_in_place_is_read_as_it_stands():
     total = lp.expected("energy")
     total += 1
     lp.model.battery = pyo.Constraint(expr=total <= 11)
-    exact(lp.solve(), AT_10, proof="solver")
+    exact(lp.solve(), AT_10)
 
 
 @each_form

@@ -61,9 +61,10 @@ class Augmented:
         self._variable, self._chance = owners(bounds), model.probability[self.outcome]
         self._before = self.least[self.node[self._variable]]
         self._after = self._before + grid.detour[self.outcome]
+        self.target = self.find(model.target[self.outcome], self._after)
         # inflow[i, j]: the probability that variable j leads to node i.
         self.inflow = csr_array(
-            (self._chance, (self.find(model.target[self.outcome], self._after), self._variable)),
+            (self._chance, (self.target, self._variable)),
             shape=(len(self.row), len(self.choice)),
         )
 
