@@ -58,7 +58,7 @@ def city(name: str, mdp: rm.MDP, bound: object, tol: float) -> None:
 
 
 def main() -> None:
-    folder, _ = data_folder(__doc__)
+    folder = data_folder(__doc__)
     warm_up()
     anaheim = rm.deployment(folder / "roads/anaheim.csv", start=60, goal=410)
     city("Anaheim", anaheim, rm.Mean() <= 19, 0.01)

@@ -1,7 +1,6 @@
 """What the benchmarks share: the data folder, and time and memory in a fresh process."""
 
 import argparse
-import json
 import multiprocessing
 import os
 import resource
@@ -15,20 +14,23 @@ from typing import Any
 os.environ["TQDM_DISABLE"] = "1"
 
 import riskmdp as rm
+from riskmdp.dp.compiling import Patience
 
 
-def data_folder(description: str | None) -> tuple[Path, dict[str, Any]]:
-    """The folder named on the command line, and the reference answers in it."""
+def data_folder(description: str | None) -> Path:
+    """The folder named on the command line. docs/performance.md says where its files come from."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("data", type=Path, help="a folder with roads/, prism/ and answers.json")
-    folder = parser.parse_args().data
-    return folder, json.loads((folder / "answers.json").read_text())
+    parser.add_argument("data", type=Path, help="a folder with the public models")
+    return parser.parse_args().data
 
 
 def warm_up() -> None:
-    """Load the kernels and Pyomo."""
+    """Load Pyomo and the compiled kernels, which small models would otherwise do without."""
+    Patience.before_loading = Patience.before_compiling = 0.0
     mdp = rm.grid_world("S.H.G")
     rm.simulate(mdp, rm.solve(mdp, rm.AVaR(0.9), method="lp").policy, 1)
+    gains = rm.MDP.from_arrays([[[0.5, 0.5], [0.5, 0.5]]], reward=[[0], [1]], start=0, discount=0.5)
+    rm.solve(gains, rm.AVaR(0.9))
 
 
 def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:

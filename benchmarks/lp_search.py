@@ -23,9 +23,9 @@ def plain_model(mdp: rm.MDP) -> tuple[pyo.ConcreteModel, float]:
 
 
 def main() -> None:
-    folder, answers = data_folder(__doc__)
+    folder = data_folder(__doc__)
     mdp = rm.deployment(folder / "roads/sioux_falls.csv", start=1, goal=20)
-    right = answers["roads"]["sioux_falls"]["avar"]["0.95"]
+    right = 48.8410006003  # from a separate solver
     warm_up()
     m, step = plain_model(mdp)
     times, values = [], []

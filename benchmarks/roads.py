@@ -1,21 +1,27 @@
 """Real travel times, which lie on no coarse grid: the gap, time and memory at tau 0.95.
 
 A million simulated runs, with the true costs, show that the policy achieves its value.
+
+DATA/roads/anaheim.csv and chicago.csv are made from the link files of Anaheim and Chicago
+(regional) in Transportation Networks for Research (github.com/bstabler/TransportationNetworks).
+A row is `source, target, time, length`, with time in minutes; zone connectors are left out.
 """
 
 from pathlib import Path
-from typing import Any
 
 from common import alone, data_folder, peak, timed, warm_up
 
 import riskmdp as rm
 
+# The start, the goal, and a bracket of the optimum from a separate solver.
+ROUTES = {"anaheim": (273, 400, 31.4828, 31.53), "chicago": (1900, 12000, 153.157, 153.664)}
 
-def measure(path: Path, entry: dict[str, Any]) -> str:
+
+def measure(path: Path, start: int, goal: int, low: float, high: float) -> str:
     warm_up()
-    mdp = rm.deployment(path, start=entry["start"], goal=entry["goal"])
+    mdp = rm.deployment(path, start=start, goal=goal)
     seconds, solution = timed(rm.solve, mdp, rm.AVaR(0.95))
-    memory, (low, high) = peak(), entry["avar_between"]["0.95"]
+    memory = peak()
     assert solution.lower_bound <= high
     assert solution.value >= low
     simulating, runs = timed(rm.simulate, mdp, solution.policy, 1_000_000)
@@ -27,9 +33,9 @@ def measure(path: Path, entry: dict[str, Any]) -> str:
 
 
 def main() -> None:
-    folder, answers = data_folder(__doc__)
-    for name in "anaheim", "chicago":
-        print(alone(measure, folder / f"roads/{name}.csv", answers["roads"][name]), flush=True)
+    folder = data_folder(__doc__)
+    for name, route in ROUTES.items():
+        print(alone(measure, folder / f"roads/{name}.csv", *route), flush=True)
 
 
 if __name__ == "__main__":

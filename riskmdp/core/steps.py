@@ -18,6 +18,8 @@ def count(cost: Any, step: float, rounding: Rounding) -> Any:
     """A cost, or an array of them, in steps, as floats. What is whole but for noise stays whole."""
     steps = np.divide(cost, step)
     whole = np.rint(steps)
+    if (steps == whole).all():
+        return np.asarray(whole)
     rounded = steps if rounding == "none" else (np.ceil if rounding == "up" else np.floor)(steps)
     return np.where(np.abs(steps - whole) <= NOISE * np.abs(steps), whole, rounded)
 

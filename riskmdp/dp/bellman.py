@@ -3,18 +3,30 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints, ShortInts
-from .backups import Costs, backup, backup_run, backup_with_mean
-from .compiling import inline, inner, kernel, signed, unsigned
+from .compiling import inline, inner, kernel, signed, trailing_zeros, unsigned
 from .component import NOTHING, TIE, Component
+from .lanes import LANES, Lanes, at_most, choose, each
 from .policy_iteration import optimise
-from .rings import Rings, cell_of
+from .rings import Rings, cell_of, fetch, read, write
 from .runner import DONE, STOP
 from .table import Table
 
-SHORT_RUN = 4  # fewer layers than this are filled one by one
-LONG_RUN = 16  # from so many on, it pays to rule a choice out by its last layer
+TINY = 1e-200  # a smaller value is stored as 0, since denormal numbers are slow
+AHEAD = 8  # runs, by which cells are asked for before they are written
+LONG_RUN = 24  # layers, from which it pays to rule a choice out by its last layer
+
+
+class Costs(NamedTuple):
+    """A price, for the choices of a table."""
+
+    running: Floats
+    tie: Floats
+    slope: float
+    terminal: Floats  # by a goal's spare budget
+    falling: bool  # whether more budget never raises a value
 
 
 class Choices(NamedTuple):
@@ -33,14 +45,9 @@ class Starts(NamedTuple):
     probability: Floats
 
 
-class _Run(NamedTuple):
-    """Room for one state's layers: the best so far, and a rival choice."""
-
-    value: Floats
-    mean: Floats
-    pick: Ints
-    rival: Floats
-    rival_mean: Floats
+class _Room(NamedTuple):
+    rivals: Ints  # the choices that may be best somewhere in a run
+    pick: Ints  # per lane
 
 
 @kernel
@@ -62,13 +69,7 @@ def fill(
     and -1, or else a place from which the choices now lead into a closed class that gains.
     """
     ring, value, mean = rings
-    room = _Run(
-        np.empty(block),
-        np.empty(block),
-        np.empty(block, np.int64),
-        np.empty(block),
-        np.empty(block),
-    )
+    room = _Room(np.empty(len(table.choice), np.int64), np.empty(LANES, np.int64))
     low, end, most = first, first + len(curve), block * len(made.pick)
     while low < end and made.logged[0] + most <= len(made.log) and not signal[STOP]:
         high = min(low + block, end)
@@ -95,11 +96,18 @@ def _fill_block(
     made: Choices,
     low: int,
     high: int,
-    room: _Run,
+    room: _Room,
     signal: Ints,
 ) -> int:
     ring, terminal = rings.ring, costs.terminal
     for i in range(len(runs)):
+        soon = unsigned(min(i + AHEAD, len(runs) - 1))
+        p = signed(runs[soon, 0])
+        begin = low + signed(runs[soon, 1]) - ring[unsigned(p)]["offset"]
+        end = begin + signed(runs[soon, 2]) - signed(runs[soon, 1])
+        if begin > 0:
+            fetch(ring, rings.value, p, begin, end)
+            fetch(ring, rings.mean, p, begin, end)
         p = signed(runs[i, 0])
         own = ring[unsigned(p)]
         begin = max(low + signed(runs[i, 1]) - own["offset"], 1)
@@ -114,61 +122,111 @@ def _fill_block(
         elif made.pick[unsigned(p)] < 0:
             for r in range(begin, end):
                 _store(rings, p, r, terminal[min(r, len(terminal) - 1)], 0.0)
-        elif end - begin < SHORT_RUN:
-            for r in range(begin, end):
-                _fill_cell(table, costs, rings, made, p, r)
         else:
-            _fill_run(table, costs, rings, made, p, begin, end - begin, room)
+            rivals = _find_rivals(table, costs, rings, p, made.pick[unsigned(p)], begin, end, room)
+            for k in range(rivals if end - begin > LANES else 0):
+                c = room.rivals[k]
+                for e in range(table.outcomes[c], table.outcomes[c + 1]):
+                    y, detour = signed(table.target[e]), table.detour[e]
+                    if end > detour:
+                        fetch(ring, rings.value, y, begin - detour, end - detour)
+                        if c == made.pick[p]:
+                            fetch(ring, rings.mean, y, begin - detour, end - detour)
+            while begin < end:
+                count = min(end - begin, LANES)
+                _fill_lanes(table, costs, rings, made, p, begin, count, rivals, room)
+                begin += count
     return -1
 
 
 @inline
-def _fill_cell(table: Table, costs: Costs, rings: Rings, made: Choices, p: int, r: int) -> None:
-    """Only the choice held, and one that ties with it or beats it, need their means."""
-    held = chosen = made.pick[unsigned(p)]
-    best, best_mean = backup_with_mean(table, costs, rings, held, r)
-    for c in range(signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])):
-        if c != held and _rivals(backup(table, costs, rings, c, r), best):
-            value, mean = backup_with_mean(table, costs, rings, c, r)
-            if _beats(value, mean, best, best_mean):
-                best, best_mean, chosen = value, mean, c
-    _store(rings, p, r, best, best_mean)
-    _choose(table, made, p, r, chosen)
+def _find_rivals(
+    table: Table, costs: Costs, rings: Rings, p: int, held: int, begin: int, end: int, room: _Room
+) -> int:
+    """List the choices worth trying in a run, and return their number.
+
+    Where values fall, one whose last is above the first of the choice held is never the best.
+    """
+    (ring, value, _), (running, _, slope, _, falling) = rings, costs
+    c, last = signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])
+    found, sifts, most = 0, falling and end - begin >= LONG_RUN and last > c + 1, each(0.0)
+    if sifts:
+        most = _backup(table, ring, value, running, slope, held, begin, signed(1))
+        most = most + each(1e-9) * abs(most) + each(2 * NOTHING)
+    while c < last:
+        room.rivals[unsigned(found)] = c
+        if sifts and c != held:
+            least = _backup(table, ring, value, running, slope, c, end - 1, signed(1))
+            found += at_most(least, most) & 1
+        else:
+            found += 1
+        c += 1
+    return found
 
 
 @inline
-def _fill_run(
-    table: Table, costs: Costs, rings: Rings, made: Choices, p: int, r: int, count: int, room: _Run
+def _fill_lanes(
+    table: Table,
+    costs: Costs,
+    rings: Rings,
+    made: Choices,
+    p: int,
+    r: int,
+    count: int,
+    rivals: int,
+    room: _Room,
 ) -> None:
-    """The same for ``count`` layers at once."""
-    value, mean, pick, rival, rival_mean = room
-    held, beaten, ring, slope = made.pick[unsigned(p)], False, rings.ring, costs.slope
-    backup_run(table, ring, rings.value, costs.running, slope, held, r, count, value)
-    backup_run(table, ring, rings.mean, costs.tie, 0.0, held, r, count, mean)
-    for c in range(signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])):
+    """Fill a state's cells at ``count`` spare budgets from r on.
+
+    Only the choice held, and one that ties with it or beats it, need their means.
+    """
+    (ring, values, means), (running, tie, slope, _, _) = rings, costs
+    held, beaten = made.pick[unsigned(p)], 0
+    best = _backup(table, ring, values, running, slope, held, r, count)
+    best_mean = _backup(table, ring, means, tie, 0.0, held, r, count)
+    for i in range(rivals):
+        c = room.rivals[i]
         if c == held:
             continue
-        if costs.falling and count >= LONG_RUN:
-            least = backup(table, costs, rings, c, r + count - 1)
-            if least - 1e-9 * abs(least) - NOTHING > value[0]:
-                continue
-        backup_run(table, ring, rings.value, costs.running, slope, c, r, count, rival)
-        near = False
-        for i in range(count):
-            near |= _rivals(rival[i], value[i])
+        value = _backup(table, ring, values, running, slope, c, r, count)
+        margin = each(TIE) * abs(value) + each(NOTHING)
+        near = at_most(value - margin, best) & (1 << count) - 1
         if near:
-            backup_run(table, ring, rings.mean, costs.tie, 0.0, c, r, count, rival_mean)
-            for i in range(count):
-                if _beats(rival[i], rival_mean[i], value[i], mean[i]):
-                    for j in range(0 if beaten else count):
-                        pick[j] = held
-                    value[i], mean[i], pick[i], beaten = rival[i], rival_mean[i], c, True
-    home, mask = ring[unsigned(p)]["home"] + 1, ring[unsigned(p)]["mask"]
-    for i in range(count):
-        cell = unsigned(home + ((r + i) & mask))
-        rings.value[cell], rings.mean[cell] = _normal(value[i]), mean[i]
-    for i in range(count if beaten else 0):
-        _choose(table, made, p, r + i, pick[i])
+            mean = _backup(table, ring, means, tie, 0.0, c, r, count)
+            tied = at_most(best, value + margin)
+            wins = near & ~(tied & at_most(best_mean, mean + each(TIE) * abs(mean)))
+            if wins:
+                best, best_mean = choose(wins, value, best), choose(wins, mean, best_mean)
+                beaten |= wins
+                while wins:
+                    room.pick[trailing_zeros(wins)], wins = c, wins & (wins - 1)
+    best = choose(at_most(abs(best), each(TINY)), each(0.0), best)
+    write(ring, values, p, r, count, best)
+    write(ring, means, p, r, count, best_mean)
+    for lane in range(count if beaten else 0):
+        _choose(table, made, p, r + lane, room.pick[lane] if beaten >> lane & 1 else held)
+
+
+@inline
+def _backup(
+    table: Table,
+    ring: NDArray[np.void],
+    cells: Floats,
+    own: Floats,
+    slope: float,
+    c: int,
+    r: int,
+    count: int,
+) -> Lanes:
+    """A choice's own cost plus the mean of the cells that it leads to, from r on."""
+    total = each(own[unsigned(c)])
+    e, end = unsigned(table.outcomes[unsigned(c)]), unsigned(table.outcomes[unsigned(c + 1)])
+    while True:  # a choice has few outcomes, and numba would unroll a range at a loss
+        onward = read(ring, cells, slope, signed(table.target[e]), r - table.detour[e], count)
+        total = total + each(table.probability[e]) * onward
+        e += unsigned(1)
+        if e == end:
+            return total
 
 
 @inner
@@ -225,7 +283,7 @@ def _store_component(
 @inline
 def _store(rings: Rings, p: int, r: int, value: float, mean: float) -> None:
     cell = cell_of(rings.ring, p, r)
-    rings.value[cell], rings.mean[cell] = _normal(value), mean
+    rings.value[cell], rings.mean[cell] = value if abs(value) > TINY else 0.0, mean
 
 
 @inline
@@ -234,21 +292,3 @@ def _choose(table: Table, made: Choices, p: int, r: int, c: int) -> None:
         row, log = made.logged[0], made.log
         log[row, 0], log[row, 1], log[row, 2] = table.state[p], r, table.choice[c]
         made.pick[p], made.logged[0] = c, row + 1
-
-
-@inline
-def _rivals(value: float, other: float) -> bool:
-    """Whether a value is below another or ties with it."""
-    return value - (TIE * abs(value) + NOTHING) <= other
-
-
-@inline
-def _beats(value: float, mean: float, other: float, other_mean: float) -> bool:
-    below = value + (TIE * abs(value) + NOTHING) < other
-    return below | (_rivals(value, other) & (mean + TIE * abs(mean) < other_mean))
-
-
-@inline
-def _normal(value: float) -> float:
-    """Denormal numbers are slow."""
-    return value if abs(value) > 1e-200 else 0.0

@@ -133,15 +133,16 @@ def inline(function: Callable[..., R]) -> Kernel[R]:
 
 
 class Primitive:
-    """An operation on an integer that numba spells differently from Python."""
+    """A machine operation, which numba spells differently from Python."""
 
-    sources: frozenset[str] = frozenset()
-
-    def __init__(self, interpreted: Callable[[Any], int], find: Callable[[], object]) -> None:
+    def __init__(
+        self, interpreted: Callable[..., Any], find: Callable[[], object], source: str | None = None
+    ) -> None:
         self.interpreted, self._find = interpreted, find
+        self.sources = {source} if source else set()
 
-    def __call__(self, number: int | np.integer) -> int:
-        return self.interpreted(number)
+    def __call__(self, *arguments: object) -> Any:
+        return self.interpreted(*arguments)
 
     @property
     def compiled(self) -> object:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
-from .compiling import inline, inner, signed, unsigned
+from .compiling import inline, inner, unsigned
 from .graph import reverse
 from .runner import STOP
 
@@ -31,8 +31,10 @@ def choice_value(component: Component, paid: Floats, value: Floats, c: int) -> f
     """What choice c pays, and the mean value of the states that it stays among."""
     _, outcomes, _, target, probability = component
     q = paid[unsigned(c)]
-    for e in range(unsigned(outcomes[unsigned(c)]), unsigned(outcomes[unsigned(c + 1)])):
-        q += probability[e] * value[unsigned(target[e])]
+    e, end = outcomes[unsigned(c)], outcomes[unsigned(c + 1)]
+    while e < end:
+        q += probability[unsigned(e)] * value[unsigned(target[unsigned(e)])]
+        e += 1
     return q
 
 
@@ -103,34 +105,39 @@ def guess(
     first window is as good as solved even though a move past the second counts as staying put.
     Passes over all the states would have to be as many as a run's steps back, and miss the cache.
     """
-    choices, outcomes, leak, target, probability = component
     n, known = len(pick), 0
     for low in range(0, n, window):
-        high = min(low + 2 * window, n)
-        for _ in range(64):
-            moved = False
+        high, choosing = min(low + 2 * window, n), True
+        for done in range(64):
+            moved = done == 0  # the first pass only gives the new states a value
             for x in range(low, high):
-                best, held, chosen, limit = np.inf, np.inf, pick[x], max(known, x)
-                for c in range(unsigned(choices[x]), unsigned(choices[x + 1])):
-                    if allowed[c]:
-                        q, moves = paid[c], leak[c]
-                        for e in range(unsigned(outcomes[c]), unsigned(outcomes[c + unsigned(1)])):
-                            if target[e] < limit:
-                                q += probability[e] * value[unsigned(target[e])]
-                                moves += probability[e]
-                        q = q / moves if moves > 0 else np.inf
-                        if c == unsigned(pick[x]):
-                            held = q
-                        if q < best:
-                            best, chosen = q, signed(c)
-                if best + TIE * abs(best) + NOTHING < held:
-                    pick[x], held = chosen, best
+                held = _value_before(component, paid, value, pick[x], max(known, x))
+                for c in range(component.choices[x], component.choices[x + 1] if choosing else 0):
+                    if allowed[unsigned(c)] and c != pick[x]:
+                        q = _value_before(component, paid, value, c, max(known, x))
+                        if q + TIE * abs(q) + NOTHING < held:
+                            pick[x], held = c, q
                 held = held if held < np.inf else value[max(x - 1, 0)]
                 moved |= (x < low + window) & (abs(held - value[x]) > 1e-15 * abs(held))
                 value[x] = held
             known = high
-            if not moved or signal[STOP]:
+            if (choosing and not moved) or signal[STOP]:
                 break
+            choosing = not moved or done % 4 == 3  # most passes only evaluate
+
+
+@inline
+def _value_before(component: Component, paid: Floats, value: Floats, c: int, limit: int) -> float:
+    """The value of choice c if a move to the state ``limit`` or a later one is tried again."""
+    _, outcomes, leak, target, probability = component
+    q, moves = paid[unsigned(c)], leak[unsigned(c)]
+    e, end = outcomes[unsigned(c)], outcomes[unsigned(c + 1)]
+    while e < end:
+        if target[unsigned(e)] < limit:
+            q += probability[unsigned(e)] * value[unsigned(target[unsigned(e)])]
+            moves += probability[unsigned(e)]
+        e += 1
+    return q / moves if moves > 0 else np.inf
 
 
 @inner

@@ -7,11 +7,14 @@ from ..core.law import Depth, Law, Tail
 from ..core.steps import count, worth
 from ..support.limits import Limits, admit
 from . import graph
+from .calendar import room_for
 from .runner import run
-from .spreading import LAYER_WORK, Stopping, spread
+from .spreading import LAYER_WORK, Moves, Stopping, spread
 from .walk import Walk, settled_uses
 
 MOST_BUCKETS = 2**14  # a longer jump waits in a heap
+LONG_MOVE = 64  # steps; with no such move, totals are too few for wide blocks to pay
+WIDTHS = 32, 8, 1
 
 
 def distribution(
@@ -24,8 +27,7 @@ def distribution(
         walk, steps, origin = _never_falling(walk, steps)
     else:
         walk = walk._replace(since=np.where(walk.changes(), walk.since, np.minimum(walk.since, 0)))
-    walk, steps, cycles, rule = _in_order(walk, steps)
-    buckets = min(1 << int(steps.max(initial=0)).bit_length(), MOST_BUCKETS)
+    walk, moves, rule = _in_order(walk, steps)
     deadline = float(count(max(depth.total, origin * step), step, "down")) - origin
     stopping = Stopping(
         least=max(deadline + 1, float(walk.since.max(initial=0))),
@@ -35,15 +37,8 @@ def distribution(
         rare=float(depth.rare),
         most_work=float(min(4 * limits.cells, limits.memory * LAYER_WORK / 64)),
     )
-    found = run(
-        spread,
-        walk=walk,
-        steps=steps,
-        cycles=cycles,
-        buckets=buckets,
-        stopping=stopping,
-        label="evaluation",
-    )
+    room = room_for(moves.steps, moves.buckets, moves.width)
+    found = run(spread, walk=walk, moves=moves, room=room, stopping=stopping, label="evaluation")
     if found.work > stopping.most_work:
         remedy = "Lower tau or the deadline, or state the costs in coarser units"
         admit(limits, "cells", found.work / 4, remedy)
@@ -52,7 +47,7 @@ def distribution(
     uses[rule] = found.uses
     if mass := float(found.left.sum()):
         later = settled_uses(walk, found.left)
-        to_come = (np.repeat(later, np.diff(walk.outcomes)) * walk.probability) @ steps
+        to_come = (np.repeat(later, np.diff(walk.outcomes)) * walk.probability) @ moves.steps
         uses[rule] += later
         begin = float(worth(found.tail_start + origin, step))
         mean = (float(found.left_spent + to_come) / mass + origin) * step
@@ -83,33 +78,34 @@ def _never_falling(walk: Walk, steps: Ints) -> tuple[Walk, Ints, int]:
     return rooted, np.append(steps, to_goal[starts] - origin), origin
 
 
-def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Ints, Ints, Ints]:
-    """Number the nodes so that free moves lead onward or stay within a component.
+def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Moves, Ints]:
+    """Number the nodes so that short moves lead onward. Also gives the old index of each rule.
 
-    Also gives [node, 2], the bounds of each node's component: equal if no free move returns to it,
-    and with no rows if none ever does. Last comes the old index of each rule.
+    Blocks are as wide as they can be with no cycle of moves within one, but for free cycles.
     """
-    free, n = steps == 0, len(walk.state)
-    cycles = np.zeros((0, 2), np.int64)
-    if not free.any():
-        return walk, steps, cycles, np.arange(len(walk.since))
-    nodes = np.arange(n)
-    component = graph.components(walk.spans, walk.target, free, nodes[::-1].copy())
+    n, longest = len(walk.state), int(steps.max(initial=0))
+    buckets, cycles = 1 << longest.bit_length(), np.zeros((0, 2), np.int64)
+    if longest < LONG_MOVE and steps.all():
+        return walk, Moves(steps, cycles, 1, buckets), np.arange(len(walk.since))
+    nodes, source = np.arange(n), owners(walk.spans)
+    for width in WIDTHS if longest >= LONG_MOVE else [1]:
+        component = graph.components(walk.spans, walk.target, steps < width, nodes[::-1].copy())
+        returns = (steps < width) & (component[source] == component[walk.target])
+        if not steps[returns].any():
+            break
     component = component.max() - component
     order, bounds = graph.group(nodes, component)
-    source = component[owners(walk.spans)]
-    loops = np.zeros(n, bool)
-    loops[source[free & (source == component[walk.target])]] = True
-    mine = component[order]
-    if loops.any():
-        cycles = np.column_stack([bounds[mine], bounds[mine + loops[mine]]])
+    if returns.any():  # a node that no free move returns to gets equal bounds
+        loops, own = np.zeros(n, bool), component[order]
+        loops[component[source[returns]]] = True
+        cycles = np.column_stack([bounds[own], bounds[own + loops[own]]])
     bounds, rule = gather(walk.bounds, order)
-    moved = walk.select(order, bounds, rule)
-    place = np.empty(n, np.int64)
+    moved, place = walk.select(order, bounds, rule), np.empty(n, np.int64)
     place[order] = nodes
-    return (
-        moved._replace(target=place[moved.target]),
-        steps[gather(walk.spans, order)[1]],
-        cycles,
-        rule,
+    moves = Moves(
+        steps=steps[gather(walk.spans, order)[1]],
+        cycles=cycles,
+        width=width,
+        buckets=min(max(buckets // width, 1), MOST_BUCKETS),
     )
+    return moved._replace(target=place[moved.target]), moves, rule

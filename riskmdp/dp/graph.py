@@ -5,13 +5,30 @@ a part of a graph without first copying the whole.
 """
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Ints
+from ..core.arrays import Flags, Ints, ProperArrays
 from .compiling import kernel, unsigned
 
 FAR = 2**61  # the distance to a node that cannot be reached; two of them still add up safely
+
+
+class Components(NamedTuple):
+    """A model's live states by strongly connected components, each after those that it leads to."""
+
+    order: Ints
+    bounds: Ints
+    number: Ints  # per state
+
+    @classmethod
+    def of(cls, model: ProperArrays) -> "Components":
+        """Within a component, states keep the model's own order."""
+        number = components(
+            model.spans, model.target, np.ones(len(model.target), bool), model.order
+        )
+        return cls(*group(model.order, number), number)
 
 
 @kernel

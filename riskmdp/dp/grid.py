@@ -1,6 +1,6 @@
 """An MDP with its costs in whole steps, and the distances that bound what a run can cost."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..errors import TooLargeError
 from ..support.limits import Limits
 from . import graph, paths
 from .compiling import kernel, unsigned
+from .runner import both
+
+TWO_CORES = 200_000  # outcomes, from which a second thread is worth starting
 
 
 class OutOfReach(Exception):
@@ -60,15 +63,19 @@ class Grid:
         model, amounts = plain.model, plain.counted(column, rounding)
         self.steps = whole_steps(amounts, step, rounding)
         self.spans = model.spans
-        self.starts = np.flatnonzero(model.start)
+        self.starts = np.flatnonzero(model.start > 0)
         self.signed = bool(self.steps.min(initial=0) < 0)
-        if self.signed:
-            self.cheapest_to_goal = self._signed_distances(amounts)
-        else:
-            spans, source, outcome = graph.reverse(self.spans, model.target)
-            goals = np.flatnonzero(model.goal)
-            self.cheapest_to_goal = graph.distances(spans, source, self.steps[outcome], goals)
+        self.large = len(model.target) >= TWO_CORES
+        self.cheapest_to_goal, self.components = both(
+            partial(self._signed_distances, amounts) if self.signed else self._distances,
+            partial(graph.Components.of, model),
+            worth_a_thread=self.large,
+        )
         self.cheapest = int(self.cheapest_to_goal[self.starts].min())
+
+    def _distances(self) -> Ints:
+        spans, source, outcome = graph.reverse(self.spans, self.model.target)
+        return graph.distances(spans, source, self.steps[outcome], np.flatnonzero(self.model.goal))
 
     def _signed_distances(self, amounts: Floats) -> Ints:
         model, least = self.model, self.plain.least

@@ -25,7 +25,7 @@ from .component import (
 from .runner import STOP
 
 MOST_ROUNDS = 200  # on exact advantages, lest rounding make them go in circles
-LARGE = 8192  # states, past which a component with no values to start from begins with a guess
+LARGE = 30_000  # states, past which a component with no values to start from begins with a guess
 
 
 @inner
@@ -91,7 +91,7 @@ def _iterate(
             paid[c] += TIE * abs(paid[c]) * (component.leak[c] == 0)
     before, tied = pick.copy(), allowed.copy()
     if fresh and n > LARGE:
-        guess(component, paid, allowed, pick, value, signed(16 * np.sqrt(n)), signal)
+        guess(component, paid, allowed, pick, value, signed(20 * np.sqrt(n)), signal)
         _free_trapped(component, pick, before)
     effort, passes, lingers, rounds = signed(8), signed(4), False, 0
     while not signal[STOP]:

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints, offsets
+from ..core.arrays import Floats, Ints
 from .compiling import inline, kernel, unsigned
+from .lanes import LANES, Lanes, choose, each, likely, load, prefetch, rising, store
 
 RING = np.dtype([(name, np.int64) for name in ("home", "mask", "last", "offset")], align=True)
 
@@ -27,11 +28,26 @@ class Rings(NamedTuple):
     mean: Floats
 
 
-def empty_rings(length: Ints, last: Ints | int, offset: Ints | int) -> Rings:
+def new_rings(length: Ints, last: Ints, offset: Ints) -> Rings:
     """Rings of these lengths, each a power of 2, or 0."""
-    ring, homes = np.empty(len(length), RING), offsets(length + 1)
-    ring["home"], ring["mask"], ring["last"], ring["offset"] = homes[:-1], length - 1, last, offset
-    return Rings(ring, value=np.zeros(homes[-1]), mean=np.zeros(homes[-1]))
+    size = int(length.sum()) + len(length) + 2 * LANES  # unwanted lanes may hang over either end
+    rings = Rings(np.empty(len(length), RING), value=np.zeros(size), mean=np.zeros(size))
+    _place_rings(rings.ring, length, last, offset)
+    return rings
+
+
+@kernel
+def _place_rings(ring: NDArray[np.void], length: Ints, last: Ints, offset: Ints) -> None:
+    home = LANES
+    for p in range(len(ring)):
+        own = ring[p]
+        own["home"], own["mask"], own["last"], own["offset"] = (
+            home,
+            length[p] - 1,
+            last[p],
+            offset[p],
+        )
+        home += length[p] + 1
 
 
 @inline
@@ -39,6 +55,53 @@ def cell_of(ring: NDArray[np.void], place: int, r: int) -> int:
     """Where a state's value at the spare budget r is."""
     own = ring[unsigned(place)]
     return unsigned(own["home"] + (1 + (min(r, own["last"]) & own["mask"]) if r > 0 else 0))
+
+
+@inline
+def read(
+    ring: NDArray[np.void], cells: Floats, slope: float, place: int, r: int, count: int
+) -> Lanes:
+    """A state's values at ``count`` spare budgets from r on. Later lanes hold anything."""
+    own = ring[unsigned(place)]
+    home, mask, last = own["home"], own["mask"], own["last"]
+    if likely(r > 0) and likely(r + count <= last + 1) and likely((r & mask) + count <= mask + 1):
+        return load(cells, home + 1 + (r & mask))
+    if r > 0 and r >= last:
+        return each(cells[cell_of(ring, place, r)])
+    linear = each(cells[unsigned(home)]) - each(slope) * rising(r)
+    if r + count <= 1:
+        return linear
+    found, turn = load(cells, home + 1 + (r & mask)), mask + 1 - (r & mask)
+    while turn < count:  # the ring wraps round
+        found, turn = choose((1 << turn) - 1, found, load(cells, home + 1 - turn)), turn + mask + 1
+    if r + count > last + 1:
+        found = choose((1 << last + 1 - r) - 1, found, each(cells[cell_of(ring, place, last)]))
+    return found if r > 0 else choose((1 << 1 - r) - 1, linear, found)
+
+
+@inline
+def fetch(ring: NDArray[np.void], cells: Floats, place: int, begin: int, end: int) -> None:
+    """Ask for a state's cells at some spare budgets to be brought into the cache."""
+    home, mask = ring[unsigned(place)]["home"], ring[unsigned(place)]["mask"]
+    while begin < end + LANES - 1:
+        prefetch(cells, home + 1 + (begin & mask))
+        begin += LANES
+
+
+@inline
+def write(
+    ring: NDArray[np.void], cells: Floats, place: int, r: int, count: int, lanes: Lanes
+) -> None:
+    """Put a state's values at ``count`` spare budgets from r on into its ring."""
+    home, mask = ring[unsigned(place)]["home"], ring[unsigned(place)]["mask"]
+    slot, wanted = r & mask, (1 << count) - 1
+    if slot + count > mask + 1:
+        turn = mask + 1 - slot
+        at, before = home + 1 - turn, (1 << turn) - 1
+        store(cells, at, choose(wanted & ~before, lanes, load(cells, at)))
+        wanted = before
+    at = home + 1 + slot
+    store(cells, at, choose(wanted, lanes, load(cells, at)))
 
 
 @kernel

@@ -25,9 +25,17 @@ _side = threading.local()  # in the second thread of `both`: the event that call
 
 
 def run(
-    kernel: Kernel[A], *arguments: object, label: str, total: int | None = None, **named: object
+    kernel: Kernel[A],
+    *arguments: object,
+    label: str,
+    total: int | None = None,
+    brief: bool = False,
+    **named: object,
 ) -> A:
-    """Call a long kernel. If it is interpreted and takes too long, it begins again, compiled."""
+    """Call a long kernel. If it is interpreted and takes too long, it begins again, compiled.
+
+    A call that is sure to be ``brief`` needs no thread of its own.
+    """
     _heed()
     every = (*arguments, *named.values())
     while (seconds := kernel.patience(every)) > 0:
@@ -36,6 +44,8 @@ def run(
         if not alarm.rang:
             return result
         restore()
+    if brief:
+        return kernel.compiled(*arguments, **named, signal=np.zeros(2, np.int64))
     return _in_thread(partial(kernel.compiled, *arguments, **named), label, total)
 
 
@@ -101,8 +111,12 @@ def _in_thread(call: Callable[..., A], label: str, total: int | None) -> A:
     return results[0]
 
 
-def both(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]:
+def both(
+    first: Callable[[], A], second: Callable[[], B], worth_a_thread: bool = True
+) -> tuple[A, B]:
     """Do two jobs on two cores. An error or Ctrl-C in the first stops the second."""
+    if not worth_a_thread:
+        return first(), second()
     off = threading.Event()
     with ThreadPoolExecutor(1, initializer=setattr, initargs=(_side, "off", off)) as pool:
         try:

@@ -4,6 +4,9 @@ An outcome's *lag* is the number of layers by which it looks back. Layers are fi
 time. Within a block, each state fills as long a *run* of layers as the states that it looks at
 allow, since neighbouring cells suit the cache and the vector units. The runs are the same in every
 block and for every price, so they are listed once.
+
+A long list is cut into a head, a middle and a tail, such that the head never looks at a state that
+the tail fills. One core can then fill the head of the next block while another fills the tail.
 """
 
 from typing import NamedTuple
@@ -14,10 +17,12 @@ from ..core.arrays import Flags, Ints, ShortInts
 from .compiling import kernel, signed, unsigned
 from .graph import FAR, components, group
 from .grid import Grid
+from .lanes import LANES
 from .table import Table, pack
 
 LONGEST_BLOCK = 128
 WINDOW = 2048  # states, which fit the cache together
+MANY_RUNS = 50_000  # in a block, from which it is worth two threads
 
 
 class Schedule(NamedTuple):
@@ -26,8 +31,9 @@ class Schedule(NamedTuple):
     table: Table
     block: int
     runs: ShortInts  # [run, 3]: a place, and the first layer of the block and the one past the last
+    cuts: tuple[int, int] | None  # where the middle of the runs begins and ends, if they are cut
     offset: Ints  # per place: the last layer in which it has no spare budget
-    longest_lag: Ints  # per place: of the outcomes that lead to it
+    longest_lag: Ints  # per place: the most layers before a block at which it is still read
     longest_detour: Ints  # per place: of a whole path to a goal; FAR if there is no bound
 
 
@@ -54,18 +60,58 @@ def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
         return components(grid.spans, model.target, kept, states)
 
     within_layer, within_block = connected(1), connected(block)
+    if np.bincount(within_block[states]).max() > 16 * WINDOW:
+        # The few states that are not part of so large a group are best left among their neighbours.
+        within_block = grid.components.number
     order, _ = group(states, within_layer)
     order, groups = group(order, within_block)
     table = pack(model, order, within_layer, grid.steps, grid.cheapest_to_goal)
     offset, spans = grid.cheapest_via[table.state] - grid.cheapest, table.outcomes[table.choices]
     runs, longest_lag = _runs(table, spans, offset, groups, block)
     # A start that another reaches with a gain is ahead of the runs that begin in it.
-    begins = np.flatnonzero(model.start[table.state])
+    begins = np.flatnonzero(model.start[table.state] > 0)
     gain = -grid.cheapest_from_start[table.state[begins]]
     longest_lag[begins] = np.maximum(longest_lag[begins], gain)
-    by_component, bounds = group(np.arange(len(order)), connected(FAR)[order])
+    # With no large component, a block is so brief that it need not listen for Ctrl-C.
+    brief = np.bincount(within_layer[states]).max() <= 128
+    cuts = _cuts(table, spans, runs) if brief and len(runs) >= MANY_RUNS else None
+    if cuts:  # the head is then a block ahead of the tail, and of the start's curve
+        first = runs[cuts[1] :, 0].min()
+        read_late = np.zeros(len(offset), bool)
+        read_late[table.target[spans[first] :]] = read_late[begins] = True
+        longest_lag[:first] += block * read_late[:first]
+    by_component, bounds = group(np.arange(len(order)), grid.components.number[order])
     longest_detour = _longest_detours(table, spans, by_component, bounds)
-    return Schedule(table, block, runs, offset, longest_lag, longest_detour)
+    return Schedule(table, block, runs, cuts, offset, longest_lag, longest_detour)
+
+
+def _cuts(table: Table, spans: ShortInts, runs: ShortInts) -> tuple[int, int] | None:
+    """The cuts that leave the longest head and tail; None if they would save little."""
+    places = runs[:, 0]
+    # Lanes that hang over the end of a ring are written back, so some rings must lie between.
+    highest = np.maximum.accumulate(_highest_read(table, spans)[places]) + LANES
+    lowest = np.minimum.accumulate(places[::-1])[::-1]
+    heads = np.arange(1, len(runs), len(runs) // 256 + 1)
+    tails = np.searchsorted(lowest, highest[heads - 1], side="right")
+    saved = np.minimum(heads, len(runs) - tails)
+    best = saved.argmax()
+    return (int(heads[best]), int(tails[best])) if 5 * saved[best] > len(runs) else None
+
+
+@kernel
+def _highest_read(table: Table, spans: ShortInts) -> ShortInts:
+    """Per visited place: the highest such place that its component holds or looks at."""
+    component_end, target = table.component_end, table.target
+    highest, p = np.empty(len(component_end), np.int32), 0
+    while p < len(component_end):
+        after = signed(component_end[p])
+        most = after - 1
+        for e in range(unsigned(spans[p]), unsigned(spans[after])):
+            most = max(most, target[e] if target[e] < len(component_end) else 0)
+        for member in range(p, after):
+            highest[member] = most
+        p = after
+    return highest
 
 
 @kernel

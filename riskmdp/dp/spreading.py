@@ -1,29 +1,46 @@
-"""The kernel of the forward pass, which moves probability on, one cost so far after another.
-
-Probability in flight waits in a calendar with a bucket for each cost so far, so only the cells that
-a run can reach are touched, and neither time nor memory follows the largest single cost.
-"""
+"""The kernel of the forward pass, which moves probability on, one block of costs after another."""
 
 import heapq
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints, ShortInts
+from ..core.arrays import Floats, Ints
+from .calendar import (
+    CHUNK,
+    FREE,
+    USED,
+    Block,
+    Calendar,
+    deliver,
+    enlarged,
+    enter,
+    in_flight,
+    mark,
+    new_calendar,
+    post,
+    put,
+)
 from .chain import visit
-from .compiling import inline, inner, kernel, trailing_zeros, unsigned
+from .compiling import inline, inner, kernel, signed, trailing_zeros, unsigned
 from .graph import FAR
 from .runner import DONE, STOP
 from .walk import Walk
 
-CHUNK = 32  # a bucket is a linked list of chunks of so many entries
 AMPLE_VALUES = 10**6  # past so many, a tail that no measure needs is kept as it is
-LAYER_WORK = 64  # what a layer costs by itself, in outcomes
-FIRST_FREE, FREE, USED = 0, 1, 2
+LAYER_WORK = 64  # what a block or a total costs by itself, in moves
 
-T = TypeVar("T", bound=np.generic)
-Heap: TypeAlias = list[tuple[np.int64, np.int64, float]]  # cost so far, node, mass
+Heap: TypeAlias = list[tuple[int, int, float]]  # cost so far, node, mass
+
+
+class Moves(NamedTuple):
+    """A walk's steps. One of less than ``width`` leads to a later node, or is free and stays within
+    the bounds ``cycles[node, 2]``. One past the ``buckets`` waits in a heap."""
+
+    steps: Ints
+    cycles: Ints
+    width: int
+    buckets: int
 
 
 class Stopping(NamedTuple):
@@ -50,229 +67,172 @@ class Spread(NamedTuple):
     work: int
 
 
-class _Layer(NamedTuple):
-    """The mass at each node that has spent some amount, with a bit for each node that has any."""
-
-    mass: Floats
-    due: Ints
-
-
-class _Calendar(NamedTuple):
-    """Entries of a node and a mass. Chunk 0 is never used, so the slot 0 means none."""
-
-    top: Ints  # per bucket: the slot after its last entry
-    link: Ints  # per chunk: the top of the chunk before it or, if it is free, the next free chunk
-    node: ShortInts  # per slot
-    mass: Floats
-    chunks: Ints  # [FIRST_FREE], and the numbers that are [FREE] and [USED]
-
-
 class _Tally(NamedTuple):
     rule: Ints  # per node: the first of the rules that hold now
     uses: Floats
     left: Floats  # per node, and last the mass left times its cost so far
+    arrived: Floats  # per cost of the block
+    moving: Floats  # per cost of the block: the mass that the present rules move
 
 
 @kernel
-def spread(
-    walk: Walk, steps: Ints, cycles: Ints, buckets: int, stopping: Stopping, signal: Ints
-) -> Spread:
-    """Free moves must lead to later nodes, or stay within the bounds ``cycles[node, 2]``.
-
-    A move of one step goes straight to the next layer, and one past the ``buckets`` to a heap.
-    """
-    n = len(walk.state)
-    now = _Layer(np.zeros(n), np.zeros(n // 64 + 1, np.int64))
-    following = _Layer(np.zeros(n), np.zeros(n // 64 + 1, np.int64))
+def spread(walk: Walk, moves: Moves, room: Floats, stopping: Stopping, signal: Ints) -> Spread:
+    """Follow the runs until ``stopping`` says that the rest may be left."""
+    n, (steps, _, width, buckets) = len(walk.state), moves
+    now = Block(np.zeros(n * width), np.zeros(n // 64 + 1, np.int64))
+    following = Block(np.zeros(n * width), np.zeros(n // 64 + 1, np.int64))
     for x in range(n):
         if walk.start[x] > 0:
-            _enter(now, x, walk.start[x])
-    tally = _Tally(walk.bounds.copy(), np.zeros(len(walk.since)), np.zeros(n + 1))
-    calendar = _Calendar(
-        np.zeros(buckets, np.int64),
-        np.zeros(1, np.int64),
-        np.zeros(CHUNK, np.int32),
-        np.zeros(CHUNK),
-        np.zeros(3, np.int64),
-    )
-    far = [(np.int64(0), np.int64(0), 0.0) for _ in range(0)]
+            put(now, x, signed(0), walk.start[x], width)
+    uses, rest, arrived = np.zeros(len(walk.since)), np.zeros(n + 1), np.zeros(width)
+    tally = _Tally(walk.bounds.copy(), uses, rest, arrived, np.zeros(width))
+    calendar, far = new_calendar(buckets, room, width), [(0, 0, 0.0) for _ in range(0)]
     totals, masses = [0 for _ in range(0)], [0.0 for _ in range(0)]
     posted = 0
     for step in steps:
-        posted += step > 1
-    needed = min(buckets, posted) + posted // CHUNK + 1  # the most chunks that one layer fills
-    y, work, checked, tail_start = 0, 0, 0, np.inf
+        posted += step > width
+    needed = min(buckets, posted) + posted // CHUNK + 1  # the most chunks that one block fills
+    block, work, checked, tail_start = 0, 0, 0, np.inf
     while not signal[STOP] and work <= stopping.most_work:
-        if calendar.chunks[FREE] < needed:
-            calendar = _larger(calendar, needed)
-        negligible = min(stopping.ideal, stopping.rare) * 1e-13 if tail_start == np.inf else np.inf
-        arrived, moves, goes_on = _move_on(
-            walk,
-            steps,
-            cycles,
-            np.int64(y),
-            now,
-            following,
-            tally,
-            negligible,
-            calendar,
-            far,
-            signal,
-        )
-        now, following = following, now
-        if arrived > 0:
-            totals.append(y)
-            masses.append(arrived)
-        work += moves + LAYER_WORK
+        while calendar.chunks[FREE] < needed:
+            calendar = enlarged(calendar, width)
+        y = block * width
+        while far and far[0][0] < y + width:
+            spent, x, amount = heapq.heappop(far)
+            put(now, x, spent - y, amount, width)
+        small = min(stopping.ideal, stopping.rare) * 1e-13 if tail_start == np.inf else np.inf
+        if width == 1:  # the compiler drops the loops over a width that it knows
+            done, goes_on = _move_on(
+                walk, moves, signed(1), y, now, following, tally, small, calendar, far, signal
+            )
+        else:
+            done, goes_on = _move_on(
+                walk, moves, width, y, now, following, tally, small, calendar, far, signal
+            )
+        now, following, found = following, now, len(totals)
+        for i in range(width):
+            if arrived[i] > 0:
+                totals.append(y + i)
+                masses.append(arrived[i])
+                arrived[i] = 0.0
+        work += done + LAYER_WORK * max(len(totals) - found, 1)
         signal[DONE] = work
         if not (goes_on or calendar.chunks[USED] or far):
             break
-        may_stop = tail_start == np.inf and y + 1 >= stopping.least
-        if may_stop and work - checked > (len(calendar.mass) + n) // 2 + len(far):
-            checked, left = work, calendar.mass.sum() + now.mass.sum()
+        may_stop = tail_start == np.inf and y + width >= stopping.least
+        if may_stop and work - checked > (CHUNK * calendar.chunks[USED] + n) * width + len(far):
+            checked, left = work, in_flight(calendar, width) + now.mass.sum()
             for entry in far:
                 left += entry[2]
             ample = work > stopping.work or len(totals) > AMPLE_VALUES
-            if left <= stopping.ideal or (left <= stopping.mass and ample):
-                tail_start = y + 1.0
-        y = y + 1 if goes_on or calendar.chunks[USED] else int(far[0][0])
-        while not (goes_on or calendar.top[y & (buckets - 1)] or (far and far[0][0] == y)):
-            y += 1
-        _empty_bucket(calendar, y & (buckets - 1), now)
-        while far and far[0][0] == y:
-            _, node, amount = heapq.heappop(far)
-            _enter(now, int(node), amount)
-    tail_start = tail_start if tail_start < np.inf else y + 1.0
-    _, uses, rest = tally
+            if left <= stopping.ideal or (left <= stopping.mass * (1 + 1e-9) and ample):
+                tail_start = float(y + width)
+        waiting = far[0][0] // width if far else FAR
+        block = block + 1 if goes_on or calendar.chunks[USED] else waiting
+        while not (goes_on or calendar.top[block & (buckets - 1)] or block == waiting):
+            block += 1
+    tail_start = tail_start if tail_start < np.inf else float((block + 1) * width)
     return Spread(np.array(totals), np.array(masses), uses, rest[:n], rest[n], tail_start, work)
 
 
-@inner
+@inline
 def _move_on(
     walk: Walk,
-    steps: Ints,
-    cycles: Ints,
+    moves: Moves,
+    width: int,
     y: int,
-    now: _Layer,
-    following: _Layer,
+    now: Block,
+    following: Block,
     tally: _Tally,
     negligible: float,
-    calendar: _Calendar,
+    calendar: Calendar,
     far: Heap,
     signal: Ints,
-) -> tuple[float, int, bool]:
-    """Move on all that has spent y, but leave what is ``negligible``.
+) -> tuple[int, bool]:
+    """Move on all that is in the block from the cost y, but leave what is ``negligible``.
 
-    Returns the mass that arrives, the number of moves, and whether any went to the next layer.
+    Returns the work done, and whether any mass went into the following block.
     """
     _, _, bounds, since, weight, outcomes, target, probability, _ = walk
-    (mass, due), (rule, uses, left), last_bucket = now, tally, len(calendar.top) - 1
-    arrived, moves, goes_on = 0.0, len(due) // 16, False
-    solved, word = 0, 0  # the nodes before `solved` have had their free cycles solved
+    (steps, cycles, _, buckets), (rule, uses, left, arrived, moving) = moves, tally
+    (mass, due), bits = now, trailing_zeros(width)
+    goes_on = deliver(calendar, (y >> bits) & (buckets - 1), now, following, width)
+    work, solved, word = len(due) // 16, 0, 0  # nodes before `solved` have their cycles solved
     while word < len(due):
-        while due[unsigned(word)]:
-            x = word * 64 + trailing_zeros(due[unsigned(word)])
-            at = unsigned(x)
-            if len(cycles) and x >= solved and cycles[x, 1] > cycles[x, 0] and negligible < np.inf:
-                solved = cycles[x, 1]
-                moves += _solve_cycles(walk, steps, cycles[x, 0], solved, y, now, signal)
-                word = cycles[x, 0] >> 6  # all of them are now due, from the first on
+        if not due[unsigned(word)]:
+            word += 1
+            continue
+        x = word * 64 + trailing_zeros(due[unsigned(word)])
+        if len(cycles) and x >= solved and cycles[x, 1] > cycles[x, 0] and negligible < np.inf:
+            solved, word = cycles[x, 1], cycles[x, 0] >> 6
+            for spent in range(y, y + width):
+                work += _solve_cycles(walk, steps, cycles[x, 0], solved, spent, width, mass, signal)
+            for member in range(cycles[x, 0], solved):
+                mark(now, member)
+            continue
+        due[unsigned(word)] &= due[unsigned(word)] - 1
+        first, last, done = rule[unsigned(x)], bounds[unsigned(x + 1)], 0
+        while done < width:  # the costs done..until share the rules first..end
+            end, until = first + 1, width
+            while end < last and since[unsigned(end)] <= y + done:
+                if since[unsigned(end)] > since[unsigned(first)]:
+                    first = rule[unsigned(x)] = end
+                end += 1
+            if width > 1 and end < last:
+                until = min(since[end] - y, width)
+            here = 0.0
+            for i in range(width):
+                moving[i] = mass[unsigned(x * width + i)] if done <= i < until else 0.0
+                here += moving[i]
+            done = until
+            if here < negligible and (first < last or negligible == np.inf):
+                left[unsigned(x)] += here
+                for i in range(width):
+                    left[len(left) - 1] += moving[i] * (y + i)
                 continue
-            due[unsigned(word)] &= due[unsigned(word)] - 1
-            here, mass[at] = mass[at], 0.0
-            first, end = rule[at], bounds[unsigned(x + 1)]
-            if here < negligible and (first < end or negligible == np.inf):
-                left[at] += here
-                left[-1] += here * y
-                continue
-            if first == end:
-                arrived += here
-                continue
-            for later in range(first + 1, end):
-                if since[later] > y:
-                    end = later
-                    break
-                if since[later] > since[first]:
-                    first = rule[at] = later
-            while first < end:
-                share, e = here * weight[unsigned(first)], outcomes[unsigned(first)]
-                uses[unsigned(first)] += share
-                first += 1
-                while e < outcomes[unsigned(first)]:
+            for i in range(width if first == last else 0):
+                arrived[i] += moving[i]
+            r = first
+            while r < min(end, last):
+                drawn, e = weight[unsigned(r)], outcomes[unsigned(r)]
+                uses[unsigned(r)] += here * drawn
+                r += 1
+                while e < outcomes[unsigned(r)]:
                     to, step = target[unsigned(e)], steps[unsigned(e)]
-                    amount = share * probability[unsigned(e)]
-                    e, moves = e + 1, moves + 1
-                    if step == 1:
-                        _enter(following, to, amount)
-                        goes_on = True
-                    elif step > last_bucket:
-                        heapq.heappush(far, (y + step, to, amount))
-                    elif step:
-                        _post(calendar, (y + step) & last_bucket, to, amount)
-                    elif to >= solved:
-                        _enter(now, to, amount)
-        word += 1
-    return arrived, moves, goes_on
-
-
-@inline
-def _enter(layer: _Layer, node: int, amount: float) -> None:
-    layer.mass[unsigned(node)] += amount
-    layer.due[unsigned(node >> 6)] |= np.int64(1) << (node & 63)
-
-
-@inline
-def _post(calendar: _Calendar, bucket: int, node: int, amount: float) -> None:
-    top, chunks = calendar.top[unsigned(bucket)], calendar.chunks
-    if top & (CHUNK - 1) == 0:
-        chunk = chunks[FIRST_FREE]
-        chunks[FIRST_FREE], calendar.link[chunk], top = calendar.link[chunk], top, chunk * CHUNK
-        chunks[FREE] -= 1
-        chunks[USED] += 1
-    calendar.node[unsigned(top)], calendar.mass[unsigned(top)] = node, amount
-    calendar.top[unsigned(bucket)] = top + 1
-
-
-@inline
-def _empty_bucket(calendar: _Calendar, bucket: int, layer: _Layer) -> None:
-    tops, link, node, mass, chunks = calendar
-    top, tops[bucket] = tops[bucket], 0
-    while top:
-        chunk = (top - 1) // CHUNK
-        for slot in range(unsigned(chunk * CHUNK), unsigned(top)):
-            _enter(layer, np.int64(node[slot]), mass[slot])
-            mass[slot] = 0.0
-        top, link[chunk], chunks[FIRST_FREE] = link[chunk], chunks[FIRST_FREE], chunk
-        chunks[FREE] += 1
-        chunks[USED] -= 1
+                    share = drawn * probability[unsigned(e)]
+                    e, work = e + 1, work + 1 + (width >> 2)
+                    if step <= width:
+                        if step or to >= solved:
+                            goes_on |= enter(
+                                now, following, to, step, share, moving, signed(0), width
+                            )
+                    elif step >> bits < buckets:
+                        bucket, cell = (y + step) >> bits, to * width + (step & (width - 1))
+                        post(calendar, bucket & (buckets - 1), cell, share, moving, width)
+                    else:
+                        _wait(far, y + step, to, share, moving)
+        for i in range(width):
+            mass[unsigned(x * width + i)] = 0.0
+    return work, goes_on
 
 
 @inner
-def _larger(calendar: _Calendar, needed: int) -> _Calendar:
-    had, chunks = len(calendar.link), calendar.chunks
-    link = _longer(calendar.link, 2 * had + needed)
-    for chunk in range(len(link) - 1, had - 1, -1):
-        link[chunk], chunks[FIRST_FREE] = chunks[FIRST_FREE], chunk
-    chunks[FREE] += len(link) - had
-    slots = len(link) * CHUNK
-    return _Calendar(
-        calendar.top, link, _longer(calendar.node, slots), _longer(calendar.mass, slots), chunks
-    )
-
-
-@inner
-def _longer(old: NDArray[T], length: int) -> NDArray[T]:
-    new = np.zeros(length, old.dtype)
-    for i in range(len(old)):
-        new[i] = old[i]
-    return new
+def _wait(far: Heap, spent: int, node: int, share: float, masses: Floats) -> None:
+    for i in range(len(masses)):
+        if masses[i] > 0:
+            heapq.heappush(far, (spent + i, node, share * masses[i]))
 
 
 @inner
 def _solve_cycles(
-    walk: Walk, steps: Ints, low: int, high: int, y: int, layer: _Layer, signal: Ints
+    walk: Walk, steps: Ints, low: int, high: int, y: int, width: int, mass: Floats, signal: Ints
 ) -> int:
     """Turn the mass that enters a component of free moves into the visits to each of its nodes."""
+    lane, entering = y & (width - 1), 0.0
+    for x in range(low, high):
+        entering += mass[x * width + lane]
+    if not entering:
+        return 0
     n, size = high - low, walk.outcomes[walk.bounds[high]] - walk.outcomes[walk.bounds[low]]
     spans, leak, visits = np.zeros(n + 1, np.int64), np.zeros(n), np.empty((n, 1))
     target, weight, size = np.empty(size, np.int64), np.empty(size), 0
@@ -288,8 +248,8 @@ def _solve_cycles(
                         size += 1
                     else:
                         leak[x - low] += chance
-        spans[x - low + 1], visits[x - low, 0], layer.mass[x] = size, layer.mass[x], 0.0
+        spans[x - low + 1], visits[x - low, 0] = size, mass[x * width + lane]
     work = visit(spans, target, weight, leak, visits, signal)
     for x in range(low, high):
-        _enter(layer, x, visits[x - low, 0])
+        mass[x * width + lane] = visits[x - low, 0]
     return work

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints, ProperArrays, gather, owners
 from . import chain, graph
-from .backups import Costs
-from .bellman import Choices, Starts, fill
-from .rings import empty_rings
+from .bellman import Costs
+from .filling import NO_STARTS, Filler, Trapped
+from .rings import new_rings
 from .runner import run
 from .table import Table, find_choices, pack
 
@@ -43,21 +43,29 @@ def least_mean(model: ProperArrays, running: Floats, tie: Floats | None = None) 
     ``Unbounded`` if a closed class then gains. If no run can reach that class, the gains in all
     such states count as 0 instead.
     """
+    tie = model.mean(model.cost) if tie is None else tie
+    return least_mean_in_order(model, graph.Components.of(model), running, tie)
+
+
+def least_mean_in_order(
+    model: ProperArrays, components: graph.Components, running: Floats, tie: Floats
+) -> Stationary:
+    """The same, for a model whose components are known."""
     try:
-        return _least_mean(model, running, model.mean(model.cost) if tie is None else tie)
+        return _one_layer(model, components, running, tie)
     except Unbounded as gaining:
         every, starts = np.ones(len(model.target), bool), np.flatnonzero(model.start)
         met = graph.components(model.spans, model.target, every, starts)[owners(model.choices)] >= 0
         if met[gaining.choices[0]]:
             raise
-    return least_mean(model, np.where(met, running, np.maximum(running, 0)), tie)
+    return _one_layer(model, components, np.where(met, running, np.maximum(running, 0)), tie)
 
 
-def _least_mean(model: ProperArrays, running: Floats, tie: Floats) -> Stationary:
-    every, nothing = np.ones(len(model.target), bool), np.zeros(0, np.int64)
-    component = graph.components(model.spans, model.target, every, model.order)
-    order, bounds = graph.group(model.order, component)
-    table = pack(model, order, component, steps=nothing, to_goal=nothing)
+def _one_layer(
+    model: ProperArrays, components: graph.Components, running: Floats, tie: Floats
+) -> Stationary:
+    (order, bounds, number), nothing = components, np.zeros(0, np.int64)
+    table = pack(model, order, number, steps=nothing, to_goal=nothing)
     if len(table.choice) < len(running):  # the others only stay put
         gains = running < 0
         gains[table.choice] = False
@@ -66,33 +74,32 @@ def _least_mean(model: ProperArrays, running: Floats, tie: Floats) -> Stationary
             raise Unbounded(choice, np.ones(1), float(running[choice[0]]))
     runs = np.zeros((len(bounds) - 1, 3), np.int32)
     runs[:, 0], runs[:, 2] = bounds[:-1], 1
-    rings = empty_rings(np.ones(len(table.state), np.int64), last=1, offset=0)
-    pick, log = find_choices(table, model.escape), np.empty((len(order), 3), np.int32)
-    costs = Costs(
-        running=table.per_choice(running),
-        tie=table.per_choice(tie),
-        slope=0.0,
-        terminal=np.zeros(1),
-        falling=False,
-    )
-    _, trapped = run(
-        fill,
+    ones = np.ones(len(table.state), np.int64)
+    rings = new_rings(length=ones, last=ones, offset=np.zeros(len(ones), np.int64))
+    filler = Filler(
         table=table,
         runs=runs,
         block=1,
-        costs=costs,
+        cuts=None,
+        costs=Costs(
+            running=table.per_choice(running),
+            tie=table.per_choice(tie),
+            slope=0.0,
+            terminal=np.zeros(1),
+            falling=False,
+        ),
         rings=rings,
-        made=Choices(pick, log, logged=(logged := np.zeros(1, np.int64))),
-        first=1,
-        starts=Starts(nothing, nothing, np.zeros(0)),
-        curve=np.zeros((1, 2)),
-        label="means",
+        pick=find_choices(table, model.escape),
+        starts=NO_STARTS,
     )
-    if trapped >= 0:
-        raise unbounded(model, running, table, pick, trapped)
+    try:
+        (changes,) = filler.fill(first=1, curve=np.zeros((1, 2)))
+    except Trapped as trapped:
+        raise unbounded(model, running, table, filler.pick, trapped.place) from None
     found = Stationary(np.zeros(model.size), np.zeros(model.size), model.escape.copy())
-    found.value[table.state], found.mean[table.state] = rings.value[1::2], rings.mean[1::2]
-    found.choice[log[: logged[0], 0]] = log[: logged[0], 2]
+    cell = slice(rings.ring["home"][0] + 1, rings.ring["home"][-1] + 2, 2)
+    found.value[table.state], found.mean[table.state] = rings.value[cell], rings.mean[cell]
+    found.choice[changes[:, 0]] = changes[:, 2]
     return found
 
 

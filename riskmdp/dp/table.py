@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, ProperArrays, ShortInts
 from .compiling import kernel, unsigned
+from .lanes import prefetch
 
 
 class Table(NamedTuple):
@@ -25,9 +26,14 @@ class Table(NamedTuple):
     probability: Floats
     detour: Ints  # per outcome: the steps that it adds to the least that the total can still be
 
+    def is_brief(self, layers: int) -> bool:
+        """Whether so many layers are sure to be filled too soon for anyone to press Ctrl-C."""
+        largest = (self.component_end - np.arange(len(self.component_end), dtype=np.int32)).max()
+        return bool(layers * len(self.target) <= 10**6 and largest * layers <= 4096)
+
     def per_choice(self, costs: Floats) -> Floats:
         """The table's costs, from one for each choice of the model."""
-        return costs[self.choice] * self.repeats
+        return _per_choice(costs, self.choice, self.repeats)
 
 
 def pack(model: ProperArrays, order: Ints, component: Ints, steps: Ints, to_goal: Ints) -> Table:
@@ -56,7 +62,7 @@ def pack(model: ProperArrays, order: Ints, component: Ints, steps: Ints, to_goal
         to_goal=to_goal,
         order=order,
         component=component,
-        starts=np.flatnonzero(model.start),
+        starts=np.flatnonzero(model.start > 0),
         table=room,
     )
     return room._replace(
@@ -96,6 +102,12 @@ def _pack(
             n += 1
     m = k = 0
     for p in range(len(order)):
+        # States come in no order that the processor could foresee; each array leads to the next.
+        prefetch(choices, order[min(p + 12, len(order) - 1)])
+        prefetch(outcomes, choices[order[min(p + 8, len(order) - 1)]])
+        soon = outcomes[choices[order[min(p + 4, len(order) - 1)]]]
+        prefetch(target, soon)
+        prefetch(probability, soon)
         x = order[p]
         for c in range(choices[x], choices[x + 1]):
             first, moves = k, 0.0
@@ -120,6 +132,14 @@ def _pack(
                 m += 1
         new_choices[p + 1] = m
     return n, m, k
+
+
+@kernel
+def _per_choice(costs: Floats, choice: ShortInts, repeats: Floats) -> Floats:
+    found = np.empty(len(choice))
+    for c in range(len(choice)):
+        found[c] = costs[unsigned(choice[c])] * repeats[c]
+    return found
 
 
 @kernel

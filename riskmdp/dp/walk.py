@@ -3,14 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from ..core.arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
 from ..core.rules import Rules, later_rules
 from . import chain, paths
 from .compiling import kernel
-from .graph import FAR
+from .graph import FAR, distances, group, reverse
 from .runner import run
 
 
@@ -34,7 +32,7 @@ class Walk(NamedTuple):
 
     def choices(self, model: Arrays) -> Ints:
         """The choice of the model that each rule takes."""
-        return owners(model.outcomes)[self.outcome[self.outcomes[:-1]]]
+        return np.searchsorted(model.outcomes, self.outcome[self.outcomes[:-1]])
 
     def select(self, nodes: Ints, bounds: Ints, rules: Ints) -> "Walk":
         """These nodes with these rules; the targets keep their old numbers."""
@@ -76,6 +74,8 @@ class Walk(NamedTuple):
     def settled(self) -> "Walk":
         """The walk once so much is spent that the rules change no more."""
         last, nodes = self.lasting, np.arange(len(self.state))
+        if last.all():
+            return self
         return self.select(nodes, offsets(last)[self.bounds], np.flatnonzero(last))
 
 
@@ -95,7 +95,7 @@ def follow(model: Arrays, rules: Rules) -> Walk:
         outcomes=model.outcomes,
         target=model.target,
         goal=model.goal,
-        starts=np.flatnonzero(model.start),
+        starts=np.flatnonzero(model.start > 0),
         rules=rules,
     )
     if stuck >= 0:
@@ -163,19 +163,22 @@ def _explore(
 
 def hops(walk: Walk, among: Flags | None = None) -> Floats:
     """The fewest moves from each node to a goal, or to one ``among`` these; infinite if no way."""
-    n = len(walk.state)
-    edges = csr_array((np.ones(len(walk.target)), walk.target, walk.spans), shape=(n, n))
     goals = np.flatnonzero(np.diff(walk.bounds) == 0 if among is None else among)
-    if not len(goals):
-        return np.full(n, np.inf)
-    return np.asarray(dijkstra(edges.T, indices=goals, min_only=True, unweighted=True))
+    spans, source, _ = reverse(walk.spans, walk.target)
+    found = distances(spans, source, np.ones(len(source), np.int64), goals)
+    return np.where(found < FAR, found, np.inf)
 
 
 def settled_uses(walk: Walk, entering: Floats) -> Floats:
     """The expected uses of each rule by runs that enter the nodes once the rules have settled."""
     settled, node = walk.settled(), owners(walk.bounds)
-    order = np.argsort(-hops(settled), kind="stable")  # mass is pushed fastest towards the goals
-    place = np.argsort(order)
+    away = hops(settled)
+    away = np.where(np.isfinite(away), away, 0).astype(np.int64)
+    order, _ = group(
+        np.arange(len(away)), away.max() - away
+    )  # mass moves fastest towards the goals
+    place = np.empty(len(order), np.int64)
+    place[order] = np.arange(len(order))
     chance = settled.probability * settled.weight[owners(settled.outcomes)]
     spans, kept = gather(settled.spans, order)
     leak, visits = (np.diff(spans) == 0).astype(float), entering[order, None]

@@ -4,9 +4,20 @@ from fractions import Fraction
 
 import numpy as np
 
+import riskmdp as rm
+from riskmdp.core.plain import Plain
+from riskmdp.dp.grid import Grid
+from riskmdp.model.mdp import model_of
+
 
 class Gains(Exception):
     """A strict improvement led to a policy that never arrives."""
+
+
+def grid_of(mdp):
+    arrays = model_of(mdp).proper
+    plain = Plain(arrays, arrays.size)
+    return Grid(plain, column="cost", step=1.0, rounding="none", limits=rm.Limits())
 
 
 def outcomes_of(model):

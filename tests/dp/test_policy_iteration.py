@@ -6,19 +6,12 @@ import numpy as np
 import pytest
 
 import riskmdp as rm
-from riskmdp.core.plain import Plain
-from riskmdp.dp.grid import Grid
 from riskmdp.dp.stationary import Unbounded, least_mean
 from riskmdp.dp.sweep import Price, Sweep
 from riskmdp.model.mdp import model_of
 from tests.dp import exact
+from tests.dp.exact import grid_of
 from tests.support import model, random_model
-
-
-def grid_of(mdp):
-    arrays = model_of(mdp).proper
-    plain = Plain(arrays, arrays.size)
-    return Grid(plain, column="cost", step=1.0, rounding="none", limits=rm.Limits())
 
 
 def slow_model(seed):
