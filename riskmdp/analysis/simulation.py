@@ -25,6 +25,7 @@ from ..support.limits import Limits, within_memory
 from .binding import as_table, walks
 
 MOST_ACTIONS = 1e11  # in all the runs together, which is about half an hour
+CANCELLED = 1e-11  # of the least cost: a total that is nearer to 0 is what arithmetic left
 
 
 @within_memory
@@ -84,6 +85,9 @@ def simulate(
             label="runs",
             total=len(first),
         )
+    least = np.abs(columns["cost"]).min(initial=np.inf, where=columns["cost"] != 0)
+    if model.signed and least < np.inf:  # 0.1 + 0.2 - 0.3 must not count as past a deadline of 0
+        totals[np.abs(totals[:, 0]) < CANCELLED * least, 0] = 0
     return pd.DataFrame(_tidy(totals), columns=names).astype({"steps": np.int64})
 
 

@@ -135,7 +135,7 @@ def deadline_curve(
     down, up = _both_ways(problem, late)
     warn_of_dead_ends(problem)
     first, start = problem.grid("down").cheapest, problem.grid("up").cheapest
-    k = np.arange(first, max(first + len(down), start + len(up) if len(up) else 0))
+    k = np.arange(first, max(first + len(down), start + len(up) if len(up) else first))
     return pd.DataFrame(
         {
             "deadline": worth(k, problem.step),

@@ -127,6 +127,7 @@ class Law:
         low = high - 4
         while low > LEAST_LOG_T and at(low) < at(low + 2):
             low -= 2
+        worst = self.entropic(1e60 / size) if low <= LEAST_LOG_T else math.inf
         high = low + 4
         while at(low) == math.inf and high - low > 1e-9:  # Brent's method needs finite values
             middle = (low + high) / 2
@@ -136,7 +137,7 @@ class Law:
             else:
                 low = middle
         found = minimize_scalar(at, bounds=(low, high), method="bounded", options={"xatol": 1e-8})
-        return min(float(found.fun), at(low), at(high))
+        return min(float(found.fun), at(low), at(high), worst)
 
     def reaches(self, depth: Depth) -> bool:
         """Whether the runs were followed as far as a depth needs them to be."""

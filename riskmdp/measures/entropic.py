@@ -13,7 +13,7 @@ from .base import Measure
 from .disutility import StraightenedTerm
 from .terms import Bound, Sum, Term
 
-MOST_EXPONENT = 700.0  # past this, exp overflows
+MOST_EXPONENT = 600.0  # past this, a few products with the exponential overflow
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,10 +80,15 @@ class EVaR(Measure):
 
 @dataclass(frozen=True)
 class EntropicTerm(Term):
-    """It rises with E[exp(beta (C - centre))] / beta, which is linear; near the centre, as fast."""
+    """It rises with E[exp(beta (C - centre))] / beta, which is linear; near the centre, as fast.
+
+    For a small beta that is nearly all the constant 1 / beta, which would drown the digits that
+    matter. So ``pay`` is lowered until it is no more than ``size`` at the centre.
+    """
 
     beta: float
     centre: float = field(default=0.0, compare=False)
+    size: float = field(default=math.inf, compare=False)
 
     bends_for_ever = stands_alone = is_exponential = True
 
@@ -102,32 +107,41 @@ class EntropicTerm(Term):
         return float(self.pay(np.array([profile.laws[self.column].entropic(self.beta)]))[0])
 
     def from_expectation(self, expectation: float) -> tuple[float, float]:
-        if expectation <= 0:
+        rise = self.beta * (expectation - self._at_centre)
+        if rise <= -1:
             return -math.inf, math.nan
-        scaled = self.beta * expectation
-        return self.centre + math.log(scaled) / self.beta, 1 / scaled
+        return self.centre + math.log1p(rise) / self.beta, 1 / (1 + rise)
 
-    def centred(self, total: float) -> Term:
-        return replace(self, centre=total)
+    def centred(self, total: float, size: float) -> Term:
+        return replace(self, centre=total, size=size)
+
+    def overflows(self, total: float) -> bool:
+        return total - self.centre > MOST_EXPONENT / self.beta
 
     def bound(self, most: float) -> Bound:
-        return Bound(Sum.of(ExponentialTerm(self.column, self.beta, most, most)), 1 / self.beta)
+        return Bound(Sum.of(self._exponential(most)), self._at_centre)
 
     def straightened(self, edge: float, step: float) -> Term:
-        return StraightenedTerm(
-            self.column,
-            ExponentialTerm(self.column, self.beta, self.centre, self.centre),
-            edge,
-            step,
-        )
+        return StraightenedTerm(self.column, self._exponential(self.centre), edge, step)
 
     def pay(self, totals: Floats) -> Floats:
-        return np.exp(np.minimum(self.beta * (totals - self.centre), MOST_EXPONENT)) / self.beta
+        reach = MOST_EXPONENT / self.beta
+        exponent = self.beta * np.clip(totals - self.centre, -reach, reach)
+        if self.size < 1 / self.beta:
+            return np.expm1(exponent) / self.beta + self.size
+        return np.exp(exponent) / self.beta
+
+    @property
+    def _at_centre(self) -> float:
+        return min(self.size, 1 / self.beta)
+
+    def _exponential(self, centre: float) -> Term:
+        return ExponentialTerm(self.column, self.beta, centre, self.size, about=centre)
 
 
 @dataclass(frozen=True)
 class ExponentialTerm(EntropicTerm):
-    """E[exp(beta (C - centre))] / beta itself."""
+    """E[pay(C)] itself."""
 
     about: float = 0.0  # the centre, by which two of these differ
 

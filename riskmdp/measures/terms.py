@@ -63,9 +63,13 @@ class Term:
         """The value that goes with an expectation, and how fast it rises with it."""
         return expectation, 1.0
 
-    def centred(self, total: float) -> "Term":
-        """The same term, with a ``pay`` that is of a handy size near this total."""
+    def centred(self, total: float, size: float) -> "Term":
+        """The same term, with a ``pay`` of about this size, or less, near this total."""
         return self
+
+    def overflows(self, total: float) -> bool:
+        """Whether ``pay`` is too large for floating point at this total."""
+        return False
 
     def bound(self, most: float) -> "Bound":
         """The same as ``term <= most``, on a term that can be in a sum."""

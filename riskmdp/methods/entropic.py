@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.evaluation import assess
 from ..core.arrays import owners
-from ..core.law import Depth
+from ..core.law import Depth, Profile
 from ..core.rules import Plans, Rules
 from ..core.steps import Rounding
 from ..dp.grid import Grid
@@ -19,6 +19,9 @@ from .problem import Problem
 from .search import scan_frame
 from .solution import Answer, checked_bound
 from .task import Task
+
+STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
+RARE = 1e-11  # the share of the runs that may go over to the safe tail
 
 
 def solve_alone(problem: Problem, task: Task) -> Answer:
@@ -62,23 +65,51 @@ def prepared(problem: Problem, task: Task) -> Task:
                 f"{term.measure} is supported only as an objective with no constraints, by the "
                 "default method. Minimise Entropic(beta) or AVaR(tau) in its place."
             )
-        return term.centred(_optimum(problem, term, "up")[0])
+        least = _optimum(problem, term, "up")[0]
+        return term.centred(least, abs(least) + problem.neutral.size)
 
     if any(term.is_exponential for term in task.terms) and problem.horizon:
         raise ModelError("An entropic measure looks at the longest runs, so it takes no horizon.")
     return task.changed(centred)
 
 
+def straight_enough(problem: Problem, task: Task, grid: Grid, profile: Profile) -> bool:
+    """Whether the runs past the span add nothing more to any disutility than a straight line, and
+    too few take the safe tail to move any other measure. Refuses a span that cannot grow."""
+    for term in task.curved:
+        true = term.expectation(profile)
+        if true - task.straightened(term, grid).value(profile) <= STRAIGHT * abs(true):
+            continue
+        if term.overflows(task.span):
+            raise ModelError(
+                f"{term.measure} is too steep for this problem: it is infinite, or its exponential "
+                "is too large for floating point. Lower beta, loosen the constraints, or use AVaR."
+            )
+        return False
+    if not _tail_beta(problem, task):
+        return True
+    return profile.laws["cost"].exceeds((_edge(task, grid) - 0.5) * grid.step) <= RARE
+
+
+def _tail_beta(problem: Problem, task: Task) -> float:
+    """The beta for which a tail must be safe; 0 if none need be, as where totals are bounded."""
+    rates = (term.rate for term in task.curved if not problem.model.clock.matters)
+    return max(rates, default=0.0)
+
+
+def _edge(task: Task, grid: Grid) -> int:
+    return max(grid.floor(task.span), grid.cheapest)
+
+
 def with_safe_tail(problem: Problem, task: Task, grid: Grid, plans: Plans) -> Plans:
     """Past the span the methods see a straight line, and so may take risks whose exponential has
     no mean. There the plans go over to the best policy for the steepest entropic term."""
-    beta = max((term.rate for term in task.curved), default=0.0)
-    if not beta or problem.model.clock.matters:  # then every total is bounded
+    if not (beta := _tail_beta(problem, task)):
         return plans
     model = grid.model
     safe = Exponential(model, model.cost, grid.tie).entropic(beta).choice
     tail = Rules.stationary(model.action, safe)
-    begins = max(grid.floor(task.span), grid.cheapest) - grid.cheapest_to_goal
+    begins = _edge(task, grid) - grid.cheapest_to_goal
     return [(share, _switched(rules, tail, begins[owners(tail.bounds)])) for share, rules in plans]
 
 
@@ -118,4 +149,5 @@ def _optimum(problem: Problem, term: Term, side: Rounding) -> tuple[float, np.nd
             )
     else:
         lower, best, beta = solver.evar(term.level or 0.0, problem.neutral.size)
+        lower = lower if problem.model.signed else max(lower, 0.0)
     return lower, solver.least_mean_among(best, beta)
