@@ -32,6 +32,11 @@ _OTHER_COMMANDS = "For edges, use 'riskmdp deploy'; for random travel times, 'ri
 
 def read_model(options: Namespace) -> MDP:
     """Each command reads one kind of model. ``check`` goes by the flags and the headers."""
+    if options.file.lower().endswith((".yaml", ".yml", ".map")):
+        raise ModelError(
+            f"{options.file} is named as a map, and the command line reads only tables and "
+            "graphs. In Python, use riskmdp.read_map."
+        )
     own = {name: getattr(options, name, None) for names in KINDS.values() for name in names}
     own = {name: value for name, value in own.items() if value is not None}
     kind = options.command if options.command in KINDS else options.kind or _guess(options, own)

@@ -74,6 +74,8 @@ def as_mask(goal: Any) -> Flags | None:
         is_mask = len(goal) > 2 and all(isinstance(item, bool | np.bool_) for item in goal)
     else:
         is_mask = getattr(goal, "ndim", 0) > 0 and pd.api.types.is_bool_dtype(goal.dtype)
+    if is_mask and np.any(pd.isna(goal)):
+        raise ModelError("The mask of goals has a missing value. Fill it in with True or False.")
     return np.asarray(goal, bool) if is_mask else None
 
 

@@ -120,3 +120,7 @@ def test_measures_of_resources_and_the_entropic_ones(shell):
 )
 def test_a_mistake_gets_one_message(shell, words, message):
     assert message in shell.error(*words)
+
+
+def test_a_map_is_sent_to_python(shell):
+    assert "read_map" in shell.error("solve", "office.yaml", "--start", "1,1", "--goal", "11,1")

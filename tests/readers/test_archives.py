@@ -87,3 +87,8 @@ def test_parquet_is_measured_by_its_rows(read, monkeypatch):
     monkeypatch.setattr(archives, "MOST_BYTES", 10**6)
     with pytest.raises(rm.TooLargeError, match="read_parquet"):
         read(pd.DataFrame(1, range(30_000), COLUMNS).to_parquet())
+
+
+def test_what_a_file_manager_adds_to_a_zip_is_passed_over():
+    extras = ["__MACOSX/._model.csv", "plans/.DS_Store", "Thumbs.db"]
+    assert archives.unpack(zipped(b"a,b", extras), "plans.zip") == b"a,b"

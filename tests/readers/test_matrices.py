@@ -1,6 +1,7 @@
 """Models from arrays in the layout of pymdptoolbox."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -76,3 +77,9 @@ def test_sparse_matrices_stay_sparse():
 def test_mistakes(options, message):
     with pytest.raises(rm.ModelError, match=message):
         load(**options)
+
+
+def test_a_mask_with_a_missing_value_is_refused():
+    mask = pd.Series([False, None, True], dtype="boolean")
+    with pytest.raises(rm.ModelError, match="missing value"):
+        rm.MDP.from_arrays([np.eye(3)[[1, 2, 2]]], cost=1, start=0, goal=mask)

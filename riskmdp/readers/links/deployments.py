@@ -14,6 +14,7 @@ from ...support.labels import show, spelling, suggest
 from ..record import Rows
 from ..tables import numbers
 from .directions import orient
+from .doubts import doubt_chances, doubt_spreads
 from .headers import FAILURE, link_layout
 from .laws import is_law
 from .record import Links
@@ -47,6 +48,9 @@ def deployment_rows(
     if links.table.frame["time"].dtype == object and any(map(is_law, links.table.frame["time"])):
         raise ModelError("An edge's time is a distribution. For random times, use road_network.")
     _set_aside_road_speeds(links, offered)
+    doubt_spreads(links, reading.columns or ())
+    if {"probability", FAILURE}.isdisjoint(links.titles):
+        doubt_chances(links, reading.columns or ())
     links = _with_own_speeds(orient(links, np.arange(len(links.source)), two_way))
     trip = Trip(links, start, goal)
     time = links.amounts("time", trip.used)
@@ -128,6 +132,7 @@ def _success(links: Links, used: Flags) -> Floats:
     for name in FAILURE, "probability":
         if name in links.table.frame.columns:
             chance = links.table.numbers(name, used)
+            links.table.doubt_scale(name)
             links.refuse(name, chance, used & ((chance < 0) | (chance > 1)), "from 0 to 1")
             success = np.where(
                 np.isnan(chance), success, chance if name == "probability" else 1 - chance

@@ -7,37 +7,22 @@ import pandas as pd
 
 from ...core.arrays import Flags, Floats, Ints
 from ...errors import ModelError, warn
-from ...support.labels import show, spelling
-from ..names import factorize
-from ..tables.wording import key
+from ...support.labels import show
+from ..tables.wording import key, words
+from .flags import (
+    AHEAD,
+    AS_LISTED,
+    BACK,
+    BOTH,
+    called_one_way,
+    doubt_other_columns,
+    flagged,
+    kind_of_flag,
+)
 from .record import Links, is_amount
 
-AHEAD, BACK, BOTH = 1, 2, 3  # bits
-
-
-def _ways(**words: str) -> dict[str, int]:
-    codes = {"ahead": AHEAD, "back": BACK, "both": BOTH}
-    return {word: codes[way] for way, texts in words.items() for word in texts.split()}
-
-
-_YES, _NO = "yes y true t 1 x ja oui si sí wahr vrai", "no n false f 0 nein non falsch faux"
-_NAMED = _ways(
-    ahead="directed oneway forward",
-    back="reverse reversed backward",
-    both="undirected mutual twoway both bothways bidirectional",
-)
-_ONEWAY = _NAMED | _ways(ahead=f"{_YES} ft reversible alternating", back="-1 tf", both=_NO)
-_ONEWAY |= {"b": BOTH, "unknown": BOTH, "": AHEAD}
-_DIRECTED = _NAMED | _ways(ahead=_YES, both=_NO) | {"": AHEAD}
-_TWO_WAY = _NAMED | _ways(ahead=_NO, both=_YES) | {"": AHEAD}
-_SHAPEFILE = {"b": BOTH, "f": AHEAD, "t": BACK}  # both, from and to; not false and true
-_ONEWAY_HEADERS = ("oneway", "isoneway")
-_FLAGS = dict.fromkeys(_ONEWAY_HEADERS, _ONEWAY)
-_FLAGS |= dict.fromkeys(["directed", "isdirected"], _DIRECTED)
-_FLAGS |= dict.fromkeys(["twoway", "bidirectional", "undirected", "bothways"], _TWO_WAY)
-# These count only if they call some link two-way. They may as well hold "motorway" or "north", or
-# "backward" on a row whose ends are already swapped.
-_MAY_NAME = ("type", "direction")
+_REVERSE = {"reverse", "rev"}
+_MAYBE_REVERSE = {"back", "backward", "backwards", "return", "opposite", "ba"}
 
 
 def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
@@ -76,13 +61,17 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
 def _twins(links: Links) -> dict[str, str]:
     """The columns that have another for the way back, as cost has reverse_cost."""
     named = {key(title): name for name, title in links.titles.items()}
-    twins = {
-        name: named[twin]
-        for text, name in named.items()
-        for twin in (f"reverse{text}", f"{text}reverse")
-        if twin in named and name not in ("source", "target")
-    }
-    lone = [named[text] for text in ("reversetime", "reversecost") if text in named]
+    twins: dict[str, str] = {}
+    for twin, title in links.titles.items():
+        name = named.get(_forward(title, _REVERSE), twin)
+        if name not in (twin, "source", "target"):
+            twins.setdefault(name, twin)
+    lone = [
+        name
+        for text in ("time", "cost")
+        for name, title in links.titles.items()
+        if _forward(title, _REVERSE) == text != key(title)
+    ]
     if lone and not any(_is_cost(links, name) for name in twins):
         twins["time"] = lone[0]
         warn(
@@ -91,6 +80,29 @@ def _twins(links: Links) -> dict[str, str]:
             f"columns={{{show(lone[0])}: None}}."
         )
     return twins
+
+
+def _forward(title: str, marks: set[str]) -> str:
+    """The key of a header without the word that turns it round: "time" for "reverse_time"."""
+    text = key(title)
+    if text == "rcost":  # a short form in pgRouting's queries
+        return "cost"
+    for mark in sorted(marks, key=len, reverse=True):
+        if mark in words(title) or (mark == "reverse" and mark in text):
+            return text.replace(mark, "", 1)
+    return text
+
+
+def _doubt_way_back(links: Links) -> None:
+    """Say so if a column such as return_time may be the time of the way back."""
+    time = links.titles["time"]
+    ahead = _forward(time, {"ab", "forward"})
+    for title in links.titles.values():
+        if title != time and _forward(title, _MAYBE_REVERSE) == ahead != key(title):
+            warn(
+                f"Column {show(title)} may be the {show(time)} of the way back, and was not "
+                f"applied. If it is, rename it {show('reverse_' + time)}; if not, {AS_LISTED}"
+            )
 
 
 def _is_cost(links: Links, name: str) -> bool:
@@ -103,7 +115,7 @@ def _ways_of(
     """Each row's directions, and the header of the column of flags that gave them, if one did."""
     size = len(links.source)
     if links.undirected:
-        ways, flag = _flagged(links, _ONEWAY_HEADERS) if two_way is None else (np.zeros(0, int), "")
+        ways, flag = flagged(links, ["oneway"]) if two_way is None else (np.zeros(0, int), "")
         if flag and (ways != BOTH).any():
             warn(
                 f"The graph is undirected, so its edges run both ways whatever their {flag!r} "
@@ -115,61 +127,15 @@ def _ways_of(
     if priced is not None:  # as in pgRouting, a cost below 0 closes its direction
         ahead = ~(links.table.numbers(priced, links.every(), strict=False) < 0)
         back = is_amount(links.table.numbers(twins[priced], links.every()))
-        for name in (name for name in links.titles if key(name) in _ONEWAY_HEADERS):
-            codes, said = _said(links, name)
-            back &= ~np.isin(said, _YES.split())[codes]
+        back &= ~called_one_way(links)
         return AHEAD * ahead + BACK * (back & (two_way is None)), ""
-    return _flagged(links, (*_FLAGS, *_MAY_NAME)) if two_way is None else (np.full(size, AHEAD), "")
-
-
-def _flagged(links: Links, headers: tuple[str, ...]) -> tuple[Ints, str]:
-    """The directions that these columns give. Where there are several, they must agree."""
-    found: list[tuple[Ints, str]] = []
-    for name, title in links.titles.items():
-        if key(name) in headers and (ways := _read_flags(links, name, key(name))) is not None:
-            found.append((ways, title))
-    for ways, title in found[1:]:
-        if (clash := np.flatnonzero(ways != found[0][0])).size:
-            raise ModelError(
-                f"Columns {show(found[0][1])} and {show(title)} disagree on which way a link runs "
-                f"({links.table.place(clash)}). Leave one out with columns={{{show(title)}: None}}."
-            )
-    return found[0] if found else (np.full(len(links.source), AHEAD), "")
-
-
-def _said(links: Links, name: str) -> tuple[Ints, list[str]]:
-    """Each row's index into the distinct words of a column. The last is "", for an empty cell."""
-    codes, cells = factorize(links.table.frame[name])
-    texts = map(spelling, cells)
-    return codes, [*(text if text == "-1" else key(text) or text for text in texts), ""]
-
-
-def _read_flags(links: Links, name: str, header: str) -> Ints | None:
-    codes, said = _said(links, name)
-    marked = set(said) - {""}
-    if not marked or (header in _MAY_NAME and BOTH not in map(_NAMED.get, marked)):
-        return None
-    known = _FLAGS.get(header, _NAMED | {"": AHEAD})
-    if known is _ONEWAY and "b" in marked and marked <= _SHAPEFILE.keys():
-        known = known | _SHAPEFILE
-    ways = np.array([known.get(text, 0) for text in said])[codes]
-    if (odd := np.flatnonzero(ways == 0)).size:
-        raise ModelError(
-            f"Column {show(links.titles[name])} holds {show(links.table.frame[name].iloc[odd[0]])} "
-            f"({links.table.place(odd[:1])}), which does not say which way the link runs. Write "
-            f"{'directed or undirected' if header in _MAY_NAME else 'yes or no'}, or give "
-            "two_way=False to take each row as one direction."
-        )
-    blank = np.array([text == "" for text in said])[codes]
-    if header in _ONEWAY_HEADERS and blank.any() and links.table.noun != "edge":
-        place = links.table.place(np.flatnonzero(blank))
-        warn(
-            f"Column {show(links.titles[name])} is empty ({place}). Such links were taken to run "
-            "both ways, as in OpenStreetMap. Write yes or no there, or "
-            "give two_way=False to take each row as one direction."
-        )
-        ways[blank] = BOTH
-    return ways
+    if two_way is not None:
+        return np.full(size, AHEAD), ""
+    ways, flag = flagged(links)
+    if not flag:
+        doubt_other_columns(links)
+    _doubt_way_back(links)
+    return ways, flag
 
 
 def _turned(links: Links, twins: dict[str, str]) -> Links:
@@ -196,7 +162,7 @@ def _listed_both_ways(
     if pair_unequal:  # a street may be slower one way than the other
         spare = (ways[first] == BOTH) & ~doubled
         unequal = _matched(back[["from", "to"]], spare, ahead[["from", "to"]], spare)
-        if key(flag) in ("directed", "isdirected", "type") and (unequal & (source != target)).any():
+        if kind_of_flag(flag) in ("directed", "type") and (unequal & (source != target)).any():
             warn(
                 "Some undirected links are listed both ways, with different times "
                 f"({links.table.place(first[unequal])}). Each row was taken as one direction of "

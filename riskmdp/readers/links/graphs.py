@@ -35,7 +35,7 @@ def graphml_links(data: bytes, name: str, headers: LinkHeaders) -> Links:
     except MemoryError:
         raise
     except Exception as error:  # a damaged file fails in many ways
-        raise ModelError(f"Cannot read {name} as GraphML: {error}.") from None
+        raise ModelError(f"Cannot read {name} as GraphML: {str(error).rstrip('.')}.") from None
     for kind, items in ("node", graph.nodes(data=True)), ("edge", graph.edges(data=True)):
         for *_, attributes in items:  # networkx leaves the file's defaults to its caller
             attributes |= graph.graph.get(f"{kind}_default", {}) | attributes

@@ -8,19 +8,20 @@ from ...errors import warn
 from ...support.labels import show
 from ..names import factorize
 from ..tables.wording import key
+from .doubts import doubt_periods, doubt_weights
 from .record import Links
 
 _LINK_IDS = ["link", "linkid", "edge", "edgeid", "key", "segment", "segmentid", "roadid", "osmid"]
-_NAMES = ["road", "street", "name", "roadname", "streetname", "via", "id"]
-_WEIGHTS = ("weight", "weights", "share", "fraction", "percent", "pct", "density", "mass")
+_NAMES = ["road", "street", "name", "roadname", "streetname", "via", "route", "mode", "id"]
 _SLACK = 0.02  # the most by which rounding lets a histogram's sum miss 1
 
 
 def number_links(links: Links, one_row_each: bool) -> Ints:
     """Each row's link, numbered from 0 in order of appearance."""
-    if one_row_each or _lists_edges(links):
-        return np.arange(len(links.source))
     pair = _groups(links.source, links.target)
+    if one_row_each or _lists_edges(links):
+        doubt_periods(links, pair)
+        return np.arange(len(links.source))
     frame = links.table.frame
     named = {key(name): name for name in frame.columns}
     ids = [named[text] for text in _LINK_IDS if text in named]
@@ -28,7 +29,7 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
     if "probability" in frame.columns:
         return _histograms(links, pair, ids + names)
     if "count" not in frame.columns:
-        _doubt_weights(links, pair)
+        doubt_weights(links, pair)
     for name in ids[:1] or names:
         link = _groups(pair, factorize(frame[name])[0])
         # An "id" that never repeats numbers the observations.
@@ -84,18 +85,3 @@ def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
 
 def _sum_to_one(link: Ints, probability: Floats) -> Flags:
     return (np.abs(np.bincount(link, probability) - 1) <= _SLACK)[link]
-
-
-def _doubt_weights(links: Links, pair: Ints) -> None:
-    """Observations count alike, so say if a column looks like a histogram's probabilities."""
-    if pair.max() + 1 == len(pair):
-        return
-    for name in links.table.numeric_extras():
-        sums = np.bincount(pair, links.table.numbers(name, links.every(), strict=False))
-        if key(name) in _WEIGHTS or any(np.allclose(sums, n, rtol=_SLACK) for n in (1, 100)):
-            title = show(links.titles[name])
-            warn(
-                f"The rows of a link were taken as equally likely observations, and {title} as a "
-                f"resource. If it weighs the rows, give columns={{{title}: 'count'}}; if not, give "
-                "it another name, or None, there."
-            )

@@ -32,7 +32,7 @@ def link_layout(roles: Mapping[str, str], labels: Sequence[str]) -> Layout:
             "target": "tonodeid toid targetid endid endnodeid bnode",
             "time": "cost weight",
         },
-        rivals={"time": "duration minutes mins seconds secs hours tt"},
+        rivals={"time": "duration minutes mins seconds secs hours tt t eta"},
     )
 
 

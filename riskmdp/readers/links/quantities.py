@@ -1,6 +1,6 @@
 """What the words of a header say that a column of links holds, and in which unit."""
 
-from ..tables.wording import seconds_in_unit, words
+from ..tables.wording import in_percent, seconds_in_unit, words
 
 
 def _units(*groups: tuple[str, float]) -> dict[str, float]:
@@ -39,6 +39,8 @@ def quantity(header: object) -> str | None:
     said = {word.rstrip("0123456789") for word in words(header)} - {""}
     unitless = {word for word in said if not seconds_in_unit(word)}
     rest = unitless - _TIME - _ABOUT_TIME
+    if "cv" in rest:
+        rest -= {"pct", "percent"}
     for statistic, names in _STATISTICS.items():
         if rest and rest <= names:
             return statistic
@@ -46,7 +48,7 @@ def quantity(header: object) -> str | None:
         return "time"
     rest = said - _CHANCE - {"of"}
     for outcome, names in _OUTCOMES.items():
-        if rest and rest <= names and said & _CHANCE:
+        if rest and rest <= names and (said & _CHANCE or in_percent(header)):
             return outcome
     if said & _LENGTH and said <= {"in", "link", "edge", *_LENGTH, *_METRES}:
         return "length"
@@ -58,6 +60,7 @@ def quantity(header: object) -> str | None:
 def mentions_spread(header: object) -> bool:
     """Whether a header has to do with the spread of something."""
     names = {"std", "sd", "stdev", "stddev", "sigma", "deviation", "variance", "var", "spread"}
+    names |= {"stderr", "iqr"}
     return not names.isdisjoint(words(header))
 
 

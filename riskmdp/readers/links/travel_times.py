@@ -10,7 +10,8 @@ from ...core.arrays import Flags, Floats, Ints
 from ...errors import ModelError, warn
 from ...support.labels import show, suggest
 from ..record import Rows
-from ..tables.wording import key, seconds_in_unit
+from ..tables.percents import LARGEST_SHARE, has_signs
+from ..tables.wording import in_percent, key, seconds_in_unit
 from .directions import orient
 from .grouping import number_links
 from .headers import SPREADS, link_layout
@@ -131,6 +132,7 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
                 f"Columns {show(links.titles[centre])} and {show(links.titles[name])} are in "
                 "different units. Convert one."
             )
+        _check_scale(links, name, used)
         here = used & np.isnan(std)
         if name != names[-1]:
             here &= ~np.isnan(links.table.numbers(name, here))
@@ -139,6 +141,24 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
     links.refuse("mean", mean, (mean == 0) & (std > 0), "above 0 if the time varies")
     links.refuse("std", std, std > _WIDEST * mean, f"at most {_WIDEST:,} times the mean")
     return std, mean
+
+
+def _check_scale(links: Links, name: str, used: Flags) -> None:
+    """A cv is a share of the mean, and the other spreads are not."""
+    table, title = links.table, links.titles[name]
+    if name != "cv" and (in_percent(title) or has_signs(table.frame[name])):
+        raise ModelError(
+            f"Column {show(title)} is in percent, and a {name} is in the unit of the time. If it "
+            f"is the std as a share of the mean, give columns={{{show(title)}: 'cv'}}."
+        )
+    if name == "cv":
+        table.doubt_scale(name)
+        wide = used & (table.numbers(name, used) > LARGEST_SHARE["cv"])
+        if 2 * wide.sum() > used.sum() and not has_signs(table.frame[name]):
+            warn(
+                f"Column {show(title)} makes the std of most links several times their mean. If "
+                "it is in percent, end its header with (%)."
+            )
 
 
 def _of_families(

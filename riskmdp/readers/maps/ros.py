@@ -109,6 +109,11 @@ class _Fields:
     def origin(self) -> list[float]:
         parts = self.nodes["origin"].value
         values = [_number(part) for part in parts] if isinstance(parts, list) else []
+        if len(values) == 3 and str(parts[2].value).lower().lstrip("+-.") == "nan":
+            warn(
+                f"The yaw of the origin in {self._name} is nan, and was taken as 0. Write 0 there."
+            )
+            values[2] = 0.0
         if len(values) != 3 or not all(map(math.isfinite, values)):
             self.refuse("origin", "three finite numbers with decimal points, [x, y, yaw]")
         if abs(values[2]) > 2 * math.pi + 0.01:

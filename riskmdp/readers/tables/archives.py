@@ -27,6 +27,8 @@ DAMAGE = (
 )
 
 _CHUNK = 1 << 20
+# Folders, and what macOS and Windows add to them.
+_NO_CONTENT = re.compile(r"^__MACOSX/|/$|(^|/)(\.DS_Store|Thumbs\.db|desktop\.ini)$")
 
 
 def unpack(data: bytes, name: str) -> bytes:
@@ -71,7 +73,7 @@ def _stream(data: bytes) -> io.BufferedIOBase | None:
         return lzma.LZMAFile(packed)
     if data.startswith(ZIP) and zipfile.is_zipfile(packed):
         archive = zipfile.ZipFile(packed)
-        files = [m for m in archive.infolist() if not re.search("^__MACOSX/|/$", m.filename)]
+        files = [m for m in archive.infolist() if not _NO_CONTENT.search(m.filename)]
         return _member(archive, files[0]) if len(files) == 1 else None
     return None
 

@@ -3,7 +3,8 @@
 UNCOMPUTED = "#UNCOMPUTED!"  # stands in for a formula that was saved with no result
 _SHOWN = (
     "#DIV/0! #N/A #REF! #VALUE! #NAME? #NUM! #NULL! #SPILL! #CALC! #ERROR! "
-    "#NV #WERT! #BEZUG! #ZAHL! #VALEUR! #NOM? #NOMBRE! #N/D #¡DIV/0! #¡REF! #¡VALOR!"
+    "#NV #WERT! #BEZUG! #ZAHL! #VALEUR! #NOM? #NOMBRE! #N/D #¡DIV/0! #¡REF! #¡VALOR! "
+    "Err:502 Err:503 Err:504 Err:508 Err:509 Err:510 Err:511 Err:522 Err:523"
 )
 ERRORS = frozenset([*_SHOWN.split(), UNCOMPUTED])
 _GAPS = frozenset(["", "na", "n/a", "n.a.", "null", "none", "?", "-", "--", "–", "—", "tbd"])

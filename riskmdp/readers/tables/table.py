@@ -17,7 +17,7 @@ from ...errors import ModelError, warn
 from ...support.display import some
 from ...support.labels import plain, show
 from ..names import encode, factorize
-from . import durations, numbers
+from . import durations, numbers, percents
 from .cells import ERRORS, error_message, is_blank, is_error, is_gap
 from .headers import Headers, Layout
 from .wording import key, seconds_in_unit
@@ -79,6 +79,22 @@ class Table:
 
     def numbers(self, name: str, used: Flags, strict: bool = True) -> Floats:
         """The numbers of the used rows, with NaN for an empty cell and, unless strict, for text."""
+        values = self._as_written(name, used, strict)
+        return values / 100 if self._is_out_of_100(name) else values
+
+    def doubt_scale(self, name: str) -> None:
+        """Warn if a header says percent, and its numbers are still read as fractions."""
+        is_open = percents.leaves_scale_open(self.frame[name], name, self._title(name))
+        if is_open and not self._is_out_of_100(name):
+            percents.warn_of_fractions(self._title(name))
+
+    def _is_out_of_100(self, name: str) -> bool:
+        if not percents.leaves_scale_open(self.frame[name], name, self._title(name)):
+            return False
+        values = self._as_written(name, np.ones(len(self.frame), bool), strict=False)
+        return bool((values > percents.LARGEST_SHARE[name]).any())
+
+    def _as_written(self, name: str, used: Flags, strict: bool) -> Floats:
         column = self.frame[name]
         if _is_real(column):
             return column.to_numpy(np.float64, na_value=np.nan)

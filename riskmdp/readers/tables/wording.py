@@ -65,5 +65,10 @@ def seconds_in_unit(header: object) -> float | None:
     return _SECONDS.get(found[-1]) if found and ":" not in _text(header) else None
 
 
+def in_percent(header: object) -> bool:
+    """Whether a header says that its numbers are percentages."""
+    return "%" in _text(header) or not {"percent", "pct"}.isdisjoint(words(header))
+
+
 def _text(header: object) -> str:
     return trim(str(header))[:200]

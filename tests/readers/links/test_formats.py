@@ -149,7 +149,8 @@ def test_other_geojson_is_in_degrees(tmp_path):
     path.write_text(json.dumps({"features": features}))
     mdp = rm.road_network(path, start="a", goal="b", family="gamma")
     assert rm.solve(mdp, rm.Mean()).value == pytest.approx(4) and places(mdp)[1]
-    metres = arcs(sure(path, start="a", goal="b", velocity=1))[0][2]
+    with pytest.warns(rm.RiskMDPWarning, match="'std' was not read as the spread"):
+        metres = arcs(sure(path, start="a", goal="b", velocity=1))[0][2]
     assert metres == pytest.approx(40_030_000 / 360, rel=1e-4)
 
 

@@ -86,7 +86,7 @@ def test_a_copied_map_finds_its_image_and_says_so(tmp_path):
         ({"resolution": 0}, "side of a pixel"),
         ({"resolution": None, "resolutoin": 1}, "no resolution. Is it 'resolutoin'"),
         ({"origin": "[-1,5, -2,5, 0,0]"}, "three finite numbers"),
-        ({"origin": "[0, 0, -nan]"}, "three finite numbers"),
+        ({"origin": "[0, -nan, 0]"}, "three finite numbers"),
         ({"origin": "[0, 0, 90]"}, "radians"),
         ({"origin": "[0, 0"}, "not valid YAML"),
         ({"free_thresh": 25}, "from 0 to 1"),
@@ -128,3 +128,10 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch, module, package):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(rm.RiskMDPError, match=package):
         read_ros(path)
+
+
+@pytest.mark.parametrize("yaw", ["nan", "-nan", ".NaN"])
+def test_a_yaw_that_is_not_a_number_is_0(tmp_path, yaw):
+    path = save(tmp_path, ROOM, origin=f"[10, 20, {yaw}]")
+    with pytest.warns(rm.RiskMDPWarning, match="taken as 0"):
+        assert rm.read_map(path, start=(10.2, 21.2), goal=(12.2, 20.2)).goals == ((12.5, 20.5),)

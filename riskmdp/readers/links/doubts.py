@@ -1,0 +1,91 @@
+"""Warnings about columns that were given no role, though they look as if they had one."""
+
+from collections.abc import Container, Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Ints
+from ...errors import warn
+from ...support.labels import show
+from ..names import factorize
+from ..tables.wording import in_percent, key, words
+from .quantities import quantity
+from .record import Links
+
+_WEIGHTS = {"weight", "weights", "share", "fraction", "percent", "pct", "density", "mass"}
+_WEIGHTS |= {"count", "counts", "freq", "frequency", "observations", "samples", "trips", "nobs"}
+_HOW_MANY = {"n", "num", "number", "of", "rel", "relative", "obs", "sample", "trip"}
+_CUMULATIVE = {"cdf", "ecdf", "cum", "cumulative", "percentile", "quantile"}
+_PERIODS = {"hour", "hod", "period", "timeperiod", "timeofday", "tod", "peak", "scenario"}
+_PERIODS |= {"day", "dow", "weekday", "dayofweek", "hourofday", "date", "month", "year"}
+_CHANCES = {"p", "pr", "prob", "proba", "probability", "chance", "likelihood", "reliability"}
+_CHANCES |= {"survival", "success", "fail", "failure"}
+_SLACK = 0.02  # the most by which rounding lets weights miss their sum
+
+
+def doubt_weights(links: Links, pair: Ints) -> None:
+    """Observations count alike, so say if a column looks like a histogram's probabilities."""
+    if pair.max() + 1 == len(pair):
+        return
+    for name in links.table.numeric_extras():
+        said, title = set(words(name)), show(links.titles[name])
+        sums = np.bincount(pair, links.table.numbers(name, links.every(), strict=False))
+        counts = said <= _WEIGHTS | _HOW_MANY and said & {*_WEIGHTS, "n", "num"}
+        if said & _CUMULATIVE:
+            remedy = "If it is cumulative, give its differences as a column 'probability'"
+        elif counts or any(np.allclose(sums, n, rtol=_SLACK) for n in (1, 100)):
+            remedy = f"If it weighs the rows, give columns={{{title}: 'count'}}"
+        else:
+            continue
+        warn(
+            f"The rows of a link were taken as equally likely observations, and {title} as a "
+            f"resource. {remedy}; if not, give it another name, or None, in columns=."
+        )
+
+
+def doubt_periods(links: Links, pair: Ints) -> None:
+    """Rows with the same ends are a choice. Say if they look like one link at several hours."""
+    for name, title in links.titles.items():
+        if key(name) in _PERIODS:
+            periods = pd.Series(factorize(links.table.frame[name])[0]).groupby(pair)
+            if (rows := np.flatnonzero(periods.transform("nunique") > 1)).size:
+                warn(
+                    f"Rows with the same ends and another {show(title)} "
+                    f"({links.table.place(rows)}) were taken as parallel links, of which a policy "
+                    f"picks the best. Keep the rows of one {show(title)} or, if they are a choice, "
+                    f"give columns={{{show(title)}: None}}."
+                )
+                return
+
+
+def doubt_chances(links: Links, confirmed: Container[str]) -> None:
+    """A deployment's edges have no probability. Say if a resource looks like one."""
+    for name, title in _resources(links, confirmed):
+        values = links.table.numbers(name, links.every(), strict=False)
+        fits = ((values > 0) & (values < 1)).any() and not (values > 1).any()
+        if (fits or in_percent(title)) and not _CHANCES.isdisjoint(words(title)):
+            warn(
+                f"Column {show(title)} was not read as a probability. If it is that of getting "
+                f"across, give columns={{{show(title)}: 'probability'}}, or 'failure_probability' "
+                f"for the opposite. If it is a resource, give columns={{{show(title)}: "
+                f"{show(title)}}}."
+            )
+
+
+def doubt_spreads(links: Links, confirmed: Container[str]) -> None:
+    """A deployment's times are certain. Say if its edges have a spread."""
+    for _, title in _resources(links, confirmed):
+        if quantity(title) in ("std", "variance"):
+            warn(
+                f"Column {show(title)} was not read as the spread of the time: only road_network "
+                f"('riskmdp route') has random times. If it is a resource, give "
+                f"columns={{{show(title)}: {show(title)}}}."
+            )
+
+
+def _resources(links: Links, confirmed: Container[str]) -> Iterator[tuple[str, str]]:
+    """The name and the header of each other column of numbers that the user has not named."""
+    for name in links.table.numeric_extras():
+        if (title := links.titles[name]) not in confirmed:
+            yield name, title
