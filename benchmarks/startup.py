@@ -1,6 +1,10 @@
-"""The command line on a small model: the first run, which compiles, a later run, and --help."""
+"""Small jobs, each in a new process: a first run, with no kernels on disk, beside a later one.
+
+Also the time to compile the kernels, which only larger work waits for.
+"""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -9,27 +13,37 @@ from statistics import median
 
 from common import timed
 
-MODEL = Path(__file__).parent.parent / "models/deployment.csv"
+ROOT = Path(__file__).parent.parent
+DEPLOY = ["-m", "riskmdp", "deploy", "models/deployment.csv", "--start", "dock", "--goal", "ward"]
+README = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+JOBS = {
+    "the command, on HiGHS": [*DEPLOY, "--solver", "highs"],
+    "the command, by the sweep": DEPLOY,
+    "the README's Python": ["-c", "\n".join(README)],
+    "--help": ["-m", "riskmdp", "--help"],
+}
+
+
+def seconds(arguments: list[str], cache: str, folder: Path = ROOT) -> float:
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "MPLBACKEND": "Agg"}
+    options = {"cwd": folder, "env": environment, "check": True, "capture_output": True}
+    return timed(subprocess.run, [sys.executable, *arguments], **options)[0]
+
+
+def first(arguments: list[str]) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return seconds(arguments, empty)
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as cache:
-
-        def run(*arguments: object) -> float:
-            command = [sys.executable, "-m", "riskmdp", *map(str, arguments)]
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            return timed(subprocess.run, command, env=environment, check=True, capture_output=True)[
-                0
-            ]
-
-        job = "deploy", MODEL, "--start", "dock", "--goal", "ward"
-        print(f"first run: {run(*job):.1f} s")
-        for name, arguments in (
-            ("sweep", job),
-            ("lp", (*job, "--solver", "highs")),
-            ("--help", ["--help"]),
-        ):
-            print(f"{name}: {median(run(*arguments) for _ in range(3)):.2f} s")
+    with tempfile.TemporaryDirectory() as full:
+        warm_up = ["-c", "import common; common.warm_up()"]
+        print(f"compiling the kernels: {seconds(warm_up, full, ROOT / 'benchmarks'):.1f} s")
+        print("job                         first s  later s   ratio")
+        for name, job in JOBS.items():
+            runs = [(first(job), seconds(job, full)) for _ in range(3)]
+            cold, warm = map(median, zip(*runs, strict=True))
+            print(f"{name:27}{cold:8.2f}{warm:9.2f}{cold / warm:8.2f}", flush=True)
 
 
 if __name__ == "__main__":

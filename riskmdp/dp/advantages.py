@@ -23,7 +23,8 @@ from .component import NOTHING, TIE, Component, chain_of, choice_value
 from .runner import STOP
 
 CHEAP = 1e-4  # a choice that costs less than this share of the value may be used very often
-UNDERFLOW = 1e-295  # an advantage below this is lost
+UNDERFLOW = 1e-290  # a policy that went after a smaller advantage could not be evaluated
+NOISE = 1e-301  # a smaller advantage may be only rounding
 RESIDUAL = 1e-14  # the share of its size that a policy's own advantage may be left at
 UNITS = 2.0 ** np.arange(980, -1021, -40)  # a value is a sum of whole multiples of these
 
@@ -75,7 +76,7 @@ def advantages(
         settled = True
         for x in range(n):
             own, size = _advantage(component, paid, digits, x, pick[x])
-            residual[x, 0] = own if abs(own) > RESIDUAL * size + UNDERFLOW / 16 else 0.0
+            residual[x, 0] = own if abs(own) > RESIDUAL * size + NOISE / 1e4 else 0.0
             settled &= residual[x, 0] == 0
         if settled or signal[STOP]:
             break

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints, ShortInts
+from ..core.arrays import Flags, Floats, Ints, ShortInts
 from .compiling import inline, inner, kernel, signed, trailing_zeros, unsigned
 from .component import NOTHING, TIE, Component
 from .lanes import LANES, Lanes, at_most, choose, each
-from .policy_iteration import optimise
+from .policy_iteration import UNPROVED, optimise
 from .rings import Rings, cell_of, fetch, read, write
 from .runner import DONE, STOP
 from .table import Table
@@ -35,6 +35,7 @@ class Choices(NamedTuple):
     pick: Ints  # per place: the table's choice in its latest layer, or -1 at a goal
     log: ShortInts
     logged: Ints  # one number: the rows in use
+    unproved: Flags  # one flag: whether policy iteration had to leave a gain
 
 
 class Starts(NamedTuple):
@@ -259,9 +260,10 @@ def _fill_component(
         bounds[x + 1], pick[x] = choices[low + x + 1] - first, made.pick[low + x] - first
         value[x], mean[x] = values[cell], means[cell]
     component = Component(bounds, spans, leak, to[:k], chance[:k])
-    trapped = optimise(component, paid, tie, pick, value, mean, r == 1, signal)
+    verdict = optimise(component, paid, tie, pick, value, mean, r == 1, signal)
+    made.unproved[0] |= verdict == UNPROVED
     _store_component(table, rings, made, low, r, pick, value, mean)
-    return low + trapped if trapped >= 0 else -1
+    return low + verdict if verdict >= 0 else -1
 
 
 @inline

@@ -22,6 +22,8 @@ R = TypeVar("R")
 
 SECONDS_PER_ITEM = 1e-6  # about what an interpreted kernel spends on each item of its arrays
 
+_SETTING_UP = threading.RLock()  # two threads must not import numba, or teach it a type, at once
+
 
 class Patience:
     """The seconds that this process may spend interpreting, before it turns to numba."""
@@ -77,8 +79,9 @@ class Kernel(Generic[R]):
     @cached_property
     def compiled(self) -> Callable[..., R]:
         """numba's function, which is loaded or compiled at its first call."""
-        numba = _numba()
-        function = self._calling({name: one.compiled for name, one in self._callees.items()})
+        with _SETTING_UP:
+            numba = _numba()
+            function = self._calling({name: one.compiled for name, one in self._callees.items()})
         function.__qualname__ = self._name_on_disk
         options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | self._options
         if not options.get("no_cpython_wrapper"):
@@ -184,14 +187,10 @@ class Notice:
             print(f"riskmdp: compiling kernels; {later}.", file=sys.stderr)
 
 
-_IMPORTING = threading.Lock()
-
-
 @cache
 def _numba() -> Any:
-    with _IMPORTING:  # numba's modules import one another, which two threads must not do at once
-        import numba
-        from numba.core import event
+    import numba
+    from numba.core import event
 
     class Listener(event.Listener):
         def on_start(self, event: Any) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints, ShortInts
+from ..errors import warn
 from .bellman import Choices, Costs, Starts, fill
 from .rings import Rings
 from .runner import run
@@ -58,7 +59,7 @@ class Filler(NamedTuple):
     ) -> tuple[int, ShortInts]:
         """Fill a block at the least. Returns the number of layers, and their changes of choice."""
         log = np.empty((2 * self.block * len(self.pick), 3), np.int32)
-        made = Choices(self.pick, log, logged=np.zeros(1, np.int64))
+        made = Choices(self.pick, log, logged=np.zeros(1, np.int64), unproved=np.zeros(1, bool))
         layers, trapped = run(
             fill,
             table=self.table,
@@ -76,4 +77,10 @@ class Filler(NamedTuple):
         )
         if trapped >= 0:
             raise Trapped(int(trapped))
+        if made.unproved[0]:
+            warn(
+                "A cycle that costs nothing gains in each round, but by less than floating point "
+                "can follow. A policy that goes round it astronomically often may beat this "
+                "answer and its lower bound. Give such moves a small cost."
+            )
         return int(layers), log[: made.logged[0]].copy()

@@ -9,7 +9,7 @@ choices that look tied. If it can, iteration goes on with the exact ``advantages
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
-from .advantages import advantages, may_linger
+from .advantages import NOISE, UNDERFLOW, advantages, may_linger
 from .chain import solve
 from .compiling import inner, signed
 from .component import (
@@ -24,6 +24,7 @@ from .component import (
 )
 from .runner import STOP
 
+OPTIMAL, UNPROVED = -1, -2
 MOST_ROUNDS = 200  # on exact advantages, lest rounding make them go in circles
 LARGE = 30_000  # states, past which a component with no values to start from begins with a guess
 
@@ -41,17 +42,17 @@ def optimise(
 ) -> int:
     """Improve ``pick``, its ``value`` by ``paid`` and its ``mean`` by ``tie``, in place.
 
-    Unless they are ``fresh``, they are near already. Returns -1; or, if there is no optimum, a
-    state from which ``pick`` then stays in closed classes that gain.
+    Unless they are ``fresh``, they are near already. Returns OPTIMAL; or UNPROVED, if a gain had
+    to be left; or, if there is no optimum, a state from which ``pick`` stays in classes that gain.
     """
     allowed = np.ones(len(paid), np.bool_)
-    trapped, lingers = _iterate(component, paid, allowed, pick, value, fresh, signal)
-    if trapped >= 0:
-        return trapped
+    verdict, lingers = _iterate(component, paid, allowed, pick, value, fresh, signal)
+    if verdict >= 0:
+        return verdict
     optimal, tied = pick.copy(), allowed.copy()
     _iterate(component, tie, allowed, pick, mean, fresh, signal)
     if _same(pick, optimal):
-        return -1
+        return verdict
     # Choices that only look tied may lose a little each, and be used very often.
     achieved = np.zeros(len(value)) if lingers else value.copy()
     _evaluate(component, paid, pick, achieved, signed(8), signal)
@@ -65,7 +66,7 @@ def optimise(
         for x in range(len(pick)):
             pick[x] = optimal[x]
         _iterate(component, tie, tied, pick, mean, fresh, signal)
-    return -1
+    return verdict
 
 
 @inner
@@ -80,7 +81,7 @@ def _iterate(
 ) -> tuple[int, bool]:
     """Minimise one total, and leave ``allowed`` only the choices that look optimal.
 
-    Returns a state that is trapped in gaining classes, or -1; and whether a run may linger.
+    Returns a verdict as ``optimise`` does, and whether a run may linger.
     """
     n, gains, paid = len(pick), False, true_paid
     for c in range(len(paid)):
@@ -94,12 +95,16 @@ def _iterate(
         guess(component, paid, allowed, pick, value, signed(20 * np.sqrt(n)), signal)
         _free_trapped(component, pick, before)
     effort, passes, lingers, rounds = signed(8), signed(4), False, 0
+    verdict = OPTIMAL
     while not signal[STOP]:
         before = pick.copy()
         if lingers:
             rounds += 1
             shaped, error = advantages(component, paid, pick, value, signal)
+            verdict = OPTIMAL if rounds < MOST_ROUNDS else UNPROVED
             for c in range(len(paid)):
+                if shaped[c] < -NOISE and error[c] < 2 * UNDERFLOW:
+                    verdict = UNPROVED  # unless it is large enough to take, and another round comes
                 shaped[c] += error[c]
             if rounds < MOST_ROUNDS:
                 improve(component, shaped, allowed, pick, np.zeros(n), 0.0, passes, signal)
@@ -125,7 +130,7 @@ def _iterate(
         _evaluate(component, true_paid, pick, value, effort, signal)
     for c in range(len(paid)):
         allowed[c] = tied[c]
-    return -1, lingers
+    return verdict, lingers
 
 
 @inner

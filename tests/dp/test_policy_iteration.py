@@ -146,3 +146,10 @@ def test_a_gaining_class_that_no_run_reaches_does_no_harm():
         warnings.simplefilter("ignore", rm.RiskMDPWarning)  # of the rows that no run reaches
         arrays = model_of(model(rows, 0, 3)).proper
     assert arrays.start @ least_mean(arrays, np.full(4, -1.0)).value == -1
+
+
+def test_a_ladder_too_long_for_floating_point_gets_a_warning():
+    rows = [(x, "climb", y, 0.5, 0) for x in range(1200) for y in (x + 1, 0)]
+    rows += [(x, "pay", 1200, 1, 10) for x in range(1200)]
+    with pytest.warns(rm.RiskMDPWarning, match="less than floating point can follow"):
+        rm.solve(model(rows, 0, 1200), rm.Mean())
