@@ -106,6 +106,11 @@ def _check_counting(model: Model, policy: PolicyTable) -> None:
             f"The policy counts its cost with a discount of {policy.discount:g}, and this model "
             f"has {model.clock.discount:g}. Build the model with the same discount, or solve it."
         )
+    if model.clock.endless and policy.column == "cost" and policy.counts_for_ever:
+        raise ModelError(
+            "The policy was made for a model with stages, and its last rules go by the discounted "
+            "cost, which in this endless model never settles. Give the model stages=, or solve it."
+        )
 
 
 def _rows(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> Ints:

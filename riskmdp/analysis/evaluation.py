@@ -4,9 +4,7 @@ from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ..core.arrays import Arrays, owners
+from ..core.arrays import Arrays
 from ..core.law import DeferredLaw, Depth, Profile, mixture
 from ..core.plain import Plain
 from ..core.steps import tidy_step
@@ -139,11 +137,10 @@ def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, i
     if model.clock.discount == 1:
         return None, None
     if policy.step and policy.column == "cost":
-        if policy.rounding == "none" and model.clock.stages:
+        if model.clock.stages and (policy.rounding == "none" or policy.counts_for_ever):
             return policy.step, None
-        rows = np.concatenate([owners(rules.bounds)[rules.changes()] for _, rules in policy.plans])
-        last_change = int(rows.max(initial=-1)) // policy.width
-        return policy.step, max(model.stages_worth_counting(policy.step), last_change + 1)
+        counted = policy.last_counting_stage + 1
+        return policy.step, max(model.stages_worth_counting(policy.step), counted)
     if model.clock.stages and model.clock.stages * (1 - model.clock.discount) < 10:
         return None, None
     step = tidy_step(DISCOUNTED_STEP * (1 - model.clock.discount) * model.spread or 1.0)

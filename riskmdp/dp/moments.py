@@ -83,9 +83,7 @@ def values(
         value[free] = np.maximum(value[free] + change[:, 0], lowest)
         steps += 1
         moving = np.abs(change[:, 0]) > change[:, 1] + SETTLED * np.abs(value[free])
-        lost = (value[free] >= most) | (
-            change[:, 1] * beta > 1e-2 + 1e-6 * beta * np.abs(value[free])
-        )
+        lost = (value[free] >= most) | (change[:, 1] > 1e-2 / beta + 1e-6 * np.abs(value[free]))
         lost = (lost & (change[:, 0] >= -change[:, 1])) | (moving & (steps >= MOST_STEPS))
         if lost.any():
             fixed[free[lost]], value[free[lost]], steps = True, most, 0

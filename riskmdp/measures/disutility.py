@@ -72,6 +72,10 @@ class DisutilityTerm(Term):
     def expectation(self, profile: Profile) -> float:
         return profile.laws[self.column].average(self.pay)[0]
 
+    def rise(self, total: float, width: float) -> float:
+        low, high = self.pay(np.array([total, total + width / 100]))
+        return 100 * abs(float(high - low))
+
     def straightened(self, edge: float, step: float) -> Term:
         return StraightenedTerm(self.column, self, edge, step)
 

@@ -63,6 +63,10 @@ class Term:
         """The value that goes with an expectation, and how fast it rises with it."""
         return expectation, 1.0
 
+    def rise(self, total: float, width: float) -> float:
+        """About how much it rises if every run's total, now near this one, rises by ``width``."""
+        return 0.0 if self.is_probability else width
+
     def centred(self, total: float, size: float) -> "Term":
         """The same term, with a ``pay`` of about this size, or less, near this total."""
         return self

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.arrays import owners
 from ..core.counters import Counter, levels, memories
 from ..core.rules import Plans
 from ..core.steps import Rounding
@@ -41,6 +42,17 @@ class PolicyTable:
     def stages(self) -> int:
         """The number of stages that the rules tell apart."""
         return (len(self.plans[0][1].bounds) - 1) // self.width
+
+    @property
+    def last_counting_stage(self) -> int:
+        """The last stage in which a rule depends on the count; -1 if none does."""
+        rows = (owners(rules.bounds)[rules.changes()].max(initial=-1) for _, rules in self.plans)
+        return int(max(rows)) // self.width
+
+    @property
+    def counts_for_ever(self) -> bool:
+        """Whether the rules of the last stage, which lasts for ever, depend on the count."""
+        return self.last_counting_stage == self.stages - 1
 
     @property
     def kind(self) -> str:
