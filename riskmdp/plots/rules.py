@@ -207,7 +207,8 @@ def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
     keys: dict[str, str] = {}
     taken = set(map(text, actions))
     spare = [letter for letter in ascii_uppercase if letter not in taken][:_MOST_KEYS]
-    for i in np.flatnonzero(tall & (letters >= 1.5)):
+    roomy = tall & (letters >= 1.5)
+    for i in np.flatnonzero(roomy):
         name = text(actions[codes[i]], 30)
         if len(name) > letters[i]:
             if name not in keys and not spare:
@@ -215,6 +216,10 @@ def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
             keys[name] = keys.get(name) or spare.pop(0)
             name = keys[name]
         ax.text(x[i].mean(), y[i].mean(), name, ha="center", va="center", fontsize=8, color="black")
-    if keys:
-        entries = [(sample(linestyle=""), f"{key}: {name}") for name, key in keys.items()]
+    entries = [(sample(linestyle=""), f"{key}: {name}") for name, key in keys.items()]
+    if len(actions) <= len(_FILLS):  # an action with no room for a letter is known by its colour
+        for code in np.setdiff1d(codes, codes[roomy]):
+            swatch = sample(linestyle="", marker="s", color=_FILLS[code], mec="0.25")
+            entries.append((swatch, text(actions[code], 30)))
+    if entries:
         legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), handlelength=0, frameon=False)

@@ -91,3 +91,14 @@ def test_a_large_map_is_thinned(averse):
     assert len(rows(rm.plots.policy(solution))) == 20
     with pytest.raises(rm.ModelError, match="not one for this map"):
         rm.plots.arrows(mdp, averse)
+
+
+def test_a_band_with_no_room_for_a_letter_is_known_by_its_colour():
+    mdp = model([("a", "usual", "b", 1, 1), ("a", "rare", "b", 1, 1)])
+    ax = rm.plots.policy(rm.Policy(as_table(model_of(mdp), {"a": {"usual": 0.999, "rare": 0.001}})))
+    assert legend(ax) == ["rare"]
+    bands = ax.collections[0]
+    thin = min(range(2), key=lambda i: bands.get_paths()[i].get_extents().height)
+    colours = pytest.importorskip("matplotlib.colors")
+    swatch = ax.get_legend().legend_handles[0].get_markerfacecolor()
+    assert colours.same_color(swatch, bands.get_facecolors()[thin])
