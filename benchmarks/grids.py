@@ -8,7 +8,11 @@ from common import alone, peak, timed, warm_up
 
 import riskmdp as rm
 
-AVAR = {317: 729.7665020901, 563: 1287.6378007240, 1000: 2271.9300153}  # by the side; riskmdp's own values
+AVAR = {
+    317: 729.7665020901,
+    563: 1287.6378007240,
+    1000: 2271.9300153,
+}  # by the side; riskmdp's own values
 
 
 def world(side: int) -> rm.MDP:

@@ -3,12 +3,10 @@
 from collections.abc import Container, Iterator
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Ints
 from ...errors import warn
 from ...support.labels import show
-from ..names import factorize
 from ..tables.wording import in_percent, key, words
 from .quantities import quantity
 from .record import Links
@@ -48,7 +46,7 @@ def doubt_periods(links: Links, pair: Ints) -> None:
     """Rows with the same ends are a choice. Say if they look like one link at several hours."""
     for name, title in links.titles.items():
         if key(name) in _PERIODS:
-            periods = pd.Series(factorize(links.table.frame[name])[0]).groupby(pair)
+            periods = links.table.frame[name].astype(str).groupby(pair)
             if (rows := np.flatnonzero(periods.transform("nunique") > 1)).size:
                 warn(
                     f"Rows with the same ends and another {show(title)} "

@@ -115,7 +115,10 @@ def doubt_other_columns(links: Links) -> None:
 
 def _said(links: Links, name: str) -> tuple[Ints, list[str]]:
     """Each row's index into the distinct words of a column. The last is "", for an empty cell."""
-    codes, cells = factorize(links.table.frame[name])
+    column = links.table.frame[name]
+    if column.dtype == object:  # an edge's attribute may hold anything, such as a dict
+        column = column.map(str, na_action="ignore")
+    codes, cells = factorize(column)
     texts = map(spelling, cells)
     return codes, [*(text if text == "-1" else key(text) or text for text in texts), ""]
 

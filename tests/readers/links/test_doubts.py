@@ -136,3 +136,10 @@ def test_observations_of_two_modes_are_not_pooled():
     frame = one_link("time,mode", (5, "bus"), (7, "bus"), (20, "walk"))
     with pytest.warns(rm.RiskMDPWarning, match="'mode' were taken as parallel"):
         assert rm.solve(rm.road_network(frame, **ENDS), rm.Mean()).value == 6
+
+
+@each_reader
+def test_an_attribute_may_hold_anything(read):
+    graph = graph_of(STREETS)
+    graph.edges["a", "b"].update(traffic={8: "heavy"}, type={"lift"}, day={"mon"})
+    assert arcs(read(graph, **ENDS)) == ONE_WAY
