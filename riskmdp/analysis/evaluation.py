@@ -1,11 +1,11 @@
 """The exact distribution of a policy's totals on a model."""
 
-from collections.abc import Hashable, Mapping
-from functools import partial
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 from ..core.arrays import Arrays
-from ..core.law import DeferredLaw, Depth, Profile, mixture
+from ..core.law import DeferredLaw, Depth, Law, Profile, mixture
 from ..core.plain import Plain
 from ..core.steps import tidy_step
 from ..dp.walk import Walk, settled_uses
@@ -68,6 +68,43 @@ def assess(
 ) -> Profile:
     """A policy's profile, with the law of each of some columns to its depth."""
     step, cut = _discounted_grid(model, policy)
+    unrolled = partial(_unrolled, model, policy, depths, limits, step)
+    needs_law = policy.step or not all(depth.is_optional for depth in depths.values())
+    if needs_law or not model.clock.endless:
+        return unrolled(cut)
+    profile, later = unrolled(policy.stages - 1), _LaterLaw(partial(unrolled, cut))
+    profile.laws["cost"] = DeferredLaw(later.law)
+    profile.laws["cost"].entropic_parts = ((1.0, later.entropic),)
+    return profile
+
+
+class _LaterLaw:
+    """An endless total's mean needs no unrolling, so that waits until the law is asked for."""
+
+    def __init__(self, find: Callable[[], Profile]) -> None:
+        self._find = find
+
+    @cached_property
+    def _law(self) -> Law:
+        return self._find().laws["cost"]
+
+    @within_memory
+    def law(self) -> Law:
+        return self._law
+
+    @within_memory
+    def entropic(self, beta: float) -> float:
+        return self._law.entropic(beta)
+
+
+def _unrolled(
+    model: Model,
+    policy: PolicyTable,
+    depths: Mapping[str, Depth],
+    limits: Limits,
+    step: float | None,
+    cut: int | None,
+) -> Profile:
     length = max(policy.stages - 1, cut or 0)
     plain = to_follow(model, policy.counters, length, cut, limits)
     parts = [

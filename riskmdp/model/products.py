@@ -7,6 +7,8 @@ import numpy as np
 from ..core.arrays import Arrays, Ints, ProperArrays, offsets
 from ..core.counters import Counter
 
+NEGLIGIBLE = 1e-200  # a cost that is discounted further is 0, so that ratios of costs stay finite
+
 
 def with_counter(model: Arrays, counter: Counter) -> Arrays:
     """State ``w * size + x`` is x with w steps of a resource used. The result is proper if the
@@ -29,7 +31,8 @@ def in_stages(model: Arrays, stages: int, discount: float = 1.0, stay: float = 0
     """
     size, stage = model.size, np.arange(stages)[:, None]
     product = _copies(model, stages, (stage + 1) * size + model.target)
-    product.columns["cost"] = (discount**stage * model.cost).ravel()
+    weight = discount**stage
+    product.columns["cost"] = (np.where(weight < NEGLIGIBLE, 0, weight) * model.cost).ravel()
     product = replace(
         product,
         choices=np.append(product.choices, np.full(size, product.choices[-1])),

@@ -31,7 +31,8 @@ def to_solve(
 ) -> Plain[ProperArrays]:
     """The plain model without the choices that risk a dead end. See ``Plain`` for ``cut``."""
     cut = 0 if cut is None and model.clock.endless else cut
-    plain = _rewritten(model, model.proper or model.full, counters, length, cut, limits)
+    base = model.proper or model.full
+    plain = _rewritten(model, base, counters, length, cut, limits, "Allow a larger tol")
     arrays = plain.model
     if not isinstance(arrays, ProperArrays):
         arrays = always_proper(_without_risks(model, arrays) if model.dead.any() else arrays)
@@ -59,7 +60,8 @@ def to_follow(
     stops: bool = True,
 ) -> Plain[Arrays]:
     """The plain model with every choice. Unless it ``stops``, an endless one stays endless."""
-    return _rewritten(model, model.full, counters, length, cut, limits, stops)
+    remedy = "Use simulate, which unrolls nothing"
+    return _rewritten(model, model.full, counters, length, cut, limits, remedy, stops)
 
 
 def admit_copies(base: Arrays, copies: float, limits: Limits, remedy: str) -> None:
@@ -75,12 +77,13 @@ def _rewritten(
     length: int,
     cut: int | None,
     limits: Limits,
+    if_endless: str,
     stops: bool = True,
 ) -> Plain[Arrays]:
     clock, copies, n = model.clock, memories(counters), base.size
     stages = clock.stages or length + 1
     if counters or clock.matters:
-        admit_copies(base, float(copies) * stages, limits, _smaller(model, counters))
+        admit_copies(base, float(copies) * stages, limits, _smaller(model, counters, if_endless))
     arrays = base
     for counter in counters:
         arrays = with_counter(arrays, counter)
@@ -121,7 +124,7 @@ def _tiled(values: Floats | None, copies: int) -> Floats | None:
     return None if values is None else np.tile(values, copies).ravel()
 
 
-def _smaller(model: Model, counters: tuple[Counter, ...]) -> str:
+def _smaller(model: Model, counters: tuple[Counter, ...], if_endless: str) -> str:
     if counters:
         counted = " and ".join(f"{c.cap + 1:,} levels of {c.column!r}" for c in counters)
         return (
@@ -129,5 +132,5 @@ def _smaller(model: Model, counters: tuple[Counter, ...]) -> str:
             "units or allow a larger tol"
         )
     if model.clock.endless:
-        return "The model is unrolled until the discount has done its work. Allow a larger tol"
+        return f"The model is unrolled until the discount has done its work. {if_endless}"
     return "The model is unrolled for each of its stages. Use fewer stages"

@@ -175,3 +175,24 @@ def test_the_hospital():
 def test_what_is_not_supported_says_so(ask):
     with pytest.raises(rm.ModelError, match="supported"):
         rm.solve(case("mix"), **ask)
+
+
+GAMBLE = [(0, "a", 1, 0.5, 1, 1), (0, "a", 1, 0.5, 5, 0), (0, "b", 1, 1.0, 4, 3)]
+
+
+@pytest.mark.parametrize("method", ["lp", "columns"])
+@pytest.mark.parametrize("beta", [1e-9, 1e-18])
+def test_at_a_tiny_beta_a_bound_is_one_on_the_mean(beta, method):
+    mdp, measure = build(GAMBLE, start=0, goal=1), rm.Entropic(beta)
+    solution = rm.solve(mdp, measure, constraints=[rm.Mean("energy") <= 2], method=method)
+    assert (solution.lower_bound, solution.value) == pytest.approx((3, 3))
+    with pytest.raises(rm.InfeasibleError) as error:
+        rm.solve(mdp, rm.Mean(), constraints=[measure <= 2.9], method=method)
+    assert error.value.nearest == pytest.approx(3)
+
+
+@pytest.mark.parametrize("ending", [{}, {"discount": 0.5}])
+def test_the_evar_of_a_free_run_is_0(ending):
+    rows = [(0, "try", 0, 0.5, 0), (0, "try", 1, 0.5, 0)]
+    solution = rm.solve(build(rows, start=0, goal=1, **ending), rm.EVaR(0.8))
+    assert (solution.lower_bound, solution.value, solution.gap) == (0, 0, 0)

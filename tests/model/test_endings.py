@@ -308,3 +308,36 @@ def test_mistakes(ending, fault):
 def test_a_misspelt_argument():
     with pytest.raises(TypeError, match="Did you mean 'discount'"):
         build(DITCH, start="s", discout=0.9)
+
+
+def test_a_curve_that_ends_before_the_best_total_is_empty():
+    mdp = build([(0, "go", 1, 1.0, -2)], start=0, goal=1)
+    assert rm.deadline_curve(mdp, until=-50).empty
+
+
+def test_gains_that_cancel_costs_leave_a_simulated_total_of_0():
+    mdp = build([(x, "go", x + 1, 1.0, c) for x, c in enumerate([0.1, 0.2, -0.3])], start=0, goal=3)
+    assert (rm.simulate(mdp, dict.fromkeys(range(3), "go"), runs=3)["cost"] == 0).all()
+
+
+def test_a_policy_whose_last_stage_counts_is_not_misjudged_on_an_endless_model():
+    rows = [(0, "sure", 0, 1.0, 2), (0, "bet", 0, 0.5, 0), (0, "bet", 0, 0.5, 4)]
+    policy = rm.solve(build(rows, start=0, stages=3, discount=0.5), rm.Exceeds(2.5)).policy
+    for judge in rm.evaluate, rm.simulate:
+        with pytest.raises(rm.ModelError, match="made for a model with stages"):
+            judge(build(rows, start=0, discount=0.5), policy)
+
+
+def test_an_endless_mean_needs_no_unrolling():
+    mdp = build([(0, "bet", 0, 0.5, 0), (0, "bet", 0, 0.5, 2)], start=0, discount=1 - 2**-30)
+    solution = rm.solve(mdp, rm.Mean())
+    assert solution.value == rm.evaluate(mdp, {0: "bet"}).mean() == pytest.approx(2**30)
+    with pytest.raises(rm.TooLargeError, match="Use simulate"):
+        solution.distribution.avar(0.9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_discount_may_take_late_costs_below_what_a_float_holds():
+    mdp = build([(0, "bet", 0, 0.5, 1), (0, "bet", 0, 0.5, 2)], start=0, stages=200, discount=1e-3)
+    solution = rm.solve(mdp, rm.AVaR(0.5))
+    assert solution.lower_bound <= 2 + 1.5 / 999 <= solution.value
