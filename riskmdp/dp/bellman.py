@@ -5,45 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Flags, Floats, Ints, ShortInts
-from .compiling import inline, inner, kernel, signed, trailing_zeros, unsigned
-from .component import NOTHING, TIE, Component
-from .lanes import LANES, Lanes, at_most, choose, each
-from .policy_iteration import UNPROVED, optimise
-from .rings import Rings, cell_of, fetch, read, write
+from ..core.arrays import Floats, Ints, ShortInts
+from .compiling import inline, kernel, signed, trailing_zeros, unsigned
+from .component import NOTHING, TIE
+from .free_cycles import fill_component
+from .lanes import LANES, Lanes, at_most, choose, each, prefetch
+from .records import Choices, Costs, Starts, record
+from .rings import TINY, Rings, cell_of, fetch, read, write, write_cell
 from .runner import DONE, STOP
 from .table import Table
 
-TINY = 1e-200  # a smaller value is stored as 0, since denormal numbers are slow
 AHEAD = 8  # runs, by which cells are asked for before they are written
 LONG_RUN = 24  # layers, from which it pays to rule a choice out by its last layer
-
-
-class Costs(NamedTuple):
-    """A price, for the choices of a table."""
-
-    running: Floats
-    tie: Floats
-    slope: float
-    terminal: Floats  # by a goal's spare budget
-    falling: bool  # whether more budget never raises a value
-
-
-class Choices(NamedTuple):
-    """The choices made so far. Each change is a row of ``log``: state, spare budget, choice."""
-
-    pick: Ints  # per place: the table's choice in its latest layer, or -1 at a goal
-    log: ShortInts
-    logged: Ints  # one number: the rows in use
-    unproved: Flags  # one flag: whether policy iteration had to leave a gain
-
-
-class Starts(NamedTuple):
-    """Where runs begin. One that begins there has the spare budget t - offset in layer t."""
-
-    place: Ints
-    offset: Ints
-    probability: Floats
 
 
 class _Room(NamedTuple):
@@ -102,13 +75,7 @@ def _fill_block(
 ) -> int:
     ring, terminal = rings.ring, costs.terminal
     for i in range(len(runs)):
-        soon = unsigned(min(i + AHEAD, len(runs) - 1))
-        p = signed(runs[soon, 0])
-        begin = low + signed(runs[soon, 1]) - ring[unsigned(p)]["offset"]
-        end = begin + signed(runs[soon, 2]) - signed(runs[soon, 1])
-        if begin > 0:
-            fetch(ring, rings.value, p, begin, end)
-            fetch(ring, rings.mean, p, begin, end)
+        _fetch_run(table, runs, rings, min(i + AHEAD, len(runs) - 1), low)
         p = signed(runs[i, 0])
         own = ring[unsigned(p)]
         begin = max(low + signed(runs[i, 1]) - own["offset"], 1)
@@ -117,27 +84,48 @@ def _fill_block(
             continue
         if table.component_end[unsigned(p)] > p + 1:
             for r in range(begin, end):
-                trapped = _fill_component(table, costs, rings, made, p, r, signal)
+                trapped = fill_component(table, costs, rings, made, p, r, signal)
                 if trapped >= 0:
                     return trapped
         elif made.pick[unsigned(p)] < 0:
             for r in range(begin, end):
-                _store(rings, p, r, terminal[min(r, len(terminal) - 1)], 0.0)
+                write_cell(rings, p, r, terminal[min(r, len(terminal) - 1)], 0.0)
         else:
             rivals = _find_rivals(table, costs, rings, p, made.pick[unsigned(p)], begin, end, room)
             for k in range(rivals if end - begin > LANES else 0):
                 c = room.rivals[k]
-                for e in range(table.outcomes[c], table.outcomes[c + 1]):
-                    y, detour = signed(table.target[e]), table.detour[e]
-                    if end > detour:
-                        fetch(ring, rings.value, y, begin - detour, end - detour)
-                        if c == made.pick[p]:
-                            fetch(ring, rings.mean, y, begin - detour, end - detour)
+                _fetch_targets(table, rings, c, begin, end, c == made.pick[p])
             while begin < end:
                 count = min(end - begin, LANES)
                 _fill_lanes(table, costs, rings, made, p, begin, count, rivals, room)
                 begin += count
     return -1
+
+
+@inline
+def _fetch_run(table: Table, runs: ShortInts, rings: Rings, i: int, low: int) -> None:
+    """Ask early for the cells that run i writes and, if it is long, for those that sift it."""
+    p, ring = signed(runs[unsigned(i), 0]), rings.ring
+    begin = low + signed(runs[unsigned(i), 1]) - ring[unsigned(p)]["offset"]
+    end = low + signed(runs[unsigned(i), 2]) - ring[unsigned(p)]["offset"]
+    if begin > 0:
+        fetch(ring, rings.value, p, begin, end)
+        fetch(ring, rings.mean, p, begin, end)
+        if end - begin >= LONG_RUN:
+            for e in range(table.outcomes[table.choices[p]], table.outcomes[table.choices[p + 1]]):
+                there = end - 1 - table.detour[unsigned(e)]
+                prefetch(rings.value, cell_of(ring, table.target[unsigned(e)], there))
+
+
+@inline
+def _fetch_targets(table: Table, rings: Rings, c: int, begin: int, end: int, means: bool) -> None:
+    """Ask for all the cells that a choice reads in a run, so that they come together."""
+    for e in range(table.outcomes[c], table.outcomes[c + 1]):
+        y, detour = signed(table.target[e]), table.detour[e]
+        if end > detour:
+            fetch(rings.ring, rings.value, y, begin - detour, end - detour)
+            if means:
+                fetch(rings.ring, rings.mean, y, begin - detour, end - detour)
 
 
 @inline
@@ -205,7 +193,7 @@ def _fill_lanes(
     write(ring, values, p, r, count, best)
     write(ring, means, p, r, count, best_mean)
     for lane in range(count if beaten else 0):
-        _choose(table, made, p, r + lane, room.pick[lane] if beaten >> lane & 1 else held)
+        record(table, made, p, r + lane, room.pick[lane] if beaten >> lane & 1 else held)
 
 
 @inline
@@ -228,69 +216,3 @@ def _backup(
         e += unsigned(1)
         if e == end:
             return total
-
-
-@inner
-def _fill_component(
-    table: Table, costs: Costs, rings: Rings, made: Choices, low: int, r: int, signal: Ints
-) -> int:
-    """Fill one layer of the component that begins at ``low``. Its states have the same offset."""
-    _, component_end, choices, _, _, outcomes, target, probability, detour = table
-    (ring, values, means), (running, running_tie, slope, _, _) = rings, costs
-    high = signed(component_end[low])
-    first, last, n = signed(choices[low]), signed(choices[high]), high - low
-    size = outcomes[last] - outcomes[first]
-    bounds, spans = np.zeros(n + 1, np.int64), np.zeros(last - first + 1, np.int64)
-    to, chance, leak = np.empty(size, np.int64), np.empty(size), np.zeros(last - first)
-    paid, tie, k = running[first:last].copy(), running_tie[first:last].copy(), 0
-    for c in range(last - first):
-        for e in range(unsigned(outcomes[first + c]), unsigned(outcomes[first + c + 1])):
-            if low <= target[e] < high and detour[e] == 0:
-                to[k], chance[k] = target[e] - low, probability[e]
-                k += 1
-            else:
-                cell = cell_of(ring, target[e], r - detour[e])
-                leak[c] += probability[e]
-                paid[c] += probability[e] * (values[cell] - slope * min(r - detour[e], 0))
-                tie[c] += probability[e] * means[cell]
-        spans[c + 1] = k
-    pick, value, mean = np.empty(n, np.int64), np.empty(n), np.empty(n)
-    for x in range(n):
-        cell = cell_of(ring, low + x, r - 1)
-        bounds[x + 1], pick[x] = choices[low + x + 1] - first, made.pick[low + x] - first
-        value[x], mean[x] = values[cell], means[cell]
-    component = Component(bounds, spans, leak, to[:k], chance[:k])
-    verdict = optimise(component, paid, tie, pick, value, mean, r == 1, signal)
-    made.unproved[0] |= verdict == UNPROVED
-    _store_component(table, rings, made, low, r, pick, value, mean)
-    return low + verdict if verdict >= 0 else -1
-
-
-@inline
-def _store_component(
-    table: Table,
-    rings: Rings,
-    made: Choices,
-    low: int,
-    r: int,
-    pick: Ints,
-    value: Floats,
-    mean: Floats,
-) -> None:
-    for x in range(len(pick)):
-        _store(rings, low + x, r, value[x], mean[x])
-        _choose(table, made, low + x, r, pick[x] + table.choices[low])
-
-
-@inline
-def _store(rings: Rings, p: int, r: int, value: float, mean: float) -> None:
-    cell = cell_of(rings.ring, p, r)
-    rings.value[cell], rings.mean[cell] = value if abs(value) > TINY else 0.0, mean
-
-
-@inline
-def _choose(table: Table, made: Choices, p: int, r: int, c: int) -> None:
-    if made.pick[unsigned(p)] != c:
-        row, log = made.logged[0], made.log
-        log[row, 0], log[row, 1], log[row, 2] = table.state[p], r, table.choice[c]
-        made.pick[p], made.logged[0] = c, row + 1

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, ShortInts
 from ..errors import warn
-from .bellman import Choices, Costs, Starts, fill
+from .bellman import fill
+from .records import Choices, Costs, Starts
 from .rings import Rings
 from .runner import run
 from .table import Table

@@ -15,6 +15,7 @@ from .walk import Walk, settled_uses
 MOST_BUCKETS = 2**14  # a longer jump waits in a heap
 LONG_MOVE = 64  # steps; with no such move, totals are too few for wide blocks to pay
 WIDTHS = 32, 8, 1
+MOST_CELLS = 2**24  # a width times the nodes and outcomes, each of which needs room for a block
 
 
 def distribution(
@@ -88,7 +89,8 @@ def _in_order(walk: Walk, steps: Ints) -> tuple[Walk, Moves, Ints]:
     if longest < LONG_MOVE and steps.all():
         return walk, Moves(steps, cycles, 1, buckets), np.arange(len(walk.since))
     nodes, source = np.arange(n), owners(walk.spans)
-    for width in WIDTHS if longest >= LONG_MOVE else [1]:
+    widest = max(MOST_CELLS // (n + len(steps)), 1) if longest >= LONG_MOVE else 1
+    for width in (width for width in WIDTHS if width <= widest):
         component = graph.components(walk.spans, walk.target, steps < width, nodes[::-1].copy())
         returns = (steps < width) & (component[source] == component[walk.target])
         if not steps[returns].any():

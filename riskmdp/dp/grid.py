@@ -11,9 +11,10 @@ from ..errors import TooLargeError
 from ..support.limits import Limits
 from . import graph, paths
 from .compiling import kernel, unsigned
+from .graph import FAR
 from .runner import both
 
-TWO_CORES = 200_000  # outcomes, from which a second thread is worth starting
+TWO_CORES = 50_000  # outcomes, from which a second thread is worth starting
 
 
 class OutOfReach(Exception):
@@ -93,7 +94,7 @@ class Grid:
                 whole_steps(above, self.step, "down") + whole[self.source] - whole[model.target]
             )
             return self._signed_distances(amounts)
-        return np.minimum(found, graph.FAR).astype(np.int64)
+        return np.minimum(found, FAR).astype(np.int64)
 
     def floor(self, cost: float) -> int:
         """The most steps that do not exceed a cost."""
@@ -111,7 +112,7 @@ class Grid:
         target = np.append(self.model.target, self.starts)
         length = np.append(self.detour, to_goal[self.starts] - self.cheapest)
         above = graph.distances(spans, target, length, np.array([size]))[:size]
-        return np.where(above < graph.FAR, above + self.cheapest - to_goal, graph.FAR)
+        return np.where(above < FAR, above + self.cheapest - to_goal, FAR)
 
     @property
     def detour(self) -> Ints:
@@ -122,7 +123,7 @@ class Grid:
     @cached_property
     def cheapest_via(self) -> Ints:
         """The cheapest path from the start to a goal through each state."""
-        return np.minimum(self.cheapest_from_start + self.cheapest_to_goal, graph.FAR)
+        return np.minimum(self.cheapest_from_start + self.cheapest_to_goal, FAR)
 
     @cached_property
     def mean_detour(self) -> Floats:
@@ -136,6 +137,11 @@ class Grid:
             steps=self.steps,
             to_goal=self.cheapest_to_goal,
         )
+
+    @cached_property
+    def longest_lag(self) -> Ints:
+        """Per state: the most by which a move into it is dearer than the cheapest way there."""
+        return _longest_lags(self.spans, self.model.target, self.steps, self.cheapest_from_start)
 
     @cached_property
     def source(self) -> Ints:
@@ -163,3 +169,14 @@ def _mean_detours(
                 total += probability[e] * (steps[e] + to_goal[unsigned(target[e])] - to_goal[x])
             mean[c] = total
     return mean
+
+
+@kernel
+def _longest_lags(spans: Ints, target: Ints, steps: Ints, from_start: Ints) -> Ints:
+    longest = np.zeros(len(from_start), np.int64)
+    for x in range(len(from_start)):
+        if from_start[x] < FAR:
+            for e in range(unsigned(spans[x]), unsigned(spans[x + 1])):
+                y = unsigned(target[e])
+                longest[y] = max(longest[y], steps[e] + from_start[x] - from_start[y])
+    return longest

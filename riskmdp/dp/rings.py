@@ -17,6 +17,7 @@ from ..core.arrays import Floats, Ints
 from .compiling import inline, kernel, unsigned
 from .lanes import LANES, Lanes, choose, each, likely, load, prefetch, rising, store
 
+TINY = 1e-200  # a smaller value is stored as 0, since denormal numbers are slow
 RING = np.dtype([(name, np.int64) for name in ("home", "mask", "last", "offset")], align=True)
 
 
@@ -102,6 +103,13 @@ def write(
         wanted = before
     at = home + 1 + slot
     store(cells, at, choose(wanted, lanes, load(cells, at)))
+
+
+@inline
+def write_cell(rings: Rings, p: int, r: int, value: float, mean: float) -> None:
+    """Put one value and its mean into a ring."""
+    cell = cell_of(rings.ring, p, r)
+    rings.value[cell], rings.mean[cell] = value if abs(value) > TINY else 0.0, mean
 
 
 @kernel

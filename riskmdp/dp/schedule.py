@@ -43,9 +43,9 @@ def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
     visited = grid.cheapest_via < grid.cheapest + layers
     states = model.order[visited[model.order]]
     # Longer blocks need longer rings, which cost little if they are few or are long already.
-    affordable = max(2**20 // len(states), grid.typical_steps, 8)
+    affordable = max(2**20 // len(states), min(grid.typical_steps, 2**23 // len(states)), 8)
     block = min(1 << max(min(affordable, layers // 6), 4).bit_length() - 1, LONGEST_BLOCK)
-    if known and len(known.table.component_end) >= len(states) and 2 * known.block >= block:
+    if known and len(known.table.component_end) >= len(states) and known.block >= block:
         return known
 
     def connected(below: int) -> Ints:
@@ -67,7 +67,9 @@ def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
     order, groups = group(order, within_block)
     table = pack(model, order, within_layer, grid.steps, grid.cheapest_to_goal)
     offset, spans = grid.cheapest_via[table.state] - grid.cheapest, table.outcomes[table.choices]
-    runs, longest_lag = _runs(table, spans, offset, groups, block)
+    runs = _runs(table, spans, offset, groups, block)
+    # States that join a later table will read what this one has filled, so their lags count too.
+    longest_lag = grid.longest_lag[table.state]
     # A start that another reaches with a gain is ahead of the runs that begin in it.
     begins = np.flatnonzero(model.start[table.state] > 0)
     gain = -grid.cheapest_from_start[table.state[begins]]
@@ -129,19 +131,15 @@ def _lags_below(
 
 
 @kernel
-def _runs(
-    table: Table, spans: ShortInts, offset: Ints, groups: Ints, block: int
-) -> tuple[ShortInts, Ints]:
-    """The runs of one block, and each place's longest lag.
+def _runs(table: Table, spans: ShortInts, offset: Ints, groups: Ints, block: int) -> ShortInts:
+    """The runs of one block.
 
     No state looks at a later group within a block. A group is passed over until it is filled. A
     large one is let in a window at a time, so that its first states are done while in the cache.
     """
     component_end, target, detour = table.component_end, table.target, table.detour
     n, count = len(component_end), 0
-    filled, longest_lag = np.full(len(offset), block, np.int64), np.zeros(len(offset), np.int64)
-    for p in range(n):
-        filled[p] = 0
+    filled = np.zeros(n, np.int64)
     runs = np.empty((n * block, 3), np.int32)
     for g in range(len(groups) - 1):
         low = high = groups[g]
@@ -152,7 +150,6 @@ def _runs(
                 for e in range(spans[p], spans[after] if filled[p] < block else 0):
                     y = target[unsigned(e)]
                     lag = detour[unsigned(e)] + offset[p] - offset[y]
-                    longest_lag[y] = max(longest_lag[y], lag)
                     if not p <= y < after:
                         end = min(end, filled[y] + lag if y < n else block)
                     elif lag:
@@ -165,7 +162,7 @@ def _runs(
                     filled[member] = end
                 low = after if p == low and end == block else low
                 p = after
-    return runs[:count], longest_lag
+    return runs[:count]
 
 
 @kernel

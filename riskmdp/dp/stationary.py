@@ -9,8 +9,8 @@ import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints, ProperArrays, gather, owners
 from . import chain, graph
-from .bellman import Costs
 from .filling import NO_STARTS, Filler, Trapped
+from .records import Costs
 from .rings import new_rings
 from .runner import run
 from .table import Table, find_choices, pack

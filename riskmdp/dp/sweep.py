@@ -12,6 +12,7 @@ and go on later. A state needs no more layers once its budget is past its deares
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -22,10 +23,10 @@ from ..core.rules import Rules
 from ..errors import TooLargeError
 from ..support.limits import admit
 from ..support.progress import progress
-from .bellman import Costs, Starts
 from .filling import Filler, Trapped
 from .grid import Grid, OutOfReach
 from .intervals import rules_from_log
+from .records import Costs, Starts
 from .rings import copy_rings, new_rings
 from .runner import both
 from .schedule import Schedule, schedule
@@ -35,6 +36,7 @@ from .table import find_choices
 LAYER_BYTES = 256.0  # with its share of the scan and of the distribution
 COARSER = "Allow a coarser cost step with a larger tol or step, lower tau or the deadline"
 
+SHORTEST_STRIDE = 16  # layers, between two looks at a falling bound
 MOST_KEPT = 5_000_000  # outcomes of a table that stays with its grid, for the next price
 _SCHEDULES: WeakKeyDictionary[Grid, Schedule] = WeakKeyDictionary()  # each grid's latest
 
@@ -66,7 +68,12 @@ class Sweep:
             running = price.running + price.slope * grid.mean_detour
             return least_mean_in_order(model, grid.components, running, grid.tie)
 
-        self.tail, _ = both(tail, lambda: grid.cheapest_via, worth_a_thread=grid.large)
+        if grid.large and grid not in _SCHEDULES and len(model.target) <= MOST_KEPT:
+            # The first layers are nearly always wanted, and the second core is free to list them.
+            first = partial(schedule, grid, SHORTEST_STRIDE, known=None)
+            self.tail, _SCHEDULES[grid] = both(tail, first)
+        else:
+            self.tail = tail()
         weight, starts = model.start[grid.starts], grid.starts
         excess = self.tail.value[starts] + price.slope * (
             grid.cheapest_to_goal[starts] - grid.cheapest
@@ -91,7 +98,8 @@ class Sweep:
             while self.last < (end := max(least, most() if most else least)):
                 plan = self._schedule
                 stride = max(
-                    (self.last - cheapest) // 8, 4 * plan.block if plan and plan.cuts else 16
+                    (self.last - cheapest) // 8,
+                    4 * plan.block if plan and plan.cuts else SHORTEST_STRIDE,
                 )
                 until = int(min(end, max(least, self.last + stride)))
                 if not plan or until > self._room_until:

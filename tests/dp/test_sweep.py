@@ -32,7 +32,7 @@ def plain_curve(mdp, most):
         return np.where(np.isinf(least), 0, least)
 
     table = np.zeros((most + 1, n))
-    for _ in range(2000):
+    for _ in range(500):
         table[0] = best(cost + table[0, to])
     for b in range(1, most + 1):
         table[b] = best(table[np.maximum(b - cost, 0), to] + np.maximum(cost - b, 0))
@@ -132,3 +132,14 @@ def test_two_threads_fill_the_same_cells_as_one(monkeypatch, start):
         sweep.extend(grid.cheapest + 900)
         found.append([sweep.curve, *sweep.rules(grid.cheapest + 400)])
     assert all(np.array_equal(*pair) for pair in zip(*found, strict=True))
+
+
+def test_states_that_join_late_still_find_the_old_layers():
+    """A state that is dear to reach looks far back at one that was cheap to reach."""
+    rows = [(0, "on", 2, 0.5, 1), (0, "on", 1, 0.5, 200), (1, "on", 2, 1, 1)]
+    grid = grid_of(mdp := model([*rows, (2, "on", 2, 0.9, 1), (2, "on", 3, 0.1, 1)], 0, 3))
+    sweep = Sweep(grid, Price(0 * grid.tie, 1.0, np.zeros(1)))
+    for last in 20, 150, 300:
+        sweep.extend(grid.cheapest + last)
+    right = plain_curve(mdp, sweep.last)[grid.cheapest :]
+    assert sweep.curve[:, 0] == pytest.approx(right, rel=1e-10)
