@@ -1,8 +1,8 @@
 """The method "columns" beside "lp" as the model grows, and then on two cities, at tau 0.95.
 
 The growing model is a square town with whole travel times, under a bound on the mean that is
-halfway between the risk-neutral mean and the risk-averse one. It grows until "lp" needs over five
-minutes.
+halfway between the risk-neutral mean and the risk-averse one. It grows until "lp" passes the limit
+on variables. Most of its time is the build of the Pyomo model.
 """
 
 from itertools import count
@@ -26,24 +26,22 @@ def town(side: int) -> rm.MDP:
 
 def growing() -> None:
     print("nodes  LP variables       AVaR      lp s  columns s   ratio")
-    for side in count(4, 2):
+    for side in count(4, 4):
         mdp = town(side)
         means = [rm.solve(mdp, measure).expected() for measure in (rm.Mean(), RISK)]
         bound = [rm.Mean() <= sum(means) / 2]
         quick, solution = timed(rm.solve, mdp, RISK, constraints=bound, method="columns")
-        building, lp = timed(rm.OccupancyLP, mdp, RISK, constraints=bound)
-        line = f"{side * side:5}{{:14,}}{solution.value:11.5f}"
         try:
-            solving, other = timed(lp.solve, time_limit=300 - building)
-        except rm.SolverError as error:
-            if error.reason != "time limit":
-                raise
-            print(line.format(len(lp.model.rho)), f"  over 300{quick:11.2f}")
+            building, lp = timed(rm.OccupancyLP, mdp, RISK, constraints=bound, method="lp")
+            solving, other = timed(lp.solve)
+        except rm.TooLargeError:
+            print(f"{side * side:5}      too many{solution.value:11.5f}{quick:21.2f}")
             return
         assert abs(other.value / solution.value - 1) < 1e-6
-        slow = building + solving
-        line += f"{slow:10.1f}{quick:11.2f}{slow / quick:8.0f}"
-        print(line.format(len(lp.model.rho)), flush=True)
+        slow, line = building + solving, f"{side * side:5}{len(lp.model.rho):14,}"
+        print(
+            f"{line}{solution.value:11.5f}{slow:10.1f}{quick:11.2f}{slow / quick:8.0f}", flush=True
+        )
 
 
 def city(name: str, mdp: rm.MDP, bound: object, tol: float) -> None:
@@ -63,7 +61,7 @@ def main() -> None:
     anaheim = rm.deployment(folder / "roads/anaheim.csv", start=60, goal=410)
     city("Anaheim", anaheim, rm.Mean() <= 19, 0.01)
     chicago = rm.deployment(folder / "roads/chicago.csv", start=1900, goal=12000)
-    city("Chicago", chicago, rm.Mean("failures") <= 5, 0.02)
+    city("Chicago", chicago, rm.Mean("failures") <= 5, 0.01)
     growing()
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ActiveComponentData, Component
 from pyomo.core.base.expression import ExpressionData
@@ -151,7 +152,8 @@ class LiveModel:
     def replace(self, form: Form) -> None:
         """Put a form in the place of the one that is there, which stays if the time runs out."""
         try:
-            self._define(form)
+            with PauseGC():  # it would look through the new expressions again and again
+                self._define(form)
         except BaseException:
             if self.declared:
                 with no_time_limit():
