@@ -24,6 +24,7 @@ from ..methods.columns import Columns, Optimum, mean_of
 from ..methods.method import Found, Infeasible, Method
 from ..methods.pool import Column
 from ..methods.pricing import Curve, at_goal
+from ..methods.problem import Problem
 from ..methods.solution import Check
 from ..methods.task import Task
 from . import listed
@@ -32,6 +33,7 @@ from .by_solver import BySolver
 from .caps import wanted_cap
 from .last_word import last_word
 from .model.edits import Edits
+from .model.layers import Layers
 from .model.live import LiveModel, cap_for, neutral_rules, scale
 from .model.recheck import recheck, swapped, true_values
 from .on_rho import floors_on_rho
@@ -48,10 +50,10 @@ class OnModel(Method):
         edits: Edits,
         task: Task,
         s_grid: list[float] | str | None,
-        horizon: int | None,
+        problem: Problem,
     ) -> None:
         self._live, self._solver, self._edits = live, solver, edits
-        self._task, self._s_grid, self._horizon = task, s_grid, horizon
+        self._task, self._s_grid, self._problem = task, s_grid, problem
         self._columns = Columns()
         self.name = live.form.method
         self.duals: Mapping[ConstraintData, float] = {}  # of the last plans
@@ -65,14 +67,14 @@ class OnModel(Method):
             best = self._listed(task, grid, precision)
         else:
             best = self._best(task, task, grid, precision, plans, enough)
-        if self._horizon and self._edits.objective.name in self._edits.rewarded.values():
+        if self._problem.horizon and self._edits.objective.name in self._edits.rewarded.values():
             best = replace(best, lower=-math.inf)  # what follows the timeout would lower it
         self.name = self._live.form.method
         return best.found(task)
 
     def judge(self, task: Task, profile: Profile) -> tuple[float, list[Check]]:
         edits, true = self._edits, true_values(self._live, task.lines.terms, profile)
-        checks = recheck(edits.constraints, true, self.duals, self._horizon)
+        checks = recheck(edits.constraints, true, self.duals, self._problem)
         if task.lines.objective:
             with swapped(true):
                 return float(pyo.value(edits.objective)), checks
@@ -131,7 +133,8 @@ class OnModel(Method):
         """Go on from the sweep's bounds, ``first``, with the solver's."""
         live, edits = self._live, self._edits
         if grid is not live.form.grid:
-            live.rebuild(grid, int(count(live.max_cost, grid.step, "up")))
+            cap = max(int(count(live.max_cost, grid.step, "up")), cap_for(live.terms, grid))
+            live.replace(Layers(grid, cap))
         if task.curved and not edits.on_layers:
             live.cover(grid.floor(task.span) + 1, "The disutility", None)
         live.cover(cap_for(task.terms, grid), "A deadline", edits.on_layers)

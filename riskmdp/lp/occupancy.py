@@ -255,7 +255,7 @@ class OccupancyLP:
                 problem.fixed = True
             refuse_unproved(edits, live, problem)
             task = self._as_it_stands(edits)
-            method = OnModel(live, runner, edits, task, s_grid, problem.horizon)
+            method = OnModel(live, runner, edits, task, s_grid, problem)
             try:
                 solution = Solution(solve_or_explain(problem, task, method))
             finally:
@@ -286,7 +286,7 @@ class OccupancyLP:
         cap = cap_for(terms, grid)
         if grid is not built.grid or not built.covers(cap):
             held_by, purpose = on_layers(live), " and ".join(str(term.measure) for term in terms)
-            if grid is built.grid:
+            if grid is built.grid and held_by:
                 live.cover(cap, purpose, held_by)
             elif held_by:
                 raise ModelError(

@@ -14,7 +14,7 @@ from ..errors import ModelError, SolverError, TooLargeError
 from ..measures.terms import Bound, Sum
 from ..policies.table import PolicyTable
 from .entropic import with_safe_tail
-from .method import EXACT, Found, Infeasible, Method
+from .method import EXACT, Found, Infeasible, Method, NotKept
 from .problem import NEAR_ZERO, Problem
 from .quantile import keep_deadline
 from .solution import Answer, Check, checked_bound
@@ -55,6 +55,12 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             solution = _bracket(problem, task, method, rough)
         except OutOfReach as beyond:
             problem.widen(beyond)
+            continue
+        except NotKept:
+            doubts += 1
+            if problem.fixed or not problem.hides_resources or doubts > MOST_DOUBTS:
+                raise
+            problem.refine(1.0, spared=["cost"])  # more stages leave less that is not seen
             continue
         if solution is None:
             doubts += 1

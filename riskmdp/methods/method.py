@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.law import Profile
 from ..core.rules import Plans
 from ..dp.grid import Grid
-from ..errors import InfeasibleError
+from ..errors import InfeasibleError, ModelError
 from .solution import Check
 from .task import Task
 
@@ -22,6 +22,10 @@ class Infeasible(Exception):
 
     def __init__(self, proof: str = "sweep") -> None:
         self.proof = proof
+
+
+class NotKept(ModelError):
+    """A line of the user's holds on the grid, and not on the true model."""
 
 
 class Found(NamedTuple):

@@ -83,6 +83,8 @@ class Problem:
         self._length = 0  # of an endless model, for the sake of its resources
         self.column = ""  # the total that the sweep counts
         self._scales: dict[str, Scale] = {}  # that total's, then each counter's
+        terms = list(terms)
+        self._sweeps = PER_THRESHOLD ** max(sum(term.has_threshold for term in terms) - 1, 0)
         self.include(terms)
 
     def include(self, terms: Iterable[Term]) -> None:
@@ -301,8 +303,7 @@ class Problem:
         payments = self._neutral_of(column).payments
         coarse = 0.9 * max(self.tol, FIRST_GAP) * total / payments
         outcomes = len(self._bare.model.target) * (self.horizon or 1) + 100
-        sweeps = PER_THRESHOLD ** max(sum(term.has_threshold for term in self._terms) - 1, 0)
-        return scale.chosen(total, coarse, self.effort / outcomes / sweeps)
+        return scale.chosen(total, coarse, self.effort / outcomes / self._sweeps)
 
     def _tracked(self, column: str, total: float) -> Scale:
         scale = Scale.of(self._bare.model.columns[column])

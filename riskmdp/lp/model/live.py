@@ -27,7 +27,7 @@ from ...methods.regions import Axis
 from ...support.arguments import level
 from ...support.time_limit import no_time_limit
 from . import equations
-from .equations import Expression
+from .equations import Ending, Expression
 from .form import Form, Meaning, Visits
 from .layers import Layers
 from .shares import Shares
@@ -45,14 +45,14 @@ class Threshold(NamedTuple):
 class LiveModel:
     """The model, its form, and what each helper stands for.
 
-    ``terms`` are the declared AVaR terms. If it ``may_mix``, it goes over to shares of policies
+    ``avars`` are the declared AVaR terms. If it ``may_mix``, it goes over to shares of policies
     once its layers would be too many.
     """
 
     def __init__(
-        self, m: pyo.ConcreteModel, form: Form, terms: Sequence[Term], may_mix: bool
+        self, m: pyo.ConcreteModel, form: Form, avars: Sequence[Term], may_mix: bool
     ) -> None:
-        self.model, self._terms, self._may_mix = m, list(terms), may_mix
+        self.model, self._avars, self._may_mix = m, list(avars), may_mix
         self.helpers: dict[Meaning, int] = {}
         self.declared: list[Expression] = []  # the objective and each constraint, as they were made
         self._bodies: dict[str, Expression] = {}  # of the named expressions, as they were made
@@ -67,7 +67,7 @@ class LiveModel:
     @property
     def thresholds(self) -> list[Threshold]:
         """The first is there even if no AVaR was declared."""
-        m, terms = self.model, self._terms or [AVaRTerm(self.form.grid.column, 0.0)]
+        m, terms = self.model, self._avars or [AVaRTerm("cost", 0.0)]
         others = range(1, len(terms))
         parts = [(m.s, m.tau, m.avar_at_s)]
         parts += [(m.other_s[i], m.other_tau[i], m.other_avar_at_s[i]) for i in others]
@@ -76,9 +76,14 @@ class LiveModel:
             for (s, tau, avar_at_s), term in zip(parts, terms, strict=True)
         ]
 
+    @property
+    def terms(self) -> list[Term]:
+        """Those that have a helper."""
+        return [meaning for meaning in self.helpers if isinstance(meaning, Term)]
+
     def at_own_level(self, term: Term) -> Term:
         """A declared term, at the tau that the model now has for it."""
-        return self.thresholds[self._terms.index(term)].term if term in self._terms else term
+        return self.thresholds[self._avars.index(term)].term if term in self._avars else term
 
     def meanings(self) -> list[tuple[ExpressionData, Meaning]]:
         """Each named expression that the user has left as it was made, with what it stands for."""
@@ -132,14 +137,13 @@ class LiveModel:
                 f"{held_by} is written on rho or theta. Build it with "
                 f"max_cost={worth(k, self.form.grid.step):.12g}."
             )
-        self.rebuild(self.form.grid, k)
+        self.replace(Layers(self.form.grid, k))
 
     def rebuild(
         self, grid: Grid, cap: int, columns: Sequence[Column] = (), exact_at: Sequence[float] = ()
     ) -> None:
         """Build the variables anew, with at least this cap. The last two are for Shares."""
-        terms = [meaning for meaning in self.helpers if isinstance(meaning, Term)]
-        cap = max(cap, cap_for(terms, grid))
+        cap = max(cap, cap_for(self.terms, grid))
         if self.form.method == "lp":
             try:
                 return self.replace(Layers(grid, cap))
@@ -188,7 +192,9 @@ class LiveModel:
             form.define(m)
             named = [(m.helper[i], self._body(meaning)) for meaning, i in self.helpers.items()]
             for one in self.thresholds:
-                law = form.ending(one.term.column)
+                column, grid = one.term.column, form.grid
+                counted = column == grid.column or grid.plain.counter(column)
+                law = form.ending(column) if counted else _uncounted(form)
                 named.append((one.avar_at_s, equations.avar_at(one.s, one.tau, law)))
         finally:
             self.form = kept
@@ -207,6 +213,13 @@ class LiveModel:
             step = Axis.of(meaning, form.grid).step
             return equations.exceeds(self.model.s, step, form.ending(meaning.column))
         return form.expected(meaning)
+
+
+def _uncounted(form: Form) -> Ending:
+    """The cost where y counts a resource: as if its cap were the least that it can be."""
+    least = form.grid.plain.least
+    lowest = 0.0 if least is None else float(least[form.grid.starts].min())
+    return Ending([(lowest, 1.0)], form.expected(MeanTerm("cost")) - lowest)
 
 
 def cap_for(terms: Sequence[Term], grid: Grid) -> int:

@@ -10,8 +10,10 @@ from pyomo.core.base.expression import ExpressionData
 from pyomo.repn import generate_standard_repn
 
 from ...core.law import Profile
-from ...errors import ModelError, SolverError, warn
+from ...errors import SolverError, warn
 from ...measures.terms import Term
+from ...methods.method import NotKept
+from ...methods.problem import Problem
 from ...methods.solution import Check
 from .equations import Expression
 from .layers import CIRCLES, TOLERANCE
@@ -50,7 +52,7 @@ def recheck(
     rows: Sequence[ConstraintData],
     true: Sequence[tuple[ExpressionData, float]],
     duals: Mapping[ConstraintData, float],
-    horizon: int | None,
+    problem: Problem,
 ) -> list[Check]:
     """Raise if the policy, whose occupancy is loaded, breaks one of these constraints."""
     with swapped(true):
@@ -63,15 +65,21 @@ def recheck(
             f"{check.bound:.9g}."
         )
         if (on_model := _check(row, np.nan).slack) >= -allowed:
-            cause = f"Runs go on after the timeout: use a horizon above {horizon}, or none"
-            cause = cause if horizon else "The model's costs are rounded: use a smaller tol or step"
-            raise ModelError(f"{fault} {cause}, or declare the constraint.")
+            raise NotKept(f"{fault} {_cause(problem)}, or declare the constraint.")
         if on_model < -TOLERANCE:
             raise SolverError(f"{fault} {CIRCLES}")
         warn(
             f"{fault} That is within the solver's tolerance: multiply both sides by a large number."
         )
     return checks
+
+
+def _cause(problem: Problem) -> str:
+    if problem.horizon:
+        return f"Runs go on after the timeout: use a horizon above {problem.horizon}, or none"
+    if problem.hides_resources:
+        return "Runs may go on for ever, and resources are not discounted: give the model stages"
+    return "The model's costs are rounded: use a smaller tol or step"
 
 
 def _check(row: ConstraintData, dual: float) -> Check:

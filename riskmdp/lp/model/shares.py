@@ -41,7 +41,7 @@ class Shares(Form):
         m.overshoot = self.ending(self.grid.column).overshoot
 
     def covers(self, k: float) -> bool:
-        return k <= self.cap
+        return True  # a policy's runs are followed further when a term asks for it
 
     def expected(self, term: Term) -> Expression:
         straight = term.straightened(float(worth(self.cap, self.grid.step)), self.grid.step)
