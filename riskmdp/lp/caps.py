@@ -1,13 +1,15 @@
 """How far the Pyomo model counts the cost so far."""
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 from ..core.law import Depth
 from ..core.steps import MOST_STEPS, count, worth
 from ..dp.grid import Grid
-from ..errors import TooLargeError
-from ..measures.terms import Sum
+from ..errors import ModelError, TooLargeError
+from ..measures.terms import Sum, Term
 from ..methods.columns import Optimum
 from ..methods.penalties import penalties
 from ..methods.pool import Column
@@ -15,6 +17,7 @@ from ..methods.pricing import EveryThreshold, at_goal
 from ..methods.problem import Problem
 from ..methods.quantile import least_deadline
 from ..methods.task import Task
+from .model.edits import on_layers
 from .model.form import Form
 from .model.layers import Layers
 from .model.live import LiveModel, cap_for, neutral_rules
@@ -56,6 +59,30 @@ def first_form(
                 raise
     column = Column(grid, rules or neutral_rules(grid), Depth())
     return Shares(grid, cap, [column], thresholds), thresholds
+
+
+def counting(live: LiveModel, problem: Problem, terms: Sequence[Term]) -> Problem:
+    """Make the model count what some more terms need. Returns the problem that includes them."""
+    built, problem = live.form, copy(problem)
+    problem.return_to(built.grid)
+    problem.include(terms)
+    grid = problem.grid("up")
+    cap = cap_for(terms, grid)
+    if grid is built.grid and built.covers(cap):
+        return problem
+    held_by, purpose = on_layers(live), " and ".join(str(term.measure) for term in terms)
+    if not held_by:
+        if grid.column == built.grid.column:
+            cap = max(cap, int(count(live.max_cost, grid.step, "up")))
+        live.rebuild(grid, cap)
+    elif grid is built.grid:
+        live.cover(cap, purpose, held_by)
+    else:
+        raise ModelError(
+            f"{purpose} needs the model to be built anew, and {held_by} is written on rho or "
+            "theta. Ask for that helper first, and write that line afterwards."
+        )
+    return problem
 
 
 def wanted_cap(live: LiveModel, task: Task, grid: Grid, best: Optimum) -> int:

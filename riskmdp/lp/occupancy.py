@@ -8,7 +8,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import ExpressionData
 
-from ..core.steps import count
 from ..dp.grid import OutOfReach
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure
@@ -26,14 +25,15 @@ from ..support.arguments import number
 from ..support.labels import suggest
 from ..support.limits import Limits, within_memory
 from ..support.time_limit import limited_to, no_time_limit
-from .caps import first_form
+from . import reprs
+from .caps import counting, first_form
 from .caveats import refuse_unproved, warn_of_gap
 from .listed import known_grid
 from .method import OnModel
 from .model import equations
-from .model.edits import Edits, on_layers
+from .model.edits import Edits
 from .model.form import Visits
-from .model.live import LiveModel, cap_for
+from .model.live import LiveModel
 from .solvers.solver import Solver
 
 ANY: Any = ...
@@ -246,8 +246,9 @@ class OccupancyLP:
             runner = Solver(solver, solver_options, time_limit, tee)
             runner.refuse_unsupported(m)
             edits = Edits(live)
-            if not edits.on_layers and self._count(edits.lines.terms):
-                edits = Edits(live)
+            if not edits.on_layers:
+                built, self._problem = live.form, counting(live, self._problem, edits.lines.terms)
+                edits = edits if live.form is built else Edits(live)
             self._problem.return_to(live.form.grid)
             problem = self._problem
             if edits.on_layers or isinstance(s_grid, list):
@@ -274,34 +275,8 @@ class OccupancyLP:
 
     def _helper(self, term: Term) -> ExpressionData:
         if term not in self._live.helpers:
-            self._count([term])
+            self._problem = counting(self._live, self._problem, [term])
         return self._live.helper(term)
-
-    def _count(self, terms: Sequence[Term]) -> bool:
-        """Make the model count what these terms need. Returns whether it was built anew."""
-        live, problem, built = self._live, copy(self._problem), self._live.form
-        problem.return_to(built.grid)
-        problem.include(terms)
-        grid = problem.grid("up")
-        cap = cap_for(terms, grid)
-        if grid is not built.grid or not built.covers(cap):
-            held_by, purpose = on_layers(live), " and ".join(str(term.measure) for term in terms)
-            if grid is built.grid and held_by:
-                live.cover(cap, purpose, held_by)
-            elif held_by:
-                raise ModelError(
-                    f"{purpose} needs the model to be built anew, and {held_by} is written on rho "
-                    "or theta. Ask for that helper first, and write that line afterwards."
-                )
-            else:
-                had = (
-                    count(live.max_cost, grid.step, "up")
-                    if grid.column == built.grid.column
-                    else cap
-                )
-                live.rebuild(grid, max(int(had), cap))
-        self._problem = problem
-        return live.form is not built
 
     def _as_it_stands(self, edits: Edits) -> Task:
         """The task at the model's own tau, with its lines and the declared rows that are left."""
@@ -314,36 +289,10 @@ class OccupancyLP:
         return Task(objective, declared, lines=edits.lines)
 
     def __repr__(self) -> str:
-        m = self.model
-        parts = [name for name in ("rho", "theta", "share") if m.component(name) is not None]
-        sizes = ", ".join(f"{len(m.component(name)):,} {name}" for name in parts)
-        return (
-            f"<OccupancyLP: {display.clip(str(self._task.objective), 60)}, {self._form}; {sizes}; "
-            f"step {self.step:g}, max_cost {self.max_cost:g}>"
-        )
+        return reprs.text(self._live, self._task, self._problem.horizon)
 
     def _repr_html_(self) -> str:
-        m = self.model
-        facts = {
-            "objective": self._task.objective,
-            "constraints": ", ".join(map(str, self._task.constraints)) or "none declared",
-            "form": self._form,
-            "step": self.step,
-            "max_cost": self.max_cost,
-            "s, tau": f"{m.s.value:.12g}, {m.tau.value:.12g}",
-        }
-        kinds = pyo.Set, pyo.Var, pyo.Constraint
-        parts = [part for kind in kinds for part in m.component_objects(kind) if len(part)]
-        rows = ((p.name, p.ctype.__name__, f"{len(p):,}", p.doc or "") for p in parts)
-        table = display.table(["component", "kind", "size", "meaning"], rows, len(parts))
-        return display.card("OccupancyLP", facts, table)
-
-    @property
-    def _form(self) -> str:
-        horizon = self._problem.horizon
-        return (
-            f"method {self._live.form.method}, {f'horizon {horizon}' if horizon else 'no timeout'}"
-        )
+        return reprs.html(self._live, self._task, self._problem.horizon)
 
 
 def _place(kind: str, label: Any, labels: Sequence[Hashable]) -> int:

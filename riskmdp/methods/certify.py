@@ -86,6 +86,11 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
         )
         if settled or problem.measuring or solution.gap <= max(problem.tol, EXACT):
             return solution
+        if solution.value == np.inf and (doubts := doubts + 1) > MOST_DOUBTS:
+            raise ModelError(
+                f"{task.objective} is infinite for the best policy found, which goes on for ever: "
+                "resources are not discounted. Give the model stages=."
+            )
         if problem.refine_for_deadline():
             continue
         if rough:  # the search may be to blame, and can go on from where it stopped

@@ -20,6 +20,8 @@ SMALLER = (
     "Use method='sweep' (no constraints) or 'columns', a larger tol or step, or a lower max_cost"
 )
 
+MOST_FLAGS = 2**28
+
 Triple = tuple[int, int, int]
 Choice = tuple[int, int, int, int]
 
@@ -62,6 +64,7 @@ class Augmented:
         self._before = self.least[self.node[self._variable]]
         self._after = self._before + grid.detour[self.outcome]
         self.target = self.find(model.target[self.outcome], self._after)
+        heed_time()
         # inflow[i, j]: the probability that variable j leads to node i.
         self.inflow = csr_array(
             (self._chance, (self.target, self._variable)),
@@ -96,11 +99,13 @@ class Augmented:
         nodes = list(zip(self.x.tolist(), self.y.tolist(), self.z.tolist(), strict=True))
         pairs = zip(self.node.tolist(), self.u.tolist(), strict=True)
         choices = [(*nodes[i], u) for i, u in pairs]
+        heed_time()
         sources = map(choices.__getitem__, self.inflow.indices.tolist())
         moves = list(zip(self.inflow.data.tolist(), sources, strict=True))
         own, into, starts = self.bounds.tolist(), self.inflow.indptr.tolist(), self.start.tolist()
         sets = Sets({}, {}, {k: [] for k in np.unique(self.y[self.ends]).tolist()}, {})
         for i, (node, ends) in enumerate(zip(nodes, self.ends.tolist(), strict=True)):
+            heed_time()
             if ends:
                 sets.ending[node[1]] += moves[into[i] : into[i + 1]]
                 sets.beta[node[1]] = sets.beta.get(node[1], 0.0) + starts[i]
@@ -123,15 +128,32 @@ class Augmented:
             raise refusal(limits, "variables", SMALLER)
         detour, offered = grid.detour, np.diff(model.choices)
         keys = self._key(grid.starts, grid.cheapest_to_goal[grid.starts])
-        seen: set[int] = set()
-        variables = 0
-        while fresh := set(pd.unique(keys).tolist()) - seen:
+        seen, found, variables = _Seen(model.size * self._width), [], 0
+        while len(fresh := seen.add(keys)):
             heed_time()
-            seen |= fresh
-            row, least = self._pairs(np.fromiter(fresh, np.int64, len(fresh)))
+            found.append(fresh)
+            row, least = self._pairs(fresh)
             variables += int(offered[row].sum())
             admit(limits, "variables", variables, SMALLER)
             bounds, outcome = gather(grid.spans, row)
             after = np.repeat(least, np.diff(bounds)) + detour[outcome]
             keys = self._key(model.target[outcome], after)
-        return np.sort(np.fromiter(seen, np.int64, len(seen)))
+        return np.sort(np.concatenate(found))
+
+
+class _Seen:
+    """A set of whole numbers below a size; as flags where those fit, which is far quicker."""
+
+    def __init__(self, size: int) -> None:
+        self._flags = np.zeros(size, bool) if size <= MOST_FLAGS else None
+        self._set: set[int] = set()
+
+    def add(self, keys: Ints) -> Ints:
+        """Returns those that are new, each once."""
+        if self._flags is None:
+            fresh = set(pd.unique(keys).tolist()) - self._set
+            self._set |= fresh
+            return np.fromiter(fresh, np.int64, len(fresh))
+        new = pd.unique(keys[~self._flags[keys]])
+        self._flags[new] = True
+        return new

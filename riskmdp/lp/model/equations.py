@@ -54,6 +54,7 @@ def define_variables(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.STATES = pyo.Set(
         initialize=list(sets.actions), dimen=3, doc="state, cost so far in steps, stage"
     )
+    heed_time()
     m.CHOICES = pyo.Set(initialize=choices, dimen=4, doc="a triple and an action")
     m.COSTS = pyo.Set(initialize=list(sets.ending), doc="totals, in steps")
     heed_time()

@@ -15,7 +15,7 @@ from .equations import Ending, Expression, linear
 from .form import Form, Visits
 
 NO_SHARE = 1e-13
-MOST_TOTALS = 128  # in the expression for an AVaR
+MOST_TOTALS = 64  # in the expression for an AVaR
 
 
 class Shares(Form):
