@@ -64,22 +64,8 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             continue
         if solution is None:
             doubts += 1
-            if not problem.fixed and problem.refine_for_deadline():
-                continue
-            if (
-                problem.fixed
-                or problem.measuring
-                or doubts > (MOST_CHEAP_DOUBTS if problem.cheap else MOST_DOUBTS)
-            ):
+            if not _refined_for_constraints(problem, task, doubts):
                 raise Infeasible(proof="")
-            try:
-                bounded = task.minimising(Sum(), task.constraints).terms
-                to_blame = any(term.bends and term.column == "cost" for term in bounded)
-                problem.refine(
-                    1 / 4, spared=() if to_blame or problem.hides_resources else ["cost"]
-                )
-            except TooLargeError:
-                raise Infeasible(proof="") from None
             continue
         settled = (
             problem.fixed or problem.horizon or not (problem.rounds or problem.hides_resources)
@@ -111,6 +97,23 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             problem.refine_for(gap)
         except TooLargeError as error:
             raise TooLargeError(f"{stands} {error}") from None
+
+
+def _refined_for_constraints(problem: Problem, task: Task, doubts: int) -> bool:
+    """Only the amounts rounded down meet the constraints: shrink the steps, if that is allowed."""
+    if problem.fixed:
+        return False
+    if problem.refine_for_deadline():
+        return True
+    if problem.measuring or doubts > (MOST_CHEAP_DOUBTS if problem.cheap else MOST_DOUBTS):
+        return False
+    bounded = task.minimising(Sum(), task.constraints).terms
+    cost_matters = problem.hides_resources or any(t.bends and t.column == "cost" for t in bounded)
+    try:
+        problem.refine(1 / 4, spared=() if cost_matters else ["cost"])
+    except TooLargeError:
+        return False
+    return True
 
 
 def _bracket(problem: Problem, task: Task, method: Method, rough: bool) -> Answer | None:

@@ -30,8 +30,8 @@ from .search import Search, Split
 NEARLY_FEASIBLE = 5e-8  # a relative excess that is allowed once no policy can lessen it
 GAIN = 1e-12  # a policy that is better by less than this share of the sums is no better
 SWEEP_ERROR = 2e-12  # of the sums that cancel in a bound, where they are far larger than it
-WHOLE = 1e-12
-FIRST_SHARE = 0.2
+WHOLE = 1e-12  # so strict, since a binary at 1e-6 would let flow past a large coefficient
+FIRST_SHARE = 0.2  # of the master's first prices, which is tried before them
 MOST_BRANCHES = 3000
 CIRCLES = "your lines are best met by runs that go round in circles"
 
@@ -75,6 +75,7 @@ class Generation(Search):
         self.penalties = Penalties(master, pool, space)
 
     def work(self, region: Region, box: Box) -> Split | None:
+        """One round: mix the known policies over the box, and price one sweep at the duals."""
         if self.seeds or not self._pool.columns:
             prices = self.seeds.pop(0) if self.seeds else np.eye(1, len(self._master.parts))[0]
             self._price(prices, region, box, seed=True)
@@ -85,7 +86,7 @@ class Generation(Search):
                 return None
         table = self._table(box)
         best = self._master.solve(table, region.lower, region.upper)
-        if best.value == math.inf:
+        if best.value == math.inf:  # look for a policy that misses the rows by less
             self._look_near(best)
             if self._price(best.prices, region, box) or region.least(box[0]) == math.inf:
                 return None
@@ -94,7 +95,7 @@ class Generation(Search):
                 raise GivenUp("a bound lies too near the least that can be met")
         variable, losses = self._fractional(best), self._look_near(best, box)
         if not variable:
-            self._try(best, region, box)
+            self._try(best, box)
         # A box whose mixture beats the cutoff will be divided, so a rough bound will do.
         target = self.cutoff
         if best.value < target:
@@ -103,7 +104,7 @@ class Generation(Search):
             gained = self._price(best.prices, region, box)
             if (bound := region.least(box[0])) < target and gained:
                 return None
-            if -math.inf < bound < self.cutoff <= best.value:
+            if -math.inf < bound < self.cutoff <= best.value:  # no policy gains: it is arithmetic
                 self.slack = max(self.slack, (self.best - bound) * (1 + 1e-3))
         if variable and region.least(box[0]) < self.cutoff:
             self._before_branching(box)
@@ -144,7 +145,7 @@ class Generation(Search):
     def _near_point(self) -> Box:
         return tuple((s, s) for s in self.near)
 
-    def _try(self, best: Mixture, region: Region, box: Box) -> None:
+    def _try(self, best: Mixture, box: Box) -> None:
         """Keep a mixture that was found at a point, and see what its own thresholds give."""
         promising = best.value < self.best
         if is_point(box):
@@ -162,10 +163,8 @@ class Generation(Search):
     def _keep(self, best: Mixture, point: Box) -> None:
         # At the same point the later prices are the better, even with the same value.
         again = self.found is not None and self.found.point == point
-        new, tied = (
-            Best(self._parts_of(best), best, point),
-            best.value <= self.best + GAIN * abs(self.best),
-        )
+        new = Best(self._parts_of(best), best, point)
+        tied = best.value <= self.best + GAIN * abs(self.best)
         circled = self.found is not None and self.found.circles
         if best.value < self.best or (tied and (again or circled) and not new.circles):
             self.found = new
@@ -249,15 +248,10 @@ class Generation(Search):
         near, far = self.penalties.bound(prices, region, box)
         if prices[0] or near.floor > FEASIBLE / 2:
             region.add([near._replace(floor=min(near.floor if prices[0] else math.inf, far))])
-        if (
-            prices[0]
-            and -math.inf < far < near.floor
-            and penalty > self._grid.reach
-            and self.precision <= EXACT
-        ):
-            raise OutOfReach(
-                total=penalty * self._grid.step
-            )  # the optimum is of the penalty's size
+        # If the far end is the lower, the optimum is of the penalty's size, and needs its step.
+        lies_far = prices[0] and -math.inf < far < near.floor
+        if lies_far and penalty > self._grid.reach and self.precision <= EXACT:
+            raise OutOfReach(total=penalty * self._grid.step)
         if far < self.best and self.found and self.precision > EXACT:  # its s may lie out there
             self._try_point(((penalty, penalty), *self.found.point[1:]), self.found.mixture.own)
 

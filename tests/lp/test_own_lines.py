@@ -187,8 +187,8 @@ def test_a_line_on_avar_at_s(method):
 def test_avar_at_s_is_of_the_cost_whatever_else_is_counted(method):
     lp = rm.OccupancyLP(mdp := case("mix"), rm.Mean("energy"), method=method)
     lp.model.flat = pyo.Constraint(expr=lp.exceeds(7, "energy") <= 0.9)
-    lp.model.risk = pyo.Constraint(expr=lp.model.avar_at_s <= 4)
-    bounds = [rm.Exceeds(7, "energy") <= 0.9, rm.AVaR(0.95) <= 4]
+    lp.model.risk = pyo.Constraint(expr=lp.model.avar_at_s <= 6)
+    bounds = [rm.Exceeds(7, "energy") <= 0.9, rm.AVaR(0.95) <= 6]
     exact(lp.solve(), rm.solve(mdp, rm.Mean("energy"), constraints=bounds).value)
 
 

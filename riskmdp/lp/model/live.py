@@ -79,7 +79,7 @@ class LiveModel:
     @property
     def terms(self) -> list[Term]:
         """Those that have a helper."""
-        return [meaning for meaning in self.helpers if isinstance(meaning, Term)]
+        return [meaning for meaning in self.helpers if not isinstance(meaning, Visits)]
 
     def at_own_level(self, term: Term) -> Term:
         """A declared term, at the tau that the model now has for it."""

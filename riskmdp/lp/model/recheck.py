@@ -16,6 +16,7 @@ from ...methods.method import NotKept
 from ...methods.problem import Problem
 from ...methods.solution import Check
 from .equations import Expression
+from .form import Visits
 from .layers import CIRCLES, TOLERANCE
 from .live import LiveModel
 
@@ -44,7 +45,7 @@ def true_values(
     return [
         (part, meaning.expectation(profile))
         for part, meaning in live.meanings()
-        if isinstance(meaning, Term) and meaning in wanted
+        if not isinstance(meaning, Visits) and meaning in wanted
     ]
 
 
