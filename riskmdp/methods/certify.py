@@ -13,7 +13,7 @@ from ..dp.runner import both
 from ..errors import ModelError, SolverError, TooLargeError
 from ..measures.terms import Bound, Sum
 from ..policies.table import PolicyTable
-from .entropic import with_safe_tail
+from .entropic import straight_enough, with_safe_tail
 from .method import EXACT, Found, Infeasible, Method, NotKept
 from .problem import NEAR_ZERO, Problem
 from .quantile import keep_deadline
@@ -26,7 +26,6 @@ SOLVER_NOISE = 1e-6  # by so much, relatively, a solver's own bound may be too h
 CLOSE_ENOUGH = 0.99  # of tol: the costs rounded down need prove no more
 ROUGH, FINE = 0.2, 0.05  # the shares of tol to which a search on rounded costs may go
 LARGE = 50_000  # outcomes, from which a rough search is tried first
-STRAIGHT = 1e-8  # the share of a disutility that may be lost by straightening it
 MOST_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
 MOST_CHEAP_DOUBTS = 30
 MOST_REPAIRS = 10
@@ -155,7 +154,7 @@ def _bracket(problem: Problem, task: Task, method: Method, rough: bool) -> Answe
             bound = bound or below()  # it raises Infeasible if rounding is not to blame
             return None
         found, policy, profile = answer
-        if _straight_enough(task, up, profile):
+        if straight_enough(problem, task, up, profile):
             break
         task = replace(
             task, span=task.span + (task.span - min(up.cheapest * up.step, 0)) / 2 + up.step
@@ -236,7 +235,7 @@ def _keep_bounds(
         return Attempt(found, policy, assess(problem.model, policy, depths, problem.limits))
 
     first = answer = attempt(task)
-    if not kept or not _straight_enough(task, grid, first.profile):
+    if not kept or not straight_enough(problem, task, grid, first.profile):
         return first
     rows = task.rows
     bounds = np.array([row.most for row in rows])
@@ -280,12 +279,3 @@ def _keep_bounds(
         f"{reached}, and the bound lies too near the least that can be met for arithmetic to do "
         "better. Loosen it, or if you wrote on rho or theta, try another solver."
     )
-
-
-def _straight_enough(task: Task, grid: Grid, profile: Profile) -> bool:
-    """Whether the runs past the span add nothing more to any disutility than a straight line."""
-    for term in task.curved:
-        true = term.expectation(profile)
-        if true - task.straightened(term, grid).value(profile) > STRAIGHT * abs(true):
-            return False
-    return True

@@ -117,10 +117,13 @@ class Problem:
         return self._neutral_of(self.column)
 
     def floor_of(self, body: Sum) -> float:
-        """The size below which a sum's errors are not relative: 0, unless gains cancel costs."""
-        weight = sum(w for w, term in body if term.column == "cost" and not term.is_probability)
-        signed = weight and self.model.signed
-        return NEAR_ZERO * weight * self._neutral_of("cost").size if signed else 0.0
+        """The size below which a sum's errors are not relative: 0, unless gains cancel costs, or
+        a discounted total that may be 0 is only bracketed."""
+        parts = [(weight, term) for weight, term in body if term.column == "cost"]
+        if not (parts and (self.model.signed or self.model.clock.discount < 1)):
+            return 0.0
+        mean, size, _ = self._neutral_of("cost")
+        return sum(abs(weight) * term.rise(mean, NEAR_ZERO * size) for weight, term in parts)
 
     @property
     def rounds(self) -> bool:
