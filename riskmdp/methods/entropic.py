@@ -145,7 +145,7 @@ def _optimum(problem: Problem, term: Term, side: Rounding) -> tuple[float, np.nd
             raise ModelError(
                 f"{term.measure} is infinite for every policy: long runs are not rare enough to "
                 f"outweigh exp({beta:g} * cost). It is finite for beta up to "
-                f"{solver.largest_beta(beta) * (1 - 1e-6):.7g}. Lower beta, or use EVaR or AVaR."
+                f"{solver.largest_beta(beta):.7g}. Lower beta, or use EVaR or AVaR."
             )
     else:
         lower, best, beta = solver.evar(term.level or 0.0, problem.neutral.size)

@@ -120,7 +120,10 @@ class Exponential:
         return moments.ceiling(self._model.size, self._cost, self._model.probability, beta)
 
     def largest_beta(self, infinite: float) -> float:
-        """The beta up to which some policy has a finite value, given one at which none has."""
+        """The beta up to which some policy has a finite value, given one at which none has.
+
+        It has 7 digits, and lies far enough below the edge for arithmetic to find that value.
+        """
         low = infinite / 2
         while (near := self.entropic(low)).value == math.inf:
             low, infinite = low / 8, low
@@ -130,7 +133,10 @@ class Exponential:
                 low, near = middle, found
             else:
                 infinite = middle
-        return low
+        margin = 1e-6
+        while self.entropic(beta := float(f"{low / (1 + margin):.7g}")).value == math.inf:
+            margin *= 4
+        return beta
 
     def evar(self, tau: float, size: float) -> tuple[float, Optimum, float]:
         """A bound below the least EVaR, the policy that comes nearest, and its beta.

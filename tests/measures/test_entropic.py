@@ -196,3 +196,21 @@ def test_the_evar_of_a_free_run_is_0(ending):
     rows = [(0, "try", 0, 0.5, 0), (0, "try", 1, 0.5, 0)]
     solution = rm.solve(build(rows, start=0, goal=1, **ending), rm.EVaR(0.8))
     assert (solution.lower_bound, solution.value, solution.gap) == (0, 0, 0)
+
+
+def test_the_beta_that_is_advised_works_beside_rare_and_huge_costs():
+    rare = 2**-30
+    rows = [
+        (0, "a", 2, 1 - rare, 0),
+        (0, "a", 2, rare, 1e6),
+        (1, "a", 3, rare, 999_995),
+        (1, "a", 2, 1 - rare, 996),
+        (2, "a", 3, 1 - rare, -1000),
+        (2, "a", 1, rare, -995),
+    ]
+    mdp = build(rows, start=0, goal=3)
+    with pytest.raises(rm.ModelError, match="infinite") as error:
+        rm.solve(mdp, rm.Entropic(100))
+    beta = float(re.search(r"up to (\S+)\. ", str(error.value))[1])
+    assert beta == pytest.approx(-math.log(rare), rel=1e-4)  # the cycle of 1 and 2 costs 1
+    assert rm.solve(mdp, rm.Entropic(beta)).value < math.inf

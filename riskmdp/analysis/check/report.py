@@ -95,7 +95,7 @@ class Report:
         if self.zero_cost is None:
             return "holds: every cost is positive"
         state, action = map(show, self.zero_cost)
-        return f"fails: action {action} may cost nothing in state {state}"
+        return f"fails: action {action} may cost nothing, or less, in state {state}"
 
     def _second(self) -> str:
         if not self.trap and self.ended_by == "stages":
