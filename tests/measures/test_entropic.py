@@ -214,3 +214,20 @@ def test_the_beta_that_is_advised_works_beside_rare_and_huge_costs():
     beta = float(re.search(r"up to (\S+)\. ", str(error.value))[1])
     assert beta == pytest.approx(-math.log(rare), rel=1e-4)  # the cycle of 1 and 2 costs 1
     assert rm.solve(mdp, rm.Entropic(beta)).value < math.inf
+
+
+@pytest.mark.parametrize("method", ["lp", "columns"])
+def test_what_a_constraint_makes_too_steep_is_refused(method):
+    retry = [(0, "try", 1, 0.5, 1, 1), (0, "try", 0, 0.5, 1, 1), (0, "sure", 1, 1.0, 5, 9)]
+    for rows, beta in (GAMBLE, 1000), (retry, 1):
+        mdp, frugal = build(rows, start=0, goal=1), rm.Mean("energy") <= 2
+        with pytest.raises(rm.ModelError, match="too steep"):
+            rm.solve(mdp, rm.Entropic(beta), constraints=[frugal], method=method)
+
+
+@pytest.mark.parametrize("method", ["lp", "columns"])
+def test_the_safe_tail_does_not_spoil_another_measure(method):
+    rows = [(0, "try", 1, 0.5, 1, 0), (0, "try", 0, 0.5, 1, 0), (0, "boost", 1, 1.0, 1, 9)]
+    mdp, loose = build(rows, start=0, goal=1), rm.Entropic(1e-9) <= 3
+    solution = rm.solve(mdp, rm.Mean("energy"), constraints=[loose], method=method)
+    assert solution.value == pytest.approx(0, abs=1e-9)

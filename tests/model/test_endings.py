@@ -341,3 +341,19 @@ def test_a_discount_may_take_late_costs_below_what_a_float_holds():
     mdp = build([(0, "bet", 0, 0.5, 1), (0, "bet", 0, 0.5, 2)], start=0, stages=200, discount=1e-3)
     solution = rm.solve(mdp, rm.AVaR(0.5))
     assert solution.lower_bound <= 2 + 1.5 / 999 <= solution.value
+
+
+@pytest.mark.parametrize("measure", [rm.AVaR(0.9), rm.VaR(0.9), rm.Entropic(1)], ids=str)
+def test_an_endless_optimum_of_0_is_bracketed(measure):
+    rows = [(0, "stay", 0, 1.0, 0), (0, "go", 1, 1.0, 1), (1, "back", 0, 1.0, 2)]
+    solution = rm.solve(build(rows, start=0, discount=0.9), measure)
+    assert solution.lower_bound == 0 == solution.expected()
+    assert solution.value <= 1e-4
+
+
+def test_the_gap_of_a_disutility_of_rewards_is_in_its_own_units():
+    rewards = np.array([30 * np.pi, 37 * np.e])
+    mdp = build([(0, "go", 1, 0.5, -reward) for reward in rewards], start=0, goal=1)
+    solution = rm.solve(mdp, rm.Disutility(lambda cost: np.exp(cost / 10)))
+    true = np.exp(-rewards / 10).mean()
+    assert 0.99 * solution.value <= solution.lower_bound <= true <= solution.value
