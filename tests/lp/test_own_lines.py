@@ -302,3 +302,23 @@ def test_the_time_limit_stops_the_growth_and_leaves_the_model_whole(monkeypatch)
 def test_the_time_limit_stops_the_pricing():
     with pytest.raises(rm.SolverError, match="time limit"):
         rm.solve(town(), RISK, constraints=[rm.Mean() <= 9], method="columns", time_limit=1e-9)
+
+
+def test_past_the_limit_on_branches_the_solver_takes_over(monkeypatch):
+    def solve(method):
+        lp, weights = rover(method=method), [23, 31, 29, 44, 53, 38, 63, 86]
+        m = lp.model
+        m.packed = pyo.Var(range(8), within=pyo.Binary)
+        m.weight = pyo.Constraint(expr=sum(w * m.packed[i] for i, w in enumerate(weights)) <= 141.5)
+        stored = sum((w + 9 + i) / 100 * m.packed[i] for i, w in enumerate(weights))
+        m.battery = pyo.Constraint(expr=lp.expected("energy") <= 8 + stored)
+        return lp.solve()
+
+    best = solve("lp")
+    monkeypatch.setattr("riskmdp.methods.generation.MOST_BRANCHES", 1)
+    handed_over = solve("lp")
+    assert (best.proof, handed_over.proof) == ("sweep", "solver")
+    assert (handed_over.lower_bound, handed_over.value) == pytest.approx((best.value,) * 2)
+    with pytest.warns(rm.RiskMDPWarning, match="branches.*method='lp'"):
+        stopped = solve("columns")
+    assert stopped.lower_bound < best.value <= stopped.value + 1e-9
