@@ -15,6 +15,7 @@ from ..dp.stationary import least_mean
 from ..errors import ModelError
 from ..measures.terms import Term
 from .exponential import Exponential, Optimum
+from .plans import labelled
 from .problem import Problem
 from .search import scan_frame
 from .solution import Answer, checked_bound
@@ -32,7 +33,7 @@ def solve_alone(problem: Problem, task: Task) -> Answer:
         lower, choice = _optimum(problem, term, "up")
         if plain.cut is not None:
             lower, _ = _optimum(problem, term, "down")
-        policy = problem.stationary_policy(plain, choice)
+        policy = labelled(model, plain, [(1.0, Rules.stationary(plain.model.action, choice))])
         profile = assess(model, policy, {"cost": Depth()}, problem.limits)
         value = term.value(profile)
         answer = Answer(

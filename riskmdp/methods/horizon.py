@@ -5,9 +5,13 @@ import numpy as np
 from ..core.arrays import Floats, ProperArrays, owners
 from ..core.plain import Plain
 from ..core.rules import Rules
+from ..core.steps import paper_step
 from ..dp.stationary import least_mean
+from ..errors import ModelError
 from ..model.products import always_proper, in_stages
+from ..model.record import Model
 from ..model.rewriting import admit_copies
+from ..support.arguments import number, whole
 from ..support.limits import Limits
 
 
@@ -29,3 +33,24 @@ class Surrogate:
     def whole(self, rules: Rules) -> Rules:
         """Rules for the surrogate, and then the risk-neutral policy."""
         return rules.rows(np.arange(self._rows)).followed_by(self._afterwards)
+
+
+def known_horizon(model: Model, horizon: int | None) -> int | None:
+    """The user's horizon, checked."""
+    if horizon is not None and (model.clock.matters or model.signed):
+        raise ModelError(
+            "horizon is the paper's approximation, for a model with no stages, no discount and no "
+            "cost below 0. Leave it out: the exact form needs none."
+        )
+    return None if horizon is None else whole(horizon, "horizon", 1)
+
+
+def given_step(
+    model: Model, horizon: int | None, step: float | None, levels: int | None
+) -> float | None:
+    """The step that the user gave, or that the paper derives from ``levels``."""
+    if levels is None:
+        return None if step is None else number(step, "step", 0, strict=True)
+    if step is not None or horizon is None:
+        raise ModelError("levels sets the step from the horizon: give it a horizon and no step.")
+    return paper_step(model.full.cost, horizon, whole(levels, "levels", 1))

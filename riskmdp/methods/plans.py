@@ -1,17 +1,44 @@
-"""Plans for a discounted model, once its cost is no longer counted."""
+"""From plans on a plain model back to a policy in the user's labels."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import owners
+from ..core.arrays import ProperArrays, owners
 from ..core.law import Depth
-from ..core.rules import Rules
+from ..core.plain import Plain
+from ..core.rules import Plans, Rules
 from ..dp import forward
 from ..dp.grid import Grid
 from ..dp.walk import follow
+from ..model.record import Model
+from ..policies.table import PolicyTable
 
 
-def settled_past_cut(grid: Grid, rules: Rules, mixes: bool) -> Rules:
+def counting_policy(
+    model: Model, grid: Grid, plans: Plans, *, counts: bool, mixes: bool
+) -> PolicyTable:
+    """The policy that follows plans made on a grid. See ``Problem.policy``."""
+    plans = [(share, _settled_past_cut(grid, rules, mixes)) for share, rules in plans]
+    table = labelled(model, grid.plain, plans)
+    if counts or any(rules.changes().any() for _, rules in plans):
+        table.step, table.rounding, table.column = grid.step, grid.rounding, grid.column
+        if grid.column == "cost":
+            table.discount, table.signed = model.clock.discount, model.signed
+    else:
+        table.plans = [(share, r._replace(since=0 * r.since)) for share, r in table.plans]
+    return table
+
+
+def labelled(model: Model, plain: Plain[ProperArrays], plans: Plans) -> PolicyTable:
+    """The policy that follows plans whose rules go by no total."""
+    table = PolicyTable(model.states, model.actions, plans, counters=plain.counters)
+    if model.clock.matters:  # the last stage of the plain model holds only goals
+        acting = np.arange(plain.model.size - table.width)
+        table.plans = [(share, rules.rows(acting)) for share, rules in plans]
+    return table
+
+
+def _settled_past_cut(grid: Grid, rules: Rules, mixes: bool) -> Rules:
     """The same plan, with no rule past the cut that depends on the count.
 
     The grid adds all the rest to its count at the cut, and a controller does not. Nothing that

@@ -7,27 +7,26 @@ resource that a term bends on becomes a counter in the state, up to where the te
 import math
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Ints, ProperArrays
+from ..core.arrays import ProperArrays
 from ..core.counters import Counter
 from ..core.plain import Plain
-from ..core.rules import Plans, Rules
-from ..core.steps import Rounding, paper_step
+from ..core.rules import Plans
+from ..core.steps import Rounding
 from ..dp.grid import Grid, OutOfReach, whole_steps
-from ..dp.stationary import least_mean
 from ..dp.sweep import COARSER
 from ..errors import ModelError, TooLargeError
 from ..measures.terms import Sum, Term
 from ..model.record import Model
 from ..model.rewriting import to_solve
 from ..policies.table import PolicyTable
-from ..support.arguments import number, whole
+from ..support.arguments import number
 from ..support.limits import Limits, admit
-from .horizon import Surrogate
-from .plans import settled_past_cut
+from .horizon import Surrogate, given_step, known_horizon
+from .neutral import Neutral, neutral_of
+from .plans import counting_policy
 from .scales import Scale
 
 # The layers times outcomes that are worth spending to be exact, by method.
@@ -39,15 +38,6 @@ EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
 FEW_TO_DEADLINE = 100  # steps
 PER_THRESHOLD = 30  # each further AVaR term takes about so many times the sweeps
 NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
-
-
-class Neutral(NamedTuple):
-    """Under the policy with the least mean of a column: that mean, the mean of the amounts without
-    their signs (or, if that is 0, the least amount), and the number of them that are not 0."""
-
-    mean: float
-    size: float
-    payments: float
 
 
 class Problem:
@@ -71,8 +61,8 @@ class Problem:
         self.limits = Limits() if limits is None else limits
         if not isinstance(self.limits, Limits):
             raise ModelError(f"limits must be a Limits, as in Limits(memory=8e9), not {limits!r}.")
-        self.horizon = _known_horizon(model, horizon)
-        self._given = _given_step(model, self.horizon, step, levels)
+        self.horizon = known_horizon(model, horizon)
+        self._given = given_step(model, self.horizon, step, levels)
         self.fixed = self._given is not None  # whether the steps must stay as they are
         self.measuring = False  # whether any gap will do, so that the steps need not shrink
         self.two_scales = False  # whether the step is for a deadline, far below a penalty
@@ -249,26 +239,7 @@ class Problem:
         surrogate = next((s for _, own, s in self._grids.values() if own is grid), None)
         if surrogate:
             plans = [(share, surrogate.whole(rules)) for share, rules in plans]
-        plans = [(share, settled_past_cut(grid, rules, mixes)) for share, rules in plans]
-        table = self._table(grid.plain, plans)
-        if counts or any(rules.changes().any() for _, rules in plans):
-            table.step, table.rounding, table.column = grid.step, grid.rounding, grid.column
-            if grid.column == "cost":
-                table.discount, table.signed = self.model.clock.discount, self.model.signed
-        else:
-            table.plans = [(share, r._replace(since=0 * r.since)) for share, r in table.plans]
-        return table
-
-    def stationary_policy(self, plain: Plain[ProperArrays], choice: Ints) -> PolicyTable:
-        """The policy that takes one choice in each state of a plain model."""
-        return self._table(plain, [(1.0, Rules.stationary(plain.model.action, choice))])
-
-    def _table(self, plain: Plain[ProperArrays], plans: Plans) -> PolicyTable:
-        table = PolicyTable(self.model.states, self.model.actions, plans, counters=plain.counters)
-        if self.model.clock.matters:  # the last stage of the plain model holds only goals
-            acting = np.arange(plain.model.size - table.width)
-            table.plans = [(share, rules.rows(acting)) for share, rules in plans]
-        return table
+        return counting_policy(self.model, grid, plans, counts=counts, mixes=mixes)
 
     @property
     def _cells(self) -> float:
@@ -315,41 +286,8 @@ class Problem:
 
     def _neutral_of(self, column: str) -> Neutral:
         if column not in self._neutral:
-            model, (constant, running) = self._bare.model, self._bare.running(column)
-            amounts = model.columns[column]
-            best = least_mean(model, running, model.mean(amounts != 0))
-            size = mean = constant + float(model.start @ best.value)
-            payments = float(model.start @ best.mean)
-            if amounts.min(initial=0) < 0:
-                size = float(
-                    model.start @ least_mean(model, running, model.mean(np.abs(amounts))).mean
-                )
-            least = np.abs(amounts[amounts != 0]).min() if amounts.any() else 1.0
-            if column == "cost" and self.model.clock.discount < 1:
-                payments = min(payments, 1 / (1 - self.model.clock.discount))
-            self._neutral[column] = Neutral(
-                float(mean), float(size or least), max(float(payments), 1.0)
-            )
+            self._neutral[column] = neutral_of(self._bare, column, self.model.clock.discount)
         return self._neutral[column]
-
-
-def _known_horizon(model: Model, horizon: int | None) -> int | None:
-    if horizon is not None and (model.clock.matters or model.signed):
-        raise ModelError(
-            "horizon is the paper's approximation, for a model with no stages, no discount and no "
-            "cost below 0. Leave it out: the exact form needs none."
-        )
-    return None if horizon is None else whole(horizon, "horizon", 1)
-
-
-def _given_step(
-    model: Model, horizon: int | None, step: float | None, levels: int | None
-) -> float | None:
-    if levels is None:
-        return None if step is None else number(step, "step", 0, strict=True)
-    if step is not None or horizon is None:
-        raise ModelError("levels sets the step from the horizon: give it a horizon and no step.")
-    return paper_step(model.full.cost, horizon, whole(levels, "levels", 1))
 
 
 def _refuse_endless(model: Model, resources: list[Term]) -> None:
