@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..core.arrays import Arrays
+from ..core.arrays import Arrays, Floats
 from ..core.law import DeferredLaw, Depth, Law, Profile, mixture
 from ..core.plain import Plain
 from ..core.steps import tidy_step
@@ -18,8 +18,8 @@ from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.limits import Limits, within_memory
 from .binding import as_table, walks
-from .counting import Count, with_count_in_node
-from .endless import mean_total
+from .counting import Count
+from .endless import resource_means
 from .profiles import profile_of
 from .totals import Total
 
@@ -107,15 +107,21 @@ def _unrolled(
 ) -> Profile:
     length = max(policy.stages - 1, cut or 0)
     plain = to_follow(model, policy.counters, length, cut, limits)
-    parts = [
-        (share, _assess(model, plain, walk, policy, depths, step, limits))
-        for share, walk in walks(model, plain, policy)
-    ]
-    profile = mixture(parts)
+    plans = walks(model, plain, policy)
+    found = [_assess(model, plain, walk, policy, depths, step, limits) for _, walk in plans]
     if model.clock.endless and len(model.full.columns) > 1:
-        plain = to_follow(model, policy.counters, length, cut, limits, stops=False)
-        profile.means |= _undiscounted(model, plain, policy)
-    return profile
+        endless = to_follow(model, policy.counters, length, cut, limits, stops=False)
+        for one, (_, walk) in zip(found, walks(model, endless, policy, arrives=False), strict=True):
+            one.profile.means |= resource_means(endless, length, one.walk, one.uses, walk)
+    return mixture([(share, one.profile) for (share, _), one in zip(plans, found, strict=True)])
+
+
+class _Followed(NamedTuple):
+    """One plan's profile, the walk that was followed for it, and the uses of that walk's rules."""
+
+    profile: Profile
+    walk: Walk
+    uses: Floats
 
 
 def _assess(
@@ -126,7 +132,7 @@ def _assess(
     depths: Mapping[str, Depth],
     cost_step: float | None,
     limits: Limits,
-) -> Profile:
+) -> _Followed:
     own, profile = _count(plain, walk, policy), None
     # The total that the rules go by comes first: it is the quickest, and tells of the counters.
     for column in sorted(depths, key=lambda column: column != policy.column):
@@ -145,7 +151,8 @@ def _assess(
             limits=limits,
         )
         if depth.is_optional and profile is None and not walk.changes().any():
-            profile = profile_of(plain, walk, settled_uses(walk, walk.start))
+            followed, uses = walk, settled_uses(walk, walk.start)
+            profile = profile_of(plain, followed, uses)
         if profile is None:
             law, followed, uses = total.follow(depth)
             profile = profile_of(plain, followed, uses)
@@ -160,7 +167,7 @@ def _assess(
         law.entropic_parts = ((1.0, total.entropic),)
         profile.laws[column] = law
     assert profile is not None
-    return profile
+    return _Followed(profile, followed, uses)
 
 
 def _count(plain: Plain[Arrays], walk: Walk, policy: PolicyTable) -> Count | None:
@@ -183,13 +190,3 @@ def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, i
     step = tidy_step(DISCOUNTED_STEP * (1 - model.clock.discount) * model.spread or 1.0)
     cut = max(model.stages_worth_counting(step), policy.stages - model.clock.endless)
     return step, cut
-
-
-def _undiscounted(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> dict[str, float]:
-    """The means of the resources, where the last stage goes on for ever."""
-    means = dict.fromkeys(list(model.full.columns)[1:], 0.0)
-    for share, walk in walks(model, plain, policy, arrives=False):
-        walk = with_count_in_node(walk, _count(plain, walk, policy), Limits())
-        for name in means:
-            means[name] += share * mean_total(walk, plain.model.columns[name][walk.outcome])
-    return means
