@@ -30,6 +30,7 @@ from .search import Search, Split
 NEARLY_FEASIBLE = 5e-8  # a relative excess that is allowed once no policy can lessen it
 GAIN = 1e-12  # a policy that is better by less than this share of the sums is no better
 SWEEP_ERROR = 2e-12  # of the sums that cancel in a bound, where they are far larger than it
+MOST_SLACK = 1e-6  # of those sums: a bound that stays further below the best is no rounding
 WHOLE = 1e-12  # so strict, since a binary at 1e-6 would let flow past a large coefficient
 FIRST_SHARE = 0.2  # of the master's first prices, which is tried before them
 MOST_BRANCHES = 3000
@@ -104,7 +105,9 @@ class Generation(Search):
             gained = self._price(best.prices, region, box)
             if (bound := region.least(box[0])) < target and gained:
                 return None
-            if -math.inf < bound < self.cutoff <= best.value:  # no policy gains: it is arithmetic
+            # No policy gains. If so little is missing, it is arithmetic, and will be elsewhere too.
+            little = self.best - bound <= MOST_SLACK * max(self.size, abs(self.best))
+            if little and bound < self.cutoff <= best.value:
                 self.slack = max(self.slack, (self.best - bound) * (1 + 1e-3))
         if variable and region.least(box[0]) < self.cutoff:
             self._before_branching(box)
@@ -182,7 +185,7 @@ class Generation(Search):
 
     def _price(self, prices: Floats, region: Region, box: Box, seed: bool = False) -> bool:
         """Bound the region at these prices. Returns whether a column was found that gains."""
-        shares = [1.0]
+        shares, before = [1.0], len(self._pool.columns)
         if prices[0] and prices[1:].any():
             # The master's first prices come of a policy that ignored the objective; and those at
             # which a known cycle breaks even may reward it by arithmetic alone.
@@ -192,7 +195,7 @@ class Generation(Search):
             try:
                 tried = prices if share == 1 else np.append(1.0, share * prices[1:])
                 if (gained := self._sweep(tried, prices, region, box, seed)) or share > FIRST_SHARE:
-                    return gained
+                    return gained or (not seed and self._gained_since(before, prices, box))
             except Unbounded as gaining:
                 if not self._pool.columns:  # any policy will do to start from
                     return self._sweep(0 * prices, prices, region, box, seed)
@@ -204,6 +207,14 @@ class Generation(Search):
         if seed:
             return False
         raise GivenUp(CIRCLES)
+
+    def _gained_since(self, before: int, prices: Floats, box: Box) -> bool:
+        """Whether a policy that was found on the way, for other prices or another s, gains here."""
+        if len(self._pool.columns) == before:
+            return False
+        values = self._table(box).values
+        old = values[:, :before][:, self._pool.policies[:before] > 0]
+        return bool((prices @ values[:, before:]).min() < _least_known(prices, old))
 
     def _sweep(self, prices: Floats, asked: Floats, region: Region, box: Box, seed: bool) -> bool:
         """Bound the region at ``prices``, and say whether the policy gains at those ``asked``."""
@@ -228,7 +239,7 @@ class Generation(Search):
             s, known = int(at[0][0]), -math.inf
             if not seed:
                 table = self._table(at).values[:, self._pool.policies > 0]
-                known = float((asked @ table - GAIN * (asked @ np.abs(table))).min())
+                known = _least_known(asked, table)
                 if prices is asked and curve.at(np.array([s]))[0] >= known:
                     return False
             self._add(rules(s), prices, region)
@@ -291,3 +302,8 @@ class Generation(Search):
         if self.space.slides and (highest := region.hopeful(self.cutoff)[1]) < math.inf:
             depth = depth.join(Depth(total=float(worth(highest, self._grid.step))))
         self._pool.columns.append(Column(self._grid, rules, depth, prices))
+
+
+def _least_known(prices: Floats, values: Floats) -> float:
+    """What a new policy must beat at these prices, given a column of values for each known one."""
+    return float((prices @ values - GAIN * (prices @ np.abs(values))).min(initial=math.inf))

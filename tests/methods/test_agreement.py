@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import riskmdp as rm
@@ -112,6 +112,7 @@ def test_models_with_cycles_and_free_loops(method, seed, tau):
 
 @quick
 @given(seeds, taus, st.sampled_from([0.2, 0.7]))
+@example(900440, 0, 0.2)  # the best policy is first found for another s
 def test_columns_agree_with_lp_on_cycles(seed, tau, share):
     mdp = random_model(seed, 5, cyclic=True)
     ends = [rm.solve(mdp, m).expected("energy") for m in (rm.Mean("energy"), rm.AVaR(tau))]
