@@ -6,6 +6,8 @@ infinite. Each step solves a chain whose probabilities are *twisted* towards the
 Nothing is ever raised to a large power, so nothing overflows.
 """
 
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from .runner import run
 MOST_STEPS = 800  # a cycle that leaks with probability p may need log(1 / p) of them
 SETTLED = 4e-15  # the relative residual at which a value is as good as floating point allows
 LEAST_CHANCE = 1e-280
+WIDE = 8  # nodes in a stage, on average, from which going stage by stage is quicker
 
 
 class Twist(NamedTuple):
@@ -99,14 +102,38 @@ class Chain:
         self, spans: Ints, target: Ints, probability: Floats, cost: Floats, start: Floats
     ) -> None:
         self._graph, self._start = (spans, target, probability, cost), start
+        self._known: dict[float, float] = {}
 
     def entropic(self, beta: float) -> float:
         """The value from the start, which may be infinite."""
-        spans, _, probability, cost = self._graph
-        nodes = len(self._start)
+        if beta in self._known:
+            return self._known[beta]
+        spans, target, probability, cost = self._graph
+        nodes, ends = len(self._start), np.diff(spans) == 0
         most = ceiling(nodes, cost, probability, beta)
-        found = values(*self._graph, beta, np.zeros(nodes), np.diff(spans) == 0, most)
-        return from_start(self._start, found, beta, most)
+        early = np.arange(nodes) < self._stages[0]
+        found = values(*self._graph, beta, np.zeros(nodes), ends | early, most)
+        for high, low in pairwise(self._stages):
+            acts, edges = low + np.flatnonzero(~ends[low:high]), slice(spans[low], spans[high])
+            if len(acts):
+                bounds = np.append(spans[acts], spans[high]) - spans[low]
+                onward = cost[edges] + found[target[edges]]
+                found[acts] = twist(bounds, probability[edges], onward, beta).value
+        return self._known.setdefault(beta, from_start(self._start, found, beta, most))
+
+    @cached_property
+    def _stages(self) -> list[int]:
+        """Falling ends of runs of nodes that lead only past their own end, as stages do. Such
+        nodes need no Newton's method. Just [0] if there are none, or too many to be quicker."""
+        spans, target = self._graph[:2]
+        source, nodes = owners(spans), len(self._start)
+        ends = [int(target[target <= source].min(initial=nodes))]
+        last_source = np.full(nodes, -1)
+        np.maximum.at(last_source, target, source)
+        begins = np.maximum.accumulate(last_source) + 1
+        while ends[-1] and len(ends) <= nodes / WIDE:
+            ends.append(int(begins[ends[-1] - 1]))
+        return [0] if ends[-1] else ends
 
 
 def from_start(start: Floats, value: Floats, beta: float, most: float) -> float:

@@ -78,8 +78,13 @@ def straight_enough(problem: Problem, task: Task, grid: Grid, profile: Profile) 
     """Whether the runs past the span add nothing more to any disutility than a straight line, and
     too few take the safe tail to move any other measure. Refuses a span that cannot grow."""
     for term in task.curved:
-        true = term.expectation(profile)
-        if true - task.straightened(term, grid).value(profile) <= STRAIGHT * abs(true):
+        straight = task.straightened(term, grid).value(profile)
+        # A bounded total's atoms mostly show a shortfall, at far less work than its true mean.
+        quick = problem.model.clock.matters and term.is_exponential
+        true = profile.laws[term.column].average(term.pay)[0] if quick else straight
+        if true - straight <= STRAIGHT * abs(true):
+            true = term.expectation(profile)
+        if true - straight <= STRAIGHT * abs(true):
             continue
         if term.overflows(task.span):
             raise ModelError(

@@ -231,3 +231,11 @@ def test_the_safe_tail_does_not_spoil_another_measure(method):
     mdp, loose = build(rows, start=0, goal=1), rm.Entropic(1e-9) <= 3
     solution = rm.solve(mdp, rm.Mean("energy"), constraints=[loose], method=method)
     assert solution.value == pytest.approx(0, abs=1e-9)
+
+
+def test_the_entropic_risk_of_a_policy_that_counts_through_many_stages():
+    rows = [(0, "sure", 0, 1.0, 2), (0, "bet", 0, 0.5, 0), (0, "bet", 0, 0.5, 5)]
+    total = rm.solve(build(rows, start=0, stages=40), rm.Exceeds(70)).distribution
+    atoms = total.to_frame()
+    exact = math.log(atoms["probability"] @ np.exp(0.01 * atoms["cost"])) / 0.01
+    assert total.entropic(0.01) == pytest.approx(exact, rel=1e-9)

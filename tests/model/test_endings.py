@@ -360,15 +360,12 @@ def test_the_gap_of_a_disutility_of_rewards_is_in_its_own_units():
 
 
 def test_a_resource_is_averaged_without_listing_every_discounted_total():
-    rows = [
-        (0, "sure", 0, 0.97, 1.3, 1),
-        (0, "sure", 1, 0.03, 1.3, 1),
-        (0, "bet", 0, 0.5, 0.0, 2),
-        (0, "bet", 0, 0.47, 3.0, 0),
-        (0, "bet", 1, 0.03, 3.0, 5),
-    ]
-    mdp = build(rows, start=0, goal=1, discount=0.95)
-    solution = rm.solve(mdp, rm.Exceeds(14), limits=rm.Limits(memory=2e8), tol=0.05)
+    mdp = build(random_rows(17, cyclic=True, costs=(-5, -2, -1)), start=0, goal=3, discount=0.95)
+    assert rm.solve(mdp, rm.VaR(0.813)).gap <= 0.01
+
+    rows = [(0, "sure", 0, 0.9, 1.3, 1), (0, "bet", 0, 0.5, 0, 2), (0, "bet", 0, 0.4, 3, 0)]
+    rows += [(0, "sure", 1, 0.1, 1.3, 1), (0, "bet", 1, 0.1, 3, 5)]
+    solution = rm.solve(mdp := build(rows, start=0, goal=1, discount=0.8), rm.Exceeds(5), tol=0.05)
     assert len(set(solution.policy.to_frame()["action"])) == 2
     energy = rm.simulate(mdp, solution.policy, runs=20_000)["energy"]
     assert solution.expected("energy") == pytest.approx(energy.mean(), abs=4 * energy.sem())
