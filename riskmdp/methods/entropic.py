@@ -1,6 +1,7 @@
 """Entropic and EVaR as a task: alone by their own equation, and otherwise as a linear term."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,15 @@ def straight_enough(problem: Problem, task: Task, grid: Grid, profile: Profile) 
     if not _tail_beta(problem, task):
         return True
     return profile.laws["cost"].exceeds((_edge(task, grid) - 0.5) * grid.step) <= RARE
+
+
+def as_planned(answer: Answer, term: Term) -> Answer:
+    """The answer with a value that can be met as a bound. Entropic's own value is on the true
+    costs, and a method must keep a bound on those rounded up."""
+    if not term.is_exponential:
+        return answer
+    planned, _ = term.from_expectation(answer.profile.laws[term.column].average(term.pay)[0])
+    return replace(answer, value=max(answer.value, planned + 10 * STRAIGHT * abs(planned)))
 
 
 def _tail_beta(problem: Problem, task: Task) -> float:

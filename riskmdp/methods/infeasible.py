@@ -9,6 +9,7 @@ from ..measures.base import constraint_of
 from ..measures.deadlines import VaRTerm
 from ..measures.terms import Bound, Sum
 from .certify import certify
+from .entropic import as_planned
 from .method import Infeasible, Method
 from .problem import Problem
 from .solution import Answer
@@ -53,9 +54,10 @@ def _explain(
 ) -> InfeasibleError:
     def least(measure: Sum, under: tuple[Bound, ...]) -> Answer | None:
         try:
-            return certify(copy(problem), task.minimising(measure, under), method.for_diagnosis())
+            best = certify(copy(problem), task.minimising(measure, under), method.for_diagnosis())
         except Infeasible:
             return None
+        return as_planned(best, measure.only) if problem.rounds and measure.only else best
 
     if not rows:
         return method.explain(problem.grid("up"))

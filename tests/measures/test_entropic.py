@@ -239,3 +239,17 @@ def test_the_entropic_risk_of_a_policy_that_counts_through_many_stages():
     atoms = total.to_frame()
     exact = math.log(atoms["probability"] @ np.exp(0.01 * atoms["cost"])) / 0.01
     assert total.entropic(0.01) == pytest.approx(exact, rel=1e-9)
+
+
+@pytest.mark.parametrize("step", [None, 0.3])
+@pytest.mark.parametrize("cyclic", [False, True])
+def test_the_nearest_entropic_bound_can_be_met_with_rounded_costs(cyclic, step):
+    mdp, measure = (
+        build(random_rows(3, cyclic=cyclic, noise=0.3), start=0, goal=3),
+        rm.Entropic(0.02),
+    )
+    with pytest.raises(rm.InfeasibleError) as error:
+        rm.solve(mdp, rm.Mean("energy"), constraints=[measure <= 0.01], step=step)
+    nearest = error.value.nearest
+    solution = rm.solve(mdp, rm.Mean("energy"), constraints=[measure <= nearest], step=step)
+    assert rm.solve(mdp, measure).value - 1e-9 <= solution.distribution.entropic(0.02) <= nearest
