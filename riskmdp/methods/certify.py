@@ -31,6 +31,10 @@ MOST_CHEAP_DOUBTS = 30
 MOST_REPAIRS = 10
 # The moves spent on following a tail that no measure needs: less for a small model.
 LEAST_WORK, WORK_PER_OUTCOME = 2e7, 1e5
+STALLED = (
+    "Finer steps do not close it. Allow a larger tol, give a step, or move a deadline that a total "
+    "meets exactly."
+)
 
 
 class Attempt(NamedTuple):
@@ -86,16 +90,13 @@ def certify(problem: Problem, task: Task, method: Method) -> Answer:
             f"At a step of {problem.step:g} the optimum lies between {solution.lower_bound:.9g} "
             f"and {solution.value:.9g}, a gap of {solution.gap:.3g}."
         )
-        if solution.gap > 0.9 * gap and not problem.cheap:
-            raise TooLargeError(
-                f"{stands} Finer steps do not close it. Allow a larger tol, give a step, or move a "
-                "deadline that a total meets exactly."
-            )
-        gap = solution.gap
+        stalled, gap = solution.gap > 0.9 * gap, solution.gap
+        if stalled and not problem.cheap:
+            raise TooLargeError(f"{stands} {STALLED}")
         try:
             problem.refine_for(gap)
         except TooLargeError as error:
-            raise TooLargeError(f"{stands} {error}") from None
+            raise TooLargeError(f"{stands} {STALLED if stalled else error}") from None
 
 
 def _refined_for_constraints(problem: Problem, task: Task, doubts: int) -> bool:

@@ -37,6 +37,7 @@ FIRST_LEVELS = 32  # of a counter whose resource is rounded
 EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
 FEW_TO_DEADLINE = 100  # steps
 PER_THRESHOLD = 30  # each further AVaR term takes about so many times the sweeps
+MANY = 1000  # payments in a run, from which their number may be what is too large
 NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
 
 
@@ -165,13 +166,11 @@ class Problem:
         try:
             yield
         except TooLargeError as error:
-            if (
-                COARSER not in str(error)
-                or self.step * self.neutral.payments < self.neutral.size / 2
-            ):
+            _, size, payments = self.neutral
+            if COARSER not in str(error) or payments < MANY or self.step * payments < size / 2:
                 raise
             advice = (
-                f"A run makes about {self.neutral.payments:.2g} payments, and each takes a whole "
+                f"A run makes about {payments:.2g} payments, and each takes a whole "
                 "step, so no tol or step makes this smaller. Minimise Mean(), which needs no step, "
                 "or join many tries into one action"
             )

@@ -57,7 +57,7 @@ def test_the_default_limits_refuse_what_cannot_be_done(ask):
 
 
 def test_a_far_deadline_is_refused():
-    with pytest.raises(rm.TooLargeError):
+    with pytest.raises(rm.TooLargeError, match="lower tau or the deadline"):
         rm.solve(case("retry"), rm.Exceeds(1e12))
 
 

@@ -369,3 +369,10 @@ def test_a_resource_is_averaged_without_listing_every_discounted_total():
     assert len(set(solution.policy.to_frame()["action"])) == 2
     energy = rm.simulate(mdp, solution.policy, runs=20_000)["energy"]
     assert solution.expected("energy") == pytest.approx(energy.mean(), abs=4 * energy.sem())
+
+
+def test_a_deadline_that_an_endless_total_meets_exactly_gets_advice_that_works():
+    rows = [(0, "stay", 0, 1, 0), (0, "go", 1, 1, 1), (1, "back", 0, 1, 2)]
+    with pytest.raises(rm.TooLargeError, match="move a deadline"):
+        rm.solve(mdp := build(rows, start=0, discount=0.9), rm.Exceeds(0))
+    assert rm.solve(mdp, rm.Exceeds(0.001)).value == 0
