@@ -61,10 +61,10 @@ def frontier(
     highest = AVaRTerm("cost", max(levels, default=0.0))
     problem = Problem(model_of(mdp), [highest], SWEEP_EFFORT, tol, limits)
 
-    def at(sliding: EveryThreshold, tau: float) -> Floats:
-        line = sliding.bound
+    def at(every: EveryThreshold, tau: float) -> Floats:
+        line = every.bound
         s = line.rate * (line.first + np.arange(len(line.values)))
-        return s + sliding.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
+        return s + every.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
 
     floor = problem.floor_of(Sum.of(highest))
     while True:

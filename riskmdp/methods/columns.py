@@ -218,9 +218,9 @@ def _floor(master: Master, pool: Pool, space: Space, root: Region) -> Curve | No
     anywhere = space.linear(space.box(root, (root.first, math.inf))) | {leading: leading}
     body = body.changed(lambda term: anywhere.get(term, term))
     rest = body.where(lambda term: term != leading and at_goal(grid, term))
-    sliding = body.where(lambda term: term not in rest.terms)
+    with_threshold = body.where(lambda term: term not in rest.terms)
     try:
-        every = EveryThreshold(grid, sliding, visits=pool.per_choice(per_pair))
+        every = EveryThreshold(grid, with_threshold, visits=pool.per_choice(per_pair))
     except Unbounded:
         return None
     least = OneBudget(grid, rest).value if rest else 0.0

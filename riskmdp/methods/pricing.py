@@ -127,43 +127,45 @@ class EveryThreshold:
         target: float = -math.inf,
         tail: bool = True,
     ) -> None:
-        sliding, offsets = body.where(lambda term: at_goal(grid, term)), offsets or {}
-        relative = sliding.changed(lambda term: within(term, grid.step, offsets.get(term, (0, 0))))
-        self._rate = rate = grid.step * sum(weight for weight, _ in sliding)
-        self._ahead = int(max([0, *(term.last_bend(grid.step) for term in relative.terms)]))
-        admit_budget(grid, grid.cheapest + self._ahead)
-        constant, price = _price(grid, body, relative, visits, totals=(0, self._ahead))
+        with_threshold, offsets = body.where(lambda term: at_goal(grid, term)), offsets or {}
+        relative = with_threshold.changed(
+            lambda term: within(term, grid.step, offsets.get(term, (0, 0)))
+        )
+        self._rate = rate = grid.step * sum(weight for weight, _ in with_threshold)
+        self._past_s = int(max([0, *(term.last_bend(grid.step) for term in relative.terms)]))
+        admit_budget(grid, grid.cheapest + self._past_s)
+        constant, price = _price(grid, body, relative, visits, totals=(0, self._past_s))
         self.sweep = sweep = Sweep(grid, price)
         floor = float(sweep.curve[0, 0])
         if rate:
             floor = _least_total(grid, price.running) if tail else -math.inf
-            if not (self._ahead or price.running.any()):
+            if not (self._past_s or price.running.any()):
                 # No AVaR is below the least mean, so a task far past the limits is refused at once.
                 least = max(least, min(grid.cheapest + sweep.curve[0, 0] / price.slope, most))
 
             def enough() -> float:
                 if floor == -math.inf:
                     doubled = 2 * max(least, grid.cheapest) - grid.cheapest + 64
-                    return (min(most, doubled) if tail else most) + self._ahead
+                    return (min(most, doubled) if tail else most) + self._past_s
                 if not len(values := self._values()):
                     return -math.inf
                 own = (values.min() - floor) / rate  # no s above this can do better
                 wanted = min((target - constant - floor) / rate, own + (own - grid.cheapest) / 4)
-                return float(np.floor(min(max(own, wanted), most) + SLIP)) + self._ahead
+                return float(np.floor(min(max(own, wanted), most) + SLIP)) + self._past_s
 
-            sweep.extend(int(min(max(least, grid.cheapest), 2**62)) + self._ahead, enough)
+            sweep.extend(int(min(max(least, grid.cheapest), 2**62)) + self._past_s, enough)
         self.bound = Curve(grid.cheapest, self._values(), rate, floor).plus(constant)
 
     def best(self) -> int:
         """The s with the least value, and among those with the least mean."""
-        return self.bound.first + least_tied(self.bound.values, self.sweep.curve[self._ahead :, 1])
+        return self.bound.first + least_tied(self.bound.values, self.sweep.curve[self._past_s :, 1])
 
     def rules(self, s: int) -> Rules:
         """The best policy at s."""
-        return self.sweep.rules(min(s + self._ahead, self.sweep.last))
+        return self.sweep.rules(min(s + self._past_s, self.sweep.last))
 
     def _values(self) -> Floats:
-        to_come = self.sweep.curve[self._ahead :, 0]
+        to_come = self.sweep.curve[self._past_s :, 0]
         return self._rate * (self.sweep.grid.cheapest + np.arange(len(to_come))) + to_come
 
 

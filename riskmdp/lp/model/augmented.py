@@ -50,8 +50,8 @@ class Augmented:
         self.z, self.x = np.divmod(self.row, grid.plain.states)
         self.last = self.least == cap
         # The last layer's y is the cap, unless gains to come put some lower layer's that high.
-        ahead = to_goal[self.row]
-        self.y = np.where(self.last, cap - np.minimum(ahead, 0), self.least - ahead)
+        to_come = to_goal[self.row]
+        self.y = np.where(self.last, cap - np.minimum(to_come, 0), self.least - to_come)
         self.ends = model.goal[self.row]
         self.start = np.zeros(len(self.row))
         self.start[self.find(grid.starts, to_goal[grid.starts])] = model.start[grid.starts]
