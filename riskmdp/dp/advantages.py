@@ -106,7 +106,7 @@ def _advantage(
     lost = leak[c] * _difference(digits, x, len(digits) - 1) if leak[c] else 0.0
     advantage, size = paid[c] - lost, abs(paid[c]) + abs(lost)
     for e in range(outcomes[c], outcomes[c + 1]):
-        rise = probability[e] * _difference(digits, target[e], x)
+        rise = probability[e] * _difference(digits, signed(target[e]), x)
         advantage, size = advantage + rise, size + abs(rise)
     return advantage, size
 

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints
-from .compiling import inline, inner, unsigned
-from .graph import reverse
+from ..core.arrays import Flags, Floats, Ints, ShortInts
+from .compiling import inline, inner, signed, unsigned
 from .runner import STOP
 
 TIE = 1e-12  # values that differ by less than this, relatively, are equal
@@ -22,7 +21,7 @@ class Component(NamedTuple):
     choices: Ints  # per state, and one more
     outcomes: Ints  # per choice, and one more
     leak: Floats  # per choice: the probability of leaving
-    target: Ints  # per outcome
+    target: ShortInts  # per outcome
     probability: Floats
 
 
@@ -143,18 +142,27 @@ def _value_before(component: Component, paid: Floats, value: Floats, c: int, lim
 @inner
 def trapped_states(component: Component, pick: Ints) -> Flags:
     """Whether each state is one from which a policy never leaves."""
-    spans, target, _, leak = chain_of(component, pick)
-    spans, source, _ = reverse(spans, target)
-    trapped, stack, top = np.ones(len(pick), np.bool_), np.empty(len(pick), np.int64), 0
-    for x in range(len(pick)):
-        if leak[x] > 0:
+    _, outcomes, leak, target, _ = component
+    n, edges = len(pick), 0
+    for x in range(n):
+        edges += outcomes[pick[x] + 1] - outcomes[pick[x]]
+    # The moves into each state, as a linked list.
+    first, earlier = np.full(n, -1, np.int32), np.empty(edges, np.int32)
+    source, stack = np.empty(edges, np.int32), np.empty(n, np.int32)
+    trapped, edges, top = np.ones(n, np.bool_), 0, 0
+    for x in range(n):
+        for e in range(outcomes[pick[x]], outcomes[pick[x] + 1]):
+            source[edges], earlier[edges], first[target[e]] = x, first[target[e]], edges
+            edges += 1
+        if leak[pick[x]] > 0:
             trapped[x], stack[top] = False, x
             top += 1
     while top:
         top -= 1
-        y = stack[top]
-        for e in range(spans[y], spans[y + 1]):
+        e = signed(first[stack[top]])
+        while e >= 0:
             if trapped[source[e]]:
                 trapped[source[e]], stack[top] = False, source[e]
                 top += 1
+            e = signed(earlier[e])
     return trapped

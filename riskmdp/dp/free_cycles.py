@@ -25,7 +25,7 @@ def fill_component(
     first, last, n = signed(choices[low]), signed(choices[high]), high - low
     size = outcomes[last] - outcomes[first]
     bounds, spans = np.zeros(n + 1, np.int64), np.zeros(last - first + 1, np.int64)
-    to, chance, leak = np.empty(size, np.int64), np.empty(size), np.zeros(last - first)
+    to, chance, leak = np.empty(size, np.int32), np.empty(size), np.zeros(last - first)
     paid, tie, k = running[first:last].copy(), running_tie[first:last].copy(), 0
     for c in range(last - first):
         for e in range(unsigned(outcomes[first + c]), unsigned(outcomes[first + c + 1])):

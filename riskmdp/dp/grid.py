@@ -125,7 +125,7 @@ class Grid:
         """The cheapest path from the start to a goal through each state."""
         return np.minimum(self.cheapest_from_start + self.cheapest_to_goal, FAR)
 
-    @cached_property
+    @property
     def mean_detour(self) -> Floats:
         """The mean detour of each choice."""
         model = self.model

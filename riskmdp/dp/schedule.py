@@ -20,6 +20,7 @@ from .grid import Grid
 from .lanes import LANES
 from .table import Table, pack
 
+SHORTEST_BLOCK = 6  # which, with the lag of one step back and forth, fits a ring of 8
 LONGEST_BLOCK = 128
 WINDOW = 2048  # states, which fit the cache together
 MANY_RUNS = 50_000  # in a block, from which it is worth two threads
@@ -42,10 +43,8 @@ def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
     model = grid.model
     visited = grid.cheapest_via < grid.cheapest + layers
     states = model.order[visited[model.order]]
-    # Longer blocks need longer rings, which cost little if they are few or are long already.
-    affordable = max(2**20 // len(states), min(grid.typical_steps, 2**23 // len(states)), 8)
-    block = min(1 << max(min(affordable, layers // 6), 4).bit_length() - 1, LONGEST_BLOCK)
-    if known and len(known.table.component_end) >= len(states) and known.block >= block:
+    block = _block(len(states), grid.typical_steps, layers)
+    if known and len(known.table.component_end) >= len(states) and 2 * known.block > block:
         return known
 
     def connected(below: int) -> Ints:
@@ -85,6 +84,13 @@ def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
     by_component, bounds = group(np.arange(len(order)), grid.components.number[order])
     longest_detour = _longest_detours(table, spans, by_component, bounds)
     return Schedule(table, block, runs, cuts, offset, longest_lag, longest_detour)
+
+
+def _block(states: int, typical_steps: int, layers: int) -> int:
+    """Longer blocks need longer rings, which cost little if they are few or are long already."""
+    affordable = min(max(2**20 // states, min(typical_steps, 2**23 // states)), layers // 6)
+    power = 1 << max(affordable, 1).bit_length() - 1
+    return min(max(power, SHORTEST_BLOCK), LONGEST_BLOCK)
 
 
 def _cuts(table: Table, spans: ShortInts, runs: ShortInts) -> tuple[int, int] | None:
