@@ -52,7 +52,7 @@ class MDP:
         try:
             self._model = Model.of(states, actions, full, ending or {})
         except ModelError as error:
-            raise ModelError(f"{doubts} {error}".strip()) from None
+            raise ModelError(f"{error} {doubts}".strip()) from None
         self._model.places, self._model.skipped = rows.places, rows.skipped
         if doubts:
             warn(doubts)
