@@ -230,6 +230,15 @@ def lateness(grid: Grid) -> Sweep:
 
 def lateness_until(grid: Grid, room: float) -> Floats:
     """The least P(C > k) for each k from the cheapest path on, up to the first within ``room``."""
+    model = grid.model
+    penalty = (grid.steps > grid.reach) & model.goal[model.target]
+    # If every policy pays a penalty too often, the sweep would only go to its reach to find that.
+    if (
+        not grid.signed
+        and penalty.any()
+        and _least_total(grid, model.mean(penalty)) > (1 + SLIP) * room
+    ):
+        raise OutOfReach(total=float(grid.steps[penalty].min()) * grid.step)
     sweep = lateness(grid)
     sweep.extend(grid.cheapest, lambda: np.inf if sweep.curve[-1, 0] > room else 0)
     return sweep.curve[1 : np.argmax(sweep.curve[:, 0] <= room) + 1, 0]
