@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.evaluation import assess
-from ..core.arrays import owners
+from ..core.arrays import ProperArrays, owners
 from ..core.law import Depth, Profile
+from ..core.plain import Plain
 from ..core.rules import Plans, Rules
 from ..core.steps import Rounding
 from ..dp.grid import Grid
@@ -18,7 +19,7 @@ from ..measures.terms import Term
 from .exponential import Exponential, Optimum
 from .plans import labelled
 from .problem import Problem
-from .search import scan_frame
+from .search import empty_scan
 from .solution import Answer, checked_bound
 from .task import Task
 
@@ -31,9 +32,9 @@ def solve_alone(problem: Problem, task: Task) -> Answer:
     (term,), model = task.objective.terms, problem.model
     while True:
         plain = problem.plain("up", whole=True)
-        lower, choice = _optimum(problem, term, "up")
+        lower, choice = _optimum(problem, plain, term, "up")
         if plain.cut is not None:
-            lower, _ = _optimum(problem, term, "down")
+            lower, _ = _optimum(problem, plain, term, "down")
         policy = labelled(model, plain, [(1.0, Rules.stationary(plain.model.action, choice))])
         profile = assess(model, policy, {"cost": Depth()}, problem.limits)
         value = term.value(profile)
@@ -46,7 +47,7 @@ def solve_alone(problem: Problem, task: Task) -> Answer:
             method="sweep",
             policy=policy,
             profile=profile,
-            scan=scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0),
+            scan=empty_scan(),
             checks=[],
             floor=problem.floor_of(task.objective),
         )
@@ -67,7 +68,7 @@ def prepared(problem: Problem, task: Task) -> Task:
                 f"{term.measure} is supported only as an objective with no constraints, by the "
                 "default method. Minimise Entropic(beta) or AVaR(tau) in its place."
             )
-        least = _optimum(problem, term, "up")[0]
+        least = _optimum(problem, problem.plain("up", whole=True), term, "up")[0]
         return term.centred(least, abs(least) + problem.neutral.size)
 
     if any(term.is_exponential for term in task.terms) and problem.horizon:
@@ -95,7 +96,7 @@ def straight_enough(problem: Problem, task: Task, grid: Grid, profile: Profile) 
         return False
     if not _tail_beta(problem, task):
         return True
-    return profile.laws["cost"].exceeds((_edge(task, grid) - 0.5) * grid.step) <= RARE
+    return profile.laws["cost"].exceeds((task.edge(grid) - 0.5) * grid.step) <= RARE
 
 
 def as_planned(answer: Answer, term: Term) -> Answer:
@@ -113,10 +114,6 @@ def _tail_beta(problem: Problem, task: Task) -> float:
     return max(rates, default=0.0)
 
 
-def _edge(task: Task, grid: Grid) -> int:
-    return max(grid.floor(task.span), grid.cheapest)
-
-
 def with_safe_tail(problem: Problem, task: Task, grid: Grid, plans: Plans) -> Plans:
     """Past the span the methods see a straight line, and so may take risks whose exponential has
     no mean. There the plans go over to the best policy for the steepest entropic term."""
@@ -125,7 +122,7 @@ def with_safe_tail(problem: Problem, task: Task, grid: Grid, plans: Plans) -> Pl
     model = grid.model
     safe = Exponential(model, model.cost, grid.tie).entropic(beta).choice
     tail = Rules.stationary(model.action, safe)
-    begins = _edge(task, grid) - grid.cheapest_to_goal
+    begins = task.edge(grid) - grid.cheapest_to_goal
     return [(share, _switched(rules, tail, begins[owners(tail.bounds)])) for share, rules in plans]
 
 
@@ -145,9 +142,10 @@ def _switched(rules: Rules, tail: Rules, begins: np.ndarray) -> Rules:
     return Rules(np.searchsorted(rows[order], np.arange(len(limit) + 1)), *parts)
 
 
-def _optimum(problem: Problem, term: Term, side: Rounding) -> tuple[float, np.ndarray]:
+def _optimum(
+    problem: Problem, plain: Plain[ProperArrays], term: Term, side: Rounding
+) -> tuple[float, np.ndarray]:
     """The least value with the costs past a cut at their least or their most, and its choices."""
-    plain = problem.plain(side, whole=True)
     solver = Exponential(plain.model, plain.counted("cost", side), plain.running("cost")[1])
     best: Optimum
     if term.level == 0:  # EVaR(0) is the mean

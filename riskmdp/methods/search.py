@@ -93,7 +93,7 @@ class Search:
     def scan(self) -> pd.DataFrame:
         """Each s with its objective, or with the bound that ruled it out."""
         if not self.space.axes:
-            return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)
+            return empty_scan()
         floor = self.floor()
         s = np.union1d(np.arange(floor.first, floor.end), list(self.values))
         values, solved = np.full(len(s), floor.floor), np.zeros(len(s), bool)
@@ -167,3 +167,8 @@ def scan_frame(s: np.ndarray, values: Floats, solved: np.ndarray, step: float) -
     names = np.array(["ruled out", "solved", "infeasible"], object)
     status = names[np.where(values == np.inf, 2, solved)]
     return pd.DataFrame({"s": worth(s, step), "objective": values, "status": status})
+
+
+def empty_scan() -> pd.DataFrame:
+    """The scan of a problem that has no threshold."""
+    return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)

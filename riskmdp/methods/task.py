@@ -84,15 +84,18 @@ class Task:
         columns = dict.fromkeys(["cost", *(term.column for term in self.terms if term.bends)])
         return {column: self.depth(column) for column in columns}
 
+    def edge(self, grid: Grid) -> int:
+        """The last step within the span."""
+        return max(grid.floor(self.span), grid.cheapest)
+
     def straightened(self, term: Term, grid: Grid) -> Term:
         """A term, going straight on from the last step within the span."""
-        edge = max(grid.floor(self.span), grid.cheapest)
-        return term.straightened(float(worth(edge, grid.step)), grid.step)
+        return term.straightened(float(worth(self.edge(grid), grid.step)), grid.step)
 
     def linear(self, grid: Grid) -> "Task":
         """The task in terms that a sweep can price, once each threshold has a value."""
         for term in self.curved:
-            admit_budget(grid, edge := max(grid.floor(self.span), grid.cheapest))
+            admit_budget(grid, edge := self.edge(grid))
             term.check(worth(np.arange(grid.cheapest, edge + 3), grid.step))
         return replace(self, constraints=self.rows).changed(lambda t: self.straightened(t, grid))
 

@@ -10,16 +10,11 @@ import pytest
 
 import riskmdp as rm
 from tests.histories import Histories, avar_at, build, random_rows
-from tests.support import ROOT, case, each_solver, model, town
+from tests.lp.support import AT_10, deterministic_rover, rover
+from tests.support import case, each_solver, model, town
 
 RISK = rm.AVaR(0.9)
-AT_10 = 10.7237085438  # the rover's optimum with a mean energy of 10 at most
 each_form = pytest.mark.parametrize("method", ["lp", "columns"])
-
-
-def rover(**options):
-    mdp = rm.deployment(ROOT / "models/rover.csv", start="base", goal="site")
-    return rm.OccupancyLP(mdp, rm.AVaR(0.95), **options)
 
 
 def exact(solution, value):
@@ -209,14 +204,7 @@ def test_listed_values_of_s(method):
 
 
 def test_a_bound_that_rests_on_the_solver_says_so():
-    lp = rover(max_cost=18)
-    m = lp.model
-    m.battery = pyo.Constraint(expr=lp.expected("energy") <= 10)
-    m.pick = pyo.Var(list(m.CHOICES), within=pyo.Binary)
-    m.only = pyo.Constraint(list(m.CHOICES), rule=lambda m, *k: m.rho[k] <= 3 * m.pick[k])
-    m.one = pyo.Constraint(
-        list(m.STATES), rule=lambda m, *i: sum(m.pick[k] for k in m.CHOICES if k[:3] == i) == 1
-    )
+    lp = deterministic_rover()
     solution = lp.solve()
     assert AT_10 + 0.01 < solution.lower_bound == pytest.approx(solution.value)
     assert solution.proof == "solver"

@@ -7,14 +7,8 @@ from pytest import approx
 
 import riskmdp as rm
 from tests.lp.solvers.support import need
-from tests.support import ROOT, each_solver
-
-AT_10 = 10.7237085438  # the optimum with a mean energy of 10 at most
-
-
-def rover(**settings):
-    mdp = rm.deployment(ROOT / "models/rover.csv", start="base", goal="site")
-    return rm.OccupancyLP(mdp, rm.AVaR(0.95), **settings)
+from tests.lp.support import AT_10, deterministic_rover, rover
+from tests.support import each_solver
 
 
 def test_a_parameter_swept_through_zero(given):
@@ -56,14 +50,7 @@ def test_an_sos_is_kept(solver):
 
 
 def test_an_incumbent_is_no_lower_bound():
-    lp = rover(max_cost=18)
-    m = lp.model
-    m.battery = pyo.Constraint(expr=lp.expected("energy") <= 10)
-    m.pick = pyo.Var(list(m.CHOICES), within=pyo.Binary)
-    m.only = pyo.Constraint(list(m.CHOICES), rule=lambda m, *k: m.rho[k] <= 3 * m.pick[k])
-    m.one = pyo.Constraint(
-        list(m.STATES), rule=lambda m, *i: sum(m.pick[k] for k in m.CHOICES if k[:3] == i) == 1
-    )
+    lp = deterministic_rover()
     optimum = 10.7456  # by HiGHS and by Gurobi, with no gap
     assert lp.solve(need("cbc"), solver_options={"ratio": 0.05}).lower_bound <= optimum
 
