@@ -14,7 +14,7 @@ from typing import Any
 os.environ["TQDM_DISABLE"] = "1"
 
 import riskmdp as rm
-from riskmdp.dp.compiling import Patience
+from riskmdp.dp.jit.compiling import Patience
 
 
 def data_folder(description: str | None) -> Path:

@@ -10,9 +10,9 @@ from common import data_folder, timed, warm_up
 from grids import world
 
 import riskmdp as rm
-from riskmdp.core.plain import Plain
+from riskmdp.core.augmented import AugmentedMDP
 from riskmdp.dp.grid import Grid
-from riskmdp.dp.sweep import Price, Sweep
+from riskmdp.dp.sweep.sweep import Sweep, SweepObjective
 from riskmdp.model.mdp import model_of
 
 
@@ -26,11 +26,11 @@ def measure(mdp: rm.MDP, step: float, total: float) -> tuple[float, float]:
     """The transitions up to a total, and the seconds that they take."""
     model = model_of(mdp).proper
     grid = Grid(
-        Plain(model, model.size), column="cost", step=step, rounding="up", limits=rm.Limits()
+        AugmentedMDP(model, model.size), column="cost", step=step, rounding="up", limits=rm.Limits()
     )
-    sweep = Sweep(grid, Price(running=0 * grid.tie, slope=1.0, terminal=np.zeros(1)))
-    seconds, _ = timed(sweep.extend, grid.floor(total))
-    return grid.cells * len(model.target) / model.size, seconds
+    sweep = Sweep(grid, SweepObjective(running=0 * grid.tie_break, slope=1.0, terminal=np.zeros(1)))
+    seconds, _ = timed(sweep.extend, grid.steps_within(total))
+    return grid.swept_cells * len(model.target) / model.size, seconds
 
 
 def main() -> None:

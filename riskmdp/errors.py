@@ -98,6 +98,8 @@ class TooLargeError(RiskMDPError):
         True
     """
 
+    _refusal: Any = None  # the parts of the message, as a support.limits.Refusal
+
 
 class RiskMDPWarning(UserWarning):
     """The result stands, but something about it deserves a look.

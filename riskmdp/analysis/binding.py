@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Arrays, Ints, offsets
-from ..core.counters import memories
-from ..core.plain import Plain
+from ..core.augmented import AugmentedMDP
+from ..core.memory import memories
 from ..core.rules import Rules
-from ..dp.walk import Stuck, Walk, follow, hops
+from ..dp.evaluation.policy_graph import PolicyGraph, Stuck, hops, policy_graph
 from ..errors import ModelError
 from ..model.record import Model
 from ..policies.policy import Policy, table_of
@@ -51,23 +51,23 @@ def _draw(state: Hashable, given: Any) -> list[tuple[Hashable, float]]:
     return [(action, p / total) for action, p in given.items() if p > 0]
 
 
-def walks(
-    model: Model, plain: Plain[Arrays], policy: PolicyTable, arrives: bool = True
-) -> list[tuple[float, Walk]]:
+def policy_graphs(
+    model: Model, augmented: AugmentedMDP[Arrays], policy: PolicyTable, arrives: bool = True
+) -> list[tuple[float, PolicyGraph]]:
     """The walk of each of a policy's plans on a rewriting of the model, with its share.
 
     Raises if a plan gets stuck or, where it ``arrives``, may circle for ever.
     """
     _check_counting(model, policy)
-    found, n = [], plain.states
+    found, n = [], augmented.states
     for share, rules in policy.plans:
-        if policy.states is not model.states or model.clock.matters:
-            rules = rules.rows(_rows(model, plain, policy))
+        if policy.states is not model.states or model.timing.depends_on_time:
+            rules = rules.rows(_rows(model, augmented, policy))
         action = rules.action
         if policy.actions is not model.actions:
             rules = rules._replace(action=_places(policy.actions, model.actions)[action])
         try:
-            walk = follow(plain.model, rules)
+            graph = policy_graph(augmented.model, rules)
         except Stuck as stuck:
             state = model.states[stuck.state % n]
             if stuck.rule is not None:
@@ -79,13 +79,13 @@ def walks(
             else:
                 problem = f"may reach state {state!r}, and has no action there. Give it one."
             raise ModelError(f"The policy {problem}") from None
-        if arrives and (lost := np.isinf(hops(walk.settled()))).any():
-            state = model.states[walk.state[np.flatnonzero(lost)[-1]] % n]
+        if arrives and (lost := np.isinf(hops(graph.stationary()))).any():
+            state = model.states[graph.state[np.flatnonzero(lost)[-1]] % n]
             raise ModelError(
                 f"From state {state!r} the policy never reaches a goal, so its total cost has no "
                 "distribution. Change its action there."
             )
-        found.append((share, walk))
+        found.append((share, graph))
     return found
 
 
@@ -100,23 +100,27 @@ def _check_resources(model: Model, policy: PolicyTable) -> None:
 
 
 def _check_counting(model: Model, policy: PolicyTable) -> None:
-    differs = policy.column == "cost" and policy.discount != model.clock.discount
+    differs = policy.column == "cost" and policy.discount != model.timing.discount
     if differs and any(rules.changes().any() for _, rules in policy.plans):
         raise ModelError(
             f"The policy counts its cost with a discount of {policy.discount:g}, and this model "
-            f"has {model.clock.discount:g}. Build the model with the same discount, or solve it."
+            f"has {model.timing.discount:g}. Build the model with the same discount, or solve it."
         )
-    if model.clock.endless and policy.column == "cost" and policy.counts_for_ever:
+    if model.timing.endless and policy.column == "cost" and policy.counts_for_ever:
         raise ModelError(
             "The policy was made for a model with stages, and its last rules go by the discounted "
             "cost, which in this endless model never settles. Give the model stages=, or solve it."
         )
 
 
-def _rows(model: Model, plain: Plain[Arrays], policy: PolicyTable) -> Ints:
+def _rows(model: Model, augmented: AugmentedMDP[Arrays], policy: PolicyTable) -> Ints:
     """The policy's row for each stage, memory and state of the model; -1 where it has none."""
     memory, place = memories(policy.counters), _places(model.states, policy.states)
-    stages = plain.model.size // (memory * plain.states) if model.clock.matters else policy.stages
+    stages = (
+        augmented.model.size // (memory * augmented.states)
+        if model.timing.depends_on_time
+        else policy.stages
+    )
     stage = np.minimum(np.arange(stages), policy.stages - 1)[:, None]
     first = ((stage * memory + np.arange(memory)) * len(policy.states)).reshape(-1, 1)
     return np.where(place < 0, -1, first + place).ravel()

@@ -5,22 +5,22 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from ..core.arrays import Arrays, Floats
-from ..core.law import DeferredLaw, Depth, Law, Profile, mixture
-from ..core.plain import Plain
-from ..core.steps import tidy_step
-from ..dp.walk import Walk, settled_uses
+from ..core.augmented import AugmentedMDP
+from ..core.law import DeferredLaw, Law, PolicyStats, TailAccuracy, mixture
+from ..core.steps import decimal_step
+from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
 from ..errors import ModelError
 from ..measures.distribution import Distribution
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
-from ..model.rewriting import to_follow
+from ..model.rewriting import augment_for_evaluation
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.limits import Limits, within_memory
-from .binding import as_table, walks
+from .binding import as_table, policy_graphs
 from .counting import Count
 from .endless import resource_means
-from .profiles import profile_of
+from .stats import stats_of
 from .totals import Total
 
 PATIENCE = 2e9  # moves; with no measure named, all of the tail may be wanted
@@ -53,35 +53,35 @@ def evaluate(
         0.116
     """
     model = model_of(mdp)
-    if model.known_column(column) != "cost" and model.clock.endless:
+    if model.validate_column(column) != "cost" and model.timing.endless:
         raise ModelError(
             f"Runs may go on for ever and resources are not discounted, so only the mean of "
             f"{column!r} is known, as solution.expected gives it. Give the model stages=."
         )
-    depths = {column: Depth(work=PATIENCE)}
-    profile = assess(model, as_table(model, policy), depths, Limits())
-    return Distribution(profile.laws[column], profile.means[column], column)
+    accuracies = {column: TailAccuracy(max_work=PATIENCE)}
+    stats = evaluate_policy(model, as_table(model, policy), accuracies, Limits())
+    return Distribution(stats.laws[column], stats.means[column], column)
 
 
-def assess(
-    model: Model, policy: PolicyTable, depths: Mapping[str, Depth], limits: Limits
-) -> Profile:
+def evaluate_policy(
+    model: Model, policy: PolicyTable, accuracies: Mapping[str, TailAccuracy], limits: Limits
+) -> PolicyStats:
     """A policy's profile, with the law of each of some columns to its depth."""
-    step, cut = _discounted_grid(model, policy)
-    unrolled = partial(_unrolled, model, policy, depths, limits, step)
-    needs_law = policy.step or not all(depth.is_optional for depth in depths.values())
-    if needs_law or not model.clock.endless:
-        return unrolled(cut)
-    profile, later = unrolled(policy.stages - 1), _LaterLaw(partial(unrolled, cut))
-    profile.laws["cost"] = DeferredLaw(later.law)
-    profile.laws["cost"].entropic_parts = ((1.0, later.entropic),)
-    return profile
+    step, counted_stages = _discounted_grid(model, policy)
+    unrolled = partial(_unrolled, model, policy, accuracies, limits, step)
+    needs_law = policy.step or not all(accuracy.is_optional for accuracy in accuracies.values())
+    if needs_law or not model.timing.endless:
+        return unrolled(counted_stages)
+    stats, later = unrolled(policy.stages - 1), _LaterLaw(partial(unrolled, counted_stages))
+    stats.laws["cost"] = DeferredLaw(later.law)
+    stats.laws["cost"].entropic_parts = ((1.0, later.entropic),)
+    return stats
 
 
 class _LaterLaw:
     """An endless total's mean needs no unrolling, so that waits until the law is asked for."""
 
-    def __init__(self, find: Callable[[], Profile]) -> None:
+    def __init__(self, find: Callable[[], PolicyStats]) -> None:
         self._find = find
 
     @cached_property
@@ -100,93 +100,103 @@ class _LaterLaw:
 def _unrolled(
     model: Model,
     policy: PolicyTable,
-    depths: Mapping[str, Depth],
+    accuracies: Mapping[str, TailAccuracy],
     limits: Limits,
     step: float | None,
-    cut: int | None,
-) -> Profile:
-    length = max(policy.stages - 1, cut or 0)
-    plain = to_follow(model, policy.counters, length, cut, limits)
-    plans = walks(model, plain, policy)
-    found = [_assess(model, plain, walk, policy, depths, step, limits) for _, walk in plans]
-    if model.clock.endless and len(model.full.columns) > 1:
-        endless = to_follow(model, policy.counters, length, cut, limits, stops=False)
-        for one, (_, walk) in zip(found, walks(model, endless, policy, arrives=False), strict=True):
-            one.profile.means |= resource_means(endless, length, one.walk, one.uses, walk)
-    return mixture([(share, one.profile) for (share, _), one in zip(plans, found, strict=True)])
+    counted_stages: int | None,
+) -> PolicyStats:
+    length = max(policy.stages - 1, counted_stages or 0)
+    augmented = augment_for_evaluation(model, policy.counters, length, counted_stages, limits)
+    plans = policy_graphs(model, augmented, policy)
+    found = [
+        _assess(model, augmented, graph, policy, accuracies, step, limits) for _, graph in plans
+    ]
+    if model.timing.endless and len(model.full.columns) > 1:
+        endless = augment_for_evaluation(
+            model, policy.counters, length, counted_stages, limits, stops=False
+        )
+        for one, (_, graph) in zip(
+            found, policy_graphs(model, endless, policy, arrives=False), strict=True
+        ):
+            one.stats.means |= resource_means(endless, length, one.graph, one.occupancy, graph)
+    return mixture([(share, one.stats) for (share, _), one in zip(plans, found, strict=True)])
 
 
 class _Followed(NamedTuple):
     """One plan's profile, the walk that was followed for it, and the uses of that walk's rules."""
 
-    profile: Profile
-    walk: Walk
-    uses: Floats
+    stats: PolicyStats
+    graph: PolicyGraph
+    occupancy: Floats
 
 
 def _assess(
     model: Model,
-    plain: Plain[Arrays],
-    walk: Walk,
+    augmented: AugmentedMDP[Arrays],
+    graph: PolicyGraph,
     policy: PolicyTable,
-    depths: Mapping[str, Depth],
+    accuracies: Mapping[str, TailAccuracy],
     cost_step: float | None,
     limits: Limits,
 ) -> _Followed:
-    own, profile = _count(plain, walk, policy), None
+    own, stats = _count(augmented, graph, policy), None
     # The total that the rules go by comes first: it is the quickest, and tells of the counters.
-    for column in sorted(depths, key=lambda column: column != policy.column):
-        depth, counter = depths[column], plain.counter(column)
+    for column in sorted(accuracies, key=lambda column: column != policy.column):
+        accuracy, counter = accuracies[column], augmented.counter(column)
         usable = counter is not None and counter.rounding != "down"
         is_counted = own is not None and column == policy.column
         total = Total(
-            walk=walk,
+            graph=graph,
             amounts=own.amounts
             if own and is_counted
-            else plain.counted(column, "up")[walk.outcome],
+            else augmented.counted(column, "up")[graph.outcome],
             count=own,
             is_counted=is_counted,
             step=counter.step if counter and usable else cost_step if column == "cost" else None,
-            width=model.spread if column == "cost" and model.clock.discount < 1 else 0.0,
+            width=model.spread if column == "cost" and model.timing.discount < 1 else 0.0,
             limits=limits,
         )
-        if depth.is_optional and profile is None and not walk.changes().any():
-            followed, uses = walk, settled_uses(walk, walk.start)
-            profile = profile_of(plain, followed, uses)
-        if profile is None:
-            law, followed, uses = total.follow(depth)
-            profile = profile_of(plain, followed, uses)
-        elif usable and not depth.is_optional and profile.laws[column].reaches(depth):
-            law = profile.laws[column]
+        if accuracy.is_optional and stats is None and not graph.changes().any():
+            followed, occupancy = graph, stationary_occupancy(graph, graph.start)
+            stats = stats_of(augmented, followed, occupancy)
+        if stats is None:
+            law, followed, occupancy = total.follow(accuracy)
+            stats = stats_of(augmented, followed, occupancy)
+        elif usable and not accuracy.is_optional and stats.laws[column].reaches(accuracy):
+            law = stats.laws[column]
         else:
             law = (
-                DeferredLaw(partial(total.law, depth.join(Depth())))
-                if depth.is_optional
-                else total.law(depth)
+                DeferredLaw(partial(total.law, accuracy.join(TailAccuracy())))
+                if accuracy.is_optional
+                else total.law(accuracy)
             )
         law.entropic_parts = ((1.0, total.entropic),)
-        profile.laws[column] = law
-    assert profile is not None
-    return _Followed(profile, followed, uses)
+        stats.laws[column] = law
+    assert stats is not None
+    return _Followed(stats, followed, occupancy)
 
 
-def _count(plain: Plain[Arrays], walk: Walk, policy: PolicyTable) -> Count | None:
+def _count(
+    augmented: AugmentedMDP[Arrays], graph: PolicyGraph, policy: PolicyTable
+) -> Count | None:
     if policy.step is None:
         return None
-    return Count(plain.counted(policy.column, "up")[walk.outcome], policy.step, policy.rounding)
+    return Count(
+        augmented.counted(policy.column, "up")[graph.outcome], policy.step, policy.rounding
+    )
 
 
 def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, int | None]:
     """Under a discount: the step of the cost, and the number of stages in which it is counted."""
-    if model.clock.discount == 1:
+    if model.timing.discount == 1:
         return None, None
     if policy.step and policy.column == "cost":
-        if model.clock.stages and (policy.rounding == "none" or policy.counts_for_ever):
+        if model.timing.stages and (policy.rounding == "none" or policy.counts_for_ever):
             return policy.step, None
         counted = policy.last_counting_stage + 1
-        return policy.step, max(model.stages_worth_counting(policy.step), counted)
-    if model.clock.stages and model.clock.stages * (1 - model.clock.discount) < 10:
+        return policy.step, max(model.stages_to_count(policy.step), counted)
+    if model.timing.stages and model.timing.stages * (1 - model.timing.discount) < 10:
         return None, None
-    step = tidy_step(DISCOUNTED_STEP * (1 - model.clock.discount) * model.spread or 1.0)
-    cut = max(model.stages_worth_counting(step), policy.stages - model.clock.endless)
-    return step, cut
+    step = decimal_step(DISCOUNTED_STEP * (1 - model.timing.discount) * model.spread or 1.0)
+    counted_stages = max(model.stages_to_count(step), policy.stages - model.timing.endless)
+    return step, counted_stages

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Arrays, Floats, owners
-from ..core.law import Depth
-from ..core.plain import Plain
-from ..core.steps import count
-from ..dp import forward
+from ..core.augmented import AugmentedMDP
+from ..core.law import TailAccuracy
+from ..core.steps import to_steps
+from ..dp.evaluation import forward
+from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
+from ..dp.evaluation.sampling import FADED, sample
 from ..dp.grid import whole_steps
-from ..dp.runner import run
-from ..dp.sampling import FADED, sample
-from ..dp.walk import Walk, settled_uses
+from ..dp.jit.runner import run_kernel
 from ..errors import TooLargeError
 from ..model.mdp import MDP, model_of
-from ..model.rewriting import to_follow
+from ..model.rewriting import augment_for_evaluation
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.arguments import whole
 from ..support.limits import Limits, within_memory
-from .binding import as_table, walks
+from .binding import as_table, policy_graphs
 
-MOST_ACTIONS = 1e11  # in all the runs together, which is about half an hour
+MAX_ACTIONS = 1e11  # in all the runs together, which is about half an hour
 CANCELLED = 1e-11  # of the least cost: a total that is nearer to 0 is what arithmetic left
 
 
@@ -57,29 +57,34 @@ def simulate(
         (100, 4)
     """
     runs, model = whole(runs, "runs", 1), model_of(mdp)
-    table, clock = as_table(model, policy), model.clock
+    table, timing = as_table(model, policy), model.timing
     random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
-    plain = to_follow(model, table.counters, table.stages - 1, None, Limits(), stops=False)
-    plans, columns = walks(model, plain, table, arrives=not clock.endless), plain.model.columns
-    if clock.endless:
-        _admit(runs, np.log(FADED) / np.log(clock.discount))
+    augmented = augment_for_evaluation(
+        model, table.counters, table.stages - 1, None, Limits(), stops=False
+    )
+    plans, columns = (
+        policy_graphs(model, augmented, table, arrives=not timing.endless),
+        augmented.model.columns,
+    )
+    if timing.endless:
+        _admit(runs, np.log(FADED) / np.log(timing.discount))
     else:
-        _admit(runs, sum(share * _length(plain, walk, table, runs) for share, walk in plans))
+        _admit(runs, sum(share * _length(augmented, graph, table, runs) for share, graph in plans))
     drawn = random.choice(len(plans), runs, p=[share for share, _ in plans])
     names = ["cost", "steps", *(f"{r}_total" if r == "steps" else r for r in mdp.resources)]
     totals = np.empty((runs, len(names)))
-    for plan, (_, walk) in enumerate(plans):
-        cost, *resources = (values[walk.outcome] for values in columns.values())
-        own = columns[table.column][walk.outcome] if table.step else cost
+    for plan, (_, graph) in enumerate(plans):
+        cost, *resources = (values[graph.outcome] for values in columns.values())
+        own = columns[table.column][graph.outcome] if table.step else cost
         paid = np.column_stack([cost, np.ones(len(cost)), *resources])
-        repeats = plain.stage(walk.state[owners(walk.spans)]) == table.stages - 1
-        first = random.choice(len(walk.start), np.count_nonzero(drawn == plan), p=walk.start)
-        totals[drawn == plan] = run(
+        repeats = augmented.stage(graph.state[owners(graph.spans)]) == table.stages - 1
+        first = random.choice(len(graph.start), np.count_nonzero(drawn == plan), p=graph.start)
+        totals[drawn == plan] = run_kernel(
             sample,
-            walk.opened(),
-            count(own, table.step or 1.0, table.rounding),
+            graph.opened(),
+            to_steps(own, table.step or 1.0, table.rounding),
             paid,
-            np.where(repeats, plain.fade, 1.0),
+            np.where(repeats, augmented.visit_discount, 1.0),
             first,
             random,
             label="runs",
@@ -91,25 +96,29 @@ def simulate(
     return pd.DataFrame(_tidy(totals), columns=names).astype({"steps": np.int64})
 
 
-def _length(plain: Plain[Arrays], walk: Walk, policy: PolicyTable, runs: int) -> float:
+def _length(
+    augmented: AugmentedMDP[Arrays], graph: PolicyGraph, policy: PolicyTable, runs: int
+) -> float:
     """The mean number of actions in a run, or a rough one where that is surely small enough."""
-    rough = float(settled_uses(walk, walk.start).sum())
-    if policy.step is None or not walk.changes().any():
+    rough = float(stationary_occupancy(graph, graph.start).sum())
+    if policy.step is None or not graph.changes().any():
         return rough
     steps = whole_steps(
-        plain.model.columns[policy.column][walk.outcome], policy.step, policy.rounding
+        augmented.model.columns[policy.column][graph.outcome], policy.step, policy.rounding
     )
-    if steps.min() > 0 and runs * (rough + walk.since.max()) <= MOST_ACTIONS:
+    if steps.min() > 0 and runs * (rough + graph.since.max()) <= MAX_ACTIONS:
         return rough  # each action brings the last rules nearer
-    _, uses = forward.distribution(walk, steps, policy.step, Depth(ideal=1.0), Limits())
-    return float(uses.sum())
+    _, occupancy = forward.distribution(
+        graph, steps, policy.step, TailAccuracy(target_tail_mass=1.0), Limits()
+    )
+    return float(occupancy.sum())
 
 
 def _admit(runs: int, length: float) -> None:
-    if runs * length > MOST_ACTIONS:
+    if runs * length > MAX_ACTIONS:
         raise TooLargeError(
             f"{runs:,} runs of about {length:.3g} actions each are more than the "
-            f"{MOST_ACTIONS:.0e} actions that simulate takes on. Ask for fewer runs, or use "
+            f"{MAX_ACTIONS:.0e} actions that simulate takes on. Ask for fewer runs, or use "
             "evaluate, which gives the exact mean of runs of any length."
         )
 

@@ -7,18 +7,18 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ..analysis.evaluation import assess
+from ..analysis.evaluation import evaluate_policy
 from ..core.arrays import Floats
-from ..core.steps import worth
-from ..dp.grid import Grid, OutOfReach
-from ..dp.runner import both
+from ..core.steps import from_steps
+from ..dp.grid import Grid, OutOfRange
+from ..dp.jit.runner import in_parallel
 from ..errors import ModelError
 from ..measures.avar import AVaRTerm
 from ..measures.deadlines import ExceedsTerm
 from ..measures.terms import Sum
-from ..methods.infeasible import warn_of_dead_ends
-from ..methods.pricing import EveryThreshold, lateness, lateness_until, least_tied
-from ..methods.problem import FIRST_GAP, SWEEP_EFFORT, Problem
+from ..methods.discretisation.discretisation import FIRST_GAP, SWEEP_EFFORT, Problem
+from ..methods.pricing.subproblems import EveryThreshold, lateness, lateness_until, least_tied
+from ..methods.refinement.infeasible import warn_of_dead_ends
 from ..methods.solution import checked_bound, relative_gap
 from ..model.mdp import MDP, model_of
 from ..support.arguments import level, number
@@ -75,11 +75,12 @@ def frontier(
         if gap <= problem.tol:
             break
         problem.refine_for(gap)
-    rows, grid, depth = [], up.sweep.grid, highest.depth
+    rows, grid, accuracy = [], up.sweep.grid, highest.accuracy
     budgets = [grid.cheapest + least_tied(at(up, tau), up.sweep.curve[:, 1]) for tau in levels]
     policies = ((s, problem.policy(grid, [(1.0, up.rules(s))], True)) for s in set(budgets))
     found = {
-        s: assess(problem.model, policy, {"cost": depth}, problem.limits) for s, policy in policies
+        s: evaluate_policy(problem.model, policy, {"cost": accuracy}, problem.limits)
+        for s, policy in policies
     }
     for tau, s, bound in zip(levels, budgets, lower, strict=True):
         law, mean = found[s].laws["cost"], found[s].means["cost"]
@@ -119,7 +120,7 @@ def deadline_curve(
         [0.36, 0.88, 0.93]
     """
     problem = Problem(model_of(mdp), [ExceedsTerm("cost", 0.0)], SWEEP_EFFORT, tol, limits)
-    if problem.model.clock.discount < 1 and problem.rounds:  # its first step is a rough one
+    if problem.model.timing.discount < 1 and problem.rounds:  # its first step is a rough one
         problem.refine(1 / 6)
     if problem.rounds and tol < FIRST_GAP:
         problem.refine(tol / FIRST_GAP)
@@ -129,7 +130,7 @@ def deadline_curve(
         if until is None:
             return lateness_until(grid, NEARLY_SURE)
         sweep = lateness(grid)
-        sweep.extend(grid.floor(number(until, "until")) + 1)
+        sweep.extend(grid.steps_within(number(until, "until")) + 1)
         return sweep.curve[1:, 0]
 
     down, up = _both_ways(problem, late)
@@ -138,7 +139,7 @@ def deadline_curve(
     k = np.arange(first, max(first + len(down), start + len(up) if len(up) else first))
     return pd.DataFrame(
         {
-            "deadline": worth(k, problem.step),
+            "deadline": from_steps(k, problem.step),
             "probability": 1 - np.append(np.ones(start - first), up)[: len(k)].clip(0, 1),
             "upper_bound": 1 - np.append(down, np.zeros(len(k) - len(down))).clip(0, 1),
         }
@@ -152,6 +153,6 @@ def _both_ways(problem: Problem, work: Callable[[Grid], T]) -> tuple[T, T]:
         try:
             if down is up:
                 return (result := work(up)), result
-            return both(partial(work, down), partial(work, up))
-        except OutOfReach as beyond:
+            return in_parallel(partial(work, down), partial(work, up))
+        except OutOfRange as beyond:
             problem.widen(beyond)

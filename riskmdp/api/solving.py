@@ -8,12 +8,12 @@ import numpy as np
 
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure, constraint_of
-from ..methods.columns import Columns
-from ..methods.entropic import prepared, solve_alone
-from ..methods.infeasible import solve_or_explain
-from ..methods.problem import COLUMNS_EFFORT, SWEEP_EFFORT, Problem
+from ..methods.decomposition.dantzig_wolfe import DantzigWolfe
+from ..methods.discretisation.discretisation import COLUMNS_EFFORT, SWEEP_EFFORT, Problem
+from ..methods.refinement.entropic import prepared, solve_alone
+from ..methods.refinement.infeasible import solve_or_explain
 from ..methods.solution import Solution
-from ..methods.task import Task, known_task
+from ..methods.task import Task, validate_task
 from ..model.mdp import MDP, model_of
 from ..support.arguments import number
 from ..support.limits import Limits, within_memory
@@ -78,7 +78,7 @@ def solve(
         >>> round(solution.value, 4)
         10.7237
     """
-    task = known_task(model := model_of(mdp), objective, constraints)
+    task = validate_task(model := model_of(mdp), objective, constraints)
     if method is None and max_cost is not None:
         method = "lp"
     _check_method(method, task, max_cost)
@@ -111,7 +111,7 @@ def solve(
         problem = problem_for(SWEEP_EFFORT)
         if any(term.is_exponential for term in task.terms) and not horizon:
             return Solution(solve_alone(problem, task))
-        return Solution(solve_or_explain(problem, prepared(problem, task), Columns("sweep")))
+        return Solution(solve_or_explain(problem, prepared(problem, task), DantzigWolfe("sweep")))
     with limited_to(time_limit):
         if solver is not None or solver_options or tee or not (unnamed or method == "columns"):
             return on_model(method, limits)
@@ -119,7 +119,7 @@ def solve(
         if unnamed and _small(problem, task):
             few = min(4 * SMALL_LP, problem.limits.variables)
             return on_model(None, replace(problem.limits, variables=few))
-        return Solution(solve_or_explain(problem, prepared(problem, task), Columns()))
+        return Solution(solve_or_explain(problem, prepared(problem, task), DantzigWolfe()))
 
 
 def _check_method(method: Any, task: Task, max_cost: float | None) -> None:
@@ -137,7 +137,9 @@ def _small(problem: Problem, task: Task) -> bool:
         return False
     grid = problem.grid("up")
     cap = (
-        grid.floor(max(problem.neutral.mean + problem.neutral.size, task.depth(grid.column).total))
+        grid.steps_within(
+            max(problem.neutral.mean + problem.neutral.size, task.accuracy(grid.column).up_to)
+        )
         if task.bends
         else grid.cheapest
     )

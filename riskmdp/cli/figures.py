@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from ..analysis.evaluation import assess
-from ..core.law import Depth, Law
+from ..analysis.evaluation import evaluate_policy
+from ..core.law import Law, TailAccuracy
 from ..errors import TooLargeError
 from ..measures.base import Measure, sum_of
 from ..measures.distribution import Distribution, law_of
@@ -25,13 +25,15 @@ def deep_enough(
 
     A solve follows the runs only as far as its own terms need.
     """
-    law, depth = law_of(solution.distribution), Depth()
+    law, accuracy = law_of(solution.distribution), TailAccuracy()
     with suppress(TooLargeError):
         for term in (term for measure in shown for term in sum_of(measure).terms):
-            depth = depth.join(term.depth)
+            accuracy = accuracy.join(term.accuracy)
             if _in_tail(term, law) and not (term.is_probability and law.tail.mass < _NEVER):
-                profile = assess(model_of(mdp), table_of(solution.policy), {"cost": depth}, limits)
-                law = profile.laws["cost"]
+                stats = evaluate_policy(
+                    model_of(mdp), table_of(solution.policy), {"cost": accuracy}, limits
+                )
+                law = stats.laws["cost"]
     return Distribution(law, solution.expected())
 
 
@@ -47,7 +49,7 @@ def only_a_bound(measure: Measure, distributions: Mapping[str, Distribution]) ->
 
 def _in_tail(term: Term, law: Law) -> bool:
     if term.is_probability:
-        return law.tail.mass > 0 and term.depth.total >= law.tail.start
+        return law.tail.mass > 0 and term.accuracy.up_to >= law.tail.start
     return bool(term.level) and not law.resolves_level(term.level or 0.0)
 
 

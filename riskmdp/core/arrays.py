@@ -58,7 +58,7 @@ class ProperArrays(Arrays):
     No choice risks a dead end. Dead ends keep their index, with no choices.
     """
 
-    escape: Ints  # per state: a choice of a policy that surely arrives, or -1
+    proper_choice: Ints  # per state: a choice of a policy that surely arrives, or -1
     order: Ints  # the goals, then each other live state after one that its escape may lead to
 
 

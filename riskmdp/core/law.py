@@ -10,37 +10,29 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .arrays import Floats, Ints
-from .steps import NOISE
+from .tolerances import LEVEL_TOL, ROUNDOFF
 
-LEVEL_NOISE = 1e-9  # the relative error allowed in a probability that is set against 1 - tau
-LEAST_LOG_T = -30.0  # below this, in the totals' own size, EVaR is the worst run's total
+MIN_LOG_T = -30.0  # below this, in the totals' own size, EVaR is the worst run's total
 
 
-class Depth(NamedTuple):
-    """How far to follow the runs: past ``total``, until no more than ``mass`` is left, and within
-    so much ``work`` until no more than ``ideal`` is. Probabilities down to ``ideal`` or
-    ``rare`` keep their digits."""
+class TailAccuracy(NamedTuple):
+    """How much of a law's upper tail must be computed. The rest is kept as a mass and a mean."""
 
-    total: float = -math.inf
-    mass: float = math.inf
-    ideal: float = 1e-12
-    work: float = 4e8
-    rare: float = 1.0
+    up_to: float = -math.inf  # every total up to this one is computed
+    max_tail_mass: float = math.inf  # the tail that is left may hold no more probability
+    target_tail_mass: float = 1e-12  # and holds no more than this, if ``max_work`` allows
+    max_work: float = 4e8  # in moves of probability
+    min_probability: float = 1.0  # probabilities down to this, or to the target, keep their digits
 
     @property
     def is_optional(self) -> bool:
         """Whether no figure is known to need the law at all."""
-        return self.total == -math.inf and self.mass >= 1
+        return self.up_to == -math.inf and self.max_tail_mass >= 1
 
-    def join(self, other: "Depth") -> "Depth":
-        """A depth that serves both."""
-        return Depth(
-            total=max(self.total, other.total),
-            mass=min(self.mass, other.mass),
-            ideal=min(self.ideal, other.ideal),
-            work=max(self.work, other.work),
-            rare=min(self.rare, other.rare),
-        )
+    def join(self, other: "TailAccuracy") -> "TailAccuracy":
+        """An accuracy that serves both."""
+        stricter = max, min, min, max, min
+        return TailAccuracy(*(f(a, b) for f, a, b in zip(stricter, self, other, strict=True)))
 
 
 class Tail(NamedTuple):
@@ -71,7 +63,7 @@ class Law:
 
     def quantile(self, tau: float) -> float:
         """The least t with P(C <= t) >= tau."""
-        enough = self.survival[1:] <= (1 - tau) * (1 + LEVEL_NOISE)
+        enough = self.survival[1:] <= (1 - tau) * (1 + LEVEL_TOL)
         if enough.any():
             return float(self.totals[enough.argmax()])
         mass, mean, start = self.tail
@@ -85,7 +77,7 @@ class Law:
 
     def exceeds(self, t: float) -> float:
         """P(C > t)."""
-        beyond = np.searchsorted(self.totals, t + NOISE * abs(t), side="right")
+        beyond = np.searchsorted(self.totals, t + ROUNDOFF * abs(t), side="right")
         return min(float(self.survival[beyond]), 1.0)
 
     def excess(self, s: float) -> float:
@@ -125,9 +117,9 @@ class Law:
         while at(high - 2) == math.inf or at(high) < at(high - 2):
             high += 2
         low = high - 4
-        while low > LEAST_LOG_T and at(low) < at(low + 2):
+        while low > MIN_LOG_T and at(low) < at(low + 2):
             low -= 2
-        worst = self.entropic(1e60 / size) if low <= LEAST_LOG_T else math.inf
+        worst = self.entropic(1e60 / size) if low <= MIN_LOG_T else math.inf
         high = low + 4
         while at(low) == math.inf and high - low > 1e-9:  # Brent's method needs finite values
             middle = (low + high) / 2
@@ -139,14 +131,17 @@ class Law:
         found = minimize_scalar(at, bounds=(low, high), method="bounded", options={"xatol": 1e-8})
         return min(float(found.fun), at(low), at(high), worst)
 
-    def reaches(self, depth: Depth) -> bool:
+    def reaches(self, accuracy: TailAccuracy) -> bool:
         """Whether the runs were followed as far as a depth needs them to be."""
-        far_enough = depth.total < self.tail.start or not self.tail.mass
-        return far_enough and self.tail.mass <= min(2 * depth.mass, 1 + NOISE) + NOISE
+        far_enough = accuracy.up_to < self.tail.start or not self.tail.mass
+        return (
+            far_enough
+            and self.tail.mass <= min(2 * accuracy.max_tail_mass, 1 + ROUNDOFF) + ROUNDOFF
+        )
 
     def resolves_level(self, tau: float) -> bool:
         """Whether the quantile and the AVaR at this level lie before the tail."""
-        return self.tail.mass <= (1 - tau) * (1 + LEVEL_NOISE) and len(self.totals) > 0
+        return self.tail.mass <= (1 - tau) * (1 + LEVEL_TOL) and len(self.totals) > 0
 
     def resolves_deadline(self, t: float) -> bool:
         """Whether P(C > t) is known, or as good as known."""
@@ -167,7 +162,7 @@ class DeferredLaw(Law):
         return vars(self)[name]
 
 
-class Uses(NamedTuple):
+class Occupancy(NamedTuple):
     """The expected number of times that an action is taken in a state; a pair may recur."""
 
     state: Ints
@@ -177,33 +172,33 @@ class Uses(NamedTuple):
 
 
 @dataclass(eq=False)
-class Profile:
+class PolicyStats:
     """What a policy does: the mean of every column, the law of some, and its uses of actions."""
 
     means: dict[str, float]
     laws: dict[str, Law]
-    uses: Uses
+    occupancy: Occupancy
 
     @cached_property
     def visits(self) -> csr_array:
         """[state, action]: the expected number of times."""
-        state, action, times, shape = self.uses
+        state, action, times, shape = self.occupancy
         return csr_array((times, (state, action)), shape=shape)
 
 
-def mixture(parts: Sequence[tuple[float, Profile]]) -> Profile:
+def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
     """The profile when one of several policies is drawn by its probability."""
     first = parts[0][1]
     if len(parts) == 1:
         return first
-    return Profile(
+    return PolicyStats(
         means={name: sum(p * one.means[name] for p, one in parts) for name in first.means},
         laws={name: _mixed([(p, one.laws[name]) for p, one in parts]) for name in first.laws},
-        uses=Uses(
-            state=np.concatenate([one.uses.state for _, one in parts]),
-            action=np.concatenate([one.uses.action for _, one in parts]),
-            times=np.concatenate([p * one.uses.times for p, one in parts]),
-            shape=first.uses.shape,
+        occupancy=Occupancy(
+            state=np.concatenate([one.occupancy.state for _, one in parts]),
+            action=np.concatenate([one.occupancy.action for _, one in parts]),
+            times=np.concatenate([p * one.occupancy.times for p, one in parts]),
+            shape=first.occupancy.shape,
         ),
     )
 

@@ -6,28 +6,27 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .arrays import Floats
+from .tolerances import ROUNDOFF
 
 Rounding: TypeAlias = Literal["none", "up", "down"]
 
-NOISE = 1e-12  # the relative error that arithmetic may leave in a cost: 0.3 / 0.1 is 3
-SLIP = 1e-6  # a running total this many steps short of a rule's threshold has reached it
-MOST_STEPS = 2.0**52  # past this, one step more is lost in floating point
+MAX_STEPS = 2.0**52  # past this, one step more is lost in floating point
 
 
-def count(cost: Any, step: float, rounding: Rounding) -> Any:
+def to_steps(cost: Any, step: float, rounding: Rounding) -> Any:
     """A cost, or an array of them, in steps, as floats. What is whole but for noise stays whole."""
     steps = np.divide(cost, step)
     whole = np.rint(steps)
     if (steps == whole).all():
         return np.asarray(whole)
     rounded = steps if rounding == "none" else (np.ceil if rounding == "up" else np.floor)(steps)
-    return np.where(np.abs(steps - whole) <= NOISE * np.abs(steps), whole, rounded)
+    return np.where(np.abs(steps - whole) <= ROUNDOFF * np.abs(steps), whole, rounded)
 
 
-def worth(steps: Any, step: float) -> Any:
+def from_steps(steps: Any, step: float) -> Any:
     """Steps as a cost, as near as floats allow: 3 steps of 0.1 are 0.3."""
     ratio = Fraction(step).limit_denominator(10**9)
-    if float(ratio) != step or step > MOST_STEPS:
+    if float(ratio) != step or step > MAX_STEPS:
         return np.multiply(steps, step)
     return np.multiply(steps, float(ratio.numerator)) / ratio.denominator
 
@@ -40,7 +39,7 @@ def common_step(costs: Floats) -> float | None:
         return 1.0
     parts, rest = 1, costs[costs > least]
     while parts <= 10**6:
-        steps = count(rest, least / parts, "none")
+        steps = to_steps(rest, least / parts, "none")
         odd = steps != np.rint(steps)
         if not odd.any():
             step = float(least / parts)
@@ -58,7 +57,7 @@ def paper_step(costs: Floats, horizon: int, levels: int) -> float:
     return float(min(paid.min(), horizon * paid.max() / levels)) if len(paid) else 1.0
 
 
-def tidy_step(most: float) -> float:
+def decimal_step(most: float) -> float:
     """A step a little under ``most`` that divides a power of ten, as many costs do."""
     power = int(np.floor(np.log10(most)))
     tidy = (float(f"{digits}e{power}") for digits in (8, 6.25, 5, 4, 3.125, 2.5, 2, 1.6, 1.25, 1))

@@ -4,7 +4,7 @@ The way in:
     grid        a model with its costs in whole steps
     stationary  V, the least expected total
     sweep       the best policy for every budget
-    forward     the distribution of a plan's total, on its `walk`
+    forward     the distribution of a plan's total, on its `graph`
 
 Under the sweep, from the top:
     schedule, table, rings   the order of the cells, the packed model, the values kept

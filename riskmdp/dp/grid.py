@@ -1,23 +1,24 @@
 """An MDP with its costs in whole steps, and the distances that bound what a run can cost."""
 
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, ProperArrays, owners
-from ..core.plain import Plain
-from ..core.steps import MOST_STEPS, Rounding, count
+from ..core.augmented import AugmentedMDP
+from ..core.steps import MAX_STEPS, Rounding, to_steps
 from ..errors import TooLargeError
 from ..support.limits import Limits
-from . import graph, paths
-from .compiling import kernel, unsigned
-from .graph import FAR
-from .runner import both
+from .graphs import paths, traversal
+from .graphs.traversal import FAR
+from .jit.compiling import kernel, unsigned
+from .jit.runner import in_parallel
 
 TWO_CORES = 50_000  # outcomes, from which a second thread is worth starting
 
 
-class OutOfReach(Exception):
+class OutOfRange(Exception):
     """The answer lies at totals above those that a step or a counter was chosen for.
 
     ``column`` names the counter and ``total`` how far it must count; None is the grid's own total.
@@ -29,57 +30,71 @@ class OutOfReach(Exception):
 
 def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
     """Costs as integers. Refuses a range that floating point cannot add up."""
-    if (largest := max(cost.max(initial=0), -cost.min(initial=0))) > MOST_STEPS * step:
+    if (largest := max(cost.max(initial=0), -cost.min(initial=0))) > MAX_STEPS * step:
         raise TooLargeError(
-            f"The cost {largest:g} is over {MOST_STEPS:.2g} steps of {step:g}, so that floating "
+            f"The cost {largest:g} is over {MAX_STEPS:.2g} steps of {step:g}, so that floating "
             "point cannot add the smaller costs to it. Lower that cost, or drop the action that "
             "has it."
         )
-    return count(cost, step, "up" if rounding == "none" else rounding).astype(np.int64)
+    return to_steps(cost, step, "up" if rounding == "none" else rounding).astype(np.int64)
 
 
 class Grid:
     """A plain model with the total of one ``column`` in whole steps.
 
     The steps are the user's own, and may be below 0, but no cycle of them is. So a ``detour``,
-    which is what the sweep goes by, never is. ``tie`` is the cost, per choice and 0 or more, whose
-    least total breaks ties: by default the mean cost, less a constant.
+    which is what the sweep goes by, never is. ``tie_break`` is the cost, per choice and 0 or more,
+    whose least total breaks ties: by default the mean cost, less a constant.
     """
 
     def __init__(
         self,
-        plain: Plain[ProperArrays],
+        augmented: AugmentedMDP[ProperArrays],
         *,
         column: str,
         step: float,
         rounding: Rounding,
         limits: Limits,
-        tie: Floats | None = None,
+        tie_break: Floats | None = None,
     ) -> None:
-        self.plain, self.model, self.limits = plain, plain.model, limits
+        self.augmented, self.model, self.limits = augmented, augmented.model, limits
         self.column, self.step, self.rounding = column, step, rounding
-        self.tie = plain.running("cost")[1] if tie is None else tie
-        self.reach = np.inf  # the highest total, in steps, that the step is meant for
-        self.cells = 0.0  # the most that a sweep has visited
-        model, amounts = plain.model, plain.counted(column, rounding)
+        self.tie_break = augmented.running("cost")[1] if tie_break is None else tie_break
+        self.max_total = np.inf  # the highest total, in steps, that the step is meant for
+        self.swept_cells = 0.0  # the most that a sweep has visited
+        model, amounts = augmented.model, augmented.counted(column, rounding)
         self.steps = whole_steps(amounts, step, rounding)
         self.spans = model.spans
         self.starts = np.flatnonzero(model.start > 0)
         self.signed = bool(self.steps.min(initial=0) < 0)
         self.large = len(model.target) >= TWO_CORES
-        self.cheapest_to_goal, self.components = both(
+        self.cheapest_to_goal, self.components = in_parallel(
             partial(self._signed_distances, amounts) if self.signed else self._distances,
-            partial(graph.Components.of, model),
+            partial(traversal.Components.of, model),
             worth_a_thread=self.large,
         )
         self.cheapest = int(self.cheapest_to_goal[self.starts].min())
 
+    def with_max_total(self, max_total: float) -> "Grid":
+        """This grid, or a twin that shares its arrays and has another ``max_total``."""
+        if max_total == self.max_total:
+            return self
+        twin = copy(self)
+        twin.max_total = max_total
+        return twin
+
+    def is_same(self, other: "Grid") -> bool:
+        """Whether the two differ in ``max_total`` at the most."""
+        return self.steps is other.steps
+
     def _distances(self) -> Ints:
-        spans, source, outcome = graph.reverse(self.spans, self.model.target)
-        return graph.distances(spans, source, self.steps[outcome], np.flatnonzero(self.model.goal))
+        spans, source, outcome = traversal.reverse(self.spans, self.model.target)
+        return traversal.distances(
+            spans, source, self.steps[outcome], np.flatnonzero(self.model.goal)
+        )
 
     def _signed_distances(self, amounts: Floats) -> Ints:
-        model, least = self.model, self.plain.least
+        model, least = self.model, self.augmented.min_to_go
         try:
             found = paths.cheapest_to_goal(
                 self.spans, model.target, self.steps.astype(float), model.goal, model.order
@@ -96,22 +111,22 @@ class Grid:
             return self._signed_distances(amounts)
         return np.minimum(found, FAR).astype(np.int64)
 
-    def floor(self, cost: float) -> int:
+    def steps_within(self, cost: float) -> int:
         """The most steps that do not exceed a cost."""
-        farthest = MOST_STEPS * self.step
-        return int(count(np.clip(cost, -farthest, farthest), self.step, "down"))
+        farthest = MAX_STEPS * self.step
+        return int(to_steps(np.clip(cost, -farthest, farthest), self.step, "down"))
 
     @cached_property
     def cheapest_from_start(self) -> Ints:
         """The cheapest path from the start to each state."""
         if not self.signed:
-            return graph.distances(self.spans, self.model.target, self.steps, self.starts)
+            return traversal.distances(self.spans, self.model.target, self.steps, self.starts)
         # A root leads to each start, by what that start's cheapest path is dearer than the least.
         to_goal, size = self.cheapest_to_goal, self.model.size
         spans = np.append(self.spans, self.spans[-1] + len(self.starts))
         target = np.append(self.model.target, self.starts)
         length = np.append(self.detour, to_goal[self.starts] - self.cheapest)
-        above = graph.distances(spans, target, length, np.array([size]))[:size]
+        above = traversal.distances(spans, target, length, np.array([size]))[:size]
         return np.where(above < FAR, above + self.cheapest - to_goal, FAR)
 
     @property

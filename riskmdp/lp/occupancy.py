@@ -8,17 +8,17 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.expression import ExpressionData
 
-from ..dp.grid import OutOfReach
+from ..dp.grid import OutOfRange
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure
 from ..measures.deadlines import ExceedsTerm
 from ..measures.mean import MeanTerm
 from ..measures.terms import Sum, Term
-from ..methods.entropic import prepared
-from ..methods.infeasible import solve_or_explain
-from ..methods.problem import COLUMNS_EFFORT, LP_EFFORT, Problem
+from ..methods.discretisation.discretisation import COLUMNS_EFFORT, LP_EFFORT, Problem
+from ..methods.refinement.entropic import prepared
+from ..methods.refinement.infeasible import solve_or_explain
 from ..methods.solution import Solution
-from ..methods.task import Task, known_task
+from ..methods.task import Task, validate_task
 from ..model.mdp import MDP, model_of
 from ..support import display
 from ..support.arguments import number
@@ -26,15 +26,15 @@ from ..support.labels import suggest
 from ..support.limits import Limits, within_memory
 from ..support.time_limit import limited_to, no_time_limit
 from . import reprs
-from .caps import counting, first_form
-from .caveats import refuse_unproved, warn_of_gap
-from .listed import known_grid
-from .method import OnModel
+from .edits.caveats import refuse_unproved, warn_of_gap
+from .edits.edits import Edits
 from .model import equations
-from .model.edits import Edits
-from .model.form import Visits
-from .model.live import LiveModel
+from .model.formulation import Visits
+from .model.managed import LiveModel
 from .solvers.solver import Solver
+from .solving.caps import counting, first_form
+from .solving.method import OnModel
+from .solving.s_grid import validate_s_grid
 
 ANY: Any = ...
 
@@ -86,7 +86,7 @@ class OccupancyLP:
         limits: Limits | None = None,
         method: str | None = None,
     ) -> None:
-        task = known_task(model := model_of(mdp), objective, constraints)
+        task = validate_task(model := model_of(mdp), objective, constraints)
         if method not in (None, "lp", "columns"):
             raise ModelError(f"method must be 'lp', 'columns' or None, not {method!r}.")
         if max_cost is not None:
@@ -99,7 +99,7 @@ class OccupancyLP:
                 try:
                     form, s = first_form(self._problem, task, max_cost, method)
                     break
-                except OutOfReach as beyond:
+                except OutOfRange as beyond:
                     self._problem.widen(beyond)
         at_levels = task.thresholds or ([task.quantile] if task.quantile else [])
         m = equations.frame(s, [term.level or 0.0 for term in at_levels] or [0.95])
@@ -149,7 +149,7 @@ class OccupancyLP:
             >>> lp.expected("energy").name
             'helper[0]'
         """
-        return self._helper(MeanTerm(self._problem.model.known_column(column)))
+        return self._helper(MeanTerm(self._problem.model.validate_column(column)))
 
     @within_memory
     def exceeds(self, t: float, column: str = "cost") -> ExpressionData:
@@ -173,7 +173,7 @@ class OccupancyLP:
             >>> lp.max_cost > 20
             True
         """
-        column = self._problem.model.known_column(column)
+        column = self._problem.model.validate_column(column)
         return self._helper(ExceedsTerm(column, number(t, "The deadline")))
 
     def visits(self, state: Hashable, action: Hashable = ANY) -> ExpressionData:
@@ -241,7 +241,7 @@ class OccupancyLP:
             >>> rm.OccupancyLP(mdp, rm.AVaR(0.95)).solve("highs").gap
             0.0
         """
-        live, m, s_grid = self._live, self.model, known_grid(s_grid)
+        live, m, s_grid = self._live, self.model, validate_s_grid(s_grid)
         with limited_to(time_limit):
             runner = Solver(solver, solver_options, time_limit, tee)
             runner.refuse_unsupported(m)

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from ..methods.task import Task
 from ..support import display
-from .model.live import LiveModel
+from .model.managed import LiveModel
 
 
 def text(live: LiveModel, task: Task, horizon: int | None) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.law import Depth, Profile
-from ..core.steps import count
+from ..core.law import PolicyStats, TailAccuracy
+from ..core.steps import to_steps
 from ..support.arguments import column_name, level
 from .base import Measure
 from .terms import Sum, Term, on_column
@@ -58,9 +58,12 @@ class LevelTerm(Term):
         return self.tau
 
     @property
-    def depth(self) -> Depth:
+    def accuracy(self) -> TailAccuracy:
         room = 1 - self.tau
-        return Depth(mass=room / 2 if self.tau else math.inf, ideal=min(1e-12, 1e-10 * room))
+        return TailAccuracy(
+            max_tail_mass=room / 2 if self.tau else math.inf,
+            target_tail_mass=min(1e-12, 1e-10 * room),
+        )
 
     def at_level(self, tau: float) -> Term:
         return replace(self, tau=tau)
@@ -76,8 +79,8 @@ class AVaRTerm(LevelTerm):
     def measure(self) -> AVaR:
         return AVaR(self.tau, self.column)
 
-    def value(self, profile: Profile) -> float:
-        return profile.laws[self.column].avar(self.tau)
+    def value(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].avar(self.tau)
 
     def at(self, low: float, high: float) -> Term:
         return ThresholdTerm(self.column, self.tau, low, high)
@@ -95,11 +98,11 @@ class ThresholdTerm(Term):
     high: float
 
     @property
-    def depth(self) -> Depth:
-        return Depth(total=self._edge)
+    def accuracy(self) -> TailAccuracy:
+        return TailAccuracy(up_to=self._edge)
 
-    def value(self, profile: Profile) -> float:
-        law = profile.laws[self.column]
+    def value(self, stats: PolicyStats) -> float:
+        law = stats.laws[self.column]
         steep = law.excess(self.high) * self.tau / (1 - self.tau) if self.high < math.inf else 0.0
         return self.low + law.excess(self.low) + steep
 
@@ -108,7 +111,7 @@ class ThresholdTerm(Term):
         return s + np.maximum(totals - s, 0) / (1 - self.tau)
 
     def last_bend(self, step: float) -> float:
-        return float(count(self._edge, step, "up"))
+        return float(to_steps(self._edge, step, "up"))
 
     @property
     def _edge(self) -> float:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from ..core.arrays import Floats
-from ..core.law import Depth, Profile
-from ..core.steps import NOISE, count
+from ..core.law import PolicyStats, TailAccuracy
+from ..core.steps import to_steps
+from ..core.tolerances import ROUNDOFF
 from ..support.arguments import column_name, level, number
 from .avar import LevelTerm
 from .base import Measure
@@ -88,17 +89,17 @@ class ExceedsTerm(Term):
         return Exceeds(self.t, self.column)
 
     @property
-    def depth(self) -> Depth:
-        return Depth(total=self.t, rare=1e-12)
+    def accuracy(self) -> TailAccuracy:
+        return TailAccuracy(up_to=self.t, min_probability=1e-12)
 
-    def value(self, profile: Profile) -> float:
-        return profile.laws[self.column].exceeds(self.t)
+    def value(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].exceeds(self.t)
 
     def pay(self, totals: Floats) -> Floats:
-        return (totals > self.t + NOISE * abs(self.t)).astype(float)
+        return (totals > self.t + ROUNDOFF * abs(self.t)).astype(float)
 
     def last_bend(self, step: float) -> float:
-        return float(count(self.t, step, "down")) + 1
+        return float(to_steps(self.t, step, "down")) + 1
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,8 @@ class VaRTerm(LevelTerm):
     def measure(self) -> VaR:
         return VaR(self.tau, self.column)
 
-    def value(self, profile: Profile) -> float:
-        return profile.laws[self.column].quantile(self.tau)
+    def value(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].quantile(self.tau)
 
     def bound(self, most: float) -> Bound:
         return Bound(Sum.of(ExceedsTerm(self.column, most)), 1 - self.tau)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.law import Depth, Profile
-from ..core.steps import count
+from ..core.law import PolicyStats, TailAccuracy
+from ..core.steps import to_steps
 from ..errors import ModelError
 from ..support.arguments import number
 from .base import Measure
@@ -57,11 +57,11 @@ class DisutilityTerm(Term):
         return Disutility(self.f)
 
     @property
-    def depth(self) -> Depth:
-        return Depth(mass=1e-25, ideal=1e-100)
+    def accuracy(self) -> TailAccuracy:
+        return TailAccuracy(max_tail_mass=1e-25, target_tail_mass=1e-100)
 
-    def value(self, profile: Profile) -> float:
-        value, far = profile.laws[self.column].average(self.pay)
+    def value(self, stats: PolicyStats) -> float:
+        value, far = stats.laws[self.column].average(self.pay)
         if abs(far) > 1e-9 * abs(value) + 1e-15:
             raise ModelError(
                 f"{self.measure} grows so fast that runs too rare to follow decide its mean, which "
@@ -69,8 +69,8 @@ class DisutilityTerm(Term):
             )
         return value
 
-    def expectation(self, profile: Profile) -> float:
-        return profile.laws[self.column].average(self.pay)[0]
+    def expectation(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].average(self.pay)[0]
 
     def rise(self, total: float, width: float) -> float:
         low, high = self.pay(np.array([total, total + width / 100]))
@@ -115,11 +115,11 @@ class StraightenedTerm(Term):
         return self.curved.measure
 
     @property
-    def depth(self) -> Depth:
-        return Depth(total=self.edge)
+    def accuracy(self) -> TailAccuracy:
+        return TailAccuracy(up_to=self.edge)
 
-    def value(self, profile: Profile) -> float:
-        return profile.laws[self.column].average(self.pay)[0]
+    def value(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].average(self.pay)[0]
 
     def pay(self, totals: Floats) -> Floats:
         low, high = self.curved.pay(np.array([self.edge, self.edge + self.step]))
@@ -128,4 +128,4 @@ class StraightenedTerm(Term):
         return self.curved.pay(within)[place] + (high - low) / self.step * past
 
     def last_bend(self, step: float) -> float:
-        return float(count(self.edge, step, "up"))
+        return float(to_steps(self.edge, step, "up"))

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.law import Profile
+from ..core.law import PolicyStats
 from ..errors import ModelError
 from ..support.arguments import level, number
 from .base import Measure
 from .disutility import StraightenedTerm
 from .terms import Bound, Sum, Term
 
-MOST_EXPONENT = 600.0  # past this, a few products with the exponential overflow
+MAX_EXPONENT = 600.0  # past this, a few products with the exponential overflow
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,11 +100,11 @@ class EntropicTerm(Term):
     def rate(self) -> float:
         return self.beta
 
-    def value(self, profile: Profile) -> float:
-        return profile.laws[self.column].entropic(self.beta)
+    def value(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].entropic(self.beta)
 
-    def expectation(self, profile: Profile) -> float:
-        return float(self.pay(np.array([profile.laws[self.column].entropic(self.beta)]))[0])
+    def expectation(self, stats: PolicyStats) -> float:
+        return float(self.pay(np.array([stats.laws[self.column].entropic(self.beta)]))[0])
 
     def from_expectation(self, expectation: float) -> tuple[float, float]:
         rise = self.beta * (expectation - self._at_centre)
@@ -116,7 +116,7 @@ class EntropicTerm(Term):
         return replace(self, centre=total, size=size)
 
     def overflows(self, total: float) -> bool:
-        return total - self.centre > MOST_EXPONENT / self.beta
+        return total - self.centre > MAX_EXPONENT / self.beta
 
     def bound(self, most: float) -> Bound:
         return Bound(Sum.of(self._exponential(most)), self._at_centre)
@@ -125,7 +125,7 @@ class EntropicTerm(Term):
         return StraightenedTerm(self.column, self._exponential(self.centre), edge, step)
 
     def pay(self, totals: Floats) -> Floats:
-        reach = MOST_EXPONENT / self.beta
+        reach = MAX_EXPONENT / self.beta
         exponent = self.beta * np.clip(totals - self.centre, -reach, reach)
         if self.size < 1 / self.beta:
             return np.expm1(exponent) / self.beta + self.size
@@ -145,8 +145,8 @@ class ExponentialTerm(EntropicTerm):
 
     about: float = 0.0  # the centre, by which two of these differ
 
-    def value(self, profile: Profile) -> float:
-        return self.expectation(profile)
+    def value(self, stats: PolicyStats) -> float:
+        return self.expectation(stats)
 
     def bound(self, most: float) -> Bound:
         return Bound(Sum.of(self), most)
@@ -171,8 +171,8 @@ class EVaRTerm(Term):
     def level(self) -> float:
         return self.tau
 
-    def value(self, profile: Profile) -> float:
-        return profile.laws[self.column].evar(self.tau) if self.tau else profile.means[self.column]
+    def value(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].evar(self.tau) if self.tau else stats.means[self.column]
 
     def bound(self, most: float) -> Bound:
         raise ModelError(

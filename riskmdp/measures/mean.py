@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..core.arrays import Floats
-from ..core.law import Profile
+from ..core.law import PolicyStats
 from ..support.arguments import column_name
 from .base import Measure
 from .terms import Sum, Term
@@ -47,8 +47,8 @@ class MeanTerm(Term):
     def measure(self) -> Mean:
         return Mean(self.column)
 
-    def value(self, profile: Profile) -> float:
-        return profile.means[self.column]
+    def value(self, stats: PolicyStats) -> float:
+        return stats.means[self.column]
 
     def pay(self, totals: Floats) -> Floats:
         return totals

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from ..core.arrays import Floats
-from ..core.law import Depth, Profile
+from ..core.law import PolicyStats, TailAccuracy
 
 if TYPE_CHECKING:
     from .base import Measure
@@ -47,17 +47,17 @@ class Term:
         return 0.0
 
     @property
-    def depth(self) -> Depth:
+    def accuracy(self) -> TailAccuracy:
         """How far the runs must be followed for ``value``."""
-        return Depth()
+        return TailAccuracy()
 
-    def value(self, profile: Profile) -> float:
+    def value(self, stats: PolicyStats) -> float:
         """Its value under a policy."""
         raise NotImplementedError
 
-    def expectation(self, profile: Profile) -> float:
+    def expectation(self, stats: PolicyStats) -> float:
         """E[pay(C)], with nothing straightened. For most terms that is the value."""
-        return self.value(profile)
+        return self.value(stats)
 
     def from_expectation(self, expectation: float) -> tuple[float, float]:
         """The value that goes with an expectation, and how fast it rises with it."""
@@ -133,9 +133,9 @@ class Sum:
         """Its term, if it has just one and that has a weight of 1."""
         return self.parts[0][1] if len(self.parts) == 1 and self.parts[0][0] == 1 else None
 
-    def value(self, profile: Profile) -> float:
+    def value(self, stats: PolicyStats) -> float:
         """Its value under a policy."""
-        return float(sum(weight * term.value(profile) for weight, term in self.parts))
+        return float(sum(weight * term.value(stats) for weight, term in self.parts))
 
     def changed(self, change: Callable[[Term], Term]) -> "Sum":
         """The sum with each term changed."""

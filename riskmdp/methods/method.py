@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..core.law import Profile
+from ..core.law import PolicyStats
 from ..core.rules import Plans
 from ..dp.grid import Grid
 from ..errors import InfeasibleError, ModelError
@@ -57,9 +57,9 @@ class Method:
         """
         raise NotImplementedError
 
-    def judge(self, task: Task, profile: Profile) -> tuple[float, list[Check]]:
+    def judge(self, task: Task, stats: PolicyStats) -> tuple[float, list[Check]]:
         """The objective that the last plans achieve, and any constraints beyond the task's."""
-        return task.objective.value(profile), []
+        return task.objective.value(stats), []
 
     def for_diagnosis(self) -> "Method":
         """The method by which to find what is wrong with an infeasible task."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..core.law import Profile
+from ..core.law import PolicyStats
 from ..errors import SolverError
 from ..measures.base import measure_of
 from ..measures.distribution import Distribution
 from ..measures.terms import Sum
-from ..model.record import known_column
+from ..model.record import validate_column
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support import display
@@ -38,7 +38,7 @@ class Answer:
     lower_bound: float
     method: str
     policy: PolicyTable
-    profile: Profile
+    stats: PolicyStats
     scan: pd.DataFrame
     checks: list[Check]
     proof: str = "sweep"
@@ -99,10 +99,10 @@ class Solution:
         self.objective = None if answer.objective is None else measure_of(answer.objective)
         self.method, self.scan = answer.method, answer.scan
         self.value, self.lower_bound = answer.value, answer.lower_bound
-        self._table, self._means = answer.policy, answer.profile.means
-        self.proof, self._floor, self._laws = answer.proof, answer.floor, answer.profile.laws
+        self._table, self._means = answer.policy, answer.stats.means
+        self.proof, self._floor, self._laws = answer.proof, answer.floor, answer.stats.laws
         self.policy = Policy(answer.policy)
-        self.distribution = Distribution(answer.profile.laws["cost"], self._means["cost"])
+        self.distribution = Distribution(answer.stats.laws["cost"], self._means["cost"])
         self.constraints = pd.DataFrame(answer.checks, columns=list(Check._fields))
 
     @property
@@ -137,7 +137,7 @@ class Solution:
             >>> round(solution.expected("energy"), 6)
             10.0
         """
-        return self._means[known_column(column, list(self._means))]
+        return self._means[validate_column(column, list(self._means))]
 
     def __repr__(self) -> str:
         return (

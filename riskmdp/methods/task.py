@@ -7,15 +7,15 @@ from functools import reduce
 
 import numpy as np
 
-from ..core.law import Depth
-from ..core.steps import worth
+from ..core.law import TailAccuracy
+from ..core.steps import from_steps
 from ..dp.grid import Grid
+from ..dp.sweep.sweep import check_budget
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure, sum_of
 from ..measures.terms import Bound, Sum, Term
 from ..model.record import Model
-from .lines import Linear, Lines
-from .pricing import admit_budget
+from .user_constraints import Linear, Lines
 
 
 @dataclass(frozen=True)
@@ -72,31 +72,33 @@ class Task:
         """The terms that bend for ever."""
         return [term for term in self.terms if term.bends_for_ever]
 
-    def depth(self, column: str) -> Depth:
+    def accuracy(self, column: str) -> TailAccuracy:
         """How far a policy's total of a column must be followed to judge it."""
         asked = [*self.terms, *(term for row in self.constraints for term in row.body.terms)]
-        least = Depth(total=self.span if self.curved and column == "cost" else -math.inf)
-        return reduce(Depth.join, (term.depth for term in asked if term.column == column), least)
+        least = TailAccuracy(up_to=self.span if self.curved and column == "cost" else -math.inf)
+        return reduce(
+            TailAccuracy.join, (term.accuracy for term in asked if term.column == column), least
+        )
 
     @property
-    def depths(self) -> dict[str, Depth]:
+    def accuracies(self) -> dict[str, TailAccuracy]:
         """The depth for the cost, and for each resource on which a term bends."""
         columns = dict.fromkeys(["cost", *(term.column for term in self.terms if term.bends)])
-        return {column: self.depth(column) for column in columns}
+        return {column: self.accuracy(column) for column in columns}
 
     def edge(self, grid: Grid) -> int:
         """The last step within the span."""
-        return max(grid.floor(self.span), grid.cheapest)
+        return max(grid.steps_within(self.span), grid.cheapest)
 
     def straightened(self, term: Term, grid: Grid) -> Term:
         """A term, going straight on from the last step within the span."""
-        return term.straightened(float(worth(self.edge(grid), grid.step)), grid.step)
+        return term.straightened(float(from_steps(self.edge(grid), grid.step)), grid.step)
 
     def linear(self, grid: Grid) -> "Task":
         """The task in terms that a sweep can price, once each threshold has a value."""
         for term in self.curved:
-            admit_budget(grid, edge := self.edge(grid))
-            term.check(worth(np.arange(grid.cheapest, edge + 3), grid.step))
+            check_budget(grid, edge := self.edge(grid))
+            term.check(from_steps(np.arange(grid.cheapest, edge + 3), grid.step))
         return replace(self, constraints=self.rows).changed(lambda t: self.straightened(t, grid))
 
     def changed(self, change: Callable[[Term], Term]) -> "Task":
@@ -111,7 +113,7 @@ class Task:
         return Task(objective, constraints, self.span, replace(self.lines, objective=None))
 
 
-def known_task(model: Model, objective: object, constraints: object) -> Task:
+def validate_task(model: Model, objective: object, constraints: object) -> Task:
     """A user's objective and constraints, checked."""
     if not isinstance(objective, Measure):
         raise ModelError(
@@ -130,7 +132,7 @@ def known_task(model: Model, objective: object, constraints: object) -> Task:
     task = Task(sum_of(objective), tuple(bounds))
     for body in task.objective, *(bound.body for bound in bounds):
         for term in body.terms:
-            model.known_column(term.column)
+            model.validate_column(term.column)
             if term.stands_alone and not body.only:
                 raise ModelError(
                     f"{body} is not supported: {type(term.measure).__name__} cannot be weighted or "

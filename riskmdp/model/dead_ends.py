@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Arrays, Flags, Ints, ProperArrays, gather, offsets, owners
-from ..dp import graph
-from ..dp.stationary import least_mean
+from ..dp.graphs import traversal
+from ..dp.sweep.stationary import min_expected_cost
 from ..errors import ModelError
 from ..support.display import some
 
@@ -17,7 +17,7 @@ class Backward:
 
     def __init__(self, model: Arrays) -> None:
         self.model = model
-        self.spans, self.source, outcome = graph.reverse(model.spans, model.target)
+        self.spans, self.source, outcome = traversal.reverse(model.spans, model.target)
         self.choice = owners(model.outcomes)[outcome]
         likeliest = np.maximum.reduceat(model.probability, model.outcomes[:-1])
         self.likely = model.probability[outcome] == likeliest[self.choice]
@@ -25,12 +25,12 @@ class Backward:
     def attract(self, allowed: Flags) -> tuple[Ints, Ints]:
         """The states that may reach a goal by allowed choices, and such a choice for each."""
         goals = np.flatnonzero(self.model.goal)
-        return graph.attract(self.spans, self.source, self.choice, self.likely, allowed, goals)
+        return traversal.attract(self.spans, self.source, self.choice, self.likely, allowed, goals)
 
     def forbid(self, allowed: Flags, banned: Ints) -> None:
         """Strike from ``allowed`` each choice that risks a banned state, now or by force later."""
         left = np.diff(offsets(allowed)[self.model.choices])
-        graph.forbid(self.spans, self.source, self.choice, allowed, left, banned)
+        traversal.forbid(self.spans, self.source, self.choice, allowed, left, banned)
 
 
 def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
@@ -40,10 +40,10 @@ def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
     return proper
 
 
-def hopeless(model: Arrays) -> Flags:
+def cannot_reach_goal(model: Arrays) -> Flags:
     """Whether each state is one from which no goal can be reached at all."""
-    _, escape = Backward(model).attract(np.ones(len(model.action), bool))
-    return (escape < 0) & ~model.goal
+    _, proper_choice = Backward(model).attract(np.ones(len(model.action), bool))
+    return (proper_choice < 0) & ~model.goal
 
 
 def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
@@ -52,8 +52,8 @@ def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
     allowed = np.ones(len(model.action), bool)
     live = np.ones(model.size, bool)
     while True:
-        order, escape = backward.attract(allowed)
-        lost = live & (escape < 0) & ~model.goal
+        order, proper_choice = backward.attract(allowed)
+        lost = live & (proper_choice < 0) & ~model.goal
         if not lost.any():
             break
         live &= ~lost
@@ -62,7 +62,11 @@ def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
         return None
     place = offsets(allowed)
     kept = model if allowed.all() else keep_choices(model, allowed)
-    return ProperArrays(**vars(kept), escape=np.where(escape < 0, -1, place[escape]), order=order)
+    return ProperArrays(
+        **vars(kept),
+        proper_choice=np.where(proper_choice < 0, -1, place[proper_choice]),
+        order=order,
+    )
 
 
 def keep_choices(model: Arrays, allowed: Flags) -> Arrays:
@@ -81,13 +85,15 @@ def keep_choices(model: Arrays, allowed: Flags) -> Arrays:
 
 def _no_sure_way(model: Arrays, states: Sequence[Hashable]) -> str:
     """Say how likely arrival can be made, by pricing each hopeless state at 1."""
-    lost = hopeless(model)
+    lost = cannot_reach_goal(model)
     stopped = keep_choices(model, ~lost[owners(model.choices)])
     stopped = remove_dead_ends(replace(stopped, goal=model.goal | lost), states)
     risk = stopped.mean(lost[stopped.target])
-    failure = model.start @ (least_mean(stopped, risk).value + lost)
+    failure = model.start @ (min_expected_cost(stopped, risk).value + lost)
     every = np.ones(len(stopped.target), bool)
-    met = graph.components(stopped.spans, stopped.target, every, np.flatnonzero(model.start)) >= 0
+    met = (
+        traversal.components(stopped.spans, stopped.target, every, np.flatnonzero(model.start)) >= 0
+    )
     traps = np.flatnonzero(lost & met)
     best = f"1 - {failure:.3g}" if failure < 1e-6 else f"{max(1 - failure, 0):.6g}"
     return (

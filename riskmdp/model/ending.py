@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..readers.ends import Finder
 from ..support.arguments import number, whole
 from ..support.labels import show, suggest
-from .dead_ends import hopeless, keep_choices
+from .dead_ends import cannot_reach_goal, keep_choices
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -40,7 +40,7 @@ class Ending(TypedDict, total=False):
     failure_cost: float | None
 
 
-class Clock(NamedTuple):
+class Timing(NamedTuple):
     """What the number of actions so far does to a run."""
 
     stages: int | None = None
@@ -48,7 +48,7 @@ class Clock(NamedTuple):
     terminal: Floats | None = None  # per state: paid if the last stage ends there, short of a goal
 
     @property
-    def matters(self) -> bool:
+    def depends_on_time(self) -> bool:
         """Whether there are stages or a discount."""
         return self.stages is not None or self.discount < 1
 
@@ -83,11 +83,11 @@ def takes_ending(constructor: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
-def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple[Arrays, Clock]:
+def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple[Arrays, Timing]:
     """The model with each failure a goal, and what is paid at a goal a part of the move into it."""
     stages, discount = ending.get("stages"), _discount(ending.get("discount"))
-    clock = Clock(None if stages is None else whole(stages, "stages", 1), discount)
-    if not (model.goal.any() or clock.matters):
+    timing = Timing(None if stages is None else whole(stages, "stages", 1), discount)
+    if not (model.goal.any() or timing.depends_on_time):
         raise ModelError("Nothing ends a run. Give goal=, stages= or a discount= below 1.")
     paid = _terminal(ending.get("terminal_cost"), states)
     if (failure_cost := ending.get("failure_cost")) is not None:
@@ -99,16 +99,16 @@ def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple
             "before any action. Leave that state out of the start, or begin one action earlier."
         )
     if (short := np.where(model.goal, 0.0, paid)).any():
-        if clock.stages is None:
+        if timing.stages is None:
             raise ModelError(
                 f"terminal_cost names {show(states[int(np.flatnonzero(short)[0])])}, where no run "
                 "ends. Make it a goal, or give stages=."
             )
-        clock = clock._replace(terminal=short)
+        timing = timing._replace(terminal=short)
     if (at_goal := paid - short).any():
         cost = model.cost + discount * at_goal[model.target]
         model = replace(model, columns=model.columns | {"cost": cost})
-    return model, clock
+    return model, timing
 
 
 def _discount(given: object) -> float:
@@ -138,7 +138,7 @@ def _with_failures(model: Arrays, states: Sequence[Hashable]) -> Arrays:
             f"failure_cost adds the resource {FAILED!r}, and the model has a column of that name. "
             "Rename that column."
         )
-    lost = hopeless(model)
+    lost = cannot_reach_goal(model)
     if (at_once := lost & (model.start > 0)).any():
         raise ModelError(
             f"No goal can be reached from the start {show(states[int(at_once.argmax())])}, so a "

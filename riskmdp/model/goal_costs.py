@@ -8,16 +8,16 @@ import numpy as np
 from ..core.arrays import Arrays
 from ..readers.ends import Finder
 from ..support.labels import show
-from .ending import Clock, Ending
+from .ending import Ending, Timing
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 
 
 def unpaid(
     written: Mapping[int, float],
     states: Sequence[Hashable],
     model: Arrays,
-    clock: Clock,
+    timing: Timing,
     ending: Ending,
 ) -> str:
     """A warning about the costs ``written`` on goals; "" if they could not change the policy."""
@@ -35,13 +35,13 @@ def unpaid(
         return ""
     # One cost for all goals adds the same to every run, unless some runs would escape a part of it.
     # Even then it is no news where it is just what other steps cost.
-    escapable = clock.matters or ending.get("failure_cost") is not None
+    escapable = timing.depends_on_time or ending.get("failure_cost") is not None
     alike = len(distinct) == 1 and (len(costs) == 1 or math.inf not in distinct)
     if alike and (not escapable or (model.cost == min(distinct)).any()):
         return ""
     largest = sorted((x for x in costs if costs[x]), key=lambda x: -abs(costs[x]))
-    example = ", ".join(f"{show(states[x])}: {_amount(costs[x])}" for x in largest[:_MOST_NAMED])
-    more = ", …" if len(largest) > _MOST_NAMED else ""
+    example = ", ".join(f"{show(states[x])}: {_amount(costs[x])}" for x in largest[:_MAX_NAMED])
+    more = ", …" if len(largest) > _MAX_NAMED else ""
     return (
         f"The goal {show(states[largest[0]])} has a cost of its own, but "
         "a run ends as it enters a goal, so that is never paid. To charge it, pass "

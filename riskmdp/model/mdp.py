@@ -56,7 +56,7 @@ class MDP:
         self._model.places, self._model.skipped = rows.places, rows.skipped
         if doubts:
             warn(doubts)
-        if lost := unpaid(rows.on_goals, states, full, self._model.clock, ending or {}):
+        if lost := unpaid(rows.on_goals, states, full, self._model.timing, ending or {}):
             warn(lost)
 
     @classmethod
@@ -250,11 +250,11 @@ class MDP:
     def __repr__(self) -> str:
         model = self._model.full
         resources = f", resources {self._some(self.resources)}" if self.resources else ""
-        clock = "".join(f", {name} {value:g}" for name, value in self._clock().items())
+        timing = "".join(f", {name} {value:g}" for name, value in self._timing().items())
         return (
             f"<MDP: {model.size:,} states, {len(self._model.actions):,} actions, "
             f"{len(model.target):,} outcomes; start {self._some(tuple(self.start))}, "
-            f"goal {self._some(self.goals)}{resources}{clock}>"
+            f"goal {self._some(self.goals)}{resources}{timing}>"
         )
 
     def _repr_html_(self) -> str:
@@ -267,15 +267,15 @@ class MDP:
             "goals": self._some(self.goals),
             "resources": self._some(self.resources),
             "dead ends": self._some(self.dead_ends),
-            **self._clock(),
+            **self._timing(),
         }
         head = display.table(
             [*COLUMNS, *self.resources], first_rows(self._model), len(model.target)
         )
         return display.card("MDP", facts, head)
 
-    def _clock(self) -> dict[str, float]:
-        stages, discount, _ = self._model.clock
+    def _timing(self) -> dict[str, float]:
+        stages, discount, _ = self._model.timing
         return ({"stages": stages} if stages else {}) | (
             {"discount": discount} if discount < 1 else {}
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Arrays, Ints, ProperArrays, offsets
-from ..core.counters import Counter
+from ..core.memory import Counter
 
 NEGLIGIBLE = 1e-200  # a cost that is discounted further is 0, so that ratios of costs stay finite
 
@@ -18,10 +18,12 @@ def with_counter(model: Arrays, counter: Counter) -> Arrays:
     product = _copies(model, copies, np.minimum(level + used, counter.cap) * size + model.target)
     if not isinstance(model, ProperArrays):
         return product
-    escape = np.where(model.escape < 0, -1, level * len(model.action) + model.escape).ravel()
+    proper_choice = np.where(
+        model.proper_choice < 0, -1, level * len(model.action) + model.proper_choice
+    ).ravel()
     order = (level[::-1] * size + model.order).ravel()
     order = order[np.argsort(~product.goal[order], kind="stable")]
-    return ProperArrays(**vars(product), escape=escape, order=order)
+    return ProperArrays(**vars(product), proper_choice=proper_choice, order=order)
 
 
 def in_stages(model: Arrays, stages: int, discount: float = 1.0, stay: float = 0.0) -> Arrays:
@@ -60,7 +62,7 @@ def always_proper(model: Arrays) -> ProperArrays:
     acts = np.diff(model.choices) > 0
     order = np.concatenate([np.flatnonzero(model.goal), np.flatnonzero(acts)[::-1]])
     fields = {name: vars(model)[name] for name in Arrays.__annotations__}
-    return ProperArrays(**fields, escape=np.where(acts, model.choices[:-1], -1), order=order)
+    return ProperArrays(**fields, proper_choice=np.where(acts, model.choices[:-1], -1), order=order)
 
 
 def _copies(model: Arrays, copies: int, target: Ints) -> Arrays:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
 from ..core.places import Places
-from ..dp.graph import components
+from ..dp.graphs.traversal import components
 from ..errors import ModelError
 from ..readers.reach import beyond_stages
 from ..support.labels import show, suggest
 from .dead_ends import remove_dead_ends
-from .discounting import endless_extreme, stages_worth_counting
-from .ending import Clock, Ending, end_runs
+from .discounting import endless_extreme, stages_to_count
+from .ending import Ending, Timing, end_runs
 from .signs import least_cost
 
 
@@ -26,7 +26,7 @@ class Model:
     states: Sequence[Hashable]
     actions: Sequence[Hashable]
     full: Arrays  # every outcome that can happen before a goal is reached
-    clock: Clock
+    timing: Timing
     # With no stages and no discount, in which case the stage decides these:
     proper: ProperArrays | None  # the same, without the choices that risk a dead end
     least: Floats | None  # per state: its cheapest path to a goal, if any cost is below 0
@@ -38,36 +38,36 @@ class Model:
         cls, states: Sequence[Hashable], actions: Sequence[Hashable], arrays: Arrays, ending: Ending
     ) -> "Model":
         """Apply the way in which runs end, and check that the result can be solved."""
-        full, clock = end_runs(arrays, states, ending)
-        if clock.matters:
-            return cls(states, actions, full, clock, None, None)
+        full, timing = end_runs(arrays, states, ending)
+        if timing.depends_on_time:
+            return cls(states, actions, full, timing, None, None)
         proper = remove_dead_ends(full, states)
-        return cls(states, actions, full, clock, proper, least_cost(proper, states, actions))
+        return cls(states, actions, full, timing, proper, least_cost(proper, states, actions))
 
     @property
     def dead(self) -> Flags:
         """Whether each state is a dead end. With stages or a discount: one with no action."""
-        stuck = self.proper.escape < 0 if self.proper else np.diff(self.full.choices) == 0
+        stuck = self.proper.proper_choice < 0 if self.proper else np.diff(self.full.choices) == 0
         return stuck & ~self.full.goal
 
     @property
     def dead_ends(self) -> Flags:
         """The same, but for those that no run enters before its last stage is over."""
         full, dead = self.full, self.dead
-        if dead.any() and (stages := self.clock.stages):
+        if dead.any() and (stages := self.timing.stages):
             return dead & ~beyond_stages(owners(full.spans), full.target, full.start, stages)
         return dead
 
     @cached_property
     def signed(self) -> bool:
         """Whether any cost is below 0."""
-        terminal = 0.0 if self.clock.terminal is None else self.clock.terminal.min()
+        terminal = 0.0 if self.timing.terminal is None else self.timing.terminal.min()
         return bool(min(self.full.cost.min(initial=0), terminal) < 0)
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
         """Per state: the least and the most that an endless, discounted run can cost."""
-        full, discount = self.full, self.clock.discount
+        full, discount = self.full, self.timing.discount
         return endless_extreme(full, np.minimum, discount), endless_extreme(
             full, np.maximum, discount
         )
@@ -75,14 +75,14 @@ class Model:
     @property
     def spread(self) -> float:
         """About how far apart the discounted costs of two runs from one state can be."""
-        terminal = 0.0 if self.clock.terminal is None else 2 * np.abs(self.clock.terminal).max()
+        terminal = 0.0 if self.timing.terminal is None else 2 * np.abs(self.timing.terminal).max()
         return float((self.extremes[1] - self.extremes[0]).max() + terminal)
 
-    def stages_worth_counting(self, step: float) -> int:
+    def stages_to_count(self, step: float) -> int:
         """The stages of a discounted run whose costs are counted one by one, at this step."""
-        return stages_worth_counting(self.spread, self.clock.discount, step)
+        return stages_to_count(self.spread, self.timing.discount, step)
 
-    def left_out(self) -> str:
+    def dead_end_note(self) -> str:
         """A sentence on the actions within reach that risk a dead end; "" if there are none."""
         full, dead = self.full, self.dead_ends
         if not dead.any():
@@ -103,11 +103,11 @@ class Model:
             "To allow them, build the model with failure_cost=, above any deadline."
         )
 
-    def known_column(self, column: str) -> str:
+    def validate_column(self, column: str) -> str:
         """The name of the cost or of a resource, checked."""
         if column in self.skipped:
             raise ModelError(self.skipped[column])
-        return known_column(column, list(self.full.columns))
+        return validate_column(column, list(self.full.columns))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -124,7 +124,7 @@ class Model:
                         fields[name] = copies[id(array)][1]
 
 
-def known_column(column: str, columns: Sequence[str]) -> str:
+def validate_column(column: str, columns: Sequence[str]) -> str:
     """One of these names of columns."""
     if column not in columns:
         raise ModelError(

@@ -10,12 +10,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..core.arrays import Floats, ProperArrays, owners
-from ..core.steps import NOISE
-from ..dp.paths import NegativeCycle, cheapest_to_goal
+from ..core.tolerances import ROUNDOFF
+from ..dp.graphs.paths import NegativeCycle, cheapest_to_goal
 from ..errors import ModelError
 from ..support.labels import show
 
-MOST_NAMED = 6
+MAX_NAMED = 6
 
 
 def least_cost(
@@ -26,16 +26,16 @@ def least_cost(
         return None
     try:
         least = cheapest_to_goal(
-            model.spans, model.target, model.cost, model.goal, model.order, NOISE
+            model.spans, model.target, model.cost, model.goal, model.order, ROUNDOFF
         )
     except NegativeCycle as cycle:
         choices = owners(model.outcomes)[cycle.edges]
         visited = owners(model.choices)[choices]
         moves = [
             f"{show(actions[model.action[c]])} in {show(states[x])}"
-            for x, c in zip(visited[:MOST_NAMED], choices, strict=False)
+            for x, c in zip(visited[:MAX_NAMED], choices, strict=False)
         ]
-        more = f" and {len(choices) - MOST_NAMED:,} more" if len(choices) > MOST_NAMED else ""
+        more = f" and {len(choices) - MAX_NAMED:,} more" if len(choices) > MAX_NAMED else ""
         raise ModelError(
             f"A cycle has a negative total cost, {model.cost[cycle.edges].sum():.12g}: taking "
             f"{', then '.join(moves)}{more} may lead back to {show(states[visited[0]])}. A run "

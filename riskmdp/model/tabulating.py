@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Ints
 from ..readers.record import COLUMNS
-from ..support.display import MOST_ROWS
+from ..support.display import MAX_ROWS
 from .record import Model
 
 
@@ -27,7 +27,7 @@ def outcome_frame(model: Model) -> pd.DataFrame:
 def first_rows(model: Model) -> Iterator[tuple[object, ...]]:
     """The rows that a notebook shows, at a cost that does not grow with the model."""
     full = model.full
-    shown = np.arange(min(len(full.target), MOST_ROWS))
+    shown = np.arange(min(len(full.target), MAX_ROWS))
     choice = _owner(full.outcomes, shown)
     return zip(
         (model.states[x] for x in _owner(full.choices, choice)),

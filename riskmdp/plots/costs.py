@@ -22,7 +22,7 @@ from .inputs import part
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_BINS = 60
+_MAX_BINS = 60
 _UNSEEN = 2e-3  # the share of the runs that may lie to the right of a histogram
 _MARKERS = "o^D"  # the mean, VaR, AVaR
 
@@ -161,10 +161,10 @@ def _bars(
     costs = np.unique(np.concatenate([law.totals for law in laws]))
     costs = costs[(left <= costs) & (costs <= right)]
     # Each bin spans the same number of possible totals, or the histogram would show false ripples.
-    step = common_step(np.abs(costs)) or (right - left) / _MOST_BINS
+    step = common_step(np.abs(costs)) or (right - left) / _MAX_BINS
     if len(costs) <= 1:
         step = max(abs(left), abs(right), 1e-9) / 20
-    width = step * max(math.ceil((right - left) / step / _MOST_BINS), 1)
+    width = step * max(math.ceil((right - left) / step / _MAX_BINS), 1)
     edges = left - step / 2 + width * np.arange((right - left + step / 2) // width + 2)
     heights = [np.histogram(law.totals, edges, weights=law.masses)[0] for law in laws]
     curves = []

@@ -12,7 +12,7 @@ from .inputs import columns, part
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_MARKERS = 80
+_MAX_MARKERS = 80
 _LOOKS: dict[str, dict[str, Any]] = {
     "ruled out": {"color": "0.5", "ls": ":", "mfc": "white", "label": "ruled out (a lower bound)"},
     "solved": {"color": BLUE, "label": "solved"},
@@ -54,7 +54,7 @@ def scan(solution: Any, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
         if shown.any():
             # Among thousands of points, only those that no line would show get a marker.
             alone = shown & ~(np.append(shown[1:], False) & np.append(False, shown[:-1]))
-            marked = shown if shown.sum() <= _MOST_MARKERS else alone
+            marked = shown if shown.sum() <= _MAX_MARKERS else alone
             values = np.where(shown, objective, np.nan)
             (line,) = ax.plot(s, values, marker="o", ms=4.5, markevery=marked.tolist(), **looks)
             entries.append((line, looks["label"]))
@@ -97,7 +97,7 @@ def frontier(frame: pd.DataFrame, *, unit: str = "", ax: "Axes | None" = None) -
     """
     tau, mean, avar = columns(frame, "riskmdp.frontier", "tau", "mean", "avar")
     ax = axes(ax)
-    ax.plot(mean, avar, color=BLUE, marker="o" if len(tau) <= _MOST_MARKERS else "", markersize=5)
+    ax.plot(mean, avar, color=BLUE, marker="o" if len(tau) <= _MAX_MARKERS else "", markersize=5)
     named: list[complex] = []
     for i in reversed(range(len(tau))):
         spot = complex(mean[i] / (np.ptp(mean) or 1) / 3, avar[i] / (np.ptp(avar) or 1))
@@ -133,7 +133,7 @@ def deadline_curve(frame: pd.DataFrame, *, unit: str = "", ax: "Axes | None" = N
         frame, "riskmdp.deadline_curve", "deadline", "probability", "upper_bound"
     )
     ax = axes(ax)
-    marker = "o" if len(deadline) <= _MOST_MARKERS else ""
+    marker = "o" if len(deadline) <= _MAX_MARKERS else ""
     (line,) = ax.step(deadline, probability, where="post", color=BLUE, marker=marker, markersize=3)
     if (upper > probability + 1e-9).any():
         (bound,) = ax.step(deadline, upper, where="post", color=ORANGE, linestyle="--")

@@ -11,7 +11,7 @@ from ..errors import ModelError
 from ..support.labels import show
 
 _PIVOTS = 30
-_MOST_REFINED = 200
+_MAX_REFINED = 200
 
 
 def given(states: Sequence[Hashable], positions: Mapping[Any, Any]) -> Floats:
@@ -48,7 +48,7 @@ def by_distance(size: int, edges: Ints, start: int) -> Floats:
     directions, weights, _ = np.linalg.svd(squares, full_matrices=False)
     points = np.full((size, 2), np.nan)
     points[linked] = directions[:, :2] * np.sqrt(weights[:2])
-    if 1 < len(linked) <= _MOST_REFINED:
+    if 1 < len(linked) <= _MAX_REFINED:
         points[linked] = _refined(points[linked], hops(linked)[:, linked])
     return points * [-1 if points[start, 0] > 0 else 1, 1]
 

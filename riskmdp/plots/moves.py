@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, owners
-from ..core.counters import memories
+from ..core.memory import memories
 from ..core.places import turned
-from ..core.steps import SLIP, count
+from ..core.steps import to_steps
+from ..core.tolerances import STEP_TOL
 from ..errors import ModelError
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
@@ -25,7 +26,7 @@ from .scenery import Scene, draw, headings, scene_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ARROWS = 25  # along a side of a grid
+_MAX_ARROWS = 25  # along a side of a grid
 _ARROW: dict[str, Any] = {"color": BLUE, "angles": "xy", "scale_units": "xy", "scale": 1}
 
 
@@ -68,8 +69,8 @@ def arrows(
     """
     model, table = model_of(mdp), table_of(part(result, "policy", Policy)).lean
     totals, stage = _totals(model, spent, resources), whole(stage, "stage", 0)
-    if model.clock.stages and stage >= model.clock.stages:
-        raise ModelError(f"stage counts from 0, so the last is {model.clock.stages - 1}.")
+    if model.timing.stages and stage >= model.timing.stages:
+        raise ModelError(f"stage counts from 0, so the last is {model.timing.stages - 1}.")
     state, choice, chance = _choices(model, table, totals, stage)
     scene = scene_of(model, positions)
 
@@ -91,7 +92,7 @@ def _totals(model: Model, spent: float, resources: Mapping[str, float] | None) -
     totals = dict.fromkeys(model.full.columns, 0.0)
     totals["cost"] = number(spent, "spent", -math.inf if model.signed else 0)
     for name, amount in given.items():
-        totals[model.known_column(name)] = number(amount, f"The amount of {name!r}", 0)
+        totals[model.validate_column(name)] = number(amount, f"The amount of {name!r}", 0)
     return totals
 
 
@@ -103,13 +104,13 @@ def _choices(
     if not set(table.resources) <= totals.keys():
         raise foreign
     memory = sum(
-        int(min(count(totals[counter.column], counter.step, "down"), counter.cap))
+        int(min(to_steps(totals[counter.column], counter.step, "down"), counter.cap))
         * memories(table.counters[:i])
         for i, counter in enumerate(table.counters)
     )
     n = len(table.states)
     rows = min(stage, table.stages - 1) * table.width + memory * n + np.arange(n)
-    steps = totals[table.column] / table.step + SLIP if table.step else 0.0
+    steps = totals[table.column] / table.step + STEP_TOL if table.step else 0.0
     found = []
     for share, whole_plan in table.plans:
         rules = whole_plan.rows(rows)
@@ -146,7 +147,7 @@ def _joined(state: Ints, way: Ints, chance: Floats) -> tuple[Ints, Ints, Floats]
 def _on_grid(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats) -> None:
     assert scene.cells is not None
     model, cells = scene.model, scene.cells - scene.cells.min(axis=0)
-    stride = math.ceil((cells.max() + 1) / _MOST_ARROWS)
+    stride = math.ceil((cells.max() + 1) / _MAX_ARROWS)
     shown = (cells[state] % stride == np.minimum(stride // 2, cells.max(axis=0))).all(axis=1)
     state, action, chance = _joined(state[shown], model.full.action[choice[shown]], chance[shown])
     ways, size = np.array([MOVES[str(name)][::-1] for name in model.actions], float), float(stride)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.arrays import Ints
-from ..core.steps import SLIP, worth
+from ..core.steps import from_steps
+from ..core.tolerances import STEP_TOL
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
 from ..policies.policy import Policy, table_of
@@ -17,13 +18,13 @@ from ..policies.table import PolicyTable
 from .canvas import BLUE, ORANGE, Entries, annotate, axes, matplotlib, sample, side_legend, text
 from .inputs import part
 from .runs import Counts, Traffic, traffic
-from .scenery import MOST_NAMED, Scene, draw, headings, scene_of
+from .scenery import MAX_NAMED, Scene, draw, headings, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_FORKS = 3  # in the legend
-_MOST_TURNS = 4  # of one fork
+_MAX_FORKS = 3  # in the legend
+_MAX_TURNS = 4  # of one fork
 _FORK: dict[str, Any] = {"marker": "D", "color": ORANGE, "mec": "black", "linestyle": "", "ms": 7}
 
 
@@ -64,7 +65,7 @@ def routes(
 
     ax = axes(ax)
     scenery = draw(ax, scene)
-    widest = 7 if len(scene.points) <= MOST_NAMED else 4
+    widest = 7 if len(scene.points) <= MAX_NAMED else 4
     least = 0.2 if scene.cells is None else 0.05  # on a grid, stray runs cross most edges
     used = matplotlib("collections").LineCollection(
         [scene.points[list(edge)] for edge in seen.crossings],
@@ -94,11 +95,11 @@ def _draw_forks(ax: "Axes", scene: Scene, table: PolicyTable, seen: Traffic, uni
     told: Entries = []
     for state in _forks(model, [counts]):
         own = rules.rows(np.array([table.index[model.states[state]]]))
-        if len(told) == _MOST_FORKS or (own.probability < 1).any():
+        if len(told) == _MAX_FORKS or (own.probability < 1).any():
             continue
         name = text(model.states[state], 20)
         turns = _turns(model, state, counts[state], own.since, table.step or 1.0, unit)
-        if len(scene.points) > MOST_NAMED:  # the nodes bear no names, which would overlap
+        if len(scene.points) > MAX_NAMED:  # the nodes bear no names, which would overlap
             letter = ascii_uppercase[len(told)]
             annotate(ax, letter, scene.points[state], (0, 8), "center")
             name = f"{letter} ({name})"
@@ -130,13 +131,13 @@ def _turns(
     begins = sorted(
         (int(since[max(rule - 1, 0)]), way)
         for way, counts in zip(ways, taken.values(), strict=True)
-        for rule in np.unique(np.searchsorted(since, np.add(counts, SLIP), "right"))
+        for rule in np.unique(np.searchsorted(since, np.add(counts, STEP_TOL), "right"))
     )
     turns = [next(same) for _, same in groupby(begins, key=lambda turn: turn[1])]
-    totals = [f"{worth(steps, step):.5g} {text(unit)}".rstrip() for steps, _ in turns]
+    totals = [f"{from_steps(steps, step):.5g} {text(unit)}".rstrip() for steps, _ in turns]
     when = [f"below {totals[1]}", *(f"from {total}" for total in totals[1:])]
     lines = [
         f"{moment}, " + ("stay" if way == state else f"to {text(model.states[way], 20)}")
         for moment, (_, way) in zip(when, turns, strict=True)
     ]
-    return lines if len(lines) <= _MOST_TURNS else [*lines[: _MOST_TURNS - 1], "and so on"]
+    return lines if len(lines) <= _MAX_TURNS else [*lines[: _MAX_TURNS - 1], "and so on"]

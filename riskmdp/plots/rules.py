@@ -19,8 +19,8 @@ from .inputs import part
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS = 20
-_MOST_KEYS = 15
+_MAX_ROWS = 20
+_MAX_KEYS = 15
 _FILLS = ["#cfe3f5", "#f6b26b", "#f4f4f4", "#8cc7a1", "#f3d9e8", "#b3a7d6", "#fff0b3", "#bdbdbd"]
 
 
@@ -131,7 +131,7 @@ def _rows(
         state = text(own["state"].iloc[0], 24)
         rows += [(f"{state} ({', '.join(words)})" if words else state, row) for words, row in parts]
     shown = _chosen(np.array([len(row) for _, row in rows]))
-    return [rows[i] for i in shown], max(len(sizes), len(rows)) <= _MOST_ROWS
+    return [rows[i] for i in shown], max(len(sizes), len(rows)) <= _MAX_ROWS
 
 
 def _split(
@@ -147,8 +147,8 @@ def _split(
 
 def _chosen(sizes: Ints) -> Ints:
     """The rows to show, given their numbers of rules."""
-    shown = _spread(np.flatnonzero(sizes > 1), _MOST_ROWS)
-    return np.union1d(shown, _spread(np.flatnonzero(sizes == 1), _MOST_ROWS - len(shown)))
+    shown = _spread(np.flatnonzero(sizes > 1), _MAX_ROWS)
+    return np.union1d(shown, _spread(np.flatnonzero(sizes == 1), _MAX_ROWS - len(shown)))
 
 
 def _span(rules: pd.DataFrame, by_stage: bool) -> tuple[float, float]:
@@ -206,7 +206,7 @@ def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
     tall = height / np.ptp(ax.get_ylim()) * down >= 7
     keys: dict[str, str] = {}
     taken = set(map(text, actions))
-    spare = [letter for letter in ascii_uppercase if letter not in taken][:_MOST_KEYS]
+    spare = [letter for letter in ascii_uppercase if letter not in taken][:_MAX_KEYS]
     roomy = tall & (letters >= 1.5)
     for i in np.flatnonzero(roomy):
         name = text(actions[codes[i]], 30)

@@ -10,14 +10,14 @@ from typing import TypeAlias
 import numpy as np
 
 from ..analysis.simulation import simulate
-from ..core.steps import count
+from ..core.steps import to_steps
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
 from ..policies.controller import Controller
 from ..policies.policy import Policy, table_of
 
-_MOST_RUNS = 1000
-_MOST_MOVES = 100_000  # no run begins after so many, in all
+_MAX_RUNS = 1000
+_MAX_MOVES = 100_000  # no run begins after so many, in all
 _FADED = 0.01  # an endless run is left once a cost would count less than this
 
 
@@ -40,10 +40,10 @@ def traffic(mdp: MDP, policy: Policy) -> Traffic:
     model, table = model_of(mdp), table_of(policy).lean
     full, draws = model.full, random.Random(0)
     robots = [Controller(replace(table, plans=[(1.0, rules)]), seed=1) for _, rules in table.plans]
-    steps = count(full.columns[table.column], table.step or 1.0, table.rounding)
+    steps = to_steps(full.columns[table.column], table.step or 1.0, table.rounding)
     starts = np.flatnonzero(full.start)
     seen, moves = Traffic(counts=[{} for _ in robots]), 0
-    while seen.runs < _MOST_RUNS and moves < _MOST_MOVES:
+    while seen.runs < _MAX_RUNS and moves < _MAX_MOVES:
         (plan,) = draws.choices(range(len(robots)), [share for share, _ in table.plans])
         (start,) = draws.choices(starts.tolist(), full.start[starts].tolist())
         counted, crossed = 0.0, set()
@@ -61,11 +61,11 @@ def _run(
     model: Model, robot: Controller, state: int, draws: random.Random
 ) -> Iterator[tuple[int, int, int]]:
     """The state, the choice and the outcome of each move."""
-    full, clock = model.full, model.clock
-    length = math.ceil(math.log(_FADED, clock.discount)) if clock.endless else clock.stages
+    full, timing = model.full, model.timing
+    length = math.ceil(math.log(_FADED, timing.discount)) if timing.endless else timing.stages
     used: dict[str, float] = {}
     robot.reset()
-    for _ in range(min(length or 10 * _MOST_MOVES, 10 * _MOST_MOVES)):
+    for _ in range(min(length or 10 * _MAX_MOVES, 10 * _MAX_MOVES)):
         if full.goal[state]:
             return
         action = robot.act(model.states[state], used.get("cost", 0.0), used)

@@ -19,7 +19,7 @@ from .canvas import ORANGE, Entries, annotate, matplotlib, sample, text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_NAMED = 40
+MAX_NAMED = 40
 _GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6"}
 # In the order of FREE, UNKNOWN and OCCUPIED. The free cells are painted over the first.
 _FLOOR = {"too near": "#fbdccb", "unknown": "#dcdcdc", "wall": "#4d4d4d"}
@@ -147,7 +147,7 @@ def _keys(colours: dict[str, str], kinds: Any) -> Entries:
 
 def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
     model, points, edges = scene.model, scene.points, _edges(scene.model)
-    small = len(points) <= MOST_NAMED
+    small = len(points) <= MAX_NAMED
     # One line with gaps draws far faster than a collection of many.
     roads = np.concatenate([points[edges], np.full((len(edges), 1, 2), np.nan)], axis=1)
     ax.plot(*roads.reshape(-1, 2).T, color="0.8", linewidth=0.8 if small else 0.4, zorder=1)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.counters import memories
+from ..core.memory import memories
 from ..core.rules import Rules
-from ..core.steps import SLIP, count
+from ..core.steps import to_steps
+from ..core.tolerances import STEP_TOL
 from ..errors import ModelError
 from ..support.arguments import number, whole
 from ..support.labels import suggest, twin
@@ -90,9 +91,9 @@ class Controller:
                 "a dead end, from which no goal is sure."
             )
         if policy.step:
-            self._steps += float(count(amounts[policy.column], policy.step, policy.rounding))
+            self._steps += float(to_steps(amounts[policy.column], policy.step, policy.rounding))
         self._taken, self._levels = self._taken + 1, levels
-        high = bisect_right(since, max(self._steps + SLIP, since[low]), low, high)
+        high = bisect_right(since, max(self._steps + STEP_TOL, since[low]), low, high)
         low = bisect_left(since, since[high - 1], low, high)
         return policy.actions[
             self._random.choices(action[low:high], probability[low:high].tolist())[0]

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ..core.arrays import owners
-from ..core.counters import Counter
+from ..core.memory import Counter
 from ..core.rules import Rules
 from ..core.steps import Rounding
 from ..errors import ModelError

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, owners
-from ..core.counters import levels
+from ..core.memory import levels
 from ..core.rules import Rules
-from ..core.steps import worth
+from ..core.steps import from_steps
 from .table import PolicyTable
 
 
@@ -36,7 +36,9 @@ def _columns(table: PolicyTable, rules: Rules) -> dict[str, Any]:
     columns |= {"state": state, "spent_from": lowest, "spent_below": np.inf}
 
     def interval(column: str, begins: Floats, ends: Floats, step: float) -> None:
-        columns.update(zip(_ends(column), (worth(begins, step), worth(ends, step)), strict=True))
+        columns.update(
+            zip(_ends(column), (from_steps(begins, step), from_steps(ends, step)), strict=True)
+        )
 
     begins = np.where(rules.changes(), rules.since, lowest)
     interval(table.column, begins, rules.until(), table.step or 1.0)

@@ -114,7 +114,7 @@ class Policy:
         table, states = self._table, self._table.states
         facts = {"states": f"{len(states):,}", "rules": f"{table.size:,}", "kind": table.kind}
         rules = table.plans[0][1]
-        rows = np.flatnonzero(np.diff(rules.bounds[: len(states) + 1]))[: display.MOST_ROWS]
+        rows = np.flatnonzero(np.diff(rules.bounds[: len(states) + 1]))[: display.MAX_ROWS]
         first = replace(
             table, states=[states[x] for x in rows], plans=[(1.0, rules.rows(rows))], counters=()
         )

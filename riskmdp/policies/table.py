@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import owners
-from ..core.counters import Counter, levels, memories
+from ..core.memory import Counter, levels, memories
 from ..core.rules import Plans
 from ..core.steps import Rounding
 

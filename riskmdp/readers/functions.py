@@ -14,7 +14,7 @@ from ..support.progress import progress
 from .ends import as_mask, checked, goal_labels, marked_labels, start_weights
 from .record import Rows, free_name
 
-_MOST_OUTCOMES = 1_000_000  # of one state; this stops a generator that never ends
+_MAX_OUTCOMES = 1_000_000  # of one state; this stops a generator that never ends
 _FORM = "(action, next_state, probability, cost), with a dict of resources as an optional fifth"
 
 
@@ -118,9 +118,9 @@ class _Found:
                 f"yield outcomes, each {_FORM}; a dead end has none."
             )
         for count, outcome in enumerate(outcomes):
-            if count == _MOST_OUTCOMES:
+            if count == _MAX_OUTCOMES:
                 raise TooLargeError(
-                    f"successors({show(self.states[x])}) gives more than {_MOST_OUTCOMES:,} "
+                    f"successors({show(self.states[x])}) gives more than {_MAX_OUTCOMES:,} "
                     "outcomes. Cut off an endless distribution, and give its tail to one outcome."
                 )
             try:

@@ -6,7 +6,7 @@ from ..core.arrays import Flags, Floats, Ints
 
 EXACT = 1e-9  # a sum this close to 1 is floating point's doing, and needs no mention
 _WIDEST = 0.02 + EXACT  # six times 0.17; with more outcomes a lost row would pass for rounding
-_FEWEST_DIGITS, _MOST_DIGITS = 2, 6
+_FEWEST_DIGITS, _MAX_DIGITS = 2, 6
 
 
 def only_rounded(probability: Floats, bounds: Ints) -> Flags:
@@ -16,8 +16,8 @@ def only_rounded(probability: Floats, bounds: Ints) -> Flags:
     times passes, while 0.3 three times and 0.5 + 0.49 do not.
     """
     probability = np.minimum(probability, 2)
-    digits = np.full(len(probability), _MOST_DIGITS)
-    for count in range(_MOST_DIGITS - 1, _FEWEST_DIGITS - 1, -1):
+    digits = np.full(len(probability), _MAX_DIGITS)
+    for count in range(_MAX_DIGITS - 1, _FEWEST_DIGITS - 1, -1):
         digits[np.abs(np.round(probability, count) - probability) < 1e-12] = count
     slack = np.diff(bounds) * 0.5 * 10.0 ** -np.maximum.reduceat(digits, bounds[:-1])
     miss = np.abs(np.add.reduceat(probability, bounds[:-1]) - 1)

@@ -13,7 +13,7 @@ from ..support.labels import show, suggest
 from .reach import beyond_stages
 from .record import Rows
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 _FEW_ORPHANS = 20  # more states than this that nothing enters are no slips of the keyboard
 # In "roomA" and "roomB" the last letter is no part of the word.
 _WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z][a-z]{2}")
@@ -36,15 +36,15 @@ def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = Non
     if sinks_are_usual:  # numbered nodes all resemble one another
         sinks = [x for x in sinks if _is_word(rows.states[x])]
     doubts = []
-    for x in sinks[:_MOST_NAMED]:
+    for x in sinks[:_MAX_NAMED]:
         hint = suggest(rows.states[x], compress(rows.states, left | rows.goal))
         if hint or not sinks_are_usual:
             doubts.append(
                 f"State {show(rows.states[x])}{_where(rows, used & (rows.target == x))} has no "
                 f"rows of its own and is not a goal, so it is a dead end.{hint}"
             )
-    if len(sinks) > _MOST_NAMED and not sinks_are_usual:
-        doubts.append(f"So are {len(sinks) - _MOST_NAMED:,} more states.")
+    if len(sinks) > _MAX_NAMED and not sinks_are_usual:
+        doubts.append(f"So are {len(sinks) - _MAX_NAMED:,} more states.")
     if doubts and not sinks_are_usual:
         doubts.append(
             "No policy takes an action that risks a dead end. If that is meant, give the state a "
@@ -52,7 +52,7 @@ def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = Non
         )
     orphans = np.flatnonzero(left & ~entered)
     slips = chain(_dittos(rows, orphans), _twins(rows, orphans, np.flatnonzero(entered)))
-    return doubts + list(islice(slips, _MOST_NAMED))
+    return doubts + list(islice(slips, _MAX_NAMED))
 
 
 def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import islice
 
-MOST_ROWS = 12
-MOST_CHARACTERS = 120
+MAX_ROWS = 12
+MAX_CHARACTERS = 120
 
 
-def clip(text: str, most: int = MOST_CHARACTERS) -> str:
+def clip(text: str, most: int = MAX_CHARACTERS) -> str:
     """Cut a text to at most ``most`` characters."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
@@ -33,12 +33,12 @@ def card(title: str, facts: Mapping[str, object], *tables: str) -> str:
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]], total: int) -> str:
     """An HTML table of the first few of ``total`` rows."""
-    lines = ["".join(_cell("th", name) for name in header[:MOST_ROWS])]
+    lines = ["".join(_cell("th", name) for name in header[:MAX_ROWS])]
     lines += [
-        "".join(_cell("td", value) for value in row[:MOST_ROWS]) for row in islice(rows, MOST_ROWS)
+        "".join(_cell("td", value) for value in row[:MAX_ROWS]) for row in islice(rows, MAX_ROWS)
     ]
-    if total > MOST_ROWS:
-        lines.append(_cell("td", f"… {total - MOST_ROWS:,} more"))
+    if total > MAX_ROWS:
+        lines.append(_cell("td", f"… {total - MAX_ROWS:,} more"))
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 

@@ -19,8 +19,8 @@ WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,29})(?:[.,](?:0{1,2}|0{4,}))?")
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b")  # no-break and zero-width spaces
 _WHOLE_NUMBERS = re.compile(r"\(-?[0-9]{1,18}(?:, ?-?[0-9]{1,18})+\)")
 _NUMPY = re.compile(r"np\.(?:u?int|float|str_)\d*\(([^()]*)\)")  # as in (np.int64(0), 1)
-_MOST_SCANNED = 1_000_000
-_MOST_COMPARED = 1_000
+_MAX_SCANNED = 1_000_000
+_MAX_COMPARED = 1_000
 
 
 def plain(label: Any) -> Hashable:
@@ -82,15 +82,15 @@ def suggest(label: object, labels: Iterable[object]) -> str:
     head, tail = wanted[:half], wanted[len(wanted) - half :]
     first: dict[str, object] = {}
     alike: dict[str, object] = {}
-    for other in islice(labels, _MOST_SCANNED):
+    for other in islice(labels, _MAX_SCANNED):
         text = _folded(other)
         if text == wanted:
             if other != label:
                 return f" Did you mean {show(other)}?"
-        elif len(first) < _MOST_COMPARED:
+        elif len(first) < _MAX_COMPARED:
             first.setdefault(text, other)
         elif (
-            len(alike) < _MOST_COMPARED
+            len(alike) < _MAX_COMPARED
             and abs(len(text) - len(wanted)) <= 1
             and (text.startswith(head) or text.endswith(tail))
         ):

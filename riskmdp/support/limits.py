@@ -1,10 +1,11 @@
 """How much work riskmdp takes on before it refuses."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
 from numbers import Real
-from typing import ParamSpec, TypeVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
 from ..errors import ModelError, TooLargeError
 
@@ -46,19 +47,38 @@ class Limits:
                 raise ModelError(f"The limit on {field.name} must be above 0, not {value!r}.")
 
 
-def admit(limits: Limits, name: str, needed: float, remedy: str) -> None:
+class Refusal(NamedTuple):
+    """The parts of a TooLargeError. A caller that knows more may replace one and raise it anew."""
+
+    cause: str
+    remedy: str
+    limit: str = ""  # the name of the limit that could be raised instead, if there is one
+
+    def error(self) -> TooLargeError:
+        """The error, from which ``refusal_of`` gives these parts back."""
+        raised = f"limits=Limits({self.limit}=...) (--max-{self.limit} on the command line)"
+        otherwise = f", or raise the limit with {raised}" if self.limit else ""
+        error = TooLargeError(f"{self.cause} {self.remedy}{otherwise}.")
+        error._refusal = self
+        return error
+
+
+def refusal_of(error: TooLargeError) -> Refusal | None:
+    """The parts of an error, if it was made from a Refusal."""
+    return error._refusal
+
+
+def check_limit(limits: Limits, name: str, needed: float, remedy: str) -> None:
     """Refuse work that needs more than the limit of this name."""
     if needed > getattr(limits, name):
-        raise refusal(limits, name, remedy, needed)
+        raise limit_error(limits, name, remedy, needed)
 
 
-def refusal(limits: Limits, name: str, remedy: str, needed: float | None = None) -> TooLargeError:
+def limit_error(limits: Limits, name: str, remedy: str, needed: float = math.inf) -> TooLargeError:
     """The error for work past the limit of this name."""
-    amount = f"at least {needed:.3g}" if needed else "too many"
-    return TooLargeError(
-        f"This needs {amount} {_WHAT[name]}; the limit is {getattr(limits, name):.3g}. {remedy}, "
-        f"or raise the limit with limits=Limits({name}=...) (--max-{name} on the command line)."
-    )
+    amount = f"at least {needed:.3g}" if needed < math.inf else "too many"
+    cause = f"This needs {amount} {_WHAT[name]}; the limit is {getattr(limits, name):.3g}."
+    return Refusal(cause, remedy, name).error()
 
 
 def within_memory(function: Callable[P, T]) -> Callable[P, T]:

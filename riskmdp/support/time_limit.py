@@ -14,7 +14,8 @@ _LIMIT: ContextVar[tuple[float, float]] = ContextVar("limit", default=(math.inf,
 
 @contextmanager
 def limited_to(seconds: float | None) -> Iterator[None]:
-    """Within this, ``heed_time`` raises once these seconds, or an outer limit's, have passed."""
+    """Within this, ``check_time_limit`` raises once these seconds, or an outer limit's, have
+    passed."""
     given = math.inf if seconds is None else number(seconds, "time_limit", 0, strict=True)
     token = _LIMIT.set(min(_LIMIT.get(), (time.monotonic() + given, given)))
     try:
@@ -38,7 +39,7 @@ def time_left() -> float:
     return _LIMIT.get()[0] - time.monotonic()
 
 
-def heed_time() -> None:
+def check_time_limit() -> None:
     """Raise if the time is up."""
     if time_left() <= 0:
         raise SolverError(

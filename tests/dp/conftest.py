@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from riskmdp.dp.compiling import Patience
+from riskmdp.dp.jit.compiling import Patience
 
 
 @pytest.fixture(params=["interpreted", "compiled"])

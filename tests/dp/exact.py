@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 import riskmdp as rm
-from riskmdp.core.plain import Plain
+from riskmdp.core.augmented import AugmentedMDP
 from riskmdp.dp.grid import Grid
 from riskmdp.model.mdp import model_of
 
@@ -16,7 +16,7 @@ class Gains(Exception):
 
 def grid_of(mdp):
     arrays = model_of(mdp).proper
-    plain = Plain(arrays, arrays.size)
+    plain = AugmentedMDP(arrays, arrays.size)
     return Grid(plain, column="cost", step=1.0, rounding="none", limits=rm.Limits())
 
 
@@ -51,7 +51,9 @@ def evaluate(policy, moves, paid):
 
 def optimum(model, moves, paid, tie):
     """The least values by ``paid``, and the least by ``tie`` among their policies."""
-    policy = {x: int(model.escape[x]) for x in np.flatnonzero(model.escape >= 0).tolist()}
+    policy = {
+        x: int(model.proper_choice[x]) for x in np.flatnonzero(model.proper_choice >= 0).tolist()
+    }
     allowed = {x: range(model.choices[x], model.choices[x + 1]) for x in policy}
     found = []
     for costs in paid, tie:
@@ -80,7 +82,7 @@ def curve(grid, price, last):
     """J and its mean at the start, for the budgets cheapest..last. No step may be below 0."""
     model, outcomes = grid.model, outcomes_of(grid.model)
     slope, terminal = Fraction(price.slope), [Fraction(t) for t in price.terminal]
-    own = [Fraction(g) for g in price.running], [Fraction(g) for g in grid.tie]
+    own = [Fraction(g) for g in price.running], [Fraction(g) for g in grid.tie_break]
     with_steps = [
         g + slope * sum(p * int(grid.steps[e]) for e, _, p in choice)
         for g, choice in zip(own[0], outcomes, strict=True)

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import riskmdp as rm
-from riskmdp.dp import compiling, graph
-from riskmdp.dp.compiling import Kernel, Notice, Patience
+from riskmdp.dp.graphs import traversal
+from riskmdp.dp.jit import compiling
+from riskmdp.dp.jit.compiling import Kernel, Notice, Patience
 from tests.support import ROOT, model, random_model, town
 
 
@@ -68,7 +69,7 @@ def test_a_call_that_outlasts_the_patience_begins_again(monkeypatch):
 @pytest.mark.parametrize("on_disk", [False, True])
 def test_when_a_kernel_is_interpreted(monkeypatch, on_disk):
     monkeypatch.setattr(Patience, "spent", 0.0)
-    kernel, small, large = Kernel(graph.group.function), (np.zeros(10),), (np.zeros(10**7),)
+    kernel, small, large = Kernel(traversal.group.function), (np.zeros(10),), (np.zeros(10**7),)
     vars(kernel)["_on_disk"] = on_disk
     assert kernel.patience(small) > 0
     Patience.spent = Patience.before_loading
@@ -80,8 +81,8 @@ def test_when_a_kernel_is_interpreted(monkeypatch, on_disk):
 
 
 def test_a_compiled_kernel_is_found_on_disk():
-    graph.group.compiled(np.arange(3), np.arange(3))
-    assert compiling.kernel(graph.group.function)._on_disk == Notice.kept
+    traversal.group.compiled(np.arange(3), np.arange(3))
+    assert compiling.kernel(traversal.group.function)._on_disk == Notice.kept
 
 
 def test_a_first_small_solve_compiles_nothing(tmp_path):
@@ -104,7 +105,7 @@ def test_kernels_that_cannot_be_kept_are_not_said_to_be(monkeypatch, capsys):
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])  # as if no folder could be written to
     monkeypatch.setattr(Notice, "kept", True)
     monkeypatch.setattr(Notice, "said", False)
-    kernel = compiling.kernel(graph.group.function)
+    kernel = compiling.kernel(traversal.group.function)
     assert kernel.compiled(np.arange(3), np.array([1, 0, 1]))[0].tolist() == [1, 0, 2]
     said = capsys.readouterr().err
     assert "NUMBA_CACHE_DIR" in said and "are kept" not in said

@@ -7,10 +7,10 @@ import pytest
 
 import riskmdp as rm
 from riskmdp.core.arrays import offsets
-from riskmdp.core.law import Depth
+from riskmdp.core.law import TailAccuracy
 from riskmdp.core.rules import Rules
-from riskmdp.dp import forward
-from riskmdp.dp.walk import follow
+from riskmdp.dp.evaluation import forward
+from riskmdp.dp.evaluation.policy_graph import policy_graph
 from riskmdp.model.mdp import model_of
 from tests.support import model
 
@@ -38,7 +38,7 @@ def random_walk(seed, onward, back, n=4):
     rules = Rules(
         offsets(counts), since.ravel(), np.tile([0, 0, 1, 1], n), np.tile([1, 0.3, 0.7, 1], n)
     )
-    walk = follow(arrays, rules)
+    walk = policy_graph(arrays, rules)
     return walk, arrays.cost[walk.outcome].astype(np.int64)
 
 
@@ -61,7 +61,7 @@ def plain_pass(walk, steps):
 def test_the_law_and_the_uses_match_a_plain_pass(both_ways, kind):
     for seed in range(4 if both_ways == "compiled" else 1):
         walk, steps = random_walk(seed, *COSTS[kind])
-        law, uses = forward.distribution(walk, steps, 1.0, Depth(), rm.Limits())
+        law, uses = forward.distribution(walk, steps, 1.0, TailAccuracy(), rm.Limits())
         right, right_uses = plain_pass(walk, steps)
         assert law.masses == pytest.approx([right[t] for t in law.totals], abs=1e-12)
         assert law.masses.sum() == pytest.approx(1, abs=2e-12)
@@ -71,7 +71,9 @@ def test_the_law_and_the_uses_match_a_plain_pass(both_ways, kind):
 @pytest.mark.parametrize("kind", COSTS)
 def test_a_tail_keeps_its_mass_and_its_mean(kind):
     walk, steps = random_walk(0, *COSTS[kind])
-    law, uses = forward.distribution(walk, steps, 1.0, Depth(ideal=0.01), rm.Limits())
+    law, uses = forward.distribution(
+        walk, steps, 1.0, TailAccuracy(target_tail_mass=0.01), rm.Limits()
+    )
     right, right_uses = plain_pass(walk, steps)
     beyond = {total: mass for total, mass in right.items() if total >= law.tail.start}
     assert 0 < law.tail.mass <= 0.01

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import riskmdp as rm
-from riskmdp.dp.stationary import Unbounded, least_mean
-from riskmdp.dp.sweep import Price, Sweep
+from riskmdp.dp.sweep.stationary import NegativeClass, min_expected_cost
+from riskmdp.dp.sweep.sweep import Sweep, SweepObjective
 from riskmdp.model.mdp import model_of
 from tests.dp import exact
 from tests.dp.exact import grid_of
@@ -31,7 +31,10 @@ def slow_model(seed):
 
 
 def check_least_mean(arrays, running, tie):
-    found, (value, mean) = least_mean(arrays, running, tie), exact.stationary(arrays, running, tie)
+    found, (value, mean) = (
+        min_expected_cost(arrays, running, tie),
+        exact.stationary(arrays, running, tie),
+    )
     moves = [[(y, p) for _, y, p in choice] for choice in exact.outcomes_of(arrays)]
     policy = {x: found.choice[x] for x in value}
     achieved, its_mean = exact.evaluate(policy, moves, running), exact.evaluate(policy, moves, tie)
@@ -65,7 +68,7 @@ def test_every_layer_on_slow_cycles_is_exact(both_ways):
     for seed in seeds(both_ways, 40):
         grid = grid_of(slow_model(seed))
         slope, terminal = (1.0, np.zeros(1)) if seed % 2 else (0.0, np.array([1.0, 0.0]))
-        check_curve(grid, Price(0 * grid.tie, slope, terminal), grid.cheapest + 3)
+        check_curve(grid, SweepObjective(0 * grid.tie_break, slope, terminal), grid.cheapest + 3)
 
 
 @pytest.mark.parametrize("p", [1e-9, 1e-12, 1e-15, 1e-30, 1e-200])
@@ -102,16 +105,18 @@ def test_signed_prices_are_optimised_or_a_gaining_class_is_shown(both_ways):
     for seed in seeds(both_ways, 160):
         grid, random = grid_of(random_model(seed, 4, cyclic=True)), np.random.default_rng(seed)
         arrays = grid.model
-        running = random.integers(-2, 5, len(grid.tie)) * (grid.cheapest_via < 99)[
+        running = random.integers(-2, 5, len(grid.tie_break)) * (grid.cheapest_via < 99)[
             np.repeat(np.arange(arrays.size), np.diff(arrays.choices))
         ].astype(float)
-        price = Price(running, random.choice([-0.25, 0, 1]), random.integers(-3, 4, 3) * 1.0)
+        price = SweepObjective(
+            running, random.choice([-0.25, 0, 1]), random.integers(-3, 4, 3) * 1.0
+        )
         try:
-            check_least_mean(arrays, running, grid.tie)
-        except Unbounded as found:
+            check_least_mean(arrays, running, grid.tie_break)
+        except NegativeClass as found:
             gaining += 1
             with pytest.raises(exact.Gains):
-                exact.stationary(arrays, running, grid.tie)
+                exact.stationary(arrays, running, grid.tie_break)
             states = np.searchsorted(arrays.choices, found.choices, "right") - 1
             inflow = np.zeros(arrays.size)
             for c, share in zip(found.choices, found.frequencies, strict=True):
@@ -125,7 +130,7 @@ def test_signed_prices_are_optimised_or_a_gaining_class_is_shown(both_ways):
         if seed % 4 == 0:
             try:
                 check_curve(grid, price, grid.cheapest + 5)
-            except Unbounded:
+            except NegativeClass:
                 with pytest.raises(exact.Gains):
                     exact.curve(grid, price, grid.cheapest)
     assert 0 < gaining < len(seeds(both_ways, 160))
@@ -137,7 +142,7 @@ def test_a_cycle_that_breaks_even_but_for_rounding_is_bounded():
     ]
     arrays = model_of(model(rows, 0, 3)).proper
     running = np.array([-0.1, 0, -0.2, 0, 0.3, 0])
-    assert least_mean(arrays, running).value[:3] == pytest.approx([-0.3, -0.2, 0], abs=1e-12)
+    assert min_expected_cost(arrays, running).value[:3] == pytest.approx([-0.3, -0.2, 0], abs=1e-12)
 
 
 def test_a_gaining_class_that_no_run_reaches_does_no_harm():
@@ -145,7 +150,7 @@ def test_a_gaining_class_that_no_run_reaches_does_no_harm():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rm.RiskMDPWarning)  # of the rows that no run reaches
         arrays = model_of(model(rows, 0, 3)).proper
-    assert arrays.start @ least_mean(arrays, np.full(4, -1.0)).value == -1
+    assert arrays.start @ min_expected_cost(arrays, np.full(4, -1.0)).value == -1
 
 
 def test_a_ladder_too_long_for_floating_point_gets_a_warning():

@@ -6,9 +6,9 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import spsolve
 
 import riskmdp as rm
-from riskmdp.dp import schedule
-from riskmdp.dp.stationary import least_mean
-from riskmdp.dp.sweep import Price, Sweep
+from riskmdp.dp.sweep import schedule
+from riskmdp.dp.sweep.stationary import min_expected_cost
+from riskmdp.dp.sweep.sweep import Sweep, SweepObjective
 from riskmdp.model.mdp import model_of
 from tests.dp import exact
 from tests.dp.exact import grid_of
@@ -84,7 +84,9 @@ def test_windows_that_end_match_exact_fractions(both_ways, falling):
             for far in range(2)
         ]
         grid, terminal = grid_of(model(rows, {0: 0.5, 1: 0.5}, 4)), random.integers(0, 4, 12) * 1.0
-        price = Price(0 * grid.tie, 1.0, np.sort(terminal)[::-1].copy() if falling else terminal)
+        price = SweepObjective(
+            0 * grid.tie_break, 1.0, np.sort(terminal)[::-1].copy() if falling else terminal
+        )
         sweep = Sweep(grid, price)
         for last in 3, 40, 300:
             sweep.extend(grid.cheapest + last)
@@ -94,9 +96,9 @@ def test_windows_that_end_match_exact_fractions(both_ways, falling):
 def test_cells_are_counted_only_up_to_the_dearest_path():
     rows = [(x, "on", x + 1, 0.5, cost) for x in range(50) for cost in (1, 3)]
     grid = grid_of(model(rows, 0, 50))
-    sweep = Sweep(grid, Price(0 * grid.tie, 1.0, np.zeros(1)))
+    sweep = Sweep(grid, SweepObjective(0 * grid.tie_break, 1.0, np.zeros(1)))
     sweep.extend(100_000)
-    assert grid.cells == sum(2 * left + 1 for left in range(51))
+    assert grid.swept_cells == sum(2 * left + 1 for left in range(51))
     assert sweep.curve[99:102, 0].tolist() == [0.5**50, 0, 0]
 
 
@@ -106,7 +108,7 @@ def test_a_large_grid_world_meets_the_bellman_equation():
     cells[0, 0], cells[-1, -1] = "S", "G"
     mdp = rm.grid_world(["".join(row) for row in cells])
     arrays = model_of(mdp).proper
-    found, acts = least_mean(arrays, arrays.mean(arrays.cost)), ~arrays.goal
+    found, acts = min_expected_cost(arrays, arrays.mean(arrays.cost)), ~arrays.goal
     onward = arrays.mean(arrays.cost + found.value[arrays.target])
     least = np.minimum.reduceat(onward, arrays.choices[:-1][acts])
     assert np.allclose([least, found.mean[acts]], found.value[acts], rtol=1e-11, atol=0)
@@ -128,7 +130,7 @@ def test_two_threads_fill_the_same_cells_as_one(monkeypatch, start):
         monkeypatch.setattr(schedule, "MANY_RUNS", many)
         grid = grid_of(mdp)
         assert bool(schedule.schedule(grid, 900, None).cuts) == (many == 0)
-        sweep = Sweep(grid, Price(0 * grid.tie, 1.0, np.zeros(1)))
+        sweep = Sweep(grid, SweepObjective(0 * grid.tie_break, 1.0, np.zeros(1)))
         sweep.extend(grid.cheapest + 900)
         found.append([sweep.curve, *sweep.rules(grid.cheapest + 400)])
     assert all(np.array_equal(*pair) for pair in zip(*found, strict=True))
@@ -138,7 +140,7 @@ def test_states_that_join_late_still_find_the_old_layers():
     """A state that is dear to reach looks far back at one that was cheap to reach."""
     rows = [(0, "on", 2, 0.5, 1), (0, "on", 1, 0.5, 200), (1, "on", 2, 1, 1)]
     grid = grid_of(mdp := model([*rows, (2, "on", 2, 0.9, 1), (2, "on", 3, 0.1, 1)], 0, 3))
-    sweep = Sweep(grid, Price(0 * grid.tie, 1.0, np.zeros(1)))
+    sweep = Sweep(grid, SweepObjective(0 * grid.tie_break, 1.0, np.zeros(1)))
     for last in 20, 150, 300:
         sweep.extend(grid.cheapest + last)
     right = plain_curve(mdp, sweep.last)[grid.cheapest :]

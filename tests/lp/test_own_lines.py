@@ -303,7 +303,7 @@ def test_past_the_limit_on_branches_the_solver_takes_over(monkeypatch):
         return lp.solve()
 
     best = solve("lp")
-    monkeypatch.setattr("riskmdp.methods.generation.MOST_BRANCHES", 1)
+    monkeypatch.setattr("riskmdp.methods.decomposition.generation.MAX_BRANCHES", 1)
     handed_over = solve("lp")
     assert (best.proof, handed_over.proof) == ("sweep", "solver")
     assert (handed_over.lower_bound, handed_over.value) == pytest.approx((best.value,) * 2)

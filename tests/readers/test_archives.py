@@ -84,7 +84,7 @@ def test_a_cell_far_from_the_table_is_refused(read):
 
 def test_parquet_is_measured_by_its_rows(read, monkeypatch):
     pytest.importorskip("pyarrow")
-    monkeypatch.setattr(archives, "MOST_BYTES", 10**6)
+    monkeypatch.setattr(archives, "MAX_BYTES", 10**6)
     with pytest.raises(rm.TooLargeError, match="read_parquet"):
         read(pd.DataFrame(1, range(30_000), COLUMNS).to_parquet())
 

@@ -40,7 +40,7 @@ def test_the_search_stops_at_its_limit():
 
 
 def test_an_endless_generator_is_stopped(monkeypatch):
-    monkeypatch.setattr("riskmdp.readers.functions._MOST_OUTCOMES", 100)
+    monkeypatch.setattr("riskmdp.readers.functions._MAX_OUTCOMES", 100)
     with pytest.raises(rm.TooLargeError, match="more than 100 outcomes"):
         rm.MDP.from_function(lambda _: itertools.repeat(("go", 1, 0.5, 1)), start=0, goal=1)
 

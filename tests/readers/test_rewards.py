@@ -14,7 +14,7 @@ CRASH = np.array([[[0, 0.8, 0.2], [0, 1, 0], [0, 0, 1]], [[0, 1, 0], [0, 1, 0], 
 FINES = np.array([[1, 5], [0, 0], [100, 100]])
 
 
-def least_mean(mdp):
+def min_expected_cost(mdp):
     return rm.solve(mdp, rm.Mean()).value
 
 
@@ -39,7 +39,7 @@ def test_the_forest_agrees_with_backward_induction(reward):
         for _ in range(steps):
             value = (gain + ending.get("discount", 1) * (FOREST @ value).T).max(axis=1)
         mdp = rm.MDP.from_arrays(FOREST, reward=reward, start=0, **ending)
-        assert least_mean(mdp) == pytest.approx(-value[0])
+        assert min_expected_cost(mdp) == pytest.approx(-value[0])
 
 
 @pytest.mark.parametrize("form", ["product", "pairs", "sparse"])
@@ -59,10 +59,10 @@ def test_a_discrete_dp_agrees_with_quantecon(form):
         assert solution.value == pytest.approx(-best.v[x])
         assert solution.policy.controller().act(x) == best.sigma[x]
     staged = markov.backward_induction(ddp, 5)[0][0, 0]
-    assert least_mean(rm.MDP.from_arrays(ddp, start=0, stages=5)) == pytest.approx(-staged)
+    assert min_expected_cost(rm.MDP.from_arrays(ddp, start=0, stages=5)) == pytest.approx(-staged)
     halved = rm.MDP.from_arrays(ddp, start=0, discount=0.5)
     ddp.beta = 0.5
-    assert least_mean(halved) == pytest.approx(-ddp.solve().v[0])
+    assert min_expected_cost(halved) == pytest.approx(-ddp.solve().v[0])
     with pytest.raises(rm.ModelError, match="its own rewards"):
         rm.MDP.from_arrays(ddp, cost=1, start=0)
 
@@ -74,12 +74,12 @@ def walk(x):
 def test_stages_end_the_search_of_endless_states():
     mdp = rm.MDP.from_function(walk, start=0, stages=10)
     assert sorted(mdp.states) == list(range(-10, 11)) and not mdp.dead_ends
-    assert least_mean(mdp) == pytest.approx(-2)
-    assert least_mean(
+    assert min_expected_cost(mdp) == pytest.approx(-2)
+    assert min_expected_cost(
         build(mdp.to_frame().values.tolist(), start=0, goal=None, stages=10)
     ) == pytest.approx(-2)
     last = rm.MDP.from_function(walk, start=0, stages=2, terminal_cost={2: -10, 3: -20})
-    assert least_mean(last) == pytest.approx(-0.4 - 3.6)
+    assert min_expected_cost(last) == pytest.approx(-0.4 - 3.6)
     with pytest.warns(rm.RiskMDPWarning, match="No goal.*in 2 stages"):
         rm.MDP.from_function(walk, start=0, goal=3, stages=2)
     with pytest.raises(rm.TooLargeError, match="stages="):
@@ -90,7 +90,7 @@ def test_a_function_needs_something_to_end_its_runs():
     def loop(x):
         return [("go", x, 1, -1)]
 
-    assert least_mean(rm.MDP.from_function(loop, start=0, discount=0.5)) == pytest.approx(-2)
+    assert min_expected_cost(rm.MDP.from_function(loop, start=0, discount=0.5)) == pytest.approx(-2)
     with pytest.raises(rm.ModelError, match="Nothing ends a run"):
         rm.MDP.from_function(loop, start=0)
 
@@ -116,15 +116,17 @@ def crash_arrays(transitions=CRASH, **options):
 )
 def test_a_cost_on_a_goal_names_terminal_cost(make):
     with pytest.warns(rm.RiskMDPWarning, match=r"terminal_cost=\{2: 100\}"):
-        assert least_mean(make()) == 1
-    assert least_mean(make(terminal_cost={2: 100})) == 5
-    assert least_mean(make(terminal_cost={2: 0})) == 1
+        assert min_expected_cost(make()) == 1
+    assert min_expected_cost(make(terminal_cost={2: 100})) == 5
+    assert min_expected_cost(make(terminal_cost={2: 0})) == 1
 
 
 def test_a_cost_on_goals_that_cannot_matter_gets_no_warning():
-    assert least_mean(crash_arrays(cost=[[1, 5], [7, 7], [7, 7]])) == 1
-    assert least_mean(crash_arrays(cost=1, discount=0.9)) == 1
-    assert least_mean(crash_arrays(CRASH[1:], cost=[5, 0, 100])) == 5  # state 2 is never entered
+    assert min_expected_cost(crash_arrays(cost=[[1, 5], [7, 7], [7, 7]])) == 1
+    assert min_expected_cost(crash_arrays(cost=1, discount=0.9)) == 1
+    assert (
+        min_expected_cost(crash_arrays(CRASH[1:], cost=[5, 0, 100])) == 5
+    )  # state 2 is never entered
 
 
 def test_one_prize_for_all_goals_matters_under_a_discount():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Arrays, Ints, owners
-from ...dp import graph
+from ...dp.graphs import traversal
 from ...model.dead_ends import Backward
 
 
@@ -32,8 +32,10 @@ def trap(model: Arrays) -> tuple[Ints, Ints]:
     if not stuck.any():
         return states, held[states]
     spans, every = model.spans, np.ones(len(model.target), bool)
-    met = stuck & (graph.components(spans, model.target, every, np.flatnonzero(model.start)) >= 0)
+    met = stuck & (
+        traversal.components(spans, model.target, every, np.flatnonzero(model.start)) >= 0
+    )
     root = np.flatnonzero(met if met.any() else stuck)[:1]
     followed = owners(model.outcomes) == held[owners(spans)]
-    closed = np.flatnonzero(graph.components(spans, model.target, followed, root) == 0)
+    closed = np.flatnonzero(traversal.components(spans, model.target, followed, root) == 0)
     return closed, held[closed]

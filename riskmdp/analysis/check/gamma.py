@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Arrays, Floats, Ints, offsets, owners
-from ...dp import graph
-from ...dp.stationary import least_mean
+from ...dp.graphs import traversal
+from ...dp.sweep.stationary import min_expected_cost
 from ...model.dead_ends import remove_dead_ends
 
-MOST_EXACT = 16  # states whose subsets are all tried
+MAX_EXACT = 16  # states whose subsets are all tried
 
 
 def log_gamma(model: Arrays) -> tuple[float, bool]:
@@ -22,7 +22,7 @@ def log_gamma(model: Arrays) -> tuple[float, bool]:
     if n == 0:
         return 0.0, True
     edges = _edges(model, n)
-    if n <= MOST_EXACT:
+    if n <= MAX_EXACT:
         return -_longest_by_subsets(n, *edges), True
     longest, exact = _longest_by_components(n, *edges)
     return -longest, exact
@@ -68,7 +68,7 @@ def _longest_by_components(
     of every state there but the one from which it leaves.
     """
     spans = offsets(np.bincount(source, minlength=n + 1))
-    part = graph.components(spans, target, np.ones(len(target), bool), np.arange(n + 1))
+    part = traversal.components(spans, target, np.ones(len(target), bool), np.arange(n + 1))
     inner = part[source] == part[target]
     within = np.zeros(n + 1)
     np.maximum.at(within, source[inner], length[inner])
@@ -88,5 +88,5 @@ def _longest_by_components(
         start=np.zeros(len(tour)),
         goal=np.arange(len(tour)) == part[n],
     )
-    longest = -least_mean(remove_dead_ends(acyclic, ()), -crossing).value.min()
+    longest = -min_expected_cost(remove_dead_ends(acyclic, ()), -crossing).value.min()
     return float(longest), not inner.any()

@@ -175,11 +175,11 @@ def check(
         True
     """
     whole_model = model_of(mdp)
-    model, clock = whole_model.full, whole_model.clock
+    model, timing = whole_model.full, whole_model.timing
     tau = level(tau)
     horizon = None if horizon is None else whole(horizon, "horizon", 1)
     error = None if error is None else number(error, "error", 0, strict=True)
-    if (horizon or error) and (clock.matters or whole_model.signed):
+    if (horizon or error) and (timing.depends_on_time or whole_model.signed):
         raise ModelError(
             "The bounds on a horizon are for a model with no stages, no discount and no cost below "
             "0. This one is solved with no horizon, so check it without horizon and error."
@@ -209,7 +209,7 @@ def check(
         trap=circle,
         log10_gamma=logarithm / math.log(10),
         gamma_exact=exact,
-        ended_by="stages" if clock.stages else "discount" if clock.endless else "goal",
+        ended_by="stages" if timing.stages else "discount" if timing.endless else "goal",
         tau=tau,
         horizon=horizon,
         step=zeta,

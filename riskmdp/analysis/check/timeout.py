@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, ProperArrays, owners
-from ...dp.stationary import least_mean
+from ...dp.sweep.stationary import min_expected_cost
 from ...support.progress import progress
 
-MOST_WORK = 4e8  # outcomes visited, step by step, before the rest is extrapolated
+MAX_WORK = 4e8  # outcomes visited, step by step, before the rest is extrapolated
 _OVERHEAD = 5_000  # what one step costs in Python, counted in outcomes
-_MOST_TRUSTED = 1e9  # in largest costs; policy iteration cannot tell greater totals apart
+_MAX_TRUSTED = 1e9  # in largest costs; policy iteration cannot tell greater totals apart
 
 
 class Bounds(NamedTuple):
@@ -87,16 +87,16 @@ def _worst_rest(model: ProperArrays, horizon: int, most: float) -> tuple[float, 
     """The greatest E[R] after ``horizon`` actions, and the least d that brings it down to ``most``.
 
     R_0 is the greatest expected total from each state, and R_{d+1}(x) = max over u of E[R_d(x')].
-    Past ``MOST_WORK`` both answers are upper bounds.
+    Past ``MAX_WORK`` both answers are upper bounds.
     """
     if not model.cost.any():
         return 0.0, 0
     back = _step_back(model)
-    last = max(int(MOST_WORK / (len(model.target) + _OVERHEAD)), 2)
+    last = max(int(MAX_WORK / (len(model.target) + _OVERHEAD)), 2)
     if _is_endless(model, back, min(max(last // 4, 100), 1000)):
         return math.inf, math.inf
-    rest = earlier = -least_mean(model, -model.mean(model.cost)).value
-    if not rest.max() < _MOST_TRUSTED * model.cost.max():
+    rest = earlier = -min_expected_cost(model, -model.mean(model.cost)).value
+    if not rest.max() < _MAX_TRUSTED * model.cost.max():
         return math.inf, math.inf
     starts = np.flatnonzero(model.start)
     weights = model.start[starts]
@@ -141,7 +141,7 @@ def _is_endless(model: ProperArrays, back: Callable[[Floats], Floats], steps: in
         before, running = running, back(running)
         if running.max() < 0.5:
             break
-        if (before - running).max() < 0.1 / _MOST_TRUSTED:
+        if (before - running).max() < 0.1 / _MAX_TRUSTED:
             return True
     return False
 

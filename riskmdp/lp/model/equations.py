@@ -20,8 +20,8 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.numvalue import NumericValue
 
 from ...core.arrays import Floats
-from ...support.time_limit import heed_time
-from .augmented import Sets
+from ...support.time_limit import check_time_limit
+from .layered import Sets
 
 Expression: TypeAlias = NumericValue | float
 
@@ -54,10 +54,10 @@ def define_variables(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.STATES = pyo.Set(
         initialize=list(sets.actions), dimen=3, doc="state, cost so far in steps, stage"
     )
-    heed_time()
+    check_time_limit()
     m.CHOICES = pyo.Set(initialize=choices, dimen=4, doc="a triple and an action")
     m.COSTS = pyo.Set(initialize=list(sets.ending), doc="totals, in steps")
-    heed_time()
+    check_time_limit()
     m.rho = pyo.Var(m.CHOICES, within=pyo.NonNegativeReals, doc="expected number of uses")
     m.theta = pyo.Var(m.COSTS, within=pyo.NonNegativeReals, doc="probability of the total k")
 
@@ -66,7 +66,7 @@ def define_flow(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.flow = pyo.Constraint(m.STATES, doc="what leaves a triple is what starts in it or enters it")
     rho = m.rho
     for i in m.STATES:
-        heed_time()
+        check_time_limit()
         leaving = pyo.quicksum(rho[iu] for iu in sets.actions[i])
         entering = pyo.quicksum(p * rho[ju] for p, ju in sets.entering[i])
         m.flow[i] = leaving - entering == sets.beta[i]

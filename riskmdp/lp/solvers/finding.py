@@ -8,9 +8,9 @@ from typing import Any
 
 from ...errors import ModelError, SolverError
 from ...support.labels import suggest
-from .kinds import KINDS, Kind, kind_of
+from .backends import BACKENDS, SolverBackend, backend_of
 
-INSTALL = {kind.name: kind.install for kind in KINDS if kind.install}
+INSTALL = {backend.name: backend.install for backend in BACKENDS if backend.install}
 
 # Pyomo redirects the whole process's output while a solver runs, so threads must take turns.
 _TURN = threading.RLock()
@@ -52,10 +52,10 @@ def quietly() -> Iterator[None]:
 
 
 def _by_name(name: str) -> Any:
-    kind = next((kind for kind in KINDS if kind.name == name), Kind())
+    backend = next((backend for backend in BACKENDS if backend.name == name), SolverBackend())
     try:
         with quietly():  # Pyomo logs a traceback for a name that it does not know
-            solver = kind.make(name)
+            solver = backend.make(name)
             return solver if _available(solver) else None
     except Exception:
         return None
@@ -71,7 +71,9 @@ def _available(solver: Any) -> bool:
 
 def _name(solver: Any) -> str:
     name = getattr(solver, "name", None)
-    return name.lower() if isinstance(name, str) else kind_of(solver).name or type(solver).__name__
+    return (
+        name.lower() if isinstance(name, str) else backend_of(solver).name or type(solver).__name__
+    )
 
 
 def _missing(name: str) -> str:

@@ -13,13 +13,13 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ...errors import ModelError, RiskMDPError, SolverError
 from ...support.arguments import number
-from ...support.time_limit import heed_time, time_left
+from ...support.time_limit import check_time_limit, time_left
 from . import components, unbounded, values
+from .backends import backend_of
 from .finding import INSTALL, find, installed, quietly
+from .integrality import Sealing
 from .interfaces import interface_of
 from .job import Job, Options, Start, sense_of
-from .kinds import kind_of
-from .leaks import Sealing
 from .unbounded import Unbounded
 
 __all__ = ["INSTALL", "Solver", "Start", "Unbounded", "installed"]
@@ -53,15 +53,15 @@ class Solver:
         if not isinstance(options, Mapping | None):
             raise ModelError(f"solver_options must be a dict of the solver's own, not {options!r}.")
         with quietly():  # in its turn, since another thread may have borrowed the same object
-            self._kind, self._interface = kind_of(found), interface_of(found)
+            self._backend, self._interface = backend_of(found), interface_of(found)
         self._options = {**self._interface.options, **(options or {})}
-        self._kind.check(self._options)
-        self._tolerances, self._tee = self._kind.tolerances, bool(tee)
+        self._backend.check(self._options)
+        self._tolerances, self._tee = self._backend.tolerances, bool(tee)
         self._limit = math.inf if time_limit is None else number(time_limit, "time_limit", 0, True)
         self._end = time.monotonic() + self._limit
         self._last: tuple[object, ...] = ()
         self._was_timed = False
-        self.noise = self._kind.noise
+        self.noise = self._backend.noise
         self.bound = -math.inf
 
     def refuse_unsupported(self, model: pyo.Block) -> None:
@@ -69,8 +69,8 @@ class Solver:
         components.refuse_unsupported(
             model,
             self.name,
-            takes_integers=self._kind.takes_integers and self._interface.takes_integers,
-            takes_sos=self._kind.takes_sos(self._interface),
+            takes_integers=self._backend.takes_integers and self._interface.takes_integers,
+            takes_sos=self._backend.takes_sos(self._interface),
         )
 
     def solve(
@@ -107,7 +107,7 @@ class Solver:
     ) -> list[float] | None:
         whole = components.integers(model)
         discrete = bool(whole or components.ordered_sets(model))
-        no_gap = self._kind.no_gap if discrete and not self._interface.has_gap else {}
+        no_gap = self._backend.no_gap if discrete and not self._interface.has_gap else {}
         # Ours come first: of two spellings of one option, a solver heeds the later.
         ours = {k: v for k, v in {**self._tolerances, **no_gap}.items() if k not in self._options}
         plain = Job(model, options=ours | self._options, discrete=discrete, tee=self._tee)
@@ -130,7 +130,7 @@ class Solver:
 
     def _refuse_unbounded(self, job: Job, whole: Sequence[VarData], ending: str) -> None:
         """Return only if the model, for which the solver found no optimum, is infeasible."""
-        if ending == "infeasible" and self._kind.sure_of_infeasible and not job.discrete:
+        if ending == "infeasible" and self._backend.sure_of_infeasible and not job.discrete:
             return
         ending = unbounded.settle(
             job.model, ending, lambda: self._run(job, whole).ending == "optimal"
@@ -145,7 +145,7 @@ class Solver:
 
     def _run(self, job: Job, whole: Sequence[VarData]) -> Answer:
         """Run the solver once, and turn all that can go wrong into a SolverError."""
-        seconds = min(self._heed_time(), self._interface.seconds)
+        seconds = min(self._seconds_left(), self._interface.seconds)
         if self._was_timed and seconds == math.inf:  # a persistent solver would keep the old limit
             self._interface.forget()
         self._was_timed = seconds < math.inf
@@ -157,13 +157,13 @@ class Solver:
                 return Answer("infeasible")
             if isinstance(error, RiskMDPError | MemoryError) or not isinstance(error, Exception):
                 raise
-            self._heed_time()
+            self._seconds_left()
             log = str(self._interface.inner("log") or "").strip().splitlines()[-2:]
             raise self._failure(" ".join([str(error).strip(), *log])) from error
 
     def _load(self, job: Job, whole: Sequence[VarData]) -> Answer:
         with values.only_these_whole(job.model, whole):
-            outcome = self._kind.run(self._interface, job)
+            outcome = self._backend.run(self._interface, job)
             if outcome.ending == "optimal":
                 StaleFlagManager.mark_all_as_stale()
                 duals = outcome.load()
@@ -179,9 +179,9 @@ class Solver:
         values.put_within_bounds(unused)
         if job.discrete and (broken := values.relaxed_part(job.model, whole)):
             raise self._failure(broken)
-        return Answer("optimal", self._kind.bound(job, outcome), duals)
+        return Answer("optimal", self._backend.bound(job, outcome), duals)
 
-    def _heed_time(self) -> float:
+    def _seconds_left(self) -> float:
         """The seconds that are left, of our own limit and of the whole call's."""
         left = min(self._end - time.monotonic(), time_left())
         if left <= 0:
@@ -190,7 +190,7 @@ class Solver:
 
     def _stopped(self, ending: str) -> SolverError:
         if ending == "maxTimeLimit":
-            heed_time()  # the whole call's limit has its own words
+            check_time_limit()  # the whole call's limit has its own words
             limit = f" of {self._limit:g} s" if self._limit < math.inf else ""
             return SolverError(
                 f"The solver {self.name} reached its time limit{limit}. Allow more time, or use "

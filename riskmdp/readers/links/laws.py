@@ -16,7 +16,7 @@ from .histograms import histograms
 from .quantities import quantity
 
 _LISTS = ("observations", "samples", "histogram")
-_MOST_VALUES = 1_000  # a discrete law with more is binned like a continuous one
+_MAX_VALUES = 1_000  # a discrete law with more is binned like a continuous one
 _NEGLIGIBLE = 1e-12
 _NOTABLE_CUT = 0.01
 
@@ -115,6 +115,6 @@ def _values(law: Any, inverse: Any) -> Floats | None:
         return np.asarray(family.xk + (low - family.xk[0]), float)
     if not hasattr(law, "pmf") or not law.pmf(law.median()) > 0:
         return None
-    if not high - low < _MOST_VALUES:
+    if not high - low < _MAX_VALUES:
         low, high = inverse(1 - _NEGLIGIBLE), inverse(_NEGLIGIBLE)
-    return np.arange(low, high + 0.5) if high - low < _MOST_VALUES else None
+    return np.arange(low, high + 0.5) if high - low < _MAX_VALUES else None

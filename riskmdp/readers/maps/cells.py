@@ -18,11 +18,11 @@ from ...support.positions import position
 from ..ends import start_weights
 from ..grids import MOVES, grid_moves
 from ..record import Rows
-from .files import MOST_PIXELS, existing
+from .files import MAX_PIXELS, existing
 from .movingai import read_movingai
 from .ros import read_ros
 
-MOST_CELLS = 2_000_000  # that are free
+MAX_CELLS = 2_000_000  # that are free
 _NOISE = 1e-6  # of a pixel: 0.15 / 0.03 is 5
 _DIGITS = 9  # of a metre, in a label
 
@@ -162,15 +162,15 @@ def _free_cells(floor: Floor, cell: float, radius: float) -> Flags:
     height, width = ((size + _NOISE) / pixels_per_cell for size in floor.pixels.shape)
     if min(height, width) < 1:
         return np.zeros((0, 0), bool)
-    if height * width <= 1.01 * MOST_PIXELS:
+    if height * width <= 1.01 * MAX_PIXELS:
         free = _clear(floor.pixels == FREE, radius / floor.resolution)
         for count in (height, width):
             free = _whole_rows(free, np.arange(int(count) + 1, dtype=float) * pixels_per_cell).T
-        if np.count_nonzero(free) <= MOST_CELLS:
+        if np.count_nonzero(free) <= MAX_CELLS:
             return free
     raise TooLargeError(
-        f"At cell={cell:g} the map has too many cells: read_map takes {MOST_PIXELS:,}, of which "
-        f"{MOST_CELLS:,} may be free. Give a larger cell, in metres."
+        f"At cell={cell:g} the map has too many cells: read_map takes {MAX_PIXELS:,}, of which "
+        f"{MAX_CELLS:,} may be free. Give a larger cell, in metres."
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...errors import ModelError, TooLargeError
 from ...support.labels import show, suggest
 
-MOST_PIXELS = 50_000_000
+MAX_PIXELS = 50_000_000
 
 
 def existing(path: str | os.PathLike[str]) -> Path:
@@ -44,6 +44,6 @@ def read_text(file: Path, most: int) -> str:
 def too_many_pixels(file: Path) -> TooLargeError:
     """The error for a map past the limit."""
     return TooLargeError(
-        f"{file.name} has more than the {MOST_PIXELS:,} pixels that read_map takes. Crop the map, "
+        f"{file.name} has more than the {MAX_PIXELS:,} pixels that read_map takes. Crop the map, "
         "or save it at a coarser resolution."
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.places import FREE, OCCUPIED, Floor
 from ...errors import ModelError
-from .files import MOST_PIXELS, read_text, too_many_pixels
+from .files import MAX_PIXELS, read_text, too_many_pixels
 
 _OPEN = ".GS"  # ground, ground and swamp
 _SHUT = "@OTW"  # out of bounds, the same, trees, and water, which cannot be entered from land
@@ -16,14 +16,14 @@ _FORM = "A MovingAI map begins with the lines 'type octile', 'height H', 'width 
 
 def read_movingai(file: Path) -> Floor:
     """A floor with a pixel of one metre for each tile."""
-    text = read_text(file, 2 * MOST_PIXELS)
+    text = read_text(file, 2 * MAX_PIXELS)
     lines = [(n, line.strip()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
     begins = next((i for i, (_, line) in enumerate(lines) if line.lower() == "map"), None)
     if begins is None:
         raise ModelError(f"{file.name} has no line 'map'. {_FORM}")
     header, rows = "\n".join(line for _, line in lines[:begins]), lines[begins + 1 :]
     height, width = _size(file, header, "height"), _size(file, header, "width")
-    if height * width > MOST_PIXELS:
+    if height * width > MAX_PIXELS:
         raise too_many_pixels(file)
     for number, row in rows:
         if rest := row.lstrip(_OPEN + _SHUT):

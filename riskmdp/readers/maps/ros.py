@@ -14,9 +14,9 @@ from ...core.places import FREE, OCCUPIED, UNKNOWN, Floor
 from ...errors import ModelError, warn
 from ...support.extras import require
 from ...support.labels import show, suggest, trim
-from .files import MOST_PIXELS, read_text, too_many_pixels
+from .files import MAX_PIXELS, read_text, too_many_pixels
 
-MOST_BYTES = 100_000  # of the YAML file
+MAX_BYTES = 100_000  # of the YAML file
 _KEYS = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh")
 _MODES = ("trinary", "scale", "raw")
 _NEGATES = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
@@ -58,7 +58,7 @@ class _Fields:
         yaml = require("yaml", package="pyyaml", extra="maps")
         self._name = file.name
         form = f"A ROS map has the keys {', '.join(_KEYS)}."
-        text = read_text(file, MOST_BYTES).replace("\t", " ").replace("\u00a0", " ")
+        text = read_text(file, MAX_BYTES).replace("\t", " ").replace("\u00a0", " ")
         try:
             top = yaml.compose(text, yaml.BaseLoader)
         except (yaml.YAMLError, RecursionError) as error:
@@ -151,7 +151,7 @@ def _read_image(file: Path) -> tuple[NDArray[Any], int, Flags]:
             warnings.simplefilter("ignore", pillow.DecompressionBombWarning)  # our limit is lower
             image = pillow.open(file, formats=_FORMATS)
         with image:
-            if image.width * image.height > MOST_PIXELS:
+            if image.width * image.height > MAX_PIXELS:
                 raise too_many_pixels(file)
             return _shades(image)
     except pillow.DecompressionBombError:

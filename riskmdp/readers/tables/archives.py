@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 from ...errors import ModelError, TooLargeError
 
-MOST_BYTES = 10**9  # unpacked, whatever the size of the file
-MOST_RATIO = 200  # of the unpacked size to the packed; a real table has 3 to 30
+MAX_BYTES = 10**9  # unpacked, whatever the size of the file
+MAX_RATIO = 200  # of the unpacked size to the packed; a real table has 3 to 30
 ALWAYS_BYTES = 50 * 10**6  # so much passes at any ratio
 ZIP = b"PK\x03\x04"
 # How a damaged or locked archive fails.
@@ -56,7 +56,7 @@ def open_zip(data: bytes, name: str) -> zipfile.ZipFile:
 
 
 def _admit(size: int, packed: int, name: str, remedy: str) -> None:
-    if size > (most := min(MOST_BYTES, max(ALWAYS_BYTES, MOST_RATIO * packed))):
+    if size > (most := min(MAX_BYTES, max(ALWAYS_BYTES, MAX_RATIO * packed))):
         raise TooLargeError(
             f"{name} unpacks to more than {most / 1e6:,.0f} MB, the limit for a compressed file of "
             f"{packed:,} bytes. {remedy}"
@@ -82,7 +82,7 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> zipfile.ZipExt
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         # zipfile unpacks the other kinds in pieces of any size.
         raise ModelError("it is zipped in an unusual way, so unpack it yourself")
-    member.file_size = 2 * MOST_BYTES  # read to the true end, whatever size the archive claims
+    member.file_size = 2 * MAX_BYTES  # read to the true end, whatever size the archive claims
     return archive.open(member)  # type: ignore[return-value]
 
 

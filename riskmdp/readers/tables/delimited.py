@@ -16,7 +16,7 @@ from . import numbers, shifts
 from .headers import Headers
 from .table import Table, tidy
 
-MOST_TITLE_ROWS = 100
+MAX_TITLE_ROWS = 100
 _SEPARATORS = ",;\t| "
 _SAMPLE_ROWS = 1_000
 _BLOCK = 1 << 18
@@ -33,7 +33,7 @@ class _Header:
 def read_delimited(data: bytes, name: str, headers: Headers, decimal: str | None) -> Table:
     """Read a text table in UTF-8. Its rows are known by their line in the file."""
     stream = io.BytesIO(data)
-    lines = [line.decode() for line in islice(stream, MOST_TITLE_ROWS + _SAMPLE_ROWS)]
+    lines = [line.decode() for line in islice(stream, MAX_TITLE_ROWS + _SAMPLE_ROWS)]
     header = _find_header(lines, headers, name)
     names = headers.name(header.cells, name)
     sample = [_split(line, header.separator) for line in lines[header.row :]]
@@ -87,7 +87,7 @@ def _find_header(lines: list[str], headers: Headers, name: str) -> _Header:
     """The first line, and its separator, that names the most of the required columns."""
     best, best_score = None, (-1, False)
     for separator in _SEPARATORS:
-        for row, line in enumerate(lines[:MOST_TITLE_ROWS], 1):
+        for row, line in enumerate(lines[:MAX_TITLE_ROWS], 1):
             cells = _split(line[:100_000].lstrip("#"), separator)
             if not any(cell.strip() for cell in cells):
                 continue
@@ -102,7 +102,7 @@ def _find_header(lines: list[str], headers: Headers, name: str) -> _Header:
             if separator != " " and score > best_score:
                 best, best_score = _Header(separator, row, cells), score
     if best is None:
-        raise ModelError(f"{name} is empty, or has no header in its first {MOST_TITLE_ROWS} rows.")
+        raise ModelError(f"{name} is empty, or has no header in its first {MAX_TITLE_ROWS} rows.")
     return best
 
 

@@ -59,9 +59,9 @@ def _read_parquet(data: bytes, name: str, headers: Headers, decimal: str | None)
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         # A column of repeats is stored in a few bytes, and takes at least 8 a row once read.
         size = sum(max(g.total_byte_size, 8 * g.num_rows * g.num_columns) for g in groups)
-        if size > archives.MOST_BYTES:
+        if size > archives.MAX_BYTES:
             raise TooLargeError(
-                f"{name} unpacks to more than the limit of {archives.MOST_BYTES / 1e6:,.0f} MB. If "
+                f"{name} unpacks to more than the limit of {archives.MAX_BYTES / 1e6:,.0f} MB. If "
                 "it is sound, read it with pandas.read_parquet and pass the DataFrame."
             )
         stored = file.read()

@@ -19,7 +19,7 @@ Cell = tuple[int, int]  # the row and the column, from 0
 
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 _FORMULA_OR_ERROR = re.compile(rb'[<:]f[ >/]|t="e"')
-_MOST_REPEATS = 1_000  # of a faulty cell; the first is enough for a message
+_MAX_REPEATS = 1_000  # of a faulty cell; the first is enough for a message
 
 
 @dataclass
@@ -109,8 +109,8 @@ def _ods_row(row: Element, rows: range, facts: Facts) -> None:
         shown = "".join(cell.itertext()).strip()
         failed = about.get("value-type") == "error" or ("formula" in about and shown in ERRORS)
         if failed or ("formula" in about and "value-type" not in about and not len(cell)):
-            for i in rows[:_MOST_REPEATS]:
-                for k in range(j, j + min(count, _MOST_REPEATS)):
+            for i in rows[:_MAX_REPEATS]:
+                for k in range(j, j + min(count, _MAX_REPEATS)):
                     facts.faults[i, k] = _error(shown) if failed else UNCOMPUTED
         j += count
 

@@ -14,7 +14,7 @@ from .wording import stem
 
 _NOTES = re.compile(r"(note|comment|remark|description|memo)s?")
 _WHOLE_MONEY = re.compile(r"\D+\d{1,3}")
-_MOST_SUSPECTS = 100
+_MAX_SUSPECTS = 100
 _SAMPLE = 1_000
 
 
@@ -96,7 +96,7 @@ def _after_money(left: pd.Series, right: pd.Series) -> list[int]:
     rest. Where most rows are like that, it is the way of the table."""
     if is_numeric_dtype(left) or not is_numeric_dtype(right):
         return []
-    if not any(map(numbers.currency, left.iloc[:_MOST_SUSPECTS])):
+    if not any(map(numbers.currency, left.iloc[:_MAX_SUSPECTS])):
         return []
     if 2 * right.between(100, 999).sum() > len(right) > 1:
         return []
@@ -109,13 +109,13 @@ def _strays(column: pd.Series, title: str) -> list[int]:
     for_notes = _NOTES.fullmatch(stem(title))
     if is_numeric_dtype(column):
         sparse = for_notes or 2 * column.count() <= len(column)
-        return column.dropna().index[:_MOST_SUSPECTS].tolist() if sparse else []
+        return column.dropna().index[:_MAX_SUSPECTS].tolist() if sparse else []
     written = column.dropna()
     if not for_notes and 2 * sum(map(_is_number, written.iloc[:_SAMPLE])) > len(column[:_SAMPLE]):
         return []
     found = [cell for cell in written.unique().tolist() if str(cell)[:1].isdigit()]
     strays = written.isin([cell for cell in found if _is_number(cell)])
-    return written.index[strays][:_MOST_SUSPECTS].tolist()
+    return written.index[strays][:_MAX_SUSPECTS].tolist()
 
 
 def _split_number(cells: Sequence[str], labels: Container[int], title: str) -> str:

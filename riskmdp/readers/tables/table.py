@@ -23,7 +23,7 @@ from .headers import Headers, Layout
 from .wording import key, seconds_in_unit
 
 LEAVE_OUT = "If it is no resource, leave it out with columns={{{name}: None}}."
-_MOST_PLACES = 5
+_MAX_PLACES = 5
 _SAMPLE = 1_000
 
 
@@ -43,8 +43,8 @@ class Table:
     def place(self, positions: NDArray[Any]) -> str:
         """Such as "rows 12 and 13"."""
         found = list(dict.fromkeys(self.frame.index[positions[:100]]))
-        named = [show(row) for row in found[:_MOST_PLACES]]
-        if len(found) > _MOST_PLACES:
+        named = [show(row) for row in found[:_MAX_PLACES]]
+        if len(found) > _MAX_PLACES:
             named.append("more")
         if len(named) == 1:
             return f"{self.noun} {named[0]}"

@@ -14,12 +14,12 @@ from ...support.extras import require
 from ...support.labels import show, suggest
 from . import archives
 from .cells import is_blank
-from .delimited import MOST_TITLE_ROWS
+from .delimited import MAX_TITLE_ROWS
 from .headers import Headers
 from .sheet_xml import Cell, Facts, sheet_facts
 from .table import Table, tidy
 
-MOST_CELLS = 50_000_000  # of a sheet, from A1 to its last row and column
+MAX_CELLS = 50_000_000  # of a sheet, from A1 to its last row and column
 
 
 @dataclass
@@ -66,10 +66,10 @@ def _sheets(data: bytes, name: str, sheet: str | None) -> dict[str, _Sheet]:
     try:
         facts = sheet_facts(archives.open_zip(data, name)) if data.startswith(archives.ZIP) else {}
         for title, about in facts.items():
-            if about.height * about.width > MOST_CELLS and (sheet in (None, title) or _ods(data)):
+            if about.height * about.width > MAX_CELLS and (sheet in (None, title) or _ods(data)):
                 raise TooLargeError(
                     f"Sheet {title!r} of {name} reaches to row {about.height:,} and column "
-                    f"{about.width:,}; the limit is {MOST_CELLS:,} cells. Delete what lies outside "
+                    f"{about.width:,}; the limit is {MAX_CELLS:,} cells. Delete what lies outside "
                     "the table, or save the table as CSV."
                 )
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -124,7 +124,7 @@ def _filled(sheet: Any, facts: Facts | None) -> _Sheet:
 def _header_row(rows: Sequence[Sequence[Any]], headers: Headers) -> tuple[int, int]:
     """The score and the index of the row that is most like a header."""
     scores = [
-        (headers.score(row), any(cell != "" for cell in row)) for row in rows[:MOST_TITLE_ROWS]
+        (headers.score(row), any(cell != "" for cell in row)) for row in rows[:MAX_TITLE_ROWS]
     ]
     return max(scores)[0], scores.index(max(scores))
 

@@ -27,7 +27,7 @@ def test_verdicts_witnesses_and_gamma_against_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_on_a_larger_model_gamma_is_a_lower_bound_unless_it_says_exact(seed, monkeypatch):
-    monkeypatch.setattr(gamma, "MOST_EXACT", 0)
+    monkeypatch.setattr(gamma, "MAX_EXACT", 0)
     rows = random_rows(seed, size=6)
     if acyclic := seed % 2:
         rows = [(x, u, y if isinstance(y, str) else min(x, y), p, c) for x, u, y, p, c in rows]

@@ -61,7 +61,7 @@ def test_retrying_in_closed_form():
 def test_extrapolation_stays_an_upper_bound(seed, monkeypatch):
     mdp = model_of(random_rows(seed))
     exact = rm.check(mdp, horizon=60, error=1e-9)
-    monkeypatch.setattr(timeout, "MOST_WORK", 60_000)  # 11 steps
+    monkeypatch.setattr(timeout, "MAX_WORK", 60_000)  # 11 steps
     quick = rm.check(mdp, horizon=60, error=1e-9)
     assert exact.sharp_bound <= quick.sharp_bound * (1 + 1e-9) < quick.paper_bound
     assert exact.sharp_horizon <= quick.sharp_horizon <= 3 * exact.sharp_horizon

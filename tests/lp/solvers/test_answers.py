@@ -174,7 +174,7 @@ def test_nothing_flows_through_a_binary_at_0(name, big, fee, other, best):
 
 
 def test_a_leak_that_is_not_mended_is_named(monkeypatch):
-    monkeypatch.setattr("riskmdp.lp.solvers.leaks.MOST_BRANCHINGS", 0)
+    monkeypatch.setattr("riskmdp.lp.solvers.integrality.MAX_BRANCHINGS", 0)
     m = diet()
     m.on = pyo.Var(within=pyo.Binary)
     m.gate = pyo.Constraint(expr=m.x[0] + m.x[1] <= 1e7 * m.on)

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 import riskmdp as rm
+from riskmdp.lp.solvers.backends.glpk import Glpk
 from riskmdp.lp.solvers.interfaces import interface_of
 from riskmdp.lp.solvers.job import Job
-from riskmdp.lp.solvers.kinds.glpk import Glpk
 from tests.support import SOLVERS, case, town
 
 OUT = "TIME LIMIT EXCEEDED; SEARCH TERMINATED"

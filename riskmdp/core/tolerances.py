@@ -1,0 +1,65 @@
+"""The tolerances on which the proof rests. Each is relative, unless it says otherwise.
+
+Each stage of a solve must accept the error that the stage before it may leave. So these chains must
+rise, and tests/core/test_tolerances.py holds them to it:
+
+    values       SWEEP_TIE < SWEEP_ERROR < THRESHOLD_TIE < EXACT_GAP < OPTIMUM_TIE < BOUND_TOL
+                 < SOLVER_BOUND_TOL
+    constraints  MASTER_LP_TOL < MASTER_FEASIBILITY < FEASIBILITY < MASTER_EDGE_FEASIBILITY
+                 < EDGE_FEASIBILITY < SOLVER_FEASIBILITY
+    underflow    ADVANTAGE_NOISE < MIN_ADVANTAGE < MIN_VALUE < SWEEP_ZERO
+
+Numbers that only steer the work, and cannot make an answer wrong, stand beside the code they steer.
+"""
+
+# Floating point itself.
+ROUNDOFF = 1e-12  # the error that arithmetic may leave in a cost or a gap: 0.3 / 0.1 is 3
+STEP_TOL = 1e-6  # in steps: a running total this far short of a rule's threshold has reached it
+LEVEL_TOL = 1e-9  # of a sum of many probabilities, when it is compared with 1 - tau
+NEGLIGIBLE_MASS = 1e-18  # absolute: the probability that an evaluation may leave out
+
+# The sweep and policy iteration.
+SWEEP_TIE = 1e-12  # two choices whose values differ by less are equally good
+SWEEP_ZERO = 1e-60  # absolute: and so are two whose values differ by less than this
+MIN_VALUE = 1e-200  # absolute: a smaller value is stored as 0, since denormal numbers are slow
+MIN_ADVANTAGE = 1e-290  # absolute: a policy that pursued a smaller gain could not be evaluated
+ADVANTAGE_NOISE = 1e-301  # absolute: a smaller gain may be only rounding
+ADVANTAGE_RESIDUAL = 1e-14  # a policy's own advantage is refined until it is this near to 0
+SWEEP_ERROR = 2e-12  # of the terms that cancel in a Lagrangian bound; it is taken off the bound
+
+# The search over s.
+THRESHOLD_TIE = 1e-11  # two thresholds s whose objectives differ by less are equally good
+EXACT_GAP = 1e-10  # the gap to which the search is run where nothing is rounded
+OPTIMUM_TIE = 1e-9  # an s whose bound is this near the optimum takes part in the tie-break
+MEAN_TIE = 1e-7  # a mean that is lower by less is not worth another policy
+
+# The master problem. It is solved more strictly than its answer is checked.
+MASTER_LP_TOL = 1e-10  # HiGHS's primal and dual tolerance, on rows that are scaled to about 1
+MASTER_FEASIBILITY = 5e-10  # the violation of a constraint that a mixture may have
+MASTER_EDGE_FEASIBILITY = 5e-8  # the same, once pricing has shown that no policy lessens it
+MIN_MIXTURE_WEIGHT = 1e-14  # absolute: a smaller weight of a policy in the master is 0
+REDUCED_COST_TOL = 1e-12  # a column must improve on the known ones by more than this
+CANCELLATION_TOL = 1e-10  # of its terms: a smaller reduced cost of an unbounded variable is 0
+INTEGRALITY_TOL = 1e-12  # absolute, and strict: a binary at 1e-6 would let flow past a big M
+MAX_DUALITY_GAP = 1e-6  # with no improving column, a gap up to this is put down to arithmetic
+
+# The check of the policy on the user's own model.
+FEASIBILITY = 1e-9  # the violation of a declared constraint that the policy may have
+EDGE_FEASIBILITY = 1e-7  # the same, where the bound is the least that any policy can meet
+BOUND_TOL = 1e-7  # a lower bound that is further above the policy's value is a fault
+LINEARISATION_TOL = 1e-8  # the share of a disutility that its linear extension may lose
+SAFE_TAIL_MASS = 1e-11  # absolute: the chance that a run goes over to the entropic optimum
+
+# The answers of the user's solver.
+SOLVER_BOUND_TOL = 1e-6  # as BOUND_TOL, for a bound that the solver has proved
+SOLVER_FEASIBILITY = 1e-6  # the violation of a Pyomo constraint that a solver may leave
+SOLVER_ZERO = 1e-13  # absolute: a smaller occupancy, or weight of a policy, is 0
+MIN_ACTION_PROBABILITY = 1e-10  # absolute: an action with a smaller share of a state's flow is 0
+SOLVER_TIE = 5e-13  # the solver's policy is returned unless it is worse than ours by more
+
+# Entropic and EVaR, which have a policy iteration of their own.
+NEWTON_RESIDUAL = 4e-15  # an exponential moment is then as good as floating point allows
+ENTROPIC_TIE = 1e-13  # a choice that gains less in one step is no better
+ENTROPIC_VALUE_TIE = 1e-11  # and a policy that gains less over a whole run is no better
+EVAR_GAP = 1e-10  # the gap to which the search over beta is run
+ENTROPIC_BOUND_TOL = 1e-9  # as BOUND_TOL

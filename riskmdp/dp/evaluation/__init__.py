@@ -1,0 +1,1 @@
+"""The distribution of the total cost under a fixed policy."""

@@ -1,0 +1,53 @@
+"""The kernel of simulation."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.tolerances import STEP_TOL
+from ..jit.compiling import kernel
+from ..jit.runner import DONE, STOP
+from .policy_graph import PolicyGraph
+
+FADED = 1e-12
+
+
+@kernel
+def sample(
+    graph: PolicyGraph,
+    counted: Floats,
+    paid: Floats,
+    visit_discount: Floats,
+    first: Ints,
+    random: np.random.Generator,
+    signal: Ints,
+) -> Floats:
+    """Run once from each node in ``first``, and total each column of ``paid[outcome, :]``.
+
+    The rules go by the total of ``counted``, as in the controller. The first column is
+    the cost: after each outcome it counts ``visit_discount`` times as much, until it is FADED.
+    """
+    _, _, bounds, since, weight, outcomes, target, probability, _ = graph
+    totals = np.zeros((len(first), paid.shape[1]))
+    for i in range(len(first)):
+        x, spent, weight_now = first[i], 0.0, 1.0
+        while bounds[x] < bounds[x + 1] and weight_now > FADED and not signal[STOP]:
+            rule, high = bounds[x], bounds[x + 1]
+            while high - rule > 1:
+                middle = (rule + high) // 2
+                rule, high = (middle, high) if since[middle] <= spent + STEP_TOL else (rule, middle)
+            draw = random.random() if weight[rule] < 1 else 0.0
+            while draw >= weight[rule] and rule > bounds[x] and since[rule - 1] == since[rule]:
+                draw -= weight[rule]
+                rule -= 1
+            e, last = outcomes[rule], outcomes[rule + 1] - 1
+            draw = random.random() if e < last else 0.0
+            while e < last and draw >= probability[e]:
+                draw -= probability[e]
+                e += 1
+            x, spent = target[e], spent + counted[e]
+            totals[i, 0] += weight_now * paid[e, 0]
+            weight_now *= visit_discount[e]
+            for k in range(1, paid.shape[1]):
+                totals[i, k] += paid[e, k]
+        signal[DONE] = i + 1
+    return totals

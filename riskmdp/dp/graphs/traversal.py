@@ -1,0 +1,198 @@
+"""Graph kernels. Node x has the edges ``spans[x]:spans[x + 1]``, and edge e leads to ``target[e]``.
+
+SciPy has relatives of these, but none that promises a topological order of the components or walks
+a part of a graph without first copying the whole.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Flags, Ints, ProperArrays
+from ..jit.compiling import kernel, unsigned
+
+FAR = 2**61  # the distance to a node that cannot be reached; two of them still add up safely
+
+
+class Components(NamedTuple):
+    """A model's live states by strongly connected components, each after those that it leads to."""
+
+    order: Ints
+    bounds: Ints
+    number: Ints  # per state
+
+    @classmethod
+    def of(cls, model: ProperArrays) -> "Components":
+        """Within a component, states keep the model's own order."""
+        number = components(
+            model.spans, model.target, np.ones(len(model.target), bool), model.order
+        )
+        return cls(*group(model.order, number), number)
+
+
+@kernel
+def reverse(spans: Ints, target: Ints) -> tuple[Ints, Ints, Ints]:
+    """The reversed graph: its spans, its targets, and the old index of each edge."""
+    n = len(spans) - 1
+    bounds = np.zeros(n + 2, np.int64)
+    for e in range(len(target)):
+        bounds[target[e] + 2] += 1
+    for x in range(n):
+        bounds[x + 2] += bounds[x + 1]
+    source = np.empty(len(target), np.int64)
+    edge = np.empty(len(target), np.int64)
+    for x in range(n):
+        for e in range(spans[x], spans[x + 1]):
+            at = bounds[target[e] + 1]
+            bounds[target[e] + 1] = at + 1
+            source[at], edge[at] = x, e
+    return bounds[: n + 1], source, edge
+
+
+@kernel
+def distances(spans: Ints, target: Ints, length: Ints, roots: Ints) -> Ints:
+    """Dijkstra's distances from the nearest root.
+
+    Most edges go round the heap: those of length 0 by a stack, and the shortest others by a queue.
+    """
+    n, shortest = len(spans) - 1, FAR
+    for e in range(len(length)):
+        shortest = min(shortest, length[e] if length[e] else FAR)
+    distance, stack = np.full(n, FAR, np.int64), np.empty(n + 1, np.int64)
+    queue, queued_at, head, tail = np.empty(n, np.int64), np.empty(n, np.int64), 0, 0
+    heap = [(np.int64(0), x) for x in roots[:0]]
+    for x in roots:
+        distance[x], queue[tail], queued_at[tail] = 0, x, 0
+        tail += 1
+    while head < tail or heap:
+        if head < tail and not (heap and heap[0][0] < queued_at[head]):
+            here, x = queued_at[head], queue[head]
+            head += 1
+        else:
+            here, x = heapq.heappop(heap)
+        if here > distance[x]:
+            continue
+        stack[0], top = x, 1
+        while top:
+            top -= 1
+            x = stack[top]
+            for e in range(unsigned(spans[x]), unsigned(spans[x + 1])):
+                y, there = target[e], here + length[e]
+                if there < distance[unsigned(y)]:
+                    distance[unsigned(y)] = there
+                    if there == here:
+                        stack[top] = y
+                        top += 1
+                    elif length[e] == shortest:
+                        queue[tail], queued_at[tail] = y, there
+                        tail += 1
+                    else:
+                        heapq.heappush(heap, (there, y))
+    return distance
+
+
+@kernel
+def components(spans: Ints, target: Ints, keep: Flags, roots: Ints) -> Ints:
+    """Tarjan's strongly connected components of what the roots reach by the kept edges.
+
+    Each node gets the number of its component, or -1. No kept edge leads to a higher number.
+    """
+    n = len(spans) - 1
+    component = np.full(n, -1, np.int64)
+    low = np.zeros(n, np.int64)
+    waiting = np.empty(n, np.int64)
+    path = np.empty((n, 3), np.int64)  # node, its next edge, its visiting number
+    visits = found = waits = 0
+    for root in roots:
+        x, depth = root, -1
+        while low[x] == 0 or depth >= 0:
+            if low[x] == 0:
+                visits += 1
+                depth += 1
+                low[x] = visits
+                path[depth, 0], path[depth, 1], path[depth, 2] = x, spans[x], visits
+                waiting[waits] = x
+                waits += 1
+            x, e = path[depth, 0], path[depth, 1]
+            while e < spans[x + 1] and not (keep[e] and low[target[e]] == 0):
+                if keep[e] and component[target[e]] < 0:
+                    low[x] = min(low[x], low[target[e]])
+                e += 1
+            if e < spans[x + 1]:
+                path[depth, 1] = e
+                x = target[e]
+                continue
+            if low[x] == path[depth, 2]:
+                while component[x] < 0:
+                    waits -= 1
+                    component[waiting[waits]] = found
+                found += 1
+            depth -= 1
+    return component
+
+
+@kernel
+def group(nodes: Ints, key: Ints) -> tuple[Ints, Ints]:
+    """Sort nodes by a small key, stably. Returns them with the bounds of each key's run."""
+    keys = 0
+    for x in nodes:
+        keys = max(keys, key[x] + 1)
+    bounds = np.zeros(keys + 2, np.int64)
+    for x in nodes:
+        bounds[key[x] + 2] += 1
+    for k in range(keys):
+        bounds[k + 2] += bounds[k + 1]
+    ordered = np.empty(len(nodes), np.int64)
+    for x in nodes:
+        ordered[bounds[key[x] + 1]] = x
+        bounds[key[x] + 1] += 1
+    return ordered, bounds[: keys + 1]
+
+
+@kernel
+def attract(
+    spans: Ints, source: Ints, choice: Ints, likely: Flags, allowed: Flags, goals: Ints
+) -> tuple[Ints, Ints]:
+    """Walk a reversed MDP from its goals, by allowed choices and by likely outcomes first.
+
+    Returns the states in the order found, and the choice by which each was found (or -1).
+    """
+    n = len(spans) - 1
+    proper_choice = np.full(n, -1, np.int64)
+    order = np.empty(n, np.int64)
+    found = 0
+    for x in goals:
+        order[found] = x
+        found += 1
+    eager = patient = 0
+    while patient < found:
+        any_outcome = eager == found
+        y = order[patient if any_outcome else eager]
+        patient += any_outcome
+        eager += not any_outcome
+        for e in range(spans[y], spans[y + 1]):
+            if proper_choice[source[e]] < 0 and allowed[choice[e]] and (any_outcome or likely[e]):
+                proper_choice[source[e]] = choice[e]
+                order[found] = source[e]
+                found += 1
+    return order[:found], proper_choice
+
+
+@kernel
+def forbid(
+    spans: Ints, source: Ints, choice: Ints, allowed: Flags, left: Ints, banned: Ints
+) -> None:
+    """In a reversed MDP, forbid each choice that may enter a banned state.
+
+    ``left`` counts each state's allowed choices. A state that loses its last is banned in turn.
+    """
+    stack = [x for x in banned]  # noqa: C416
+    while stack:
+        y = stack.pop()
+        for e in range(spans[y], spans[y + 1]):
+            if allowed[choice[e]]:
+                allowed[choice[e]] = False
+                left[source[e]] -= 1
+                if left[source[e]] == 0:
+                    stack.append(source[e])

@@ -1,0 +1,1 @@
+"""Kernels, interpreted or compiled. No other folder imports numba or llvmlite."""

@@ -1,0 +1,1 @@
+"""The sweep: the best policy for every budget."""

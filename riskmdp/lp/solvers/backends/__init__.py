@@ -1,0 +1,24 @@
+"""One file for each solver with habits of its own. A subclass of Kind in any file here is found."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+from .base import SolverBackend
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")
+
+BACKENDS = sorted(
+    (backend() for backend in SolverBackend.__subclasses__()),
+    key=lambda backend: (backend.rank, backend.name),
+)
+
+
+def backend_of(solver: Any) -> SolverBackend:
+    """The kind whose name is in that of the Pyomo solver, or of one of its classes."""
+    names = [str(getattr(solver, "name", "")), *(one.__name__ for one in type(solver).__mro__)]
+    return next(
+        (backend for backend in BACKENDS if backend.name in " ".join(names).lower()),
+        SolverBackend(),
+    )

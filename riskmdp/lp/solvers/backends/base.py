@@ -1,0 +1,63 @@
+"""What is assumed of a solver about which nothing more is known."""
+
+import math
+from typing import Any, ClassVar
+
+import pyomo.environ as pyo
+
+from ..components import is_linear
+from ..interfaces import Interface
+from ..job import Job, Options, Outcome, sense_of, value_of
+
+
+class SolverBackend:
+    """A solver's options and habits, whichever interface it is called through."""
+
+    name = ""  # in lower case; a part of each of Pyomo's names for it
+    install = ""  # the command; `riskmdp solvers` lists the kinds that have one
+    rank = 9  # its place in that list
+    # Far in the tail, occupancies and their costs are below the usual tolerance of 1e-7.
+    tolerances: ClassVar[Options] = {}
+    no_gap: ClassVar[Options] = {}  # the options that make it solve a MIP to the end
+    time_option = ""  # its own, for the interfaces that ignore Pyomo's
+    noise = 1e-9  # the relative error of the values that it reports
+    takes_integers = True
+    sure_of_infeasible = False  # it never says so of an unbounded LP
+
+    def make(self, name: str) -> Any:
+        """The Pyomo solver of this name."""
+        return pyo.SolverFactory(name)
+
+    def check(self, options: Options) -> None:
+        """Raise a ModelError for an option that the solver would pass over without a word."""
+
+    def takes_sos(self, interface: Interface) -> bool:
+        """Whether it honours an SOSConstraint, through this interface."""
+        return interface.takes_sos
+
+    def run(self, interface: Interface, job: Job) -> Outcome:
+        """Solve once."""
+        return interface.run(self.timed(job))
+
+    def timed(self, job: Job) -> Job:
+        """The job with the lesser of its time limit and the one in its options, in both places."""
+        if not self.time_option:
+            return job
+        own = [name for name in job.options if self.is_time_option(name)]
+        seconds = min([job.seconds, *(float(job.options[name]) for name in own)])
+        if seconds == math.inf:
+            return job
+        clock = dict.fromkeys(own or [self.time_option], seconds)
+        return job._replace(options={**job.options, **clock}, seconds=seconds)
+
+    def is_time_option(self, name: str) -> bool:
+        """Whether this is a spelling of ``time_option``."""
+        return name.lower().replace("_", "") == self.time_option.lower().replace("_", "")
+
+    def bound(self, job: Job, outcome: Outcome) -> float:
+        """What the solver has proved of the objective, once its optimum is loaded."""
+        if isinstance(outcome.bound, int | float) and math.isfinite(outcome.bound):
+            return float(outcome.bound)
+        if not job.discrete and is_linear(job.model):
+            return value_of(job.model)
+        return -sense_of(job.model) * math.inf

@@ -1,0 +1,64 @@
+"""CBC's program, which reports 8 digits, and calls a MIP optimal when it is within a gap."""
+
+import math
+import re
+import time
+from typing import ClassVar
+
+from ..interfaces import Interface, Legacy
+from ..job import Job, Options, Outcome, sense_of, value_of
+from .base import SolverBackend
+
+USUAL_INCREMENT = 1e-5  # CBC does not look for a solution that is better by less than this
+
+
+class Cbc(SolverBackend):
+    """cbc and appsi_cbc."""
+
+    name = "cbc"
+    install = "apt-get install coinor-cbc (or: brew install cbc)"
+    rank = 2
+    # CBC drops a branch in which a binary is within integerT of 0 and cannot be 0.
+    tolerances: ClassVar[Options] = {"primalT": 1e-9, "dualT": 1e-9, "integerT": 1e-12}
+    no_gap: ClassVar[Options] = {"increment": 1e-9}
+    time_option = "sec"
+    noise = 3e-8
+
+    def is_time_option(self, name: str) -> bool:
+        """CBC takes any name from sec to seconds."""
+        return name.lower().startswith("sec")
+
+    def takes_sos(self, interface: Interface) -> bool:
+        """CBC 2.10 reads an SOS from the LP file, though Pyomo says that it does not."""
+        return isinstance(interface, Legacy)
+
+    def run(self, interface: Interface, job: Job) -> Outcome:
+        """Out of time, CBC may speak of iterations, or even call the model infeasible."""
+        job, began = self.timed(job), time.monotonic()
+        outcome = interface.run(job)
+        late = time.monotonic() - began >= job.seconds
+        stopped = outcome.ending in ("maxIterations", "intermediateNonInteger")
+        if outcome.ending != "optimal" and (late or (stopped and job.seconds < math.inf)):
+            return outcome._replace(ending="maxTimeLimit")
+        return outcome
+
+    def bound(self, job: Job, outcome: Outcome) -> float:
+        """The objective less the gap that is left. Pyomo's bound can be the incumbent."""
+        value = value_of(job.model)
+        if not job.discrete:
+            return value
+        logged = re.findall(r"Exiting as integer gap of (\S+)", outcome.log)
+        if logged and "within gap tolerance" in outcome.log:
+            gap = max(map(float, logged)) * (1 + 1e-7)
+        else:  # the most that its options allow; the ratio is to the larger of value and bound
+            ratio = _option(job.options, "ratio", 0.0)
+            relative = ratio * abs(value) / (1 - ratio) if ratio < 1 else math.inf
+            gap = max(relative, _option(job.options, "allow", 0.0))
+        gap = max(gap, _option(job.options, "inc", USUAL_INCREMENT))
+        return value - sense_of(job.model) * gap
+
+
+def _option(options: Options, stem: str, usual: float) -> float:
+    """CBC takes a name cut short, in either case, and the last value that it is given."""
+    given = [value for name, value in options.items() if name.lower().startswith(stem)]
+    return float(given[-1]) if given else usual

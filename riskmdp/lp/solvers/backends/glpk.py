@@ -1,0 +1,90 @@
+"""GLPK's program, which tells how it ended only in its log, and can pivot in circles for ever.
+
+It has no limit on pivots. So it runs under a clock that an LP of its size does not need, and if the
+clock runs out, the count of pivots in the log tells a slow machine from a circle.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import pyomo.environ as pyo
+
+from ..components import value_range, variables
+from ..interfaces import Interface
+from ..job import Job, Outcome
+from .base import SolverBackend
+
+MAX_PIVOTS = 10  # for each row and column; a sound solve seldom takes more than one
+INFEASIBLE = "NO PRIMAL FEASIBLE", "NO FEASIBLE", "NO INTEGER FEAS"
+UNBOUNDED = "NO DUAL FEASIBLE", "UNBOUNDED"
+
+
+class Glpk(SolverBackend):
+    """glpk."""
+
+    name = "glpk"
+    install = "apt-get install glpk-utils (or: brew install glpk)"
+    rank = 1
+    sure_of_infeasible = True
+
+    def run(self, interface: Interface, job: Job) -> Outcome:
+        """Solve, and start again with more time for as long as GLPK is merely slow."""
+        size = sum(len(part) for part in job.model.component_objects((pyo.Var, pyo.Constraint)))
+        own_clock = "tmlim" in job.options
+        left = min(job.seconds, float(job.options.get("tmlim", math.inf)))
+        patience = math.inf if own_clock else _patience(size)
+        while True:
+            seconds = min(patience, left)
+            clock = {"tmlim": math.ceil(seconds)} if seconds < math.inf else {}
+            # Pyomo's own time limit would reach GLPK as a fraction, which it refuses.
+            timed = job._replace(options={**job.options, **clock}, seconds=math.inf)
+            with _readable(job):
+                outcome = interface.run(timed)
+            # An optimal ending stands whatever an earlier stage logged, as before an exact check.
+            if outcome.ending == "optimal":
+                return outcome
+            if "TIME LIMIT EXCEEDED" not in outcome.log:
+                return _by_the_log(outcome)
+            branching = "Integer optimization begins" in outcome.log
+            if not (own_clock or branching) and _pivots(outcome.log) > MAX_PIVOTS * size:
+                return outcome._replace(ending="circling")
+            if seconds == left:
+                return outcome._replace(ending="maxTimeLimit")
+            left, patience = left - seconds, math.inf if branching else 4 * patience
+
+
+@contextmanager
+def _readable(job: Job) -> Iterator[None]:
+    """For a while, take out of the model two harmless things at which GLPK gives up."""
+    with ExitStack() as undo:
+        for variable in variables(job.model) if job.discrete else ():
+            if variable.is_integer() and any(b is not None and b % 1 for b in variable.bounds):
+                undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
+                variable.bounds = value_range(variable)  # an integer's bounds must be whole
+        for sos in list(job.model.component_objects(pyo.SOSConstraint)):
+            if not any(one.active for one in sos.values()):  # Pyomo would write an empty section
+                undo.callback(sos.parent_block().add_component, sos.local_name, sos)
+                sos.parent_block().del_component(sos)
+        yield
+
+
+def _by_the_log(outcome: Outcome) -> Outcome:
+    if outcome.ending == "feasible" and "MIP GAP TOLERANCE REACHED" in outcome.log:
+        bounds = re.findall(r"[<>]= +([-+]?\d\S*)", outcome.log)
+        return outcome._replace(ending="optimal", bound=float(bounds[-1]) if bounds else None)
+    if any(words in outcome.log for words in INFEASIBLE):
+        return outcome._replace(ending="infeasible")
+    if any(words in outcome.log for words in UNBOUNDED):
+        return outcome._replace(ending="infeasibleOrUnbounded")
+    return outcome
+
+
+def _patience(size: int) -> int:
+    """Seconds for MAX_PIVOTS, each of which takes time in proportion to the size."""
+    return 2 + int(2e-8 * MAX_PIVOTS * size**2)
+
+
+def _pivots(log: str) -> int:
+    return max(map(int, re.findall(r"(\d+): (?:obj|sum) =", log)), default=0)

@@ -1,0 +1,86 @@
+"""HiGHS, which comes with riskmdp, and keeps its basis between solves."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import highspy
+from pyomo.contrib.solver.solvers.highs import Highs as PyomoHighs
+
+from ....errors import ModelError
+from ..interfaces import Interface
+from ..job import Job, Options, Outcome
+from .base import SolverBackend
+
+
+class Highs(SolverBackend):
+    """highs and appsi_highs."""
+
+    name = "highs"
+    install = "pip install highspy"
+    rank = 0
+    tolerances: ClassVar[Options] = {
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+        "mip_feasibility_tolerance": 1e-9,
+    }
+    no_gap: ClassVar[Options] = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+    time_option = "time_limit"
+    sure_of_infeasible = True
+
+    def make(self, name: str) -> Any:
+        """The solver without SolverFactory's wrapper, which only takes time."""
+        return PyomoHighs()
+
+    def check(self, options: Options) -> None:
+        """HiGHS would pass over a wrong option without a word."""
+        trial = highspy.Highs()
+        trial.setOptionValue("output_flag", False)
+        for name, value in options.items():
+            try:
+                known = (
+                    name == "output_flag"
+                    or trial.setOptionValue(name, value) == highspy.HighsStatus.kOk
+                )
+            except TypeError:
+                known = False
+            if not known:
+                raise ModelError(
+                    f"HiGHS has no option {name!r} that takes {value!r}. See its manual."
+                )
+
+    def takes_sos(self, interface: Interface) -> bool:
+        """Never, though its interfaces have the method for it."""
+        return False
+
+    def run(self, interface: Interface, job: Job) -> Outcome:
+        """Solve once, from the last basis unless the job asks for the interior-point method."""
+        interface.hand_over(job)
+        highs = interface.inner("solver_model")
+        if highs is None:  # a wrapper of the user's, which hides it
+            return super().run(interface, job)
+        highs.setOptionValue("log_to_console", False)  # or it speaks while Pyomo updates the model
+        interior = job.start == "interior" and not job.discrete
+        options = {
+            "output_flag": job.tee or "log_file" in job.options,
+            "solver": "ipm" if interior else "choose",
+            **job.options,
+        }
+        job = self.timed(job._replace(options=options))
+        if "time_limit" in job.options and not job.discrete:  # an LP's clock runs on over re-solves
+            clock = {"time_limit": job.seconds + highs.getRunTime()}
+            job = job._replace(options={**job.options, **clock})
+        with _own_threads("threads" in options or interface.has_threads):
+            return interface.run(job)
+
+
+@contextmanager
+def _own_threads(wanted: bool) -> Iterator[None]:
+    """HiGHS keeps one pool of threads, and fails if it is asked for another number of them."""
+    if wanted:
+        highspy.Highs.resetGlobalScheduler(True)
+    try:
+        yield
+    finally:
+        if wanted:
+            highspy.Highs.resetGlobalScheduler(True)

@@ -1,0 +1,10 @@
+"""Ipopt, which relaxes integers without a word. It is not tested."""
+
+from .base import SolverBackend
+
+
+class Ipopt(SolverBackend):
+    """ipopt, ipopt_v2, appsi_ipopt and cyipopt."""
+
+    name = "ipopt"
+    takes_integers = False
