@@ -10,16 +10,25 @@ import pandas as pd
 from ..analysis.evaluation import evaluate_policy
 from ..core.arrays import Floats
 from ..core.steps import from_steps
-from ..dp.grid import Grid, OutOfRange
+from ..core.tolerances import BOUND_TOL
+from ..dp.grid import Grid
 from ..dp.jit.runner import in_parallel
 from ..errors import ModelError
 from ..measures.avar import AVaRTerm
 from ..measures.deadlines import ExceedsTerm
-from ..measures.terms import Sum
-from ..methods.discretisation.discretisation import FIRST_GAP, SWEEP_EFFORT, Problem
-from ..methods.pricing.subproblems import EveryThreshold, lateness, lateness_until, least_tied
-from ..methods.refinement.infeasible import warn_of_dead_ends
-from ..methods.solution import checked_bound, relative_gap
+from ..measures.terms import WeightedSum
+from ..methods.discretisation.discretisation import (
+    FIRST_GAP,
+    SWEEP_EFFORT,
+    Discretisation,
+    discretise,
+)
+from ..methods.pricing.subproblems import ParametricSubproblem, argmin_by_mean
+from ..methods.refinement.loop import Trial, refine
+from ..methods.refinement.quantile import lateness_sweep, min_lateness
+from ..methods.refinement.verdicts import StepTooCoarse, ratio_for
+from ..methods.result import checked_bound, relative_gap
+from ..methods.solve import warn_of_dead_ends
 from ..model.mdp import MDP, model_of
 from ..support.arguments import level, number
 from ..support.limits import Limits, within_memory
@@ -27,6 +36,7 @@ from ..support.limits import Limits, within_memory
 T = TypeVar("T")
 
 NEARLY_SURE = 1e-6  # the default curve ends once no more than this is late
+DISCOUNTED_RATIO = 1 / 6  # under a discount the first step is too coarse for a curve by about this
 
 
 @within_memory
@@ -59,35 +69,33 @@ def frontier(
         raise ModelError(f"taus must be a list of levels, such as [0.5, 0.95], not {taus!r}.")
     levels = [level(tau) for tau in taus]
     highest = AVaRTerm("cost", max(levels, default=0.0))
-    problem = Problem(model_of(mdp), [highest], SWEEP_EFFORT, tol, limits)
+    first = discretise(model_of(mdp), [highest], SWEEP_EFFORT, tol, limits)
+    min_scale = first.min_scale(objective := WeightedSum.of(highest))
 
-    def at(every: EveryThreshold, tau: float) -> Floats:
-        line = every.bound
-        s = line.rate * (line.first + np.arange(len(line.values)))
-        return s + every.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
+    def by_s(swept: ParametricSubproblem, tau: float) -> Floats:
+        """The objective at each s for another level, from the same expected excess."""
+        s = swept.bound.slope * np.arange(swept.bound.first, swept.bound.end)
+        return s + swept.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
 
-    floor = problem.floor_of(Sum.of(highest))
-    while True:
-        down, up = _both_ways(problem, partial(EveryThreshold, body=Sum.of(highest)))
-        lower = np.array([at(down, tau).min() for tau in levels])
-        upper = np.array([at(up, tau).min() for tau in levels])
-        gap = max(map(partial(relative_gap, floor=floor), upper, lower), default=0.0)
-        if gap <= problem.tol:
-            break
-        problem.refine_for(gap)
-    rows, grid, accuracy = [], up.sweep.grid, highest.accuracy
-    budgets = [grid.cheapest + least_tied(at(up, tau), up.sweep.curve[:, 1]) for tau in levels]
-    policies = ((s, problem.policy(grid, [(1.0, up.rules(s))], True)) for s in set(budgets))
-    found = {
-        s: evaluate_policy(problem.model, policy, {"cost": accuracy}, problem.limits)
-        for s, policy in policies
-    }
-    for tau, s, bound in zip(levels, budgets, lower, strict=True):
-        law, mean = found[s].laws["cost"], found[s].means["cost"]
-        avar = law.avar(tau)
-        proved = checked_bound(bound, avar, noise=1e-7 * max(abs(avar), floor))
-        rows.append((tau, avar, law.quantile(tau), mean, proved))
-    return pd.DataFrame(rows, columns=["tau", "avar", "value_at_risk", "mean", "lower_bound"])
+    def attempt(trial: Trial) -> pd.DataFrame:
+        now = trial.discretisation
+        down, up = _both_roundings(now, partial(ParametricSubproblem, measures=objective))
+        lower, upper = ([by_s(swept, tau).min() for tau in levels] for swept in (down, up))
+        gap = max(map(partial(relative_gap, min_scale=min_scale), upper, lower), default=0.0)
+        if gap > now.tol:
+            raise StepTooCoarse(ratio_for(gap, now.tol))
+        means, accuracy, rows = up.sweep.curve[:, 1], {"cost": highest.accuracy}, []
+        best_s = [up.bound.first + argmin_by_mean(by_s(up, tau), means) for tau in levels]
+        policies = ((s, now.policy([(1.0, up.rules(s))], counts=True)) for s in set(best_s))
+        stats = {s: evaluate_policy(now.model, one, accuracy, now.limits) for s, one in policies}
+        for tau, s, bound in zip(levels, best_s, lower, strict=True):
+            law, mean = stats[s].laws["cost"], stats[s].means["cost"]
+            avar = law.avar(tau)
+            bound = checked_bound(bound, avar, BOUND_TOL * max(abs(avar), min_scale))
+            rows.append((tau, avar, law.quantile(tau), mean, bound))
+        return pd.DataFrame(rows, columns=["tau", "avar", "value_at_risk", "mean", "lower_bound"])
+
+    return refine(Trial(first), attempt)
 
 
 @within_memory
@@ -119,40 +127,41 @@ def deadline_curve(
         >>> rm.deadline_curve(mdp, until=7).probability.round(2).tolist()
         [0.36, 0.88, 0.93]
     """
-    problem = Problem(model_of(mdp), [ExceedsTerm("cost", 0.0)], SWEEP_EFFORT, tol, limits)
-    if problem.model.timing.discount < 1 and problem.rounds:  # its first step is a rough one
-        problem.refine(1 / 6)
-    if problem.rounds and tol < FIRST_GAP:
-        problem.refine(tol / FIRST_GAP)
+    first = discretise(model_of(mdp), [ExceedsTerm("cost", 0.0)], SWEEP_EFFORT, tol, limits)
+    if first.model.timing.discount < 1 and first.is_rounded:
+        first = first.refined(DISCOUNTED_RATIO)
+    if first.is_rounded and tol < FIRST_GAP:
+        first = first.refined(tol / FIRST_GAP)
 
-    def late(grid: Grid) -> Floats:
-        """The least P(C > k) for k from 0 past the cheapest path."""
+    def lateness(grid: Grid) -> Floats:
+        """The least P(C > k) for k from the cheapest path on."""
         if until is None:
-            return lateness_until(grid, NEARLY_SURE)
-        sweep = lateness(grid)
+            return min_lateness(grid, NEARLY_SURE)
+        sweep = lateness_sweep(grid)
         sweep.extend(grid.steps_within(number(until, "until")) + 1)
         return sweep.curve[1:, 0]
 
-    down, up = _both_ways(problem, late)
-    warn_of_dead_ends(problem)
-    first, start = problem.grid("down").cheapest, problem.grid("up").cheapest
-    k = np.arange(first, max(first + len(down), start + len(up) if len(up) else first))
-    return pd.DataFrame(
-        {
-            "deadline": from_steps(k, problem.step),
-            "probability": 1 - np.append(np.ones(start - first), up)[: len(k)].clip(0, 1),
-            "upper_bound": 1 - np.append(down, np.zeros(len(k) - len(down))).clip(0, 1),
-        }
-    )
+    def attempt(trial: Trial) -> pd.DataFrame:
+        now = trial.discretisation
+        down, up = _both_roundings(now, lateness)
+        low, start = now.grid("down").cheapest, now.grid("up").cheapest
+        k = np.arange(low, max(low + len(down), start + len(up) if len(up) else low))
+        return pd.DataFrame(
+            {
+                "deadline": from_steps(k, now.step),
+                "probability": 1 - np.append(np.ones(start - low), up)[: len(k)].clip(0, 1),
+                "upper_bound": 1 - np.append(down, np.zeros(len(k) - len(down))).clip(0, 1),
+            }
+        )
+
+    curve = refine(Trial(first), attempt)
+    warn_of_dead_ends(first.model)
+    return curve
 
 
-def _both_ways(problem: Problem, work: Callable[[Grid], T]) -> tuple[T, T]:
+def _both_roundings(discretisation: Discretisation, work: Callable[[Grid], T]) -> tuple[T, T]:
     """The work on the costs rounded down, and on those rounded up."""
-    while True:
-        down, up = problem.grid("down"), problem.grid("up")
-        try:
-            if down is up:
-                return (result := work(up)), result
-            return in_parallel(partial(work, down), partial(work, up))
-        except OutOfRange as beyond:
-            problem.widen(beyond)
+    down, up = discretisation.grid("down"), discretisation.grid("up")
+    if down is up:
+        return (result := work(up)), result
+    return in_parallel(partial(work, down), partial(work, up))

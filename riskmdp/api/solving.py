@@ -9,10 +9,14 @@ import numpy as np
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure, constraint_of
 from ..methods.decomposition.dantzig_wolfe import DantzigWolfe
-from ..methods.discretisation.discretisation import COLUMNS_EFFORT, SWEEP_EFFORT, Problem
-from ..methods.refinement.entropic import prepared, solve_alone
-from ..methods.refinement.infeasible import solve_or_explain
+from ..methods.discretisation.discretisation import (
+    COLUMNS_EFFORT,
+    SWEEP_EFFORT,
+    Discretisation,
+    discretise,
+)
 from ..methods.solution import Solution
+from ..methods.solve import solve_task
 from ..methods.task import Task, validate_task
 from ..model.mdp import MDP, model_of
 from ..support.arguments import number
@@ -21,6 +25,7 @@ from ..support.time_limit import limited_to
 
 METHODS = "lp", "sweep", "columns"
 SMALL_LP = 2000  # variables, up to which the full LP is about as quick as columns
+SMALL_LP_GROWTH = 4  # such an LP may grow so many times, before it goes over to columns
 
 
 @within_memory
@@ -54,7 +59,7 @@ def solve(
         step: The step in which costs are counted, if you want to fix it.
         levels: With a horizon, the number of cost levels from which the paper derives the step.
         max_cost: The cap that the Pyomo model starts from.
-        solver: A name or a Pyomo solver object, which then has the last word on the Pyomo model.
+        solver: A name or a Pyomo solver object, which then solves the Pyomo model at the best s.
         method: "sweep", "lp" or "columns". With none, a ``solver`` or a ``horizon`` means "lp" if
             that fits the limit on variables; otherwise the fastest method that fits is taken.
         tol: The relative gap that rounding may leave.
@@ -85,7 +90,7 @@ def solve(
     if time_limit is not None:
         number(time_limit, "time_limit", 0, strict=True)
 
-    def on_model(method: str | None, limits: Limits | None) -> Solution:
+    def with_pyomo(method: str | None, limits: Limits | None) -> Solution:
         from ..lp.occupancy import OccupancyLP  # Pyomo takes a while to import
 
         lp = OccupancyLP(
@@ -103,23 +108,21 @@ def solve(
         runner = "highs" if solver is None else solver
         return lp.solve(runner, solver_options=solver_options, time_limit=time_limit, tee=tee)
 
-    def problem_for(effort: float) -> Problem:
-        return Problem(model, task.terms, effort, tol, limits, horizon, step, levels)
+    def first(effort: float) -> Discretisation:
+        return discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
 
-    unnamed = method is None and solver is None and horizon is None
-    if method == "sweep" or (unnamed and not task.constraints):
-        problem = problem_for(SWEEP_EFFORT)
-        if any(term.is_exponential for term in task.terms) and not horizon:
-            return Solution(solve_alone(problem, task))
-        return Solution(solve_or_explain(problem, prepared(problem, task), DantzigWolfe("sweep")))
+    is_ours_to_choose = method is None and solver is None and horizon is None
+    if method == "sweep" or (is_ours_to_choose and not task.constraints):
+        return Solution(solve_task(first(SWEEP_EFFORT), task, DantzigWolfe("sweep")))
     with limited_to(time_limit):
-        if solver is not None or solver_options or tee or not (unnamed or method == "columns"):
-            return on_model(method, limits)
-        problem = problem_for(COLUMNS_EFFORT)
-        if unnamed and _small(problem, task):
-            few = min(4 * SMALL_LP, problem.limits.variables)
-            return on_model(None, replace(problem.limits, variables=few))
-        return Solution(solve_or_explain(problem, prepared(problem, task), DantzigWolfe()))
+        needs_solver = solver is not None or solver_options or tee
+        if needs_solver or not (is_ours_to_choose or method == "columns"):
+            return with_pyomo(method, limits)
+        discretisation = first(COLUMNS_EFFORT)
+        if is_ours_to_choose and _lp_is_small(discretisation, task):
+            few = min(SMALL_LP_GROWTH * SMALL_LP, discretisation.limits.variables)
+            return with_pyomo(None, replace(discretisation.limits, variables=few))
+        return Solution(solve_task(discretisation, task, DantzigWolfe()))
 
 
 def _check_method(method: Any, task: Task, max_cost: float | None) -> None:
@@ -131,17 +134,14 @@ def _check_method(method: Any, task: Task, max_cost: float | None) -> None:
         raise ModelError(f"max_cost sizes the Pyomo model; leave it out with method {method!r}.")
 
 
-def _small(problem: Problem, task: Task) -> bool:
+def _lp_is_small(discretisation: Discretisation, task: Task) -> bool:
     """Guess whether the full LP would be quick, with a cap of twice the least mean."""
-    if problem.rounds:
+    if discretisation.is_rounded:
         return False
-    grid = problem.grid("up")
-    cap = (
-        grid.steps_within(
-            max(problem.neutral.mean + problem.neutral.size, task.accuracy(grid.column).up_to)
-        )
-        if task.bends
-        else grid.cheapest
-    )
-    layers = np.maximum(cap - grid.cheapest_via, 0) + 1.0
-    return bool(layers @ np.diff(grid.model.choices) <= min(SMALL_LP, problem.limits.variables / 8))
+    grid = discretisation.grid("up")
+    cap = grid.cheapest
+    if task.needs_running_total:
+        mean, magnitude, _ = discretisation.neutral()
+        cap = grid.steps_within(max(mean + magnitude, task.accuracy(grid.column).up_to))
+    variables = (np.maximum(cap - grid.cheapest_via, 0) + 1.0) @ np.diff(grid.model.choices)
+    return bool(variables <= min(SMALL_LP, discretisation.limits.variables / (2 * SMALL_LP_GROWTH)))

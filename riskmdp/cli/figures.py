@@ -42,7 +42,8 @@ def only_a_bound(measure: Measure, distributions: Mapping[str, Distribution]) ->
     return any(
         _in_tail(term, law_of(one)) or _rounded_up(one)
         for term in sum_of(measure).terms
-        if term.bends and not term.is_exponential  # a mean and an exponential are always exact
+        if term.is_nonlinear
+        and not term.is_exponential  # a mean and an exponential are always exact
         for one in [distributions[term.column]]
     )
 

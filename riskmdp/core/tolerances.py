@@ -45,7 +45,8 @@ MAX_DUALITY_GAP = 1e-6  # with no improving column, a gap up to this is put down
 
 # The check of the policy on the user's own model.
 FEASIBILITY = 1e-9  # the violation of a declared constraint that the policy may have
-EDGE_FEASIBILITY = 1e-7  # the same, where the bound is the least that any policy can meet
+FEASIBILITY_AT_ZERO = 1e-15  # absolute, and added to that, so that a bound of 0 can be met
+EDGE_FEASIBILITY = 1e-7  # as FEASIBILITY, where the bound is the least that any policy can meet
 BOUND_TOL = 1e-7  # a lower bound that is further above the policy's value is a fault
 LINEARISATION_TOL = 1e-8  # the share of a disutility that its linear extension may lose
 SAFE_TAIL_MASS = 1e-11  # absolute: the chance that a run goes over to the entropic optimum

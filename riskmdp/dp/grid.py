@@ -8,8 +8,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, ProperArrays, owners
 from ..core.augmented import AugmentedMDP
 from ..core.steps import MAX_STEPS, Rounding, to_steps
-from ..errors import TooLargeError
-from ..support.limits import Limits
+from ..support.limits import Limits, Refusal
 from .graphs import paths, traversal
 from .graphs.traversal import FAR
 from .jit.compiling import kernel, unsigned
@@ -31,11 +30,11 @@ class OutOfRange(Exception):
 def whole_steps(cost: np.ndarray, step: float, rounding: Rounding) -> Ints:
     """Costs as integers. Refuses a range that floating point cannot add up."""
     if (largest := max(cost.max(initial=0), -cost.min(initial=0))) > MAX_STEPS * step:
-        raise TooLargeError(
+        raise Refusal(
             f"The cost {largest:g} is over {MAX_STEPS:.2g} steps of {step:g}, so that floating "
-            "point cannot add the smaller costs to it. Lower that cost, or drop the action that "
-            "has it."
-        )
+            "point cannot add the smaller costs to it.",
+            "Lower that cost, or drop the action that has it",
+        ).error()
     return to_steps(cost, step, "up" if rounding == "none" else rounding).astype(np.int64)
 
 

@@ -2,22 +2,24 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base import ExpressionData
 
-from ..dp.grid import OutOfRange
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure
 from ..measures.deadlines import ExceedsTerm
 from ..measures.mean import MeanTerm
-from ..measures.terms import Sum, Term
-from ..methods.discretisation.discretisation import COLUMNS_EFFORT, LP_EFFORT, Problem
-from ..methods.refinement.entropic import prepared
-from ..methods.refinement.infeasible import solve_or_explain
+from ..measures.terms import Term, WeightedSum
+from ..methods.discretisation.discretisation import COLUMNS_EFFORT, LP_EFFORT, discretise
+from ..methods.refinement.entropic import centre_entropic_terms
+from ..methods.refinement.loop import Trial, refine
 from ..methods.solution import Solution
+from ..methods.solve import solve_task
 from ..methods.task import Task, validate_task
 from ..model.mdp import MDP, model_of
 from ..support import display
@@ -26,14 +28,12 @@ from ..support.labels import suggest
 from ..support.limits import Limits, within_memory
 from ..support.time_limit import limited_to, no_time_limit
 from . import reprs
-from .edits.caveats import refuse_unproved, warn_of_gap
+from .edits.caveats import refuse_incomplete, refuse_unprovable, warn_of_gap
 from .edits.edits import Edits
-from .model import equations
 from .model.formulation import Visits
-from .model.managed import LiveModel
+from .sizing import first_model, include_terms
 from .solvers.solver import Solver
-from .solving.caps import counting, first_form
-from .solving.method import OnModel
+from .solving.method import PyomoMethod
 from .solving.s_grid import validate_s_grid
 
 ANY: Any = ...
@@ -92,44 +92,35 @@ class OccupancyLP:
         if max_cost is not None:
             max_cost = number(max_cost, "max_cost", -np.inf if model.signed else 0)
         effort = COLUMNS_EFFORT if method == "columns" else LP_EFFORT
-        self._problem = Problem(model, task.terms, effort, tol, limits, horizon, step, levels)
-        self._task = task = prepared(self._problem, task)
-        with self._problem.advising():
-            while True:
-                try:
-                    form, s = first_form(self._problem, task, max_cost, method)
-                    break
-                except OutOfRange as beyond:
-                    self._problem.widen(beyond)
-        at_levels = task.thresholds or ([task.quantile] if task.quantile else [])
-        m = equations.frame(s, [term.level or 0.0 for term in at_levels] or [0.95])
-        self._live = LiveModel(m, form, task.thresholds, may_mix=method is None)
-        self._live.declare(task.objective, task.rows)
+        first = discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
+        self._mdp, self._task = model, (task := centre_entropic_terms(first, task))
+        self._manager = refine(Trial(first), partial(first_model, task, max_cost, method))
+        self._manager.declare(task.objective, task.rows)
 
     @property
     def model(self) -> pyo.ConcreteModel:
         """The plain Pyomo model. It stays the same object when it grows."""
-        return self._live.model
+        return self._manager.model
 
     @property
     def states(self) -> Sequence[Hashable]:
         """The label of each x."""
-        return self._problem.model.states
+        return self._mdp.states
 
     @property
     def actions(self) -> Sequence[Hashable]:
         """The label of each u."""
-        return self._problem.model.actions
+        return self._mdp.actions
 
     @property
     def step(self) -> float:
         """ζ, the cost that one unit of y and of k stands for."""
-        return self._live.form.grid.step
+        return self._manager.grid.step
 
     @property
     def max_cost(self) -> float:
         """The cap as it stands: the objective is exact for every s up to it."""
-        return self._live.max_cost
+        return self._manager.max_cost
 
     def expected(self, column: str = "cost") -> ExpressionData:
         """A Pyomo expression for an expected total.
@@ -149,7 +140,7 @@ class OccupancyLP:
             >>> lp.expected("energy").name
             'helper[0]'
         """
-        return self._helper(MeanTerm(self._problem.model.validate_column(column)))
+        return self._helper(MeanTerm(self._mdp.validate_column(column)))
 
     @within_memory
     def exceeds(self, t: float, column: str = "cost") -> ExpressionData:
@@ -163,7 +154,7 @@ class OccupancyLP:
             A named expression, which follows the model as it grows.
 
         Raises:
-            ModelError: There is no such column, or the model must grow and a line holds ``rho``.
+            ModelError: There is no such column, or the model must grow and ``rho`` is in use.
             TooLargeError: Counting that far would pass a limit.
 
         Example:
@@ -173,7 +164,7 @@ class OccupancyLP:
             >>> lp.max_cost > 20
             True
         """
-        column = self._problem.model.validate_column(column)
+        column = self._mdp.validate_column(column)
         return self._helper(ExceedsTerm(column, number(t, "The deadline")))
 
     def visits(self, state: Hashable, action: Hashable = ANY) -> ExpressionData:
@@ -196,7 +187,7 @@ class OccupancyLP:
             >>> at_base() >= 1
             True
         """
-        model, x = self._problem.model.full, _place("state", state, self.states)
+        model, x = self._mdp.full, _index("state", state, self.states)
         offered = model.action[model.choices[x] : model.choices[x + 1]].tolist()
         if not offered:
             raise ModelError(
@@ -204,8 +195,8 @@ class OccupancyLP:
             )
         if action is not ANY:
             labels = [self.actions[u] for u in offered]
-            offered = [offered[_place(f"action, in state {state!r},", action, labels)]]
-        return self._live.helper(Visits(x, tuple(offered)))
+            offered = [offered[_index(f"action, in state {state!r},", action, labels)]]
+        return self._manager.helper(Visits(x, tuple(offered)))
 
     @within_memory
     def solve(
@@ -241,61 +232,63 @@ class OccupancyLP:
             >>> rm.OccupancyLP(mdp, rm.AVaR(0.95)).solve("highs").gap
             0.0
         """
-        live, m, s_grid = self._live, self.model, validate_s_grid(s_grid)
+        manager, m, s_grid = self._manager, self.model, validate_s_grid(s_grid)
         with limited_to(time_limit):
             runner = Solver(solver, solver_options, time_limit, tee)
             runner.refuse_unsupported(m)
-            edits = Edits(live)
-            if not edits.on_layers:
-                built, self._problem = live.form, counting(live, self._problem, edits.lines.terms)
-                edits = edits if live.form is built else Edits(live)
-            self._problem.return_to(live.form.grid)
-            problem = self._problem
-            if edits.on_layers or isinstance(s_grid, list):
-                problem = copy(problem)
-                problem.fixed = True
-            refuse_unproved(edits, live, problem)
-            task = self._as_it_stands(edits)
-            method = OnModel(live, runner, edits, task, s_grid, problem)
+            edits = self._read_edits()
+            task = self._stated_task(edits)
+            method = PyomoMethod(manager, runner, edits, task, s_grid)
+            pinned = bool(edits.pinned_by) or isinstance(s_grid, list)
+            discretisation = replace(manager.discretisation, pinned=pinned)
             try:
-                solution = Solution(solve_or_explain(problem, task, method))
-            finally:
-                if (grid := live.form.grid).rounding == "down" and not problem.horizon:
-                    problem.return_to(grid)
+                solution = Solution(solve_task(discretisation, task, method))
+            finally:  # the search for a bound may have left the model on the costs rounded down
+                if manager.grid.rounding == "down" and not discretisation.horizon:
                     with no_time_limit():
-                        live.rebuild(problem.grid("up"), live.form.cap)
-        if edits.own_objective:
+                        manager.rebuild(manager.discretisation, manager.formulation.cap)
+        if edits.has_user_objective:
             solution.objective = None
         elif task.quantile:
             m.s.set_value(solution.value)
         if isinstance(m.component("dual"), pyo.Suffix):
             m.dual.update(method.duals)
-        warn_of_gap(solution, edits, live, problem, method)
+        warn_of_gap(solution, edits, manager, method.needed_cap, method.stopped_early)
         return solution
 
     def _helper(self, term: Term) -> ExpressionData:
-        if term not in self._live.helpers:
-            self._problem = counting(self._live, self._problem, [term])
-        return self._live.helper(term)
+        if term not in self._manager.helpers:
+            include_terms(self._manager, [term])
+        return self._manager.helper(term)
 
-    def _as_it_stands(self, edits: Edits) -> Task:
-        """The task at the model's own tau, with its lines and the declared rows that are left."""
-        task = self._task.changed(self._live.at_own_level)
-        objective = Sum() if edits.own_objective else task.objective
-        if objective and task.quantile and not task.thresholds:
-            objective = Sum.of(task.quantile.at_level(self.model.tau.value))
-        objective = copy(objective)  # an object of its own, by which it is known later
+    def _read_edits(self) -> Edits:
+        """What the user has done to the model, once it counts all that this needs."""
+        manager = self._manager
+        refuse_incomplete(manager)
+        edits, formulation = Edits(manager), manager.formulation
+        if not edits.pinned_by:
+            include_terms(manager, edits.user.terms)
+            edits = edits if manager.formulation is formulation else Edits(manager)
+        refuse_unprovable(edits, manager)
+        return edits
+
+    def _stated_task(self, edits: Edits) -> Task:
+        """The task that the model now states: at its present tau, and with the user's edits."""
+        task = self._task.map_terms(self._manager.at_present_tau)
+        objective = WeightedSum() if edits.has_user_objective else task.objective
+        if objective and task.quantile and not task.avar_terms:
+            objective = WeightedSum.of(task.quantile.at_level(self.model.tau.value))
         declared = tuple(task.constraints[i] for i in edits.declared)
-        return Task(objective, declared, lines=edits.lines)
+        return Task(copy(objective), declared, edits.user)  # PyomoMethod knows the copy by identity
 
     def __repr__(self) -> str:
-        return reprs.text(self._live, self._task, self._problem.horizon)
+        return reprs.text(self._manager, self._task)
 
     def _repr_html_(self) -> str:
-        return reprs.html(self._live, self._task, self._problem.horizon)
+        return reprs.html(self._manager, self._task)
 
 
-def _place(kind: str, label: Any, labels: Sequence[Hashable]) -> int:
+def _index(kind: str, label: Any, labels: Sequence[Hashable]) -> int:
     if label not in labels:
         raise ModelError(
             f"The model has no {kind} {label!r}."

@@ -4,28 +4,28 @@ import pyomo.environ as pyo
 
 from ..methods.task import Task
 from ..support import display
-from .model.managed import LiveModel
+from .model.manager import ModelManager
 
 
-def text(live: LiveModel, task: Task, horizon: int | None) -> str:
+def text(manager: ModelManager, task: Task) -> str:
     """One line."""
-    variables = (live.model.component(name) for name in ("rho", "theta", "share"))
+    variables = (manager.model.component(name) for name in ("rho", "theta", "share"))
     sizes = ", ".join(f"{len(part):,} {part.name}" for part in variables if part is not None)
     return (
-        f"<OccupancyLP: {display.clip(str(task.objective), 60)}, {_form(live, horizon)}; {sizes}; "
-        f"step {live.form.grid.step:g}, max_cost {live.max_cost:g}>"
+        f"<OccupancyLP: {display.clip(str(task.objective), 60)}, {_form(manager)}; {sizes}; "
+        f"step {manager.grid.step:g}, max_cost {manager.max_cost:g}>"
     )
 
 
-def html(live: LiveModel, task: Task, horizon: int | None) -> str:
+def html(manager: ModelManager, task: Task) -> str:
     """A card, with a table of the model's parts."""
-    m = live.model
+    m = manager.model
     facts = {
         "objective": task.objective,
         "constraints": ", ".join(map(str, task.constraints)) or "none declared",
-        "form": _form(live, horizon),
-        "step": live.form.grid.step,
-        "max_cost": live.max_cost,
+        "form": _form(manager),
+        "step": manager.grid.step,
+        "max_cost": manager.max_cost,
         "s, tau": f"{m.s.value:.12g}, {m.tau.value:.12g}",
     }
     kinds = pyo.Set, pyo.Var, pyo.Constraint
@@ -35,5 +35,8 @@ def html(live: LiveModel, task: Task, horizon: int | None) -> str:
     return display.card("OccupancyLP", facts, table)
 
 
-def _form(live: LiveModel, horizon: int | None) -> str:
-    return f"method {live.form.method}, " + (f"horizon {horizon}" if horizon else "no timeout")
+def _form(manager: ModelManager) -> str:
+    horizon = manager.discretisation.horizon
+    return f"method {manager.formulation.method}, " + (
+        f"horizon {horizon}" if horizon else "no timeout"
+    )

@@ -10,7 +10,7 @@ from ..core.law import PolicyStats, TailAccuracy
 from ..core.steps import to_steps
 from ..support.arguments import column_name, level
 from .base import Measure
-from .terms import Sum, Term, on_column
+from .terms import Term, WeightedSum, on_column
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,8 +37,8 @@ class AVaR(Measure):
         object.__setattr__(self, "tau", level(self.tau))
         column_name(self.column)
 
-    def _sum(self) -> Sum:
-        return Sum.of(AVaRTerm(self.column, self.tau))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(AVaRTerm(self.column, self.tau))
 
     def __repr__(self) -> str:
         return f"AVaR({self.tau:.15g}{on_column(self.column)})"
@@ -82,7 +82,7 @@ class AVaRTerm(LevelTerm):
     def value(self, stats: PolicyStats) -> float:
         return stats.laws[self.column].avar(self.tau)
 
-    def at(self, low: float, high: float) -> Term:
+    def at_thresholds(self, low: float, high: float) -> Term:
         return ThresholdTerm(self.column, self.tau, low, high)
 
 
@@ -99,20 +99,20 @@ class ThresholdTerm(Term):
 
     @property
     def accuracy(self) -> TailAccuracy:
-        return TailAccuracy(up_to=self._edge)
+        return TailAccuracy(up_to=self._last_threshold)
 
     def value(self, stats: PolicyStats) -> float:
         law = stats.laws[self.column]
         steep = law.excess(self.high) * self.tau / (1 - self.tau) if self.high < math.inf else 0.0
         return self.low + law.excess(self.low) + steep
 
-    def pay(self, totals: Floats) -> Floats:
+    def loss(self, totals: Floats) -> Floats:
         s = np.clip(totals, self.low, self.high)
         return s + np.maximum(totals - s, 0) / (1 - self.tau)
 
-    def last_bend(self, step: float) -> float:
-        return float(to_steps(self._edge, step, "up"))
+    def last_breakpoint(self, step: float) -> float:
+        return float(to_steps(self._last_threshold, step, "up"))
 
     @property
-    def _edge(self) -> float:
+    def _last_threshold(self) -> float:
         return self.high if self.high < math.inf else self.low

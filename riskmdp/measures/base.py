@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from ..errors import ModelError
 from ..support.arguments import number
-from .terms import Bound, Sum
+from .terms import Inequality, WeightedSum
 
 
 class Measure:
@@ -13,7 +13,7 @@ class Measure:
 
     __array_ufunc__ = None  # so that a numpy weight defers to __rmul__
 
-    def _sum(self) -> Sum:
+    def _sum(self) -> WeightedSum:
         raise NotImplementedError
 
     def __add__(self, other: Any) -> "Measure":
@@ -48,14 +48,14 @@ class Measure:
 class Weighted(Measure):
     """A sum of measures with positive weights."""
 
-    _parts: Sum
+    _parts: WeightedSum
 
     @property
     def terms(self) -> tuple[tuple[float, Measure], ...]:
         """Each weight with its measure."""
         return tuple((weight, term.measure) for weight, term in self._parts)
 
-    def _sum(self) -> Sum:
+    def _sum(self) -> WeightedSum:
         return self._parts
 
     def __repr__(self) -> str:
@@ -73,16 +73,16 @@ class Constraint:
         return f"{self.measure} <= {self.bound:.15g}"
 
 
-def sum_of(measure: Measure) -> Sum:
+def sum_of(measure: Measure) -> WeightedSum:
     """The terms inside a measure."""
     return measure._sum()
 
 
-def measure_of(terms: Sum) -> Measure:
+def measure_of(terms: WeightedSum) -> Measure:
     """The public form of a sum."""
-    return terms.only.measure if terms.only else Weighted(terms)
+    return terms.single_term.measure if terms.single_term else Weighted(terms)
 
 
-def constraint_of(bound: Bound) -> Constraint:
-    """The public form of a bound."""
-    return Constraint(measure_of(bound.body), bound.most)
+def constraint_of(inequality: Inequality) -> Constraint:
+    """The public form of an inequality."""
+    return Constraint(measure_of(inequality.body), inequality.bound)

@@ -9,7 +9,7 @@ from ..core.tolerances import ROUNDOFF
 from ..support.arguments import column_name, level, number
 from .avar import LevelTerm
 from .base import Measure
-from .terms import Bound, Sum, Term, on_column
+from .terms import Inequality, Term, WeightedSum, on_column
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,8 +36,8 @@ class Exceeds(Measure):
         object.__setattr__(self, "t", number(self.t, "The deadline"))
         column_name(self.column)
 
-    def _sum(self) -> Sum:
-        return Sum.of(ExceedsTerm(self.column, self.t))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(ExceedsTerm(self.column, self.t))
 
     def __repr__(self) -> str:
         return f"Exceeds({self.t:.15g}{on_column(self.column)})"
@@ -69,8 +69,8 @@ class VaR(Measure):
         object.__setattr__(self, "tau", number(level(self.tau), "VaR's tau", 0, strict=True))
         column_name(self.column)
 
-    def _sum(self) -> Sum:
-        return Sum.of(VaRTerm(self.column, self.tau))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(VaRTerm(self.column, self.tau))
 
     def __repr__(self) -> str:
         return f"VaR({self.tau:.15g}{on_column(self.column)})"
@@ -95,10 +95,10 @@ class ExceedsTerm(Term):
     def value(self, stats: PolicyStats) -> float:
         return stats.laws[self.column].exceeds(self.t)
 
-    def pay(self, totals: Floats) -> Floats:
+    def loss(self, totals: Floats) -> Floats:
         return (totals > self.t + ROUNDOFF * abs(self.t)).astype(float)
 
-    def last_bend(self, step: float) -> float:
+    def last_breakpoint(self, step: float) -> float:
         return float(to_steps(self.t, step, "down")) + 1
 
 
@@ -106,7 +106,7 @@ class ExceedsTerm(Term):
 class VaRTerm(LevelTerm):
     """The quantile at tau. It is at most b just when P(C > b) is at most 1 - tau."""
 
-    is_quantile = stands_alone = True
+    is_quantile = must_be_alone = True
 
     @property
     def measure(self) -> VaR:
@@ -115,5 +115,5 @@ class VaRTerm(LevelTerm):
     def value(self, stats: PolicyStats) -> float:
         return stats.laws[self.column].quantile(self.tau)
 
-    def bound(self, most: float) -> Bound:
-        return Bound(Sum.of(ExceedsTerm(self.column, most)), 1 - self.tau)
+    def as_inequality(self, bound: float) -> Inequality:
+        return Inequality(WeightedSum.of(ExceedsTerm(self.column, bound)), 1 - self.tau)

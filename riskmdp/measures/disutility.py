@@ -11,7 +11,7 @@ from ..core.steps import to_steps
 from ..errors import ModelError
 from ..support.arguments import number
 from .base import Measure
-from .terms import Sum, Term
+from .terms import Term, WeightedSum
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,8 +37,8 @@ class Disutility(Measure):
         if not callable(self.f):
             raise ModelError(f"Disutility takes a function of the total cost, not {self.f!r}.")
 
-    def _sum(self) -> Sum:
-        return Sum.of(DisutilityTerm("cost", self.f))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(DisutilityTerm("cost", self.f))
 
     def __repr__(self) -> str:
         return f"Disutility({getattr(self.f, '__name__', 'f')})"
@@ -50,7 +50,7 @@ class DisutilityTerm(Term):
 
     f: Callable[[float], float] = field(hash=False)  # a callable object need not be hashable
 
-    bends_for_ever = True
+    needs_linearisation = True
 
     @property
     def measure(self) -> Measure:
@@ -61,7 +61,7 @@ class DisutilityTerm(Term):
         return TailAccuracy(max_tail_mass=1e-25, target_tail_mass=1e-100)
 
     def value(self, stats: PolicyStats) -> float:
-        value, far = stats.laws[self.column].average(self.pay)
+        value, far = stats.laws[self.column].average(self.loss)
         if abs(far) > 1e-9 * abs(value) + 1e-15:
             raise ModelError(
                 f"{self.measure} grows so fast that runs too rare to follow decide its mean, which "
@@ -69,18 +69,18 @@ class DisutilityTerm(Term):
             )
         return value
 
-    def expectation(self, stats: PolicyStats) -> float:
-        return stats.laws[self.column].average(self.pay)[0]
+    def expected_loss(self, stats: PolicyStats) -> float:
+        return stats.laws[self.column].average(self.loss)[0]
 
-    def rise(self, total: float, width: float) -> float:
-        low, high = self.pay(np.array([total, total + width / 100]))
+    def sensitivity(self, total: float, width: float) -> float:
+        low, high = self.loss(np.array([total, total + width / 100]))
         return 100 * abs(float(high - low))
 
-    def straightened(self, edge: float, step: float) -> Term:
-        return StraightenedTerm(self.column, self, edge, step)
+    def linearised(self, last_exact: float, step: float) -> Term:
+        return LinearisedTerm(self.column, self, last_exact, step)
 
-    def check(self, totals: Floats) -> None:
-        values = self.pay(totals)
+    def validate_shape(self, totals: Floats) -> None:
+        values = self.loss(totals)
         for order, fault in (1, "falls"), (2, "is not convex"):
             noise = 1e-12 * (np.abs(values[order:]) + np.abs(values[:-order]) + abs(values[0]))
             if (wrong := np.diff(values, order) < -noise).any():
@@ -89,7 +89,7 @@ class DisutilityTerm(Term):
                     "be rising and convex; for the chance of passing a deadline, use Exceeds."
                 )
 
-    def pay(self, totals: Floats) -> Floats:
+    def loss(self, totals: Floats) -> Floats:
         values = np.empty(len(totals))
         for i, total in enumerate(totals.tolist()):
             try:
@@ -103,29 +103,30 @@ class DisutilityTerm(Term):
 
 
 @dataclass(frozen=True)
-class StraightenedTerm(Term):
-    """A convex term up to ``edge``, then straight on. At multiples of ``step`` it is no higher."""
+class LinearisedTerm(Term):
+    """A convex term up to ``last_exact``, and linear beyond. At multiples of ``step`` it is no
+    higher."""
 
-    curved: Term
-    edge: float
+    convex: Term
+    last_exact: float
     step: float
 
     @property
     def measure(self) -> Measure:
-        return self.curved.measure
+        return self.convex.measure
 
     @property
     def accuracy(self) -> TailAccuracy:
-        return TailAccuracy(up_to=self.edge)
+        return TailAccuracy(up_to=self.last_exact)
 
     def value(self, stats: PolicyStats) -> float:
-        return stats.laws[self.column].average(self.pay)[0]
+        return stats.laws[self.column].average(self.loss)[0]
 
-    def pay(self, totals: Floats) -> Floats:
-        low, high = self.curved.pay(np.array([self.edge, self.edge + self.step]))
-        within, place = np.unique(np.minimum(totals, self.edge), return_inverse=True)
-        past = np.maximum(totals - self.edge, 0)
-        return self.curved.pay(within)[place] + (high - low) / self.step * past
+    def loss(self, totals: Floats) -> Floats:
+        low, high = self.convex.loss(np.array([self.last_exact, self.last_exact + self.step]))
+        within, place = np.unique(np.minimum(totals, self.last_exact), return_inverse=True)
+        past = np.maximum(totals - self.last_exact, 0)
+        return self.convex.loss(within)[place] + (high - low) / self.step * past
 
-    def last_bend(self, step: float) -> float:
-        return float(to_steps(self.edge, step, "up"))
+    def last_breakpoint(self, step: float) -> float:
+        return float(to_steps(self.last_exact, step, "up"))

@@ -10,8 +10,8 @@ from ..core.law import PolicyStats
 from ..errors import ModelError
 from ..support.arguments import level, number
 from .base import Measure
-from .disutility import StraightenedTerm
-from .terms import Bound, Sum, Term
+from .disutility import LinearisedTerm
+from .terms import Inequality, Term, WeightedSum
 
 MAX_EXPONENT = 600.0  # past this, a few products with the exponential overflow
 
@@ -41,8 +41,8 @@ class Entropic(Measure):
     def __post_init__(self) -> None:
         object.__setattr__(self, "beta", number(self.beta, "beta", 0, strict=True))
 
-    def _sum(self) -> Sum:
-        return Sum.of(EntropicTerm("cost", self.beta))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(EntropicTerm("cost", self.beta))
 
     def __repr__(self) -> str:
         return f"Entropic({self.beta:.15g})"
@@ -71,8 +71,8 @@ class EVaR(Measure):
     def __post_init__(self) -> None:
         object.__setattr__(self, "tau", level(self.tau))
 
-    def _sum(self) -> Sum:
-        return Sum.of(EVaRTerm("cost", self.tau))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(EVaRTerm("cost", self.tau))
 
     def __repr__(self) -> str:
         return f"EVaR({self.tau:.15g})"
@@ -80,34 +80,39 @@ class EVaR(Measure):
 
 @dataclass(frozen=True)
 class EntropicTerm(Term):
-    """It rises with E[exp(beta (C - centre))] / beta, which is linear; near the centre, as fast.
+    """The entropic risk. It rises with the expected loss E[exp(beta (C - centre))] / beta, and
+    near the centre it rises as fast.
 
     For a small beta that is nearly all the constant 1 / beta, which would drown the digits that
-    matter. So ``pay`` is lowered until it is no more than ``size`` at the centre.
+    matter. So ``loss`` is lowered until it is no more than ``size`` at the centre.
     """
 
     beta: float
     centre: float = field(default=0.0, compare=False)
     size: float = field(default=math.inf, compare=False)
 
-    bends_for_ever = stands_alone = is_exponential = True
+    needs_linearisation = must_be_alone = is_exponential = True
 
     @property
     def measure(self) -> Measure:
         return Entropic(self.beta)
 
     @property
-    def rate(self) -> float:
+    def risk_aversion(self) -> float:
         return self.beta
+
+    @property
+    def needs_centring(self) -> bool:
+        return self.size == math.inf
 
     def value(self, stats: PolicyStats) -> float:
         return stats.laws[self.column].entropic(self.beta)
 
-    def expectation(self, stats: PolicyStats) -> float:
-        return float(self.pay(np.array([stats.laws[self.column].entropic(self.beta)]))[0])
+    def expected_loss(self, stats: PolicyStats) -> float:
+        return float(self.loss(np.array([stats.laws[self.column].entropic(self.beta)]))[0])
 
-    def from_expectation(self, expectation: float) -> tuple[float, float]:
-        rise = self.beta * (expectation - self._at_centre)
+    def from_expected_loss(self, expected: float) -> tuple[float, float]:
+        rise = self.beta * (expected - self._at_centre)
         if rise <= -1:
             return -math.inf, math.nan
         return self.centre + math.log1p(rise) / self.beta, 1 / (1 + rise)
@@ -118,13 +123,13 @@ class EntropicTerm(Term):
     def overflows(self, total: float) -> bool:
         return total - self.centre > MAX_EXPONENT / self.beta
 
-    def bound(self, most: float) -> Bound:
-        return Bound(Sum.of(self._exponential(most)), self._at_centre)
+    def as_inequality(self, bound: float) -> Inequality:
+        return Inequality(WeightedSum.of(self._exponential(bound)), self._at_centre)
 
-    def straightened(self, edge: float, step: float) -> Term:
-        return StraightenedTerm(self.column, self._exponential(self.centre), edge, step)
+    def linearised(self, edge: float, step: float) -> Term:
+        return LinearisedTerm(self.column, self._exponential(self.centre), edge, step)
 
-    def pay(self, totals: Floats) -> Floats:
+    def loss(self, totals: Floats) -> Floats:
         reach = MAX_EXPONENT / self.beta
         exponent = self.beta * np.clip(totals - self.centre, -reach, reach)
         if self.size < 1 / self.beta:
@@ -146,22 +151,22 @@ class ExponentialTerm(EntropicTerm):
     about: float = 0.0  # the centre, by which two of these differ
 
     def value(self, stats: PolicyStats) -> float:
-        return self.expectation(stats)
+        return self.expected_loss(stats)
 
-    def bound(self, most: float) -> Bound:
-        return Bound(Sum.of(self), most)
+    def as_inequality(self, bound: float) -> Inequality:
+        return Inequality(WeightedSum.of(self), bound)
 
-    def from_expectation(self, expectation: float) -> tuple[float, float]:
-        return expectation, 1.0
+    def from_expected_loss(self, expected: float) -> tuple[float, float]:
+        return expected, 1.0
 
 
 @dataclass(frozen=True)
 class EVaRTerm(Term):
-    """Its beta depends on the policy, so it is not linear at any one price."""
+    """EVaR. Its beta depends on the policy, so it is no expected loss."""
 
     tau: float
 
-    stands_alone = is_exponential = True
+    must_be_alone = is_exponential = True
 
     @property
     def measure(self) -> Measure:
@@ -174,8 +179,8 @@ class EVaRTerm(Term):
     def value(self, stats: PolicyStats) -> float:
         return stats.laws[self.column].evar(self.tau) if self.tau else stats.means[self.column]
 
-    def bound(self, most: float) -> Bound:
+    def as_inequality(self, bound: float) -> Inequality:
         raise ModelError(
-            f"A bound on {self.measure} is not supported. Entropic(beta) <= {most:g} + log(1 - "
+            f"A bound on {self.measure} is not supported. Entropic(beta) <= {bound:g} + log(1 - "
             f"{self.tau:g}) / beta, for any one beta, is enough to keep it; or bound AVaR."
         )

@@ -6,7 +6,7 @@ from ..core.arrays import Floats
 from ..core.law import PolicyStats
 from ..support.arguments import column_name
 from .base import Measure
-from .terms import Sum, Term
+from .terms import Term, WeightedSum
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,8 +30,8 @@ class Mean(Measure):
     def __post_init__(self) -> None:
         column_name(self.column)
 
-    def _sum(self) -> Sum:
-        return Sum.of(MeanTerm(self.column))
+    def _sum(self) -> WeightedSum:
+        return WeightedSum.of(MeanTerm(self.column))
 
     def __repr__(self) -> str:
         return "Mean()" if self.column == "cost" else f"Mean({self.column!r})"
@@ -41,7 +41,7 @@ class Mean(Measure):
 class MeanTerm(Term):
     """E[C]. It is priced as a running cost, and so is never rounded."""
 
-    bends = False
+    is_nonlinear = False
 
     @property
     def measure(self) -> Mean:
@@ -50,8 +50,8 @@ class MeanTerm(Term):
     def value(self, stats: PolicyStats) -> float:
         return stats.means[self.column]
 
-    def pay(self, totals: Floats) -> Floats:
+    def loss(self, totals: Floats) -> Floats:
         return totals
 
 
-MEAN_COST = Sum.of(MeanTerm("cost"))
+MEAN_COST = WeightedSum.of(MeanTerm("cost"))

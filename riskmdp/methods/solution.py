@@ -1,74 +1,13 @@
-"""An answer and its proof."""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""``Solution``: the public form of a certified result."""
 
 import pandas as pd
 
-from ..core.law import PolicyStats
-from ..errors import SolverError
-from ..measures.base import measure_of
+from ..measures.base import Measure, measure_of
 from ..measures.distribution import Distribution
-from ..measures.terms import Sum
 from ..model.record import validate_column
 from ..policies.policy import Policy
-from ..policies.table import PolicyTable
 from ..support import display
-
-NOISE = 1e-12  # a relative gap that is arithmetic alone
-NOTHING = 1e-18  # and an absolute one: the probability that evaluation does not follow
-
-
-class Check(NamedTuple):
-    """A constraint, as the policy meets it."""
-
-    constraint: str
-    bound: float
-    achieved: float
-    slack: float
-    shadow_price: float
-
-
-@dataclass(eq=False, kw_only=True)
-class Answer:
-    """A policy, judged on the user's own model, and a bound below it. ``Solution`` shows it."""
-
-    objective: Sum | None
-    value: float
-    lower_bound: float
-    method: str
-    policy: PolicyTable
-    stats: PolicyStats
-    scan: pd.DataFrame
-    checks: list[Check]
-    proof: str = "sweep"
-    floor: float = 0.0  # a value nearer to 0 than this counts as this large, in the gap
-
-    @property
-    def gap(self) -> float:
-        """As ``Solution.gap``."""
-        return relative_gap(self.value, self.lower_bound, self.floor)
-
-
-def relative_gap(value: float, lower_bound: float, floor: float) -> float:
-    """Their difference, relative to the larger; 0 if it is arithmetic alone."""
-    apart, size = value - lower_bound, max(abs(value), abs(lower_bound), floor)
-    if apart == float("inf"):
-        return apart
-    return apart / size if apart > NOISE * size + NOTHING else 0.0
-
-
-def checked_bound(lower: float, value: float, noise: float, proof: str = "sweep") -> float:
-    """A lower bound, beside a value that a policy achieves. Only ``noise`` may put it above."""
-    if lower <= value:
-        return float(lower)
-    if lower <= value + noise + NOTHING:
-        return float(value)
-    remedy = "Try another solver" if proof == "solver" else "This is a fault in riskmdp: report it"
-    raise SolverError(
-        f"The {proof} proved that no policy can beat {lower:.12g}, yet one achieves {value:.12g}, "
-        f"so neither figure can be trusted. {remedy}."
-    )
+from .result import CertifiedResult, ConstraintCheck, relative_gap
 
 
 class Solution:
@@ -78,7 +17,7 @@ class Solution:
     value: what ``policy`` achieves on the model, with no timeout; with rounded costs, no less.
     lower_bound: what no policy can beat.
     proof: where that bound comes from. It is "sweep" if it rests on riskmdp's arithmetic alone,
-        and "solver" if it is the solver's own bound, as for a line on ``rho``.
+        and "solver" if it is the solver's own bound, as for a constraint on ``rho``.
     method: "sweep", "lp" or "columns".
     distribution: that of the total cost under ``policy``.
     scan: a row for each ``s``, with its ``status`` and its ``objective``, which for an s that was
@@ -95,15 +34,15 @@ class Solution:
         (0.0, 'sweep')
     """
 
-    def __init__(self, answer: Answer) -> None:
-        self.objective = None if answer.objective is None else measure_of(answer.objective)
-        self.method, self.scan = answer.method, answer.scan
-        self.value, self.lower_bound = answer.value, answer.lower_bound
-        self._table, self._means = answer.policy, answer.stats.means
-        self.proof, self._floor, self._laws = answer.proof, answer.floor, answer.stats.laws
-        self.policy = Policy(answer.policy)
-        self.distribution = Distribution(answer.stats.laws["cost"], self._means["cost"])
-        self.constraints = pd.DataFrame(answer.checks, columns=list(Check._fields))
+    def __init__(self, result: CertifiedResult) -> None:
+        self.objective: Measure | None = measure_of(result.objective)
+        self.method, self.scan, self.proof = result.method, result.scan, str(result.proof)
+        self.value, self.lower_bound = result.value, result.lower_bound
+        self._table, self._min_scale = result.policy, result.min_scale
+        self._means, self._laws = result.stats.means, result.stats.laws
+        self.policy = Policy(result.policy)
+        self.distribution = Distribution(self._laws["cost"], self._means["cost"])
+        self.constraints = pd.DataFrame(list(result.checks), columns=list(ConstraintCheck._fields))
 
     @property
     def gap(self) -> float:
@@ -112,7 +51,7 @@ class Solution:
         Where gains may cancel costs, it is relative to no less than 1% of what the risk-neutral
         policy pays and gains in all.
         """
-        return relative_gap(self.value, self.lower_bound, self._floor)
+        return relative_gap(self.value, self.lower_bound, self._min_scale)
 
     @property
     def step(self) -> float | None:
@@ -168,7 +107,7 @@ class Solution:
 
 
 def distributions_of(solution: Solution) -> dict[str, Distribution]:
-    """The distribution of the cost, and of each resource on which the problem bends."""
+    """The distribution of the cost, and of each resource that has a nonlinear measure."""
     return {
         name: Distribution(law, solution._means[name], name) for name, law in solution._laws.items()
     }

@@ -13,104 +13,104 @@ from ..dp.grid import Grid
 from ..dp.sweep.sweep import check_budget
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure, sum_of
-from ..measures.terms import Bound, Sum, Term
+from ..measures.terms import Inequality, Term, WeightedSum
 from ..model.record import Model
-from .user_constraints import Linear, Lines
+from .user_constraints import LinearForm, UserConstraints
 
 
 @dataclass(frozen=True)
 class Task:
-    """``span`` is the cost up to which a term that bends for ever is followed exactly."""
+    """An objective, the constraints declared with it, and what the ``user`` wrote in Pyomo.
 
-    objective: Sum
-    constraints: tuple[Bound, ...] = ()
-    span: float = 0.0
-    lines: Lines = field(default_factory=Lines)
+    Disutilities are exact up to the cost ``exact_up_to``, and are extended linearly beyond it.
+    """
 
-    @property
-    def terms(self) -> list[Term]:
-        """The distinct terms of the objective, of the rows, and then of the user's own lines."""
-        sums = self.objective, *(row.body for row in self.rows)
-        declared = (term for body in sums for term in body.terms)
-        return list(dict.fromkeys([*declared, *self.lines.terms]))
+    objective: WeightedSum
+    constraints: tuple[Inequality, ...] = ()
+    user: UserConstraints = field(default_factory=UserConstraints)
+    exact_up_to: float = 0.0
 
     @property
-    def minimised(self) -> Linear:
-        """The objective, or the user's own in its place."""
-        return self.lines.objective or Linear(self.objective)
-
-    @property
-    def is_free(self) -> bool:
-        """Whether there is only a measure to minimise."""
-        return not (self.constraints or self.lines)
-
-    @property
-    def rows(self) -> tuple[Bound, ...]:
-        """The constraints as the methods take them: a bound on VaR is one on a probability."""
+    def rows(self) -> tuple[Inequality, ...]:
+        """The declared constraints as rows of an LP: a bound on VaR becomes one on a
+        probability."""
         return tuple(
-            row.body.only.bound(row.most) if row.body.only else row for row in self.constraints
+            term.as_inequality(row.bound) if (term := row.body.single_term) else row
+            for row in self.constraints
         )
 
     @property
-    def thresholds(self) -> list[Term]:
+    def terms(self) -> list[Term]:
+        """The distinct terms of the objective, of the rows, and then of the user's constraints."""
+        sums = self.objective, *(row.body for row in self.rows)
+        declared = (term for body in sums for term in body.terms)
+        return list(dict.fromkeys([*declared, *self.user.terms]))
+
+    @property
+    def objective_form(self) -> LinearForm:
+        """What is minimised: the user's Pyomo objective if there is one, or else ``objective``."""
+        return self.user.objective or LinearForm(self.objective)
+
+    @property
+    def is_unconstrained(self) -> bool:
+        """Whether there is only a measure to minimise."""
+        return not (self.constraints or self.user)
+
+    @property
+    def needs_running_total(self) -> bool:
+        """Whether the best action may depend on a total so far."""
+        return any(term.is_nonlinear for term in self.terms) or bool(self.user.unpriced)
+
+    @property
+    def avar_terms(self) -> list[Term]:
         """The terms that have a threshold s."""
         return [term for term in self.terms if term.has_threshold]
 
     @property
     def quantile(self) -> Term | None:
-        """The objective, if it is a quantile."""
-        only = self.objective.only
-        return only if only and only.is_quantile else None
+        """The objective, if it is a VaR."""
+        term = self.objective.single_term
+        return term if term and term.is_quantile else None
 
     @property
-    def bends(self) -> bool:
-        """Whether the best action may depend on a total so far."""
-        return any(term.bends for term in self.terms)
-
-    @property
-    def curved(self) -> list[Term]:
-        """The terms that bend for ever."""
-        return [term for term in self.terms if term.bends_for_ever]
+    def disutilities(self) -> list[Term]:
+        """The terms that must be linearised: those of Disutility and of Entropic."""
+        return [term for term in self.terms if term.needs_linearisation]
 
     def accuracy(self, column: str) -> TailAccuracy:
-        """How far a policy's total of a column must be followed to judge it."""
-        asked = [*self.terms, *(term for row in self.constraints for term in row.body.terms)]
-        least = TailAccuracy(up_to=self.span if self.curved and column == "cost" else -math.inf)
-        return reduce(
-            TailAccuracy.join, (term.accuracy for term in asked if term.column == column), least
+        """How much of the tail of a column's total is needed to evaluate a policy."""
+        terms = [*self.terms, *(term for row in self.constraints for term in row.body.terms)]
+        least = TailAccuracy(
+            self.exact_up_to if self.disutilities and column == "cost" else -math.inf
         )
+        return reduce(TailAccuracy.join, (t.accuracy for t in terms if t.column == column), least)
 
-    @property
-    def accuracies(self) -> dict[str, TailAccuracy]:
-        """The depth for the cost, and for each resource on which a term bends."""
-        columns = dict.fromkeys(["cost", *(term.column for term in self.terms if term.bends)])
-        return {column: self.accuracy(column) for column in columns}
+    def last_exact_step(self, grid: Grid) -> int:
+        """``exact_up_to`` in steps, and no less than the cheapest run."""
+        return max(grid.steps_within(self.exact_up_to), grid.cheapest)
 
-    def edge(self, grid: Grid) -> int:
-        """The last step within the span."""
-        return max(grid.steps_within(self.span), grid.cheapest)
+    def linearised_term(self, term: Term, grid: Grid) -> Term:
+        """A term, extended linearly from the last exact step."""
+        return term.linearised(float(from_steps(self.last_exact_step(grid), grid.step)), grid.step)
 
-    def straightened(self, term: Term, grid: Grid) -> Term:
-        """A term, going straight on from the last step within the span."""
-        return term.straightened(float(from_steps(self.edge(grid), grid.step)), grid.step)
-
-    def linear(self, grid: Grid) -> "Task":
+    def linearised(self, grid: Grid) -> "Task":
         """The task in terms that a sweep can price, once each threshold has a value."""
-        for term in self.curved:
-            check_budget(grid, edge := self.edge(grid))
-            term.check(from_steps(np.arange(grid.cheapest, edge + 3), grid.step))
-        return replace(self, constraints=self.rows).changed(lambda t: self.straightened(t, grid))
+        for term in self.disutilities:
+            check_budget(grid, last := self.last_exact_step(grid))
+            # Two steps past the last exact one show whether the linear extension lies below it.
+            term.validate_shape(from_steps(np.arange(grid.cheapest, last + 3), grid.step))
+        as_rows = replace(self, constraints=self.rows)
+        return as_rows.map_terms(lambda term: self.linearised_term(term, grid))
 
-    def changed(self, change: Callable[[Term], Term]) -> "Task":
+    def map_terms(self, change: Callable[[Term], Term]) -> "Task":
         """The task with each term changed."""
-        constraints = tuple(Bound(row.body.changed(change), row.most) for row in self.constraints)
-        return Task(
-            self.objective.changed(change), constraints, self.span, self.lines.changed(change)
-        )
+        rows = tuple(Inequality(body.map_terms(change), bound) for body, bound in self.constraints)
+        user = self.user.map_terms(change)
+        return Task(self.objective.map_terms(change), rows, user, self.exact_up_to)
 
-    def minimising(self, objective: Sum, constraints: tuple[Bound, ...]) -> "Task":
-        """Another task, under the same own constraints."""
-        return Task(objective, constraints, self.span, replace(self.lines, objective=None))
+    def minimising(self, objective: WeightedSum, constraints: tuple[Inequality, ...]) -> "Task":
+        """Another objective and other declared constraints, under the same Pyomo constraints."""
+        return Task(objective, constraints, replace(self.user, objective=None), self.exact_up_to)
 
 
 def validate_task(model: Model, objective: object, constraints: object) -> Task:
@@ -121,19 +121,19 @@ def validate_task(model: Model, objective: object, constraints: object) -> Task:
         )
     if constraints is None:
         constraints = ()
-    bounds = []
+    rows = []
     for constraint in constraints if isinstance(constraints, Iterable) else (constraints,):
         if not isinstance(constraint, Constraint):
             raise ModelError(
                 "constraints must be a list of bounded measures, such as [Mean('energy') <= 6.5], "
                 f"not {constraints!r}. Add Pyomo constraints to OccupancyLP(...).model."
             )
-        bounds.append(Bound(sum_of(constraint.measure), constraint.bound))
-    task = Task(sum_of(objective), tuple(bounds))
-    for body in task.objective, *(bound.body for bound in bounds):
+        rows.append(Inequality(sum_of(constraint.measure), constraint.bound))
+    task = Task(sum_of(objective), tuple(rows))
+    for body in task.objective, *(row.body for row in rows):
         for term in body.terms:
             model.validate_column(term.column)
-            if term.stands_alone and not body.only:
+            if term.must_be_alone and not body.single_term:
                 raise ModelError(
                     f"{body} is not supported: {type(term.measure).__name__} cannot be weighted or "
                     "be part of a sum. Use it alone, as the objective or as a constraint, or use "

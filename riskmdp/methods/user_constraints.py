@@ -1,41 +1,52 @@
-"""The user's own Pyomo lines, as plain numbers that the methods can price."""
+"""The constraints, variables and objective that a user wrote in Pyomo, as plain numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ..measures.terms import Bound, Sum, Term
+from ..measures.terms import Term, WeightedSum
 
 
 @dataclass(frozen=True)
-class Linear:
-    """body + Σ weight · visits[x, u] + Σ weight · own[i] + constant. As a row, it is at most 0."""
+class LinearForm:
+    """A linear function of a policy's occupancy and of the user's variables. It is
 
-    body: Sum = field(default_factory=Sum)
+        measures + Σ weight · visits[x, u] + Σ weight · variables[i] + constant
+
+    As a constraint, it must be at most 0.
+    """
+
+    measures: WeightedSum = field(default_factory=WeightedSum)
     visits: Mapping[tuple[int, int], float] = field(default_factory=dict)
-    own: Mapping[int, float] = field(default_factory=dict)
+    variables: Mapping[int, float] = field(default_factory=dict)
     constant: float = 0.0
 
     @classmethod
-    def of(cls, row: Bound) -> "Linear":
-        """A declared constraint as a row."""
-        return cls(row.body, constant=-row.most)
+    def combine(cls, parts: Iterable[tuple[float, "LinearForm"]]) -> "LinearForm":
+        """The sum of weighted forms."""
+        terms, constant = [], 0.0
+        visits: dict[tuple[int, int], float] = {}
+        variables: dict[int, float] = {}
+        for factor, form in parts:
+            terms += [(factor * weight, term) for weight, term in form.measures]
+            for pair, weight in form.visits.items():
+                visits[pair] = visits.get(pair, 0.0) + factor * weight
+            for i, weight in form.variables.items():
+                variables[i] = variables.get(i, 0.0) + factor * weight
+            constant += factor * form.constant
+        return cls(WeightedSum.combine(terms), visits, variables, constant)
 
-    def plus(self, constant: float) -> "Linear":
+    def plus(self, constant: float) -> "LinearForm":
         """The same, higher by a constant."""
         return replace(self, constant=self.constant + constant)
 
-    def __neg__(self) -> "Linear":
-        return Linear(
-            body=-1.0 * self.body,
-            visits={pair: -weight for pair, weight in self.visits.items()},
-            own={i: -weight for i, weight in self.own.items()},
-            constant=-self.constant,
-        )
+    def map_terms(self, change: Callable[[Term], Term]) -> "LinearForm":
+        """The form with each term changed."""
+        return replace(self, measures=self.measures.map_terms(change)) if self.measures else self
 
 
-class Variable(NamedTuple):
-    """One of the user's own variables."""
+class UserVariable(NamedTuple):
+    """A variable that the user added to the Pyomo model."""
 
     lower: float
     upper: float
@@ -43,36 +54,33 @@ class Variable(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lines:
-    """``objective`` is the user's own, which stands in for the task's.
+class UserConstraints:
+    """What the user added to the Pyomo model. An ``objective`` takes the place of the task's.
 
-    ``unpriced`` names the parts that only a solver can read, such as a line on rho, and ``unseen``
-    has the terms in them. The sweep's bound leaves those parts out, and so still holds.
+    ``unpriced`` names the components that pricing cannot handle, such as a constraint on rho, and
+    ``unpriced_terms`` are the terms in them. The decomposition leaves those components out. That
+    is a relaxation, so its lower bound still holds.
     """
 
-    rows: tuple[Linear, ...] = ()
-    objective: Linear | None = None
-    variables: tuple[Variable, ...] = ()
+    rows: tuple[LinearForm, ...] = ()
+    objective: LinearForm | None = None
+    variables: tuple[UserVariable, ...] = ()
     unpriced: tuple[str, ...] = ()
-    unseen: tuple[Term, ...] = ()
+    unpriced_terms: tuple[Term, ...] = ()
 
     @property
     def terms(self) -> list[Term]:
         """Every term, perhaps more than once."""
-        parts = (self.objective, *self.rows) if self.objective else self.rows
-        return [*(term for part in parts for term in part.body.terms), *self.unseen]
+        forms = (self.objective, *self.rows) if self.objective else self.rows
+        return [*(term for form in forms for term in form.measures.terms), *self.unpriced_terms]
 
-    def changed(self, change: Callable[[Term], Term]) -> "Lines":
-        """The lines with each term changed."""
-
-        def one(part: Linear) -> Linear:
-            return replace(part, body=part.body.changed(change)) if part.body else part
-
+    def map_terms(self, change: Callable[[Term], Term]) -> "UserConstraints":
+        """The same with each term changed."""
         return replace(
             self,
-            rows=tuple(map(one, self.rows)),
-            objective=one(self.objective) if self.objective else None,
-            unseen=tuple(map(change, self.unseen)),
+            rows=tuple(row.map_terms(change) for row in self.rows),
+            objective=self.objective and self.objective.map_terms(change),
+            unpriced_terms=tuple(map(change, self.unpriced_terms)),
         )
 
     def __bool__(self) -> bool:

@@ -1,34 +1,51 @@
-"""The edits for which there could be no proof, and those that leave a gap."""
+"""The edits that are refused, since there could be no policy or no proof; and those that leave a
+gap."""
+
+import pyomo.environ as pyo
 
 from ...core.steps import from_steps, to_steps
+from ...core.tolerances import BOUND_TOL
 from ...errors import ModelError, warn
 from ...measures.base import sum_of
-from ...methods.discretisation.discretisation import Problem
 from ...methods.solution import Solution
-from ..model.managed import LiveModel
-from ..solving.method import OnModel
+from ..model.manager import ModelManager
 from .edits import Edits
 
-EXACT_GAP = 1e-7
 
-
-def refuse_unproved(edits: Edits, live: LiveModel, problem: Problem) -> None:
-    """Raise a ModelError that names a line which this model cannot honour with a proof."""
-    if live.form.method == "columns" and edits.lines.unpriced:
+def refuse_incomplete(manager: ModelManager) -> None:
+    """Raise unless the model has one objective, and all that makes its variables a policy."""
+    active = list(manager.model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1:
         raise ModelError(
-            f"{edits.lines.unpriced[0]} cannot be part of the model over policies, which takes "
-            "only linear lines in the helpers, avar_at_s (bounded from above) and your own "
+            f"The model has {len(active)} active objectives and needs one. After adding your own, "
+            "call model.objective.deactivate()."
+        )
+    if active[0].sense != pyo.minimize:
+        raise ModelError(f"{active[0].name} is to be maximised. Minimise its negative instead.")
+    for name in manager.formulation.equation_names:
+        rows = manager.model.component(name)
+        if rows is None or sum(row.active for row in rows.values()) < len(rows.index_set()):
+            raise ModelError(f"Without all of model.{name} the solution is no policy. Restore it.")
+
+
+def refuse_unprovable(edits: Edits, manager: ModelManager) -> None:
+    """Raise a ModelError that names a component which this model cannot honour with a proof."""
+    discretisation = manager.discretisation
+    if manager.formulation.method == "columns" and edits.user.unpriced:
+        raise ModelError(
+            f"{edits.user.unpriced[0]} cannot be part of the model over policies, which takes "
+            "only linear constraints in the helpers, avar_at_s (bounded from above) and your own "
             "variables. Write it with those, or build the model with method='lp'."
         )
     # Rounding brackets the optimum only if a higher total is never the better.
-    for term, name in edits.rewarded.items():
-        if term.bends and problem.rounds and not problem.horizon:
+    for term, name in edits.favours_higher.items():
+        if term.is_nonlinear and discretisation.is_rounded and not discretisation.horizon:
             raise ModelError(
                 f"{name} is helped by a higher total, and the costs are rounded to steps of "
-                f"{problem.step:g}, so the answer could not be proved. Bound exceeds and avar_at_s "
-                "from above only, or round the model's costs yourself and give that step."
+                f"{discretisation.step:g}, so the answer could not be proved. Bound exceeds and "
+                "avar_at_s from above only, or round the model's costs yourself and give that step."
             )
-        if term.column != "cost" and problem.hides_resources:
+        if term.column != "cost" and discretisation.truncates_resources:
             raise ModelError(
                 f"{name} is helped by more {term.column!r}, which runs that go on for ever use "
                 "without a discount, so the answer could not be proved. Give the model stages=."
@@ -36,33 +53,39 @@ def refuse_unproved(edits: Edits, live: LiveModel, problem: Problem) -> None:
 
 
 def warn_of_gap(
-    solution: Solution, edits: Edits, live: LiveModel, problem: Problem, method: OnModel
+    solution: Solution,
+    edits: Edits,
+    manager: ModelManager,
+    needed_cap: int,
+    stopped_early: str | None,
 ) -> None:
-    """Say why an edited model leaves a gap, and what would close it."""
-    gap = f"The gap is {solution.gap:.3g}"
-    wide = solution.gap > (problem.tol if problem.rounds else EXACT_GAP)
-    if edits.on_s and method.wanted_cap and solution.gap > EXACT_GAP:
+    """Say why an edited model leaves a gap, and what would close it.
+
+    ``needed_cap`` is a cap that the search needed and could not have, or 0.
+    """
+    discretisation, gap = manager.discretisation, f"The gap is {solution.gap:.3g}"
+    is_wide = solution.gap > (discretisation.tol if discretisation.is_rounded else BOUND_TOL)
+    if edits.uses_s and needed_cap and solution.gap > BOUND_TOL:
         warn(
-            f"{gap}: your lines hold s itself, so nothing bounds the values past "
-            f"max_cost={live.max_cost:g}, which were not solved. Write them with "
+            f"{gap}: your constraints hold s itself, so nothing bounds the values past "
+            f"max_cost={manager.max_cost:g}, which were not solved. Write them with "
             "model.avar_at_s, or build the model with a larger max_cost."
         )
-    elif method.given_up and wide:
-        warn(f"{gap}, since {method.given_up}. With method='lp' the solver goes on from there.")
-    elif edits.on_layers and wide and (remedy := _remedy(solution, live, problem, method)):
+    elif stopped_early and is_wide:
+        warn(f"{gap}, since {stopped_early}. With method='lp' the solver goes on from there.")
+    elif edits.pinned_by and is_wide and (remedy := _remedy(solution, manager, needed_cap)):
         warn(
-            f"{gap}. The model was kept as it is, since {edits.on_layers} is written on rho or "
-            f"theta. To close the gap, build it with {remedy}, or write that line with expected, "
-            "exceeds or visits."
+            f"{gap}. The model was kept as it is, since {edits.pinned_by} is written on rho or "
+            f"theta. To close the gap, build it with {remedy}, or write that constraint with "
+            "expected, exceeds or visits."
         )
 
 
-def _remedy(solution: Solution, live: LiveModel, problem: Problem, method: OnModel) -> str | None:
-    if method.wanted_cap:
-        body, step = sum_of(solution.objective) if solution.objective else (), live.form.grid.step
-        weight = sum(weight for weight, term in body if term.has_threshold)
-        cap = to_steps(solution.value / weight, step, "up") if weight else method.wanted_cap
-        return f"max_cost={from_steps(max(cap, method.wanted_cap), step):.12g}"
-    if problem.horizon:
-        return None
-    return "a smaller step" if problem.rounds else None
+def _remedy(solution: Solution, manager: ModelManager, needed_cap: int) -> str | None:
+    if needed_cap:
+        measures, step = sum_of(solution.objective) if solution.objective else (), manager.grid.step
+        weight = sum(weight for weight, term in measures if term.has_threshold)
+        cap = to_steps(solution.value / weight, step, "up") if weight else needed_cap
+        return f"max_cost={from_steps(max(cap, needed_cap), step):.12g}"
+    discretisation = manager.discretisation
+    return "a smaller step" if discretisation.is_rounded and not discretisation.horizon else None

@@ -1,54 +1,51 @@
-"""What the user has done to the Pyomo model, read into lines that the search can price."""
+"""What the user has done to the Pyomo model, read into constraints that the search can price."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 
-import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.objective import ObjectiveData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import replace_expressions
-from pyomo.core.expr.numvalue import NumericValue
-from pyomo.core.pyomoobject import PyomoObject
-from pyomo.repn import generate_standard_repn
+from pyomo.core.base import ConstraintData, ObjectiveData, VarData
 
 from ...errors import ModelError
-from ...measures.terms import Sum, Term
-from ...methods.user_constraints import Linear, Lines, Variable
-from ..model.formulation import Visits
-from ..model.managed import LiveModel
+from ...measures.terms import Term, WeightedSum
+from ...methods.user_constraints import LinearForm, UserConstraints, UserVariable
+from ..model.formulation import Quantity, Visits
+from ..model.manager import ModelManager
+from ..solvers.components import value_range
+from ..solvers.expressions import Expression, leaves, linear_parts
+from .reader import ExpressionReader
 
-EQUATIONS = {"lp": ("flow", "theta_definition"), "columns": ("whole",)}
-VARIABLES = {"lp": ("rho", "theta"), "columns": ("share",)}
+FREE_VARIABLE = UserVariable(-math.inf, math.inf, integer=False)
 
 
 class Edits:
-    """A reading of the model as it stands.
+    """A reading of the Pyomo model as it stands.
 
     declared: the declared constraints that are active and unchanged, by their number.
-    constraints: the user's own active constraints.
-    objective, own_objective: the active objective, and whether it is the user's.
-    lines: all of those that are linear in the helpers and in the user's own ``variables``.
-    sources: for each row of the lines, its constraint, and 1 for an upper bound or -1 for a lower.
-    on_layers: the name of a part that holds ``rho`` or ``theta``, so that they cannot be rebuilt.
-    on_s: whether a part depends on s other than by rising with ``avar_at_s``.
-    rewarded: for each term, the name of a part that a rise in it would help.
+    constraints, variables: the user's own active constraints, and the variables in those priced.
+    objective, has_user_objective: the active objective, and whether it is the user's.
+    user: all of that as numbers. What is not linear in the helpers and the variables is unpriced.
+    row_sources: for each of its rows, the constraint, and 1 for an upper bound or -1 for a lower.
+    pinned_by: the name of a component that uses ``rho`` or ``theta``, which cannot then be rebuilt.
+    uses_s: whether a component depends on s, other than by an upper bound on ``avar_at_s``.
+    favours_higher: for a term, the name of a component that a higher value of it would help.
     """
 
-    def __init__(self, live: LiveModel, complete: bool = True) -> None:
-        self._m = m = live.model
-        if complete:
-            _check(m, EQUATIONS[live.form.method])
-        # If a named expression was changed in place, what was declared with it is the user's too.
-        meanings = live.meanings()
-        changed = len(meanings) < len(live.helpers) + len(live.thresholds)
-        equations = {id(m.component(name)) for name in EQUATIONS[live.form.method]}
-        self.objective: ObjectiveData = next(m.component_data_objects(pyo.Objective, True), None)
-        self.own_objective = self.objective is not None and (
-            self.objective.expr is not live.declared[0] or changed
+    def __init__(self, manager: ModelManager) -> None:
+        self._m, formulation, named = (
+            manager.model,
+            manager.formulation,
+            manager.named_expressions(),
         )
-        ours = {id(expression): i for i, expression in enumerate(live.declared[1:]) if not changed}
+        m = self._m
+        # If a named expression was changed in place, what was declared with it is the user's too.
+        intact = len(named) == len(manager.helpers) + len(manager.avars)
+        self.objective: ObjectiveData = next(m.component_data_objects(pyo.Objective, True), None)
+        self.has_user_objective = self.objective is not None and not (
+            intact and self.objective.expr is manager.declared[0]
+        )
+        ours = {id(expression): i for i, expression in enumerate(manager.declared[1:]) if intact}
+        equations = {id(m.component(name)) for name in formulation.equation_names}
         rows = [
             row
             for component in m.component_objects(pyo.Constraint, active=True)
@@ -58,170 +55,101 @@ class Edits:
         ]
         self.declared = {ours[id(row.expr)]: row for row in rows if id(row.expr) in ours}
         self.constraints = [row for row in rows if id(row.expr) not in ours]
-        self.variables: list[VarData] = []
-        self.sources: list[tuple[ConstraintData, int]] = []
-        self.rewarded: dict[Term, str] = {}
-        self.on_layers: str | None = None
-        self.on_s = False
+        self.row_sources: list[tuple[ConstraintData, int]] = []
+        self.favours_higher: dict[Term, str] = {}
+        self.pinned_by: str | None = None
+        self.uses_s = False
 
-        self._stand_in = pyo.Var(range(len(meanings)))
-        self._stand_in.construct()
-        self._swap = {id(part): self._stand_in[i] for i, (part, _) in enumerate(meanings)}
-        self._meanings = [meaning for _, meaning in meanings]
-        self._s = {id(one.s): one.term for one in live.thresholds}
-        self._core = [m.component(name) for name in VARIABLES[live.form.method]]
-        self._places: dict[int, int] = {}
-        self._unpriced: list[str] = []
-        self._unseen: list[Term] = []
-        self.lines = self._lines()
+        self._reader = ExpressionReader([(part, self._form_of(what)) for part, what in named])
+        self.variables = self._reader.user_variables
+        self._term_of_s = {id(avar.s): avar.term for avar in manager.avars}
+        self._policy_variables = [m.component(name) for name in formulation.variable_names]
+        self._unpriced: dict[str, None] = {}
+        self._unpriced_terms: dict[Term, None] = {}
+        self.user = self._read_model()
 
-    def _lines(self) -> Lines:
-        for variable in self._touched():
-            self._leave_out(variable.name, on_layers=True)
+    def _read_model(self) -> UserConstraints:
+        for variable in (v for component in self._policy_variables for v in component.values()):
+            if is_restricted(variable) or variable.domain is not pyo.NonNegativeReals:
+                self._leave_unpriced(variable.name, pins=True)
         for sos in self._m.component_data_objects(pyo.SOSConstraint, active=True):
-            self._leave_out(sos.name, any(self._is_core(v) for v in sos.get_variables()))
+            self._leave_unpriced(sos.name, any(map(self._is_policy_variable, sos.get_variables())))
         rows = []
         for row in self.constraints:
-            sides = [(1, row.upper, row.ub), (-1, row.lower, row.lb)]
-            for sign, side, bound in sides:
-                if bound is not None and (body := self._read(row.name, row.body, sign, side)):
-                    rows.append(body.plus(-sign * bound))
-                    self.sources.append((row, sign))
+            for sign, side, bound in (1, row.upper, row.ub), (-1, row.lower, row.lb):
+                if bound is not None and (form := self._read(row.name, row.body, sign, side)):
+                    rows.append(form.plus(-sign * bound))
+                    self.row_sources.append((row, sign))
         objective = None
-        if self.own_objective:
+        if self.has_user_objective:
             objective = self._read(self.objective.name, self.objective.expr, 1, None)
-        variables = tuple(map(self._variable, self.variables))
-        if self.own_objective and not objective:  # to the sweep it is a free variable
-            objective = Linear(own={len(variables): 1.0})
-            variables += (Variable(-math.inf, math.inf, integer=False),)
-        unpriced, unseen = tuple(dict.fromkeys(self._unpriced)), tuple(dict.fromkeys(self._unseen))
-        return Lines(tuple(rows), objective, variables, unpriced, unseen)
+        variables = tuple(map(self._read_variable, self.variables))
+        if self.has_user_objective and not objective:  # a free variable is a relaxation of it
+            objective = LinearForm(variables={len(variables): 1.0})
+            variables += (FREE_VARIABLE,)
+        unpriced = tuple(self._unpriced), tuple(self._unpriced_terms)
+        return UserConstraints(tuple(rows), objective, variables, *unpriced)
 
     def _read(
-        self, name: str, body: NumericValue, sign: int, side: NumericValue | None
-    ) -> Linear | None:
-        """sign * body as a line; None if only a solver can read it."""
-        body = replace_expressions(body, self._swap)
-        on_layers, holds_s, terms = False, False, []
-        for leaf in _leaves(body, side):
-            if id(leaf) in self._s:
-                holds_s = True
-                terms.append(self._s[id(leaf)])
+        self, name: str, body: Expression, sign: int, side: Expression | None
+    ) -> LinearForm | None:
+        """sign * body as a form; None if it cannot be priced. ``side`` is the bound on it."""
+        body = self._reader.with_placeholders(body)
+        pins, uses_s, terms = False, False, []
+        for leaf in leaves(body, side):
+            if id(leaf) in self._term_of_s:
+                uses_s = True
+                terms.append(self._term_of_s[id(leaf)])
             elif not leaf.is_variable_type():
                 continue
-            elif leaf.parent_component() is self._stand_in:
-                terms += self._terms_of(leaf)
+            elif form := self._reader.named_form(leaf):
+                terms += form.measures.terms
             elif leaf.parent_component() is None or leaf.model() is not self._m:
                 raise ModelError(
                     f"{name} holds a variable that is not in this model: one of another, "
                     "or rho or theta from before this one grew. Write it again, or delete it."
                 )
             else:
-                on_layers |= self._is_core(leaf)
-        parts = generate_standard_repn(body, quadratic=False)
-        weights = [
-            (sign * float(weight), variable)
-            for weight, variable in zip(parts.linear_coefs, parts.linear_vars, strict=True)
-        ]
-        falling = [term for weight, v in weights if weight < 0 for term in self._terms_of(v)]
-        falling += [term for v in parts.nonlinear_vars for term in self._terms_of(v)]
-        self.rewarded |= dict.fromkeys(falling, name)
-        holds_s |= any(term.has_threshold for term in falling)
-        curved = any(term.bends_for_ever for term in falling)
-        if not (on_layers or holds_s or curved or parts.nonlinear_expr is not None):
-            return self._linear(weights, sign * float(parts.constant))
-        self.on_s |= holds_s
-        self._unseen += terms
-        self._leave_out(name, on_layers)
+                pins |= self._is_policy_variable(leaf)
+        parts = linear_parts(body)
+        helpful = [*(v for weight, v in parts.terms if sign * weight < 0), *parts.nonlinear]
+        forms = filter(None, map(self._reader.named_form, helpful))
+        favoured = [term for form in forms for term in form.measures.terms]
+        self.favours_higher |= dict.fromkeys(favoured, name)
+        # AVaR at s and a linearised disutility may take the place of the true ones only in a term
+        # that is to be kept low.
+        uses_s |= any(term.has_threshold for term in favoured)
+        if not (pins or uses_s or parts.nonlinear or any(t.needs_linearisation for t in favoured)):
+            return self._reader.form(parts, sign)
+        self.uses_s |= uses_s
+        self._leave_unpriced(name, pins, terms)
         return None
 
-    def _linear(self, weights: list[tuple[float, VarData]], constant: float) -> Linear:
-        terms, own = [], {}
-        visits: dict[tuple[int, int], float] = {}
-        for weight, variable in weights:
-            if variable.parent_component() is not self._stand_in:
-                if id(variable) not in self._places:
-                    self._places[id(variable)] = len(self.variables)
-                    self.variables.append(variable)
-                own[self._places[id(variable)]] = weight
-            elif isinstance(meaning := self._meanings[variable.index()], Visits):
-                for u in meaning.actions:
-                    visits[meaning.x, u] = visits.get((meaning.x, u), 0.0) + weight
-            else:
-                terms += [(weight, term) for term in self._terms_of(variable)]
-        return Linear(Sum.joined(terms), visits, own, constant)
+    def _read_variable(self, variable: VarData) -> UserVariable:
+        in_bounds = (id(leaf) for leaf in leaves(variable.lower, variable.upper))
+        terms = [self._term_of_s[key] for key in in_bounds if key in self._term_of_s]
+        if not terms and (variable.is_continuous() or variable.is_integer()):
+            return UserVariable(*value_range(variable), variable.is_integer())
+        self.uses_s |= bool(terms)
+        self._leave_unpriced(variable.name, False, terms)
+        return FREE_VARIABLE
 
-    def _terms_of(self, variable: VarData) -> list[Term]:
-        """The term that a variable stands in for, if it does."""
-        if variable.parent_component() is not self._stand_in:
-            return []
-        if isinstance(meaning := self._meanings[variable.index()], Visits):
-            return []
-        return meaning.bound(self._m.s.value).body.terms if meaning.is_quantile else [meaning]
+    def _form_of(self, quantity: Quantity) -> LinearForm:
+        if isinstance(quantity, Visits):
+            return LinearForm(visits={(quantity.x, u): 1.0 for u in quantity.actions})
+        if quantity.is_quantile:  # its helper is P(C > s)
+            return LinearForm(quantity.as_inequality(self._m.s.value).body)
+        return LinearForm(WeightedSum.of(quantity))
 
-    def _variable(self, variable: VarData) -> Variable:
-        held = [self._s[id(p)] for p in _leaves(variable.lower, variable.upper) if id(p) in self._s]
-        if held or not (variable.is_continuous() or variable.is_integer()):
-            self.on_s |= bool(held)
-            self._unseen += held
-            self._leave_out(variable.name, on_layers=False)
-            return Variable(-math.inf, math.inf, integer=False)
-        low = -math.inf if variable.lb is None else variable.lb
-        high = math.inf if variable.ub is None else variable.ub
-        if variable.is_integer():
-            low, high = float(np.ceil(low)), float(np.floor(high))
-        return Variable(low, high, variable.is_integer())
+    def _leave_unpriced(self, name: str, pins: bool, terms: Iterable[Term] = ()) -> None:
+        self._unpriced[name] = None
+        self._unpriced_terms |= dict.fromkeys(terms)
+        self.pinned_by = self.pinned_by or (name if pins else None)
 
-    def _leave_out(self, name: str, on_layers: bool) -> None:
-        self._unpriced.append(name)
-        self.on_layers = self.on_layers or (name if on_layers else None)
-
-    def _is_core(self, variable: VarData) -> bool:
-        return any(variable.parent_component() is core for core in self._core)
-
-    def _touched(self) -> Iterator[VarData]:
-        for core in self._core:
-            for variable in core.values():
-                if (
-                    variable.fixed
-                    or variable.domain is not pyo.NonNegativeReals
-                    or variable.bounds != (0, None)
-                ):
-                    yield variable
+    def _is_policy_variable(self, variable: VarData) -> bool:
+        return any(variable.parent_component() is part for part in self._policy_variables)
 
 
-def on_layers(live: LiveModel) -> str | None:
-    """The name of a part that holds ``rho`` or ``theta``, in a model that may be half edited."""
-    return Edits(live, complete=False).on_layers
-
-
-def _leaves(*expressions: NumericValue | None) -> Iterator[NumericValue]:
-    """The variables and the parameters in some expressions."""
-    stack = list(expressions)
-    while stack:
-        node = stack.pop()
-        if isinstance(node, PyomoObject):
-            if node.is_expression_type():
-                stack.extend(node.args)
-            else:
-                yield node
-
-
-def _check(m: pyo.ConcreteModel, equations: tuple[str, ...]) -> None:
-    """Raise unless the model has one objective, and all that makes its variables a policy."""
-    active = list(m.component_data_objects(pyo.Objective, active=True))
-    if len(active) != 1:
-        raise ModelError(
-            f"The model has {len(active)} active objectives and needs one. After adding your own, "
-            "call model.objective.deactivate()."
-        )
-    if active[0].sense != pyo.minimize:
-        raise ModelError(f"{active[0].name} is to be maximised. Minimise its negative instead.")
-    for name in equations:
-        rows = m.component(name)
-        if (
-            rows is None
-            or len(rows) < len(rows.index_set())
-            or not all(r.active for r in rows.values())
-        ):
-            raise ModelError(f"Without all of model.{name} the solution is no policy. Restore it.")
+def is_restricted(variable: VarData) -> bool:
+    """Whether the user has fixed or bounded a rho, a theta or a share."""
+    return bool(variable.fixed or variable.bounds != (0, None))

@@ -10,26 +10,21 @@ A run ends when it enters a goal or is timed out. No component has a rule, so th
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.param import ParamData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.base import ParamData
 
-from ...core.arrays import Floats
 from ...support.time_limit import check_time_limit
+from ..solvers.expressions import Expression
 from .layered import Sets
 
-Expression: TypeAlias = NumericValue | float
 
+class SymbolicLaw(NamedTuple):
+    """The law of a total in Pyomo: each value with its probability, and the expected excess over
+    the last."""
 
-class Ending(NamedTuple):
-    """The law of a total: each value with its chance, and the mean of what lies past the last."""
-
-    chances: list[tuple[float, Expression]]
+    atoms: list[tuple[float, Expression]]
     overshoot: Expression
 
 
@@ -79,27 +74,19 @@ def define_theta(m: pyo.ConcreteModel, sets: Sets) -> None:
         m.theta_definition[k] = m.theta[k] - ending == sets.beta[k]
 
 
-def avar_at(s: ParamData, tau: ParamData, law: Ending) -> Expression:
-    excess = pyo.quicksum(positive_part(total - s) * theta for total, theta in law.chances)
+def avar_at(s: ParamData, tau: ParamData, law: SymbolicLaw) -> Expression:
+    excess = pyo.quicksum(positive_part(total - s) * theta for total, theta in law.atoms)
     return s + (excess + law.overshoot) / (1 - tau)
 
 
-def exceeds(s: ParamData, step: float, law: Ending) -> Expression:
+def exceeds(s: ParamData, step: float, law: SymbolicLaw) -> Expression:
     """P(C > s), for an s that is a multiple of the step."""
     return pyo.quicksum(
         (positive_part(total - s) - positive_part(total - s - step)) / step * theta
-        for total, theta in law.chances
+        for total, theta in law.atoms
     )
 
 
-def positive_part(v: NumericValue) -> NumericValue:
+def positive_part(v: Expression) -> Expression:
     """max(v, 0), in the one form that follows a mutable parameter on every solver."""
     return (v + abs(v)) / 2
-
-
-def linear(constant: float, coefficients: Floats, variables: Sequence[VarData]) -> Expression:
-    """constant + Σ coefficient · variable, without its zeros."""
-    used = np.flatnonzero(coefficients)
-    pairs = zip(coefficients[used].tolist(), used.tolist(), strict=True)
-    terms = [MonomialTermExpression((coefficient, variables[j])) for coefficient, j in pairs]
-    return LinearExpression([constant, *terms] if constant or not terms else terms)

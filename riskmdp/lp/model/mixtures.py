@@ -1,4 +1,4 @@
-"""The model of the method "columns": the share of each of a few policies, and no layers."""
+"""The formulation of the method "columns": the weight of each of a few policies."""
 
 from collections.abc import Sequence
 
@@ -8,90 +8,88 @@ import pyomo.environ as pyo
 from ...core.arrays import Floats
 from ...core.law import Law
 from ...core.steps import from_steps
+from ...core.tolerances import SOLVER_ZERO
 from ...dp.grid import Grid
 from ...measures.terms import Term
-from ...methods.decomposition.pool import PAIR, Column, Parts
-from .equations import Ending, Expression, linear
-from .formulation import Form, Visits
+from ...methods.pricing.columns import Mixture, PolicyColumn, pair_key
+from ..solvers.expressions import Expression, linear_sum
+from .equations import SymbolicLaw
+from .formulation import Formulation, Visits
 
-NO_SHARE = 1e-13
 MAX_TOTALS = 64  # in the expression for an AVaR
 
 
-class Shares(Form):
-    """Each helper is a number for each policy, so here it is Σ_j (that number) · share[j].
+class MixtureFormulation(Formulation):
+    """The master problem in Pyomo, over ``share``. A helper is Σ_j (policy j's value) · share[j].
 
     Where a law has many totals, ``avar_at_s`` is exact at some of them and at each s in
     ``exact_at``, and a little too high between them.
     """
 
     method = "columns"
-    components = "whole", "share", "POLICIES"
+    set_names, variable_names, equation_names = ("POLICIES",), ("share",), ("whole",)
 
     def __init__(
-        self, grid: Grid, cap: int, columns: Sequence[Column], exact_at: Sequence[float] = ()
+        self, grid: Grid, cap: int, columns: Sequence[PolicyColumn], exact_at: Sequence[float] = ()
     ) -> None:
         self.grid, self.cap, self.columns, self._exact_at = grid, cap, list(columns), list(exact_at)
+        self._max_cost = float(from_steps(cap, grid.step))
 
     def define(self, m: pyo.ConcreteModel) -> None:
         m.POLICIES = pyo.Set(initialize=range(len(self.columns)), doc="the policies to mix")
         m.share = pyo.Var(m.POLICIES, within=pyo.NonNegativeReals, doc="the chance of drawing j")
         m.whole = pyo.Constraint(expr=sum(m.share.values()) == 1, doc="one policy is drawn")
         self.variables = list(m.share.values())
-        m.overshoot = self.ending(self.grid.column).overshoot
+        m.overshoot = self.law(self.grid.column).overshoot
 
     def covers(self, k: float) -> bool:
-        return True  # a policy's runs are followed further when a term asks for it
+        return True  # a column's law is computed further when a term asks for it
 
     def expected(self, term: Term) -> Expression:
-        straight = term.straightened(float(from_steps(self.cap, self.grid.step)), self.grid.step)
-        return self._mean([column.value(straight) for column in self.columns])
+        linearised = term.linearised(self._max_cost, self.grid.step)
+        return self._mixed([column.value(linearised) for column in self.columns])
 
     def visits(self, visits: Visits) -> Expression:
-        pairs = visits.x * PAIR + np.array(sorted(visits.actions))
-        return self._mean([column.visits(pairs).sum() for column in self.columns])
+        pairs = pair_key(visits.x, np.array(sorted(visits.actions)))
+        return self._mixed([column.visits(pairs).sum() for column in self.columns])
 
-    def ending(self, column: str) -> Ending:
+    def law(self, column: str) -> SymbolicLaw:
         counter = self.grid.augmented.counter(column)
-        most = float(from_steps(self.cap, self.grid.step))
-        edge = float(from_steps(counter.cap, counter.step)) if counter else most
-        laws = [one.stats(most).laws[column] for one in self.columns]
+        last = float(from_steps(counter.cap, counter.step)) if counter else self._max_cost
+        laws = [policy.stats(self._max_cost).laws[column] for policy in self.columns]
         totals = np.unique(
-            np.concatenate([*(law.totals[law.totals < edge] for law in laws), [edge]])
+            np.concatenate([*(law.totals[law.totals < last] for law in laws), [last]])
         )
         if len(totals) > MAX_TOTALS:
             some = totals[np.linspace(0, len(totals) - 1, MAX_TOTALS).astype(int)]
-            totals = np.union1d(some, np.clip(self._exact_at, totals[0], edge))
-        masses = np.transpose([_spread(law, totals) for law in laws])
-        chances = [
-            (total, self._mean(row)) for total, row in zip(totals.tolist(), masses, strict=True)
-        ]
-        return Ending(chances, self._mean([law.excess(edge) for law in laws]))
+            totals = np.union1d(some, np.clip(self._exact_at, totals[0], last))
+        masses = map(self._mixed, np.transpose([_projected(law, totals) for law in laws]))
+        overshoot = self._mixed([law.excess(last) for law in laws])
+        return SymbolicLaw(list(zip(totals.tolist(), masses, strict=True)), overshoot)
 
-    def load(self, parts: Parts) -> None:
-        shares = {column: share for share, column in parts}
+    def load(self, mixture: Mixture) -> None:
+        weights = {column: weight for weight, column in mixture}
         for variable, column in zip(self.variables, self.columns, strict=True):
-            variable.set_value(shares.get(column, 0.0))
+            variable.set_value(weights.get(column, 0.0))
 
-    def read(self, fallback: Column) -> Parts:
-        shares = np.array([variable.value or 0.0 for variable in self.variables])
-        used = np.flatnonzero(shares > NO_SHARE)
-        parts = [(float(shares[j] / shares[used].sum()), self.columns[j]) for j in used]
-        self.load(parts)
-        return parts
+    def extract(self, fallback: PolicyColumn) -> Mixture:
+        weights = np.array([variable.value or 0.0 for variable in self.variables])
+        used = np.flatnonzero(weights > SOLVER_ZERO)
+        mixture = [(float(weights[j] / weights[used].sum()), self.columns[j]) for j in used]
+        self.load(mixture)
+        return mixture
 
-    def _mean(self, values: Sequence[float] | np.ndarray) -> Expression:
-        return linear(0.0, np.asarray(values, float), self.variables)
+    def _mixed(self, values: Sequence[float] | np.ndarray) -> Expression:
+        return linear_sum(0.0, np.asarray(values, float), self.variables)
 
 
-def _spread(law: Law, totals: Floats) -> Floats:
+def _projected(law: Law, totals: Floats) -> Floats:
     """A law's masses, each shared between the two nearest totals so that its mean is kept. The
     last total takes all above it."""
     below = int(np.searchsorted(law.totals, totals[-1]))
-    own, masses = law.totals[:below], law.masses[:below]
-    left = np.searchsorted(totals, own, side="right") - 1
-    upward = masses * (own - totals[left]) / (totals[left + 1] - totals[left])
-    spread = np.bincount(left, masses - upward, len(totals)) + np.bincount(
-        left + 1, upward, len(totals)
-    )
-    return spread + law.survival[below] * (totals == totals[-1])
+    values, masses = law.totals[:below], law.masses[:below]
+    left = np.searchsorted(totals, values, side="right") - 1
+    upward = masses * (values - totals[left]) / (totals[left + 1] - totals[left])
+    stays = np.bincount(left, masses - upward, len(totals))
+    moved = np.bincount(left + 1, upward, len(totals))
+    return stays + moved + law.survival[below] * (totals == totals[-1])

@@ -1,149 +1,142 @@
-"""The model of the method "lp": the occupancy of each action, in layers by the cost so far."""
+"""The formulation of the method "lp": the occupancy of each action, by the cost so far."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.var import VarData
+from pyomo.core.base import VarData
 
 from ...core.arrays import Floats, owners
 from ...core.law import TailAccuracy
 from ...core.rules import Rules
 from ...core.steps import from_steps
+from ...core.tolerances import SOLVER_FEASIBILITY
 from ...dp.grid import Grid
 from ...errors import SolverError
 from ...measures.terms import Term
-from ...methods.decomposition.pool import Column, Parts
-from ...methods.pricing.subproblems import at_goal, running
+from ...methods.pricing.columns import Mixture, PolicyColumn
+from ...methods.pricing.costs import is_terminal, running_cost
 from ...support.limits import Limits
+from ..solvers.expressions import Expression, linear_sum
+from ..solvers.temporary import fixed, scratch_block
 from . import equations, extraction
-from .equations import Ending, Expression, linear
-from .formulation import Form, Visits
+from .equations import SymbolicLaw
+from .formulation import Formulation, Visits
 from .layered import LayeredMDP
 
-TOLERANCE = 1e-6  # an absolute excess that a solver's tolerance may explain
-CIRCLES = (
+CIRCULATION = (
     "The solver met it only by flow that circles among states to which the policy never goes. Also "
     "require a visit to the way in, or restate the constraint."
 )
 
 
-class Layers(Form):
+class OccupancyFormulation(Formulation):
+    """The paper's LP, over ``rho`` and ``theta``."""
+
     method = "lp"
-    components = "theta_definition", "flow", "theta", "rho", "COSTS", "CHOICES", "STATES"
+    set_names = "STATES", "CHOICES", "COSTS"
+    variable_names = "rho", "theta"
+    equation_names = "flow", "theta_definition"
 
     def __init__(self, grid: Grid, cap: int, limits: Limits | None = None) -> None:
         self.grid, self.cap, self.layered = grid, cap, LayeredMDP(grid, cap, limits)
 
     def define(self, m: pyo.ConcreteModel) -> None:
-        sets = self.layered.sets()
+        sets, step = self.layered.sets(), self.grid.step
         equations.define_variables(m, sets)
         equations.define_flow(m, sets)
         equations.define_theta(m, sets)
         self._m, self.variables = m, list(m.rho.values())
-        past_cap = self.layered.expectation(lambda k: np.maximum(k - self.cap, 0) * self.grid.step)
-        m.overshoot = linear(*past_cap, self.variables)
+        past_cap = self.layered.expectation(lambda k: np.maximum(k - self.cap, 0) * step)
+        m.overshoot = linear_sum(*past_cap, self.variables)
 
     @property
-    def top(self) -> int:
-        """The highest total that is told apart, in steps."""
-        return int(self.layered.least.max())
+    def highest_total(self) -> int:
+        """The highest total that is told apart, in steps: the cap, if any run can reach it."""
+        return int(self.layered.min_total.max())
 
     def covers(self, k: float) -> bool:
-        return k <= self.cap or not self.layered.capped
+        return k <= self.cap or not self.layered.is_capped
 
     def expected(self, term: Term) -> Expression:
-        a, grid = self.layered, self.grid
-        if not at_goal(grid, term):
-            constant, per_choice = running(grid, term)
-            return linear(constant, per_choice[a.choice], self.variables)
-        straight = term.straightened(float(from_steps(self.top, grid.step)), grid.step)
-        return linear(
-            *a.expectation(lambda k: straight.pay(from_steps(k, grid.step))), self.variables
-        )
+        mdp, step = self.layered, self.grid.step
+        if not is_terminal(self.grid, term):
+            constant, per_choice = running_cost(self.grid, term)
+            return linear_sum(constant, per_choice[mdp.choice], self.variables)
+        loss = term.linearised(float(from_steps(self.highest_total, step)), step).loss
+        return linear_sum(*mdp.expectation(lambda k: loss(from_steps(k, step))), self.variables)
 
     def visits(self, visits: Visits) -> Expression:
-        a, augmented = self.layered, self.grid.augmented
-        used = (a.x[a.node] == visits.x) & np.isin(a.u, visits.actions)
-        return linear(
-            0.0, used * augmented.visit_discount ** augmented.stage(a.row[a.node]), self.variables
-        )
+        mdp = self.layered
+        counts = (mdp.x[mdp.node] == visits.x) & np.isin(mdp.u, visits.actions)
+        weights = self.grid.augmented.visit_weight(mdp.state[mdp.node])
+        return linear_sum(0.0, counts * weights, self.variables)
 
-    def ending(self, column: str) -> Ending:
-        a, grid, m = self.layered, self.grid, self._m
-        if (counter := grid.augmented.counter(column)) is None:
-            totals = from_steps(np.array(list(m.COSTS)), grid.step).tolist()
-            return Ending(list(zip(totals, m.theta.values(), strict=True)), m.overshoot)
-        level, chances = grid.augmented.level(counter, a.row), []
-        for k in np.unique(level[a.ends]).tolist():
-            with_k = (a.ends & (level == k)).astype(float)
-            chance = linear(float(a.start @ with_k), with_k @ a.inflow, self.variables)
-            chances.append((float(from_steps(k, counter.step)), chance))
-        before = grid.augmented.level(counter, grid.source[a.outcome])
-        after = before + counter.steps(grid.model.columns[column][a.outcome])
-        past = a.per_variable(np.maximum(after - counter.cap, 0) * counter.step)
-        return Ending(chances, linear(0.0, past, self.variables))
+    def law(self, column: str) -> SymbolicLaw:
+        mdp, augmented, m = self.layered, self.grid.augmented, self._m
+        if (counter := augmented.counter(column)) is None:
+            totals = from_steps(np.array(list(m.COSTS)), self.grid.step).tolist()
+            return SymbolicLaw(list(zip(totals, m.theta.values(), strict=True)), m.overshoot)
+        level, atoms = augmented.level(counter, mdp.state), []
+        for k in np.unique(level[mdp.is_goal]).tolist():
+            ends_at_k = (mdp.is_goal & (level == k)).astype(float)
+            mass = linear_sum(float(mdp.start @ ends_at_k), ends_at_k @ mdp.inflow, self.variables)
+            atoms.append((float(from_steps(k, counter.step)), mass))
+        past_cap = np.maximum(augmented.level_after(counter, mdp.outcome) - counter.cap, 0)
+        overshoot = linear_sum(0.0, mdp.per_variable(past_cap * counter.step), self.variables)
+        return SymbolicLaw(atoms, overshoot)
 
-    def load(self, parts: Parts) -> None:
-        self._load(np.sum([share * self._occupancy(one.rules) for share, one in parts], axis=0))
+    def load(self, mixture: Mixture) -> None:
+        self._load(np.sum([w * self._occupancy(column.rules) for w, column in mixture], axis=0))
 
-    def read(self, fallback: Column) -> Parts:
+    def extract(self, fallback: PolicyColumn) -> Mixture:
         """The variables then hold that policy's exact occupancy."""
-        a, rho = self.layered, np.array([variable.value or 0.0 for variable in self.variables])
-        share = extraction.shares(a, rho, fallback.rules)
-        self._load(extraction.occupancy(a, share))
-        rules = extraction.rules(a, share, fallback.rules)
-        return [(1.0, Column(self.grid, rules, TailAccuracy(min_probability=1e-12)))]
+        mdp, rho = self.layered, np.array([variable.value or 0.0 for variable in self.variables])
+        probabilities = extraction.action_probabilities(mdp, rho, fallback.rules)
+        self._load(extraction.occupancy(mdp, probabilities))
+        rules = extraction.rules(mdp, probabilities, fallback.rules)
+        return [(1.0, PolicyColumn(self.grid, rules, TailAccuracy(min_probability=0.0)))]
 
     @contextmanager
-    def narrowed(self) -> Iterator[None]:
-        a, used = self.layered, np.array([bool(v.value) for v in self.variables], bool)
-        visited = np.bincount(a.node, used, len(a.row))[~a.ends] > 0
-        unused = [self.variables[j] for j in np.flatnonzero(~used)]
+    def restricted_to_support(self) -> Iterator[None]:
+        mdp, used = self.layered, np.array([bool(v.value) for v in self.variables], bool)
+        visited = np.bincount(mdp.node, used, mdp.size)[~mdp.is_goal] > 0
         idle = [row for row, some in zip(self._m.flow.values(), visited, strict=True) if not some]
-        try:
-            for variable in unused:
-                variable.fixed = True
-            for row in idle:
-                row.deactivate()
+        with fixed(self.variables[j] for j in np.flatnonzero(~used)), scratch_block(self._m, idle):
             yield
-        finally:
-            for variable in unused:
-                variable.fixed = False
-            for row in idle:
-                row.activate()
 
-    def _occupancy(self, sure: Rules) -> Floats:
-        """The rho of rules with no random draws, which may still change past the cap."""
-        a, grid = self.layered, self.grid
-        changes = (sure.since + grid.cheapest_to_goal[owners(sure.bounds)])[sure.changes()]
+    def _occupancy(self, rules: Rules) -> Floats:
+        """The rho of a deterministic policy, whose rules may still change past the cap."""
+        mdp, grid = self.layered, self.grid
+        changes = (rules.since + grid.cheapest_to_goal[owners(rules.bounds)])[rules.changes()]
         if self.covers(needed := int(changes.max(initial=self.cap))):
-            return extraction.occupancy(a, extraction.chosen(a, sure).astype(float))
-        finer = LayeredMDP(grid, needed, replace(grid.limits, variables=np.inf))
-        rho = extraction.occupancy(finer, extraction.chosen(finer, sure).astype(float))
-        node = a.find(finer.row, finer.least)[finer.node]
-        place = a.bounds[node] + np.arange(len(rho)) - finer.bounds[finer.node]
-        return np.bincount(place, rho, len(a.choice)).astype(float)
+            return extraction.occupancy(mdp, extraction.chosen(mdp, rules).astype(float))
+        longer = LayeredMDP(grid, needed, replace(grid.limits, variables=sys.maxsize))
+        rho = extraction.occupancy(longer, extraction.chosen(longer, rules).astype(float))
+        node = mdp.find(longer.state, longer.min_total)[longer.node]
+        variable = mdp.bounds[node] + np.arange(len(rho)) - longer.bounds[longer.node]
+        return np.bincount(variable, rho, len(mdp.choice)).astype(float)
 
     def _load(self, rho: Floats) -> None:
-        a = self.layered
-        totals = np.unique(a.y[a.ends], return_inverse=True)[1]
-        theta = np.bincount(totals, (a.start + a.inflow @ rho)[a.ends])
+        mdp = self.layered
+        totals = np.unique(mdp.y[mdp.is_goal], return_inverse=True)[1]
+        theta = np.bincount(totals, (mdp.start + mdp.inflow @ rho)[mdp.is_goal])
         variables = *self.variables, *self._m.theta.values()
         for variable, value in zip(variables, np.append(rho, theta).tolist(), strict=True):
-            _give(variable, value)
+            _assign(variable, value)
 
 
-def _give(variable: VarData, value: float) -> None:
+def _assign(variable: VarData, value: float) -> None:
     """Give a variable the policy's value, which must respect what the user fixed or bounded."""
     if value or variable.fixed or variable.lb:
         low, high = (variable.value,) * 2 if variable.fixed else variable.bounds
-        room = TOLERANCE * (1 + value)
-        if (low and value < low - room) or (high is not None and value > high + room):
+        allowed = SOLVER_FEASIBILITY * (1 + value)
+        if (low and value < low - allowed) or (high is not None and value > high + allowed):
             raise SolverError(
-                f"The policy gives {variable.name} {value:.9g}, past its bound. {CIRCLES}"
+                f"The policy gives {variable.name} {value:.9g}, past its bound. {CIRCULATION}"
             )
     if not variable.fixed:
         variable.set_value(value, skip_validation=True)

@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
+from pyomo.core.base import VarData
 from pyomo.core.base.component import ComponentData
-from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import as_numeric
 from pyomo.core.expr.visitor import identify_variables
 
 from ...errors import ModelError
 
 # What every solver reads, and what holds data and asks nothing of a solver.
-PLAIN = frozenset(
+SUPPORTED = frozenset(
     {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Expression, pyo.Param, pyo.Suffix}
     | {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BooleanVar, pyo.BuildAction, pyo.BuildCheck}
     | {pyo.ExternalFunction}
 )
+WHOLE_BOUND = 1e-9  # an integer's bound this near to a whole number is that number
 TRANSFORMATIONS = {
     "Disjunction": "gdp.bigm",
     "Disjunct": "gdp.bigm",
@@ -42,22 +41,22 @@ def value_range(variable: VarData) -> tuple[float, float]:
     """The least and the most that a variable may be: whole numbers, for an integer."""
     low, high = variable.bounds
     if variable.is_integer():
-        low = None if low is None else math.ceil(low - 1e-9)
-        high = None if high is None else math.floor(high + 1e-9)
+        low = None if low is None else math.ceil(low - WHOLE_BOUND)
+        high = None if high is None else math.floor(high + WHOLE_BOUND)
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def integers(model: pyo.Block) -> list[VarData]:
     """The integer variables that are not fixed, and that the solver will be given."""
-    whole = {id(v): v for v in variables(model) if not (v.fixed or v.is_continuous())}
-    if not whole:
+    free = {id(v): v for v in variables(model) if not (v.fixed or v.is_continuous())}
+    if not free:
         return []
     used = {id(v) for part in _expressions(model) for v in identify_variables(part.expr)}
-    used |= {id(v) for one in ordered_sets(model) for v in one.get_variables()}
-    return [variable for key, variable in whole.items() if key in used]
+    used |= {id(v) for one in sos_constraints(model) for v in one.get_variables()}
+    return [variable for key, variable in free.items() if key in used]
 
 
-def ordered_sets(model: pyo.Block) -> list[ComponentData]:
+def sos_constraints(model: pyo.Block) -> list[ComponentData]:
     """The active SOS constraints."""
     return list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
@@ -68,17 +67,6 @@ def is_linear(model: pyo.Block) -> bool:
         part.body if part.ctype is pyo.Constraint else part.expr for part in _expressions(model)
     )
     return all(as_numeric(side).polynomial_degree() in (0, 1) for side in sides)
-
-
-@contextmanager
-def scratch_block(model: pyo.Block) -> Iterator[pyo.Block]:
-    """An empty block that is part of the model for a while."""
-    block = pyo.Block()
-    model.add_component(unique_component_name(model, "scratch"), block)
-    try:
-        yield block
-    finally:
-        model.del_component(block)
 
 
 def refuse_unsupported(
@@ -118,6 +106,6 @@ def _expressions(model: pyo.Block) -> Iterator[ComponentData]:
 
 def _unusual(model: pyo.Block) -> Iterator[ComponentData]:
     for component in model.component_objects(active=True):
-        if component.ctype not in PLAIN and component.ctype.__name__ != "Port":
+        if component.ctype not in SUPPORTED and component.ctype.__name__ != "Port":
             parts = component.values() if component.is_indexed() else [component]
             yield from (part for part in parts if part.active)

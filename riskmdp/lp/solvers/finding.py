@@ -13,7 +13,7 @@ from .backends import BACKENDS, SolverBackend, backend_of
 INSTALL = {backend.name: backend.install for backend in BACKENDS if backend.install}
 
 # Pyomo redirects the whole process's output while a solver runs, so threads must take turns.
-_TURN = threading.RLock()
+_PYOMO_LOCK = threading.RLock()
 
 
 def find(solver: Any) -> tuple[Any, str]:
@@ -42,7 +42,7 @@ def installed() -> dict[str, str | None]:
 def quietly() -> Iterator[None]:
     """Take this thread's turn with Pyomo, and silence its logger meanwhile."""
     logger = logging.getLogger("pyomo")
-    with _TURN:
+    with _PYOMO_LOCK:
         level = logger.level
         logger.setLevel(logging.CRITICAL)
         try:

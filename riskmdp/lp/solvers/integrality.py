@@ -1,40 +1,40 @@
-"""Flow through a binary at 0.
+"""Solutions that are integer only within a solver's tolerance.
 
-A solver takes 1e-6 for the integer 0, and then the row x <= 1e6 * y lets x be 1. GLPK even reports
-y as 0, and has no option to be stricter. So the integers are rounded and the rows checked. If one
-is broken, the rest is solved again with the integers fixed; and if that is worse, the search goes
-on by branching on an integer of that row, which the solver thought settled.
+A solver takes 1e-6 for the integer 0, and then the big-M row x <= 1e6 * y lets x be 1. GLPK even
+reports y as 0, and has no option to be stricter. So the integers are rounded and the rows checked.
+If one is violated, the rest is solved again with the integers fixed; and if that is worse, the
+search goes on by branching on an integer of that row, which the solver took for settled.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
-from pyomo.repn import generate_standard_repn
+from pyomo.core.base import ConstraintData, VarData
 
+from ...core.tolerances import FEASIBILITY
 from ...errors import SolverError
-from .components import scratch_block, variables
+from .components import variables
+from .expressions import linear_parts
 from .job import sense_of, value_of
+from .temporary import fixed, scratch_block
 
 # Each branch is a whole MIP. So the best solution stands, with the bound that is proved, once it is
-# relatively this close to the leaking one, or after this many branchings.
-CLOSE = 1e-4
+# relatively this close to the solver's own, or after this many branchings.
+CLOSE_ENOUGH = 1e-4
 MAX_BRANCHINGS = 20
 
 
-class Leak(NamedTuple):
-    """A row that rounding breaks, and its integer with the largest coefficient."""
+class BigMViolation(NamedTuple):
+    """A row that rounding the integers violates, and its integer with the largest coefficient."""
 
     row: ConstraintData
     integer: VarData
 
 
-class Sealing:
-    """The search for the best solution with no leak. Values and bounds are as if minimised.
+class IntegralityRepair:
+    """A search for the best solution that is exactly integer. Values are as if minimised.
 
     ``solve`` loads the optimum of the model as it stands, and returns the solver's bound, or None
     if there is no solution.
@@ -43,43 +43,53 @@ class Sealing:
     def __init__(
         self,
         model: pyo.Block,
-        whole: Sequence[VarData],
+        integers: Sequence[VarData],
         solve: Callable[[], float | None],
-        noise: float,
+        precision: float,
     ) -> None:
-        self._model, self._whole, self._solve, self._noise = model, whole, solve, noise
+        self._model, self._integers, self._solve, self._precision = (
+            model,
+            integers,
+            solve,
+            precision,
+        )
         self._sense = sense_of(model)
         self._branchings = 0
-        self._least = math.inf
-        self._best: list[tuple[VarData, float | None]] = []
+        self._incumbent_value = math.inf
+        self._incumbent: list[tuple[VarData, float | None]] = []
 
-    def seal(self, bound: float) -> float | None:
-        """From a loaded optimum and its bound, load one with no leak and return the new bound."""
-        leak = self._round()
-        if leak is None:
+    def repair(self, bound: float) -> float | None:
+        """From a loaded optimum and its bound, load one that is exactly integer and return the new
+        bound."""
+        violation = self._round()
+        if violation is None:
             return bound
-        bound = self._mend(leak, self._sense * bound)
-        if not self._best and bound < math.inf:
+        bound = self._resolve(violation, self._sense * bound)
+        if not self._incumbent and bound < math.inf:
             raise SolverError(
-                f"The solver meets {leak.row.name!r} only by leaving {leak.integer.name!r} a "
-                "little off a whole number. Lower its coefficient there, or try another solver."
+                f"The solver meets {violation.row.name!r} only by leaving "
+                f"{violation.integer.name!r} a little off a whole number. Lower its coefficient "
+                "there, or try another solver."
             )
-        for variable, value in self._best:
+        for variable, value in self._incumbent:
             variable.set_value(value, skip_validation=True)
-        return self._sense * bound if self._best else None
+        return self._sense * bound if self._incumbent else None
 
-    def _mend(self, leak: Leak, bound: float) -> float:
+    def _resolve(self, violation: BigMViolation, bound: float) -> float:
         """Look for solutions in the present branch, and return a bound on all of them."""
-        leaky, integer, at = self._value(), leak.integer, leak.integer.value
-        with _fixed(self._whole):
+        rounded_value, integer, at = self._value(), violation.integer, violation.integer.value
+        with fixed(self._integers):
             if self._solve() is not None:
-                self._keep()
-        close = self._least <= leaky + CLOSE * abs(leaky) + self._noise
+                self._update_incumbent()
+        close = (
+            self._incumbent_value
+            <= rounded_value + CLOSE_ENOUGH * abs(rounded_value) + self._precision
+        )
         if close or self._branchings == MAX_BRANCHINGS:
             return bound
         self._branchings += 1
         integer.set_value(at)
-        with _fixed([integer]):
+        with fixed([integer]):
             bounds = [self._branch()]
         for side, room in (
             (integer <= at - 1, integer.lb != at),
@@ -95,41 +105,34 @@ class Sealing:
         bound = self._solve()
         if bound is None:
             return math.inf
-        if leak := self._round():
-            return self._mend(leak, self._sense * bound)
-        self._keep()
+        if violation := self._round():
+            return self._resolve(violation, self._sense * bound)
+        self._update_incumbent()
         return self._sense * bound
 
     def _value(self) -> float:
         return self._sense * value_of(self._model)
 
-    def _keep(self) -> None:
-        if (value := self._value()) < self._least:
-            self._least, self._best = value, [(v, v.value) for v in variables(self._model)]
+    def _update_incumbent(self) -> None:
+        if (value := self._value()) < self._incumbent_value:
+            self._incumbent_value, self._incumbent = (
+                value,
+                [(v, v.value) for v in variables(self._model)],
+            )
 
-    def _round(self) -> Leak | None:
-        """Make the integers whole, and find the row that is then broken most."""
-        for variable in self._whole:
+    def _round(self) -> BigMViolation | None:
+        """Make the integers whole, and find the row that is then violated most."""
+        for variable in self._integers:
             variable.set_value(round(variable.value), skip_validation=True)
-        worst, leak = 1e-9, None
+        worst, violation = FEASIBILITY, None
         for row in self._model.component_data_objects(pyo.Constraint, active=True):
             if (excess := -row.slack()) <= worst:
                 continue
-            linear = generate_standard_repn(row.body, quadratic=False)
-            terms = list(zip(linear.linear_coefs, linear.linear_vars, strict=True))
-            whole = [(abs(weight), v) for weight, v in terms if v.is_integer()]
-            if whole and excess > self._noise * sum(abs(weight * v.value) for weight, v in terms):
-                worst, leak = excess, Leak(row, max(whole, key=lambda term: term[0])[1])
-        return leak
-
-
-@contextmanager
-def _fixed(whole: Sequence[VarData]) -> Iterator[None]:
-    free = [variable for variable in whole if not variable.fixed]
-    for variable in free:
-        variable.fix()
-    try:
-        yield
-    finally:
-        for variable in free:
-            variable.unfix()
+            terms = linear_parts(row.body).terms
+            integers = [(abs(weight), v) for weight, v in terms if v.is_integer()]
+            if integers and excess > self._precision * sum(abs(w * v.value) for w, v in terms):
+                worst, violation = (
+                    excess,
+                    BigMViolation(row, max(integers, key=lambda term: term[0])[1]),
+                )
+        return violation

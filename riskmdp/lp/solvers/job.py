@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base import ConstraintData
 
 Options: TypeAlias = Mapping[str, Any]
 
@@ -15,24 +15,25 @@ Start: TypeAlias = Literal["interior"] | None
 
 
 class Job(NamedTuple):
-    """One run of a solver."""
+    """A request for one run of a solver."""
 
     model: pyo.Block
     options: Options
     seconds: float = math.inf
-    priced: Sequence[ConstraintData] = ()  # the rows whose duals are wanted
+    dual_rows: Sequence[ConstraintData] = ()  # the rows whose duals are wanted
     start: Start = None
     discrete: bool = False  # it has integers or an SOS, and so no duals
     tee: bool = False
 
 
-class Outcome(NamedTuple):
+class SolverReport(NamedTuple):
     """How a run ended. The model's variables are untouched until ``load`` is called."""
 
-    ending: str  # one of Pyomo's termination conditions, by its oldest name
-    bound: float | None  # on the objective, as Pyomo reports it
-    load: Callable[[], Mapping[ConstraintData, float]]  # sets the variables, and gives the duals
+    termination: str  # one of Pyomo's termination conditions, by its oldest name
+    bound: float | None = None  # on the objective
+    load: Callable[[], Mapping[ConstraintData, float]] = dict  # sets the variables; gives the duals
     log: str = ""
+    duals: Mapping[ConstraintData, float] = {}  # once it is loaded
 
 
 def objective_of(model: pyo.Block) -> pyo.Objective | None:

@@ -3,12 +3,11 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from ...errors import ModelError, RiskMDPError, SolverError
@@ -17,33 +16,25 @@ from ...support.time_limit import check_time_limit, time_left
 from . import components, unbounded, values
 from .backends import backend_of
 from .finding import INSTALL, find, installed, quietly
-from .integrality import Sealing
+from .integrality import IntegralityRepair
 from .interfaces import interface_of
-from .job import Job, Options, Start, sense_of
-from .unbounded import Unbounded
+from .job import Job, Options, SolverReport, Start, sense_of
+from .unbounded import UnboundedModel
 
-__all__ = ["INSTALL", "Solver", "Start", "Unbounded", "installed"]
+__all__ = ["INSTALL", "Solver", "Start", "UnboundedModel", "installed"]
 
 NO_OPTIMUM = "infeasible", "unbounded", "infeasibleOrUnbounded"
 
 
-class Answer(NamedTuple):
-    """What one run found. An optimum is loaded into the model."""
-
-    ending: str  # "optimal", or one of NO_OPTIMUM
-    bound: float = math.nan
-    duals: Mapping[ConstraintData, float] = {}
-
-
 class Solver:
-    """One solver, kept warm, and the time that is left for all of its solves.
+    """A Pyomo solver that keeps its model between solves, with one time limit for all of them.
 
     ``solver`` is a name or a Pyomo solver object, which is left as it was found. ``options`` go
     over the object's own, and those over ours. With ``tee`` the solver's log is shown.
 
     After a solve, ``bound`` is what the solver has proved of the objective: a lower bound, or -inf
-    if it has none (an upper bound, or inf, if the model maximises). ``noise`` is the relative error
-    of the values that it reports.
+    if it has none (an upper bound, or inf, if the model maximises). ``precision`` is the relative
+    error of the values that it reports.
     """
 
     def __init__(
@@ -61,7 +52,7 @@ class Solver:
         self._end = time.monotonic() + self._limit
         self._last: tuple[object, ...] = ()
         self._was_timed = False
-        self.noise = self._backend.noise
+        self.precision = self._backend.precision
         self.bound = -math.inf
 
     def refuse_unsupported(self, model: pyo.Block) -> None:
@@ -74,112 +65,126 @@ class Solver:
         )
 
     def solve(
-        self, model: pyo.Block, priced: Sequence[ConstraintData], core: object, start: Start = None
+        self,
+        model: pyo.Block,
+        dual_rows: Sequence[ConstraintData],
+        key: object,
+        start: Start = None,
     ) -> list[float] | None:
-        """Load the optimum and return the duals of ``priced``; or None if the model is infeasible.
+        """Load the optimum and return the duals of ``dual_rows``; or None if the model is
+        infeasible.
 
         A dual is the change in the objective for each unit that the row's bound rises. It is NaN
         where it is not known, as in a model with integers. The model is handed over anew if
-        ``core``, its main variable, is not that of the last call.
+        ``key``, such as its main variable, is not the object of the last call.
 
         Raises:
             Unbounded: if the objective can be improved without end.
             SolverError: if the time is up, or the solver fails.
         """
         self.bound = -sense_of(model) * math.inf
-        if not (self._last and self._last[0] is model and self._last[1] is core):
-            self._interface.forget()
-        self._last = model, core
+        if not (self._last and self._last[0] is model and self._last[1] is key):
+            self._interface.reset()
+        self._last = model, key
         with quietly(), self._interface.borrowed():
             try:
-                return self._attempt(model, priced, start)
+                return self._attempt(model, dual_rows, start)
             except SolverError as error:
-                final = isinstance(error, Unbounded) or error.reason != "failed"
+                final = isinstance(error, UnboundedModel) or error.reason != "failed"
                 if final or not (self._tolerances or start):
                     raise
-            # A solver can lose its way at our tolerances, or from our start, and not by itself.
+            # A solver can fail at our tolerances, or from our start, and yet succeed with its own.
             self._tolerances = {}
-            self._interface.forget()
-            return self._attempt(model, priced, None)
+            self._interface.reset()
+            return self._attempt(model, dual_rows, None)
 
     def _attempt(
-        self, model: pyo.Block, priced: Sequence[ConstraintData], start: Start
+        self, model: pyo.Block, dual_rows: Sequence[ConstraintData], start: Start
     ) -> list[float] | None:
-        whole = components.integers(model)
-        discrete = bool(whole or components.ordered_sets(model))
+        integers = components.integers(model)
+        discrete = bool(integers or components.sos_constraints(model))
         no_gap = self._backend.no_gap if discrete and not self._interface.has_gap else {}
         # Ours come first: of two spellings of one option, a solver heeds the later.
         ours = {k: v for k, v in {**self._tolerances, **no_gap}.items() if k not in self._options}
         plain = Job(model, options=ours | self._options, discrete=discrete, tee=self._tee)
-        answer = self._run(plain._replace(priced=() if discrete else priced, start=start), whole)
-        if answer.ending != "optimal":
-            self._refuse_unbounded(plain, whole, answer.ending)
+        report = self._run(
+            plain._replace(dual_rows=() if discrete else dual_rows, start=start), integers
+        )
+        if report.termination != "optimal":
+            self._refuse_unbounded(plain, integers, report.termination)
             return None
+        assert report.bound is not None
 
         def again() -> float | None:
-            other = self._run(plain, whole)
-            return other.bound if other.ending == "optimal" else None
+            other = self._run(plain, integers)
+            return other.bound if other.termination == "optimal" else None
 
         bound = (
-            Sealing(model, whole, again, self.noise).seal(answer.bound) if whole else answer.bound
+            IntegralityRepair(model, integers, again, self.precision).repair(report.bound)
+            if integers
+            else report.bound
         )
         if bound is None:
             return None
         self.bound = bound
-        return [answer.duals.get(row, math.nan) for row in priced]
+        return [report.duals.get(row, math.nan) for row in dual_rows]
 
-    def _refuse_unbounded(self, job: Job, whole: Sequence[VarData], ending: str) -> None:
+    def _refuse_unbounded(self, job: Job, integers: Sequence[VarData], termination: str) -> None:
         """Return only if the model, for which the solver found no optimum, is infeasible."""
-        if ending == "infeasible" and self._backend.sure_of_infeasible and not job.discrete:
+        if (
+            termination == "infeasible"
+            and self._backend.reports_infeasible_reliably
+            and not job.discrete
+        ):
             return
-        ending = unbounded.settle(
-            job.model, ending, lambda: self._run(job, whole).ending == "optimal"
+        termination = unbounded.classify(
+            job.model, termination, lambda: self._run(job, integers).termination == "optimal"
         )
-        if ending == "unbounded":
-            raise Unbounded(
+        if termination == "unbounded":
+            raise UnboundedModel(
                 f"The solver {self.name} found the model unbounded: its objective can be improved "
                 "without end. Give bounds to the variables that were added to it."
             )
-        if ending != "infeasible":
+        if termination != "infeasible":
             raise self._failure("it called a bounded model unbounded")
 
-    def _run(self, job: Job, whole: Sequence[VarData]) -> Answer:
+    def _run(self, job: Job, integers: Sequence[VarData]) -> SolverReport:
         """Run the solver once, and turn all that can go wrong into a SolverError."""
         seconds = min(self._seconds_left(), self._interface.seconds)
         if self._was_timed and seconds == math.inf:  # a persistent solver would keep the old limit
-            self._interface.forget()
+            self._interface.reset()
         self._was_timed = seconds < math.inf
         try:
-            return self._load(job._replace(seconds=seconds), whole)
+            return self._load(job._replace(seconds=seconds), integers)
         except BaseException as error:
-            self._interface.forget()  # it may hold half of a change
+            self._interface.reset()  # it may hold half of a change
             if isinstance(error, InfeasibleConstraintException):
-                return Answer("infeasible")
+                return SolverReport("infeasible")
             if isinstance(error, RiskMDPError | MemoryError) or not isinstance(error, Exception):
                 raise
             self._seconds_left()
-            log = str(self._interface.inner("log") or "").strip().splitlines()[-2:]
+            log = str(self._interface.private("log") or "").strip().splitlines()[-2:]
             raise self._failure(" ".join([str(error).strip(), *log])) from error
 
-    def _load(self, job: Job, whole: Sequence[VarData]) -> Answer:
-        with values.only_these_whole(job.model, whole):
-            outcome = self._backend.run(self._interface, job)
-            if outcome.ending == "optimal":
+    def _load(self, job: Job, integers: Sequence[VarData]) -> SolverReport:
+        with values.only_these_integer(job.model, integers):
+            report = self._backend.run(self._interface, job)
+            if report.termination == "optimal":
                 StaleFlagManager.mark_all_as_stale()
-                duals = outcome.load()
-        if outcome.ending in NO_OPTIMUM:
-            return Answer(outcome.ending)
-        if outcome.ending != "optimal":
+                duals = report.load()
+        if report.termination in NO_OPTIMUM:
+            return report
+        if report.termination != "optimal":
             if values.has_empty_range(list(components.variables(job.model))):  # GLPK gives up
-                return Answer("infeasible")
-            raise self._stopped(outcome.ending)
+                return SolverReport("infeasible")
+            raise self._stopped(report.termination)
         unused = values.unloaded(job.model)
         if values.has_empty_range(unused):
-            return Answer("infeasible")
+            return SolverReport("infeasible")
         values.put_within_bounds(unused)
-        if job.discrete and (broken := values.relaxed_part(job.model, whole)):
+        if job.discrete and (broken := values.relaxed_part(job.model, integers)):
             raise self._failure(broken)
-        return Answer("optimal", self._backend.bound(job, outcome), duals)
+        return report._replace(bound=self._backend.bound(job, report), duals=duals)
 
     def _seconds_left(self) -> float:
         """The seconds that are left, of our own limit and of the whole call's."""
@@ -188,8 +193,8 @@ class Solver:
             raise self._stopped("maxTimeLimit")
         return left
 
-    def _stopped(self, ending: str) -> SolverError:
-        if ending == "maxTimeLimit":
+    def _stopped(self, termination: str) -> SolverError:
+        if termination == "maxTimeLimit":
             check_time_limit()  # the whole call's limit has its own words
             limit = f" of {self._limit:g} s" if self._limit < math.inf else ""
             return SolverError(
@@ -198,13 +203,13 @@ class Solver:
                 "models.",
                 "time limit",
             )
-        if ending == "circling":
+        if termination == "circling":
             return SolverError(
                 f"The solver {self.name} was stopped, since it pivoted in circles. A tiny "
                 "probability bound near the least that can be met causes this. Loosen the bound, "
                 "or try method='columns' or another solver."
             )
-        return self._failure(f"it ended with {ending!r}")
+        return self._failure(f"it ended with {termination!r}")
 
     def _failure(self, cause: str) -> SolverError:
         return SolverError(

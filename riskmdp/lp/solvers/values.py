@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import pyomo.environ as pyo
-from pyomo.core.base.var import VarData
+from pyomo.core.base import VarData
 
-from .components import ordered_sets, value_range, variables
+from .components import sos_constraints, value_range, variables
 
-LOOSEST = 1e-4  # no solver's usual tolerance on integers is as wide
+LOOSEST_TOLERANCE = 1e-4  # no solver's usual tolerance on integers is as wide
 
 
 @contextmanager
-def only_these_whole(model: pyo.Block, whole: Sequence[VarData]) -> Iterator[None]:
+def only_these_integer(model: pyo.Block, integers: Sequence[VarData]) -> Iterator[None]:
     """Hide the other integers, fixed or unused. They would make an LP a MIP, with no duals."""
-    kept = {id(variable) for variable in whole}
+    kept = {id(variable) for variable in integers}
     idle = [(v, v.domain) for v in variables(model) if not (v.is_continuous() or id(v) in kept)]
     for variable, _ in idle:
         variable.domain = pyo.Reals
@@ -44,14 +44,16 @@ def has_empty_range(among: Sequence[VarData]) -> bool:
     return any(low > high for low, high in (value_range(v) for v in among if not v.fixed))
 
 
-def relaxed_part(model: pyo.Block, whole: Sequence[VarData]) -> str | None:
+def relaxed_part(model: pyo.Block, integers: Sequence[VarData]) -> str | None:
     """Words for an integer or an SOS that the loaded values plainly break, if there is one."""
-    for variable in whole:
-        if abs(variable.value - round(variable.value)) > LOOSEST:
+    for variable in integers:
+        if abs(variable.value - round(variable.value)) > LOOSEST_TOLERANCE:
             return f"it gave the integer variable {variable.name!r} the value {variable.value:g}"
-    for one in ordered_sets(model):
+    for one in sos_constraints(model):
         ordered = sorted(one.get_items(), key=lambda item: item[1])
-        used = [i for i, (variable, _) in enumerate(ordered) if abs(variable.value) > LOOSEST]
+        used = [
+            i for i, (variable, _) in enumerate(ordered) if abs(variable.value) > LOOSEST_TOLERANCE
+        ]
         if used and used[-1] - used[0] >= one.level:
             return f"it broke the SOSConstraint {one.name!r}"
     return None

@@ -1,98 +1,94 @@
-"""The user's solver has the last word, on the Pyomo model at the s that the search found."""
+"""The user's solver solves the Pyomo model at the s that the decomposition found."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.var import VarData
+from pyomo.core.base import ConstraintData, VarData
 
 from ...core.arrays import Floats
+from ...core.tolerances import OPTIMUM_TIE, SOLVER_TIE
 from ...errors import SolverError
-from ...methods.decomposition.dantzig_wolfe import Optimum, master_of, mean_of
-from ...methods.decomposition.master import Table
-from ...methods.decomposition.pool import Parts, Pool
+from ...methods.decomposition.master import MasterProblem
+from ...methods.pricing.columns import ColumnPool, mean_of
+from ...methods.result import GridResult
 from ...methods.task import Task
-from ..model.managed import LiveModel
+from ..model.manager import ModelManager
 from ..solvers.solver import Solver
+from ..solvers.temporary import fixed
 
-AS_GOOD = 5e-13  # a policy that is worse by a smaller share is as good
 
+def confirm_with_solver(
+    manager: ModelManager,
+    solver: Solver,
+    task: Task,
+    ours: GridResult,
+    variables: Sequence[VarData],
+) -> tuple[GridResult, Mapping[ConstraintData, float]]:
+    """Solve the model, which covers the decomposition's optimum, and leave the better solution in
+    it.
 
-def last_word(
-    live: LiveModel, solver: Solver, task: Task, best: Optimum, own: Sequence[VarData]
-) -> tuple[Optimum, Mapping[ConstraintData, float]]:
-    """Solve the model, which covers the search's optimum, and leave the better answer in it.
-
-    The solver is left the variables that the search's mixture uses, and finds a vertex among them,
-    which randomises in few states. With a ``dual`` suffix it gets them all, and its duals are
-    returned. Its answer stands unless its tolerance lost something that the mixture has.
+    The solver is given only the variables that the mixture uses, with the user's integer
+    ``variables`` fixed. It finds a vertex, which randomises in few states. With a ``dual`` suffix
+    it is given the whole model, and its duals are returned. Its solution stands unless its
+    tolerance has lost something that the mixture has.
     """
-    m, form = live.model, live.form
-    live.set_thresholds(best.thresholds)
-    _load(live, best, own)
-    in_full = form.method == "lp" and isinstance(m.component("dual"), pyo.Suffix)
-    rows = list(m.component_data_objects(pyo.Constraint, active=True)) if in_full else []
+    m, formulation = manager.model, manager.formulation
+    manager.set_thresholds(ours.thresholds)
+    _load(manager, ours, variables)
+    wants_duals = formulation.method == "lp" and isinstance(m.component("dual"), pyo.Suffix)
+    rows = list(m.component_data_objects(pyo.Constraint, active=True)) if wants_duals else []
+    support = nullcontext() if wants_duals else formulation.restricted_to_support()
     try:
-        with nullcontext() if in_full else form.narrowed(), _fixed(own):
+        with support, fixed(variable for variable in variables if variable.is_integer()):
             duals = solver.solve(m, rows, object())
     except SolverError as error:
-        if error.reason != "failed":
+        if error.reason != "failed" or not _solves_trivial_model(solver):
             raise
-        _try_out(solver, error)
-        duals = None
+        duals = None  # the model's numbers are too hard for it
+    by_row = pyo.ComponentMap(zip(rows, duals or (), strict=False))
     if duals is not None:
-        parts = form.read(max(best.parts, key=lambda part: part[0])[1])
-        theirs = replace(best, parts=parts, own=np.array([v.value for v in own], float))
-        if _as_good(task, theirs, best):
-            return theirs, pyo.ComponentMap(zip(rows, duals, strict=True))
-    _load(live, best, own)
-    return best, pyo.ComponentMap(zip(rows, duals or (), strict=False))
+        mixture = formulation.extract(max(ours.mixture, key=lambda part: part[0])[1])
+        values = np.array([variable.value for variable in variables], float)
+        if _is_as_good(task, theirs := replace(ours, mixture=mixture, variables=values), ours):
+            return theirs, by_row
+    _load(manager, ours, variables)
+    return ours, by_row
 
 
-def _load(live: LiveModel, best: Optimum, own: Sequence[VarData]) -> None:
-    live.form.load(best.parts)
-    for variable, value in zip(own, best.own.tolist(), strict=True):
-        variable.set_value(value + 0.0, skip_validation=True)
+def _load(manager: ModelManager, result: GridResult, variables: Sequence[VarData]) -> None:
+    manager.formulation.load(result.mixture)
+    for variable, value in zip(variables, result.variables.tolist(), strict=True):
+        variable.set_value(value + 0.0, skip_validation=True)  # -0.0 becomes 0.0
 
 
-@contextmanager
-def _fixed(own: Sequence[VarData]) -> Iterator[None]:
-    """For a while, hold the integers at the values that the search proved best."""
-    integers = [variable for variable in own if variable.is_integer()]
-    try:
-        for variable in integers:
-            variable.fixed = True
-        yield
-    finally:
-        for variable in integers:
-            variable.fixed = False
-
-
-def _try_out(solver: Solver, error: SolverError) -> None:
-    """Raise the error unless the model's numbers caused it: a wrong option fails on any model."""
+def _solves_trivial_model(solver: Solver) -> bool:
+    """Whether the solver works at all. With a wrong option it fails on any model."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(within=pyo.NonNegativeReals)
     m.objective, m.row = pyo.Objective(expr=m.x), pyo.Constraint(expr=m.x >= 1)
     try:
         solver.solve(m, [], m.x)
     except SolverError:
-        raise error from None
+        return False
+    return True
 
 
-def _as_good(task: Task, theirs: Optimum, ours: Optimum) -> bool:
-    """Whether a policy does as well as the search's in the objective, each row and the mean."""
-    grid, master = ours.parts[0][1].grid, master_of(task)
-    linear = {term: term.at(s, s) for term, s in ours.thresholds.items()}
+def _is_as_good(task: Task, theirs: GridResult, ours: GridResult) -> bool:
+    """Whether a solution does as well as ours in the objective, in each constraint and in the
+    mean."""
+    grid, master = ours.mixture[0][1].grid, MasterProblem(task)
+    at_s = {term: term.at_thresholds(s, s) for term, s in ours.thresholds.items()}
 
-    def outcome(parts: Parts, own: Floats) -> tuple[Floats, Table]:
-        table = master.table(Pool(grid, master.pairs, [column for _, column in parts]), linear)
-        return master.outcome(table, np.array([share for share, _ in parts]), own), table
+    def rows(result: GridResult) -> tuple[Floats, Floats]:
+        weights, columns = zip(*result.mixture, strict=True)
+        matrix = master.matrix(ColumnPool(grid, master.pairs, columns), at_s)
+        values = master.row_values(matrix, np.array(weights), result.variables)
+        return values, np.append(abs(values[0]), master.row_scales(matrix))
 
-    (new, _), (old, table) = outcome(theirs.parts, theirs.own), outcome(ours.parts, ours.own)
-    most = np.append(old[0], np.maximum(old[1:], 0))
-    room = AS_GOOD * np.append(abs(old[0]), master.sizes(table))
-    less_mean = mean_of(theirs.parts) <= mean_of(ours.parts) * (1 + 2000 * AS_GOOD)
-    return bool((new <= most + room).all()) and less_mean
+    (new, _), (old, scales) = rows(theirs), rows(ours)
+    allowed = np.append(old[0], np.maximum(old[1:], 0)) + SOLVER_TIE * scales
+    same_mean = mean_of(theirs.mixture) <= mean_of(ours.mixture) * (1 + OPTIMUM_TIE)
+    return bool((new <= allowed).all()) and same_mean

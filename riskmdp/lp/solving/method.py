@@ -1,218 +1,286 @@
 """A task solved on the user's Pyomo model, with the edits that it holds.
 
-the model ── Edits ──▶ lines ──▶ the search, by the sweep ──▶ the solver's last word
-                                     │ if some line is unpriced
-                                     └──▶ the search, by the solver
+the model ── Edits ──▶ the decomposition ──▶ the solver confirms, at the best s
+                              │ if some constraint cannot be priced
+                              └──▶ the solver searches over s
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base import ConstraintData, ObjectiveData
 
-from ...core.law import PolicyStats, TailAccuracy
-from ...core.steps import from_steps, to_steps
+from ...core.law import PolicyStats
+from ...core.steps import MAX_STEPS, Rounding, from_steps, to_steps
+from ...core.tolerances import OPTIMUM_TIE
 from ...dp.grid import Grid
-from ...errors import InfeasibleError, SolverError
+from ...errors import InfeasibleError
 from ...measures.mean import MEAN_COST
-from ...methods.decomposition.dantzig_wolfe import DantzigWolfe, Optimum, mean_of
-from ...methods.decomposition.pool import Column
-from ...methods.discretisation.discretisation import Problem
-from ...methods.method import Found, Infeasible, Method
-from ...methods.pricing.subproblems import Curve, at_goal
-from ...methods.solution import Check
+from ...methods.decomposition.dantzig_wolfe import DantzigWolfe, no_policy_error
+from ...methods.decomposition.penalties import covering_cap
+from ...methods.discretisation.discretisation import Discretisation
+from ...methods.method import Infeasible, Method
+from ...methods.pricing.bounds import BoundCurve
+from ...methods.pricing.costs import is_terminal
+from ...methods.result import ConstraintCheck, GridResult
 from ...methods.task import Task
 from ..edits.edits import Edits
-from ..edits.verification import recheck, swapped, true_values
-from ..model.managed import LiveModel, cap_for, neutral_rules, scale
-from ..model.occupancies import Layers
+from ..edits.verification import true_values, verify
+from ..model.manager import ModelManager, cap_for_deadlines, neutral_column, row_scale
+from ..model.occupancies import OccupancyFormulation
 from ..solvers.solver import Solver
-from . import s_grid
-from .caps import wanted_cap
-from .confirmation import last_word
+from ..solvers.temporary import redefined, scratch_block
+from .confirmation import confirm_with_solver
 from .infeasibility import blame
-from .rho_bounds import floors_on_rho
-from .solver_search import BySolver
+from .rho_bounds import bounds_on_rho
+from .s_grid import best_of, every_s
+from .solver_search import SolverSearch
 
 
-class OnModel(Method):
-    """``task`` is the model's own. Any other task is put in its place for a while."""
+class PyomoMethod(Method):
+    """The method that leaves its solution in a Pyomo model, and has the user's solver solve it.
+
+    ``task`` is the one that the model states. Any other takes its place in the model while it is
+    solved.
+    """
 
     def __init__(
         self,
-        live: LiveModel,
+        manager: ModelManager,
         solver: Solver,
         edits: Edits,
         task: Task,
         s_grid: list[float] | str | None,
-        problem: Problem,
     ) -> None:
-        self._live, self._solver, self._edits = live, solver, edits
-        self._task, self._s_grid, self._problem = task, s_grid, problem
-        self._columns = DantzigWolfe()
-        self.name = live.form.method
-        self.duals: Mapping[ConstraintData, float] = {}  # of the last plans
-        self.wanted_cap = 0  # the cap that the search needed and could not have
-        self.given_up = ""  # why the last plans may not be the best
+        self._manager, self._solver, self._edits = manager, solver, edits
+        self._task, self._s_grid, self._decomposition = task, s_grid, DantzigWolfe()
+        self.name = manager.formulation.method
+        self.duals: Mapping[ConstraintData, float] = {}  # of the last policy
+        self.stopped_early: str | None = None  # why that policy may not be the best
+        self.needed_cap = 0  # a cap that the search needed and could not have
 
     def optimise(
-        self, task: Task, grid: Grid, precision: float, plans: bool, enough: float = math.inf
-    ) -> Found:
-        if plans and self._s_grid and task.thresholds and task.objective is self._task.objective:
-            best = self._listed(task, grid, precision)
+        self,
+        task: Task,
+        discretisation: Discretisation,
+        rounding: Rounding,
+        gap: float,
+        *,
+        wants_policy: bool,
+        target_bound: float = math.inf,
+    ) -> GridResult:
+        edits, grid = self._edits, discretisation.grid(rounding)
+        if (
+            wants_policy
+            and self._s_grid
+            and task.avar_terms
+            and task.objective is self._task.objective
+        ):
+            result = self._over_s_grid(task, discretisation, grid, gap)
         else:
-            best = self._best(task, task, grid, precision, plans, enough)
-        if self._problem.horizon and self._edits.objective.name in self._edits.rewarded.values():
-            best = replace(best, lower=-math.inf)  # what follows the timeout would lower it
-        self.name = self._live.form.method
-        return best.found(task)
+            result = self._solve(task, task, discretisation, grid, gap, wants_policy, target_bound)
+        if discretisation.horizon and edits.objective.name in edits.favours_higher.values():
+            result = replace(
+                result, lower_bound=-math.inf
+            )  # costs after the timeout would lower it
+        self.name = self._manager.formulation.method
+        return result
 
-    def judge(self, task: Task, stats: PolicyStats) -> tuple[float, list[Check]]:
-        edits, true = self._edits, true_values(self._live, task.lines.terms, stats)
-        checks = recheck(edits.constraints, true, self.duals, self._problem)
-        if task.lines.objective:
-            with swapped(true):
-                return float(pyo.value(edits.objective)), checks
-        if task.quantile:
+    def evaluate(self, task: Task, stats: PolicyStats) -> tuple[float, list[ConstraintCheck]]:
+        true = true_values(self._manager, task.user.terms, stats)
+        checks = verify(self._edits.constraints, true, self.duals)
+        if task.user.objective:
+            with redefined(true):
+                return float(pyo.value(self._edits.objective)), checks
+        if task.quantile:  # VaR moves in jumps
             checks = [check._replace(shadow_price=np.nan) for check in checks]
         return task.objective.value(stats), checks
 
     def for_diagnosis(self) -> Method:
-        # Where it will do, the sweep alone is quicker, and the model stays as it is.
-        return self if self._edits.lines.unpriced or self._edits.rewarded else self._columns
+        # Where it will do, the decomposition alone is quicker, and the model stays as it is.
+        needs_solver = self._edits.user.unpriced or self._edits.favours_higher
+        return self if needs_solver else self._decomposition
 
-    def explain(self, grid: Grid) -> InfeasibleError:
-        return blame(self._live, self._solver, self._edits, grid)
+    def explain_infeasible(self, discretisation: Discretisation) -> InfeasibleError:
+        return blame(self._manager.model, self._solver, self._edits, discretisation.grid("up"))
 
-    def _best(
-        self, task: Task, asked: Task, grid: Grid, precision: float, plans: bool, enough: float
-    ) -> Optimum:
-        """The optimum of ``asked``, which is the task, perhaps with its first threshold set."""
-        live, edits = self._live, self._edits
-        best = self._columns.search(
-            asked, grid, precision, plans and not asked.lines.unpriced, enough
+    def _solve(
+        self,
+        task: Task,
+        searched: Task,
+        discretisation: Discretisation,
+        grid: Grid,
+        gap: float,
+        wants_policy: bool = True,
+        target_bound: float = math.inf,
+    ) -> GridResult:
+        """The optimum of ``searched``, which is the task, perhaps with its first threshold
+        fixed."""
+        manager, edits, unpriced = self._manager, self._edits, searched.user.unpriced
+        result = self._decomposition.search(
+            searched, grid, gap, wants_policy and not unpriced, target_bound
         )
-        if live.form.method == "lp" and (asked.lines.unpriced or best.given_up):
-            if grid is live.form.grid or not edits.on_layers:
-                return self._by_solver(task, asked, grid, precision, plans, best)
-            return best  # the layers cannot round the other way, but the sweep's bound holds
-        if best.given_up and not best.parts and (plans or best.value == math.inf):
-            raise SolverError(f"No policy was found, since {best.given_up}. Try method='lp'.")
-        if not plans:
-            return best
-        cap = wanted_cap(live, asked.linear(grid), grid, best)
-        if live.form.method == "columns" or grid is not live.form.grid or not live.form.covers(cap):
-            bends = [term.accuracy.up_to for term in asked.terms if term.accuracy.up_to > -math.inf]
-            exact_at = [*best.thresholds.values(), *bends, *(bend + grid.step for bend in bends)]
-            live.rebuild(grid, cap, [column for _, column in best.parts], exact_at)
-        with self._standing_in(task):
-            best, duals = last_word(live, self._solver, asked.linear(grid), best, edits.variables)
-        self.duals, self.given_up = duals or self._priced_duals(task, best), best.given_up
-        return best
-
-    def _priced_duals(self, task: Task, best: Optimum) -> Mapping[ConstraintData, float]:
-        """The search's prices as duals: the rise in the objective per unit of a row's bound."""
-        duals = pyo.ComponentMap((row, 0.0) for row in self._edits.constraints)
-        prices = best.prices.tolist()
-        for row, bound, price in zip(
-            self._edits.declared.values(), task.rows, prices, strict=False
+        is_built = grid.is_same(manager.grid)
+        if manager.formulation.method == "lp" and (unpriced or result.stopped_early):
+            if not is_built and edits.pinned_by:
+                return result  # the model cannot round the other way, but the sweep's bound holds
+            if not is_built:
+                cap = max(manager.cap_on(grid), cap_for_deadlines(manager.helper_terms, grid))
+                manager.install(OccupancyFormulation(grid, cap), discretisation)
+            return self._search_with_solver(task, searched, grid, gap, wants_policy, result)
+        if (
+            result.stopped_early
+            and not result.mixture
+            and (wants_policy or result.value == math.inf)
         ):
-            duals[row] = -price / scale(bound)
-        for (row, sign), price in zip(self._edits.sources, prices[len(task.rows) :], strict=True):
-            duals[row] -= sign * price
+            raise no_policy_error(result)
+        if not wants_policy:
+            return result
+        linearised = searched.linearised(grid)
+        cap = max(manager.cap_on(grid), _cap_for(linearised, grid, result))
+        if manager.formulation.method == "columns" or not (
+            is_built and manager.formulation.covers(cap)
+        ):
+            deadlines = [t.accuracy.up_to for t in searched.terms if t.accuracy.up_to > -math.inf]
+            exact_at = [
+                *result.thresholds.values(),
+                *deadlines,
+                *(t + grid.step for t in deadlines),
+            ]
+            manager.rebuild(discretisation, cap, [column for _, column in result.mixture], exact_at)
+        with self._stating(task):
+            result, duals = confirm_with_solver(
+                manager, self._solver, linearised, result, edits.variables
+            )
+        self.duals, self.stopped_early = (
+            duals or self._master_duals(task, result),
+            result.stopped_early,
+        )
+        return result
+
+    def _master_duals(self, task: Task, result: GridResult) -> Mapping[ConstraintData, float]:
+        """The master's duals as Pyomo has them: the rise in the objective per unit of a bound."""
+        edits, of_master = self._edits, result.duals.tolist()
+        duals = pyo.ComponentMap((row, 0.0) for row in edits.constraints)
+        for row, declared, dual in zip(edits.declared.values(), task.rows, of_master, strict=False):
+            duals[row] = -dual / row_scale(declared)
+        for (row, sign), dual in zip(edits.row_sources, of_master[len(task.rows) :], strict=True):
+            duals[row] -= sign * dual
         return duals
 
-    def _by_solver(
-        self, task: Task, asked: Task, grid: Grid, precision: float, plans: bool, first: Optimum
-    ) -> Optimum:
-        """Go on from the sweep's bounds, ``first``, with the solver's."""
-        live, edits = self._live, self._edits
-        if grid is not live.form.grid:
-            cap = max(int(to_steps(live.max_cost, grid.step, "up")), cap_for(live.terms, grid))
-            live.replace(Layers(grid, cap))
-        if task.curved and not edits.on_layers:
-            live.cover(grid.steps_within(task.span) + 1, "The disutility", None)
-        live.cover(cap_for(task.terms, grid), "A deadline", edits.on_layers)
-        floors = [Curve.flat(first.lower)]
-        floors += first.floors if len(asked.thresholds) == 1 or not edits.on_s else []
-        with self._standing_in(task) as (objective, declared):
+    def _search_with_solver(
+        self,
+        task: Task,
+        searched: Task,
+        grid: Grid,
+        gap: float,
+        wants_policy: bool,
+        relaxed: GridResult,
+    ) -> GridResult:
+        """Go on with the solver, from the bounds that the decomposition proved for a relaxation."""
+        manager, edits, solver = self._manager, self._edits, self._solver
+        if task.disutilities and not edits.pinned_by:
+            manager.grow_to(grid.steps_within(task.exact_up_to) + 1, "The disutility", None)
+        manager.grow_to(cap_for_deadlines(task.terms, grid), "A deadline", edits.pinned_by)
+        bounds = [BoundCurve.flat(relaxed.lower_bound)]
+        if len(searched.avar_terms) == 1 or not edits.uses_s:
+            bounds += relaxed.bound_curves
+        with self._stating(task) as (objective, declared):
             rows = [*declared, *edits.constraints]
-            if edits.on_layers and not (edits.on_s or task.curved):
-                floors += floors_on_rho(live, objective, rows, asked.thresholds, precision)
-            if live.model.component("dual") is not None:
-                rows = list(live.model.component_data_objects(pyo.Constraint, active=True))
-            terms = asked.linear(grid).terms
-            search = BySolver(live, self._solver, edits, objective, rows, terms, floors, precision)
-            swept = search.lower
+            if edits.pinned_by and not (edits.uses_s or task.disutilities):
+                bounds += bounds_on_rho(manager, objective, rows, searched.avar_terms, gap)
+            if manager.model.component("dual") is not None:
+                rows = list(manager.model.component_data_objects(pyo.Constraint, active=True))
+            terms = searched.linearised(grid).terms
+            search = SolverSearch(manager, solver, edits, objective, rows, terms, bounds, gap)
+            by_sweep = search.lower_bound
             search.run()
-            self.wanted_cap = search.wanted_cap
-            if search.best == math.inf:
-                if search.wanted_cap and edits.on_layers and not edits.on_s:
-                    live.cover(search.wanted_cap, "Any s that can do", edits.on_layers)
+            self.needed_cap = search.needed_cap
+            if search.upper_bound == math.inf:
+                if search.needed_cap and edits.pinned_by and not edits.uses_s:
+                    manager.grow_to(search.needed_cap, "Any s that can do", edits.pinned_by)
                 raise Infeasible("solver")
-            best = replace(
-                first, lower=swept, value=search.best, scan=search.scan(), parts=[], given_up=""
+            by_solver = search.lower_bound > by_sweep + solver.precision * abs(search.lower_bound)
+            result = GridResult(
+                lower_bound=search.lower_bound if by_solver else by_sweep,
+                proof="solver" if by_solver else "sweep",
+                magnitude=relaxed.magnitude,
+                bound_at_any_s=relaxed.lower_bound if edits.uses_s else None,
+                scan=search.scan(),
+                value=search.upper_bound,
             )
-            if search.lower > swept + self._solver.noise * abs(search.lower):
-                best = replace(best, lower=search.lower, proof="solver")
-            best.at_any_s = first.lower if edits.on_s else None
-            if not plans:
-                return best
-            thresholds = search.load_best(only_mean=task.objective == MEAN_COST)
-        self.duals, self.given_up = search.duals, ""
+            if not wants_policy:
+                return result
+            thresholds = search.load_incumbent(break_ties=task.objective != MEAN_COST)
+        self.duals, self.stopped_early = search.duals, None
         pairs = zip(declared, task.rows, strict=True)
-        prices = [np.maximum(-search.duals[row], 0) * scale(bound) + 0.0 for row, bound in pairs]
-        fallback = (
-            first.parts[0][1] if first.parts else Column(grid, neutral_rules(grid), TailAccuracy())
+        duals = np.array(
+            [np.maximum(-search.duals[row], 0) * row_scale(r) + 0.0 for row, r in pairs]
         )
-        parts = live.form.read(fallback)
-        return replace(best, parts=parts, thresholds=thresholds, prices=np.array(prices))
+        fallback = relaxed.mixture[0][1] if relaxed.mixture else neutral_column(grid)
+        mixture = manager.formulation.extract(fallback)
+        return replace(result, mixture=mixture, thresholds=thresholds, duals=duals)
 
-    def _listed(self, task: Task, grid: Grid, precision: float) -> Optimum:
-        """The best of the values of s that the user listed, each solved on the model."""
-        live, term = self._live, task.thresholds[0]
+    def _over_s_grid(
+        self, task: Task, discretisation: Discretisation, grid: Grid, gap: float
+    ) -> GridResult:
+        """The best of the values of s that the user listed, with the bound over every s."""
+        manager, avar = self._manager, task.avar_terms[0]
         if isinstance(self._s_grid, list):
-            every, values = self._columns.search(task, grid, precision, False), self._s_grid
+            overall, values = self._decomposition.search(task, grid, gap, False), self._s_grid
         else:
-            every = self._best(task, task, grid, precision, True, math.inf)
-            values = s_grid.every_s(live, term)
-        if at_goal(grid, term):
-            if grid is not live.form.grid:
-                live.rebuild(grid, int(to_steps(live.max_cost, grid.step, "up")))
-            top = int(to_steps(values[-1], grid.step, "up"))
-            live.cover(top, f"s = {from_steps(top, grid.step):g}", self._edits.on_layers)
+            overall = self._solve(task, task, discretisation, grid, gap)
+            values = every_s(manager.formulation, avar)
+        if is_terminal(grid, avar):
+            if not grid.is_same(manager.grid):
+                manager.rebuild(discretisation, manager.cap_on(grid))
+            cap = int(to_steps(values[-1], grid.step, "up"))
+            manager.grow_to(cap, f"s = {from_steps(cap, grid.step):g}", self._edits.pinned_by)
 
-        def at(s: float) -> Optimum | None:
-            live.set_thresholds({term: s})
-            asked = task.changed(lambda other: other.at(s, s) if other == term else other)
+        def solve_at(s: float) -> GridResult | None:
+            manager.set_thresholds({avar: s})
+            at_s = task.map_terms(lambda term: term.at_thresholds(s, s) if term == avar else term)
             try:
-                return self._best(task, asked, grid, precision, True, math.inf)
+                return self._solve(task, at_s, discretisation, grid, gap)
             except Infeasible:
                 return None
 
-        best = s_grid.best_of(values, at, lambda one: mean_of(one.parts), every.scan)
-        if self._s_grid == "all" and every.value < best.value - 1e-9 * abs(best.value):
-            best = replace(self._best(task, task, grid, precision, True, math.inf), scan=best.scan)
-        return replace(best, lower=every.lower, proof=every.proof, size=every.size)
+        best = best_of(values, solve_at, overall.scan)
+        if self._s_grid == "all" and overall.value < best.value - OPTIMUM_TIE * abs(best.value):
+            best = replace(self._solve(task, task, discretisation, grid, gap), scan=best.scan)
+        return replace(
+            best, lower_bound=overall.lower_bound, proof=overall.proof, magnitude=overall.magnitude
+        )
 
     @contextmanager
-    def _standing_in(self, task: Task) -> Iterator[tuple[ObjectiveData, Sequence[ConstraintData]]]:
-        """For a while, give the model a task's objective and constraints, and yield them."""
-        live, objective = self._live, self._edits.objective
+    def _stating(self, task: Task) -> Iterator[tuple[ObjectiveData, list[ConstraintData]]]:
+        """Within this the model states a task. Yields its objective and its declared
+        constraints."""
+        manager, objective = self._manager, self._edits.objective
         rows = list(self._edits.declared.values())
-        with ExitStack() as stack:
-            if task.constraints != self._task.constraints:
-                others = pyo.Constraint(range(len(task.rows)))
-                written = [live.inequality(row) for row in task.rows]
-                stack.enter_context(live.instead(rows, others))
-                rows = [others.add(i, inequality) for i, inequality in enumerate(written)]
-            if task.objective is not self._task.objective:
-                other = pyo.Objective(expr=live.expression(task.objective))
-                stack.enter_context(live.instead([objective], other))
-                objective = other
+        other_rows = task.constraints != self._task.constraints
+        other_objective = task.objective is not self._task.objective
+        with scratch_block(
+            manager.model, rows * other_rows + [objective] * other_objective
+        ) as block:
+            if other_rows:
+                block.rows = pyo.ConstraintList()
+                rows = [block.rows.add(manager.inequality(row)) for row in task.rows]
+            if other_objective:
+                objective = block.objective = pyo.Objective(expr=manager.expression(task.objective))
             yield objective, rows
+
+
+def _cap_for(task: Task, grid: Grid, result: GridResult) -> int:
+    """The least cap that covers a linearised task's breakpoints and its optimum."""
+    caps = [term.last_breakpoint(grid.step) for term in task.terms if is_terminal(grid, term)]
+    for term, s in result.thresholds.items():
+        if is_terminal(grid, term):
+            avar = sum(w * column.value(term.at_thresholds(s, s)) for w, column in result.mixture)
+            is_minimised = term in task.objective_form.measures.terms
+            caps.append(covering_cap(grid, round(s / grid.step), avar if is_minimised else s))
+    return int(max([-MAX_STEPS, *caps]))

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ...core.steps import from_steps
+from ...core.tolerances import OPTIMUM_TIE
 from ...errors import InfeasibleError, ModelError
 from ...measures.terms import Term
-from ...methods.decomposition.dantzig_wolfe import TIED, Optimum
-from ...methods.decomposition.search import scan_frame
+from ...methods.pricing.columns import mean_of
+from ...methods.result import GridResult, scan_frame
 from ...support.arguments import number
 from ...support.progress import progress
-from ..model.managed import LiveModel
-from ..model.occupancies import Layers
+from ..model.formulation import Formulation
+from ..model.occupancies import OccupancyFormulation
 
 
 def validate_s_grid(s_grid: object) -> list[float] | str | None:
@@ -27,37 +28,38 @@ def validate_s_grid(s_grid: object) -> list[float] | str | None:
     return np.unique([number(s, "Each s") for s in values]).tolist()
 
 
-def every_s(live: LiveModel, term: Term) -> list[float]:
+def every_s(formulation: Formulation, term: Term) -> list[float]:
     """Each multiple of the step, as far as the model tells a term's totals apart."""
-    form, grid = live.form, live.form.grid
+    grid, last = formulation.grid, formulation.cap
     if counter := grid.augmented.counter(term.column):
         return from_steps(np.arange(counter.cap + 1), counter.step).tolist()
-    top = form.top if isinstance(form, Layers) else form.cap
-    return from_steps(np.arange(min(grid.cheapest, 0), top + 1), grid.step).tolist()
+    if isinstance(formulation, OccupancyFormulation):
+        last = formulation.highest_total
+    return from_steps(np.arange(min(grid.cheapest, 0), last + 1), grid.step).tolist()
 
 
 def best_of(
-    values: list[float],
-    solve_at: Callable[[float], Optimum | None],
-    mean: Callable[[Optimum], float],
-    bounds: pd.DataFrame,
-) -> Optimum:
-    """The least optimum, and among ties that of the least mean. It is the last to be solved."""
-    found: dict[float, Optimum | None] = {}
+    values: list[float], solve_at: Callable[[float], GridResult | None], bounds: pd.DataFrame
+) -> GridResult:
+    """The least optimum, and among ties that of the least mean. It is the last to be solved.
+
+    Its scan has these values of s, and the others of the scan ``bounds`` as ruled out.
+    """
+    results: dict[float, GridResult | None] = {}
     with progress("values of s", len(values)) as bar:
         for s in values:
-            found[s] = solve_at(s)
+            results[s] = solve_at(s)
             bar.update()
-    if not (feasible := {s: one for s, one in found.items() if one}):
+    if not (feasible := {s: result for s, result in results.items() if result}):
         raise InfeasibleError(
             "No policy meets the constraints at any s in s_grid. List others, or leave it out."
         )
-    least = min(one.value for one in feasible.values())
-    tied = [s for s, one in feasible.items() if one.value <= least + TIED * abs(least)]
-    s = min(tied, key=lambda s: mean(feasible[s]))
+    least = min(result.value for result in feasible.values())
+    tied = [s for s, result in feasible.items() if result.value <= least + OPTIMUM_TIE * abs(least)]
+    s = min(tied, key=lambda s: mean_of(feasible[s].mixture))
     best = feasible[s] if s == values[-1] else solve_at(s)
     assert best is not None
-    objectives = np.array([one.value if one else math.inf for one in found.values()])
+    objectives = np.array([result.value if result else math.inf for result in results.values()])
     solved = scan_frame(np.array(values), objectives, np.ones(len(values), bool), 1.0)
     others = bounds[~np.isclose(bounds.s.to_numpy()[:, None], values, atol=0).any(axis=1)]
     others = others.assign(status=others.status.replace("solved", "ruled out"))

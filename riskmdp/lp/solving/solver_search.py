@@ -1,7 +1,7 @@
-"""The search over s with a solver's bounds, for lines that the sweep cannot price.
+"""The search over s with the user's solver, for constraints that cannot be priced.
 
-It starts from what the sweep proved without those lines. To bound a box, each ``avar_at_s`` stands
-for a while for the linear term that is below it there.
+It starts from the bounds that the sweep proved without those constraints. To bound a box, each
+``avar_at_s`` is replaced for one solve by its relaxation over that box.
 """
 
 import math
@@ -9,178 +9,189 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.base.objective import ObjectiveData
+from pyomo.core.base import ConstraintData, ObjectiveData
 
-from ...core.steps import from_steps
+from ...core.tolerances import FEASIBILITY_AT_ZERO
 from ...errors import SolverError
 from ...measures.terms import Term
-from ...methods.decomposition.regions import Box, Region, Space, is_point
-from ...methods.decomposition.search import Search, Split
-from ...methods.pricing.subproblems import TIE_BREAK, Curve, at_goal
+from ...methods.decomposition.nodes import Box, Node, ThresholdSpace, is_point
+from ...methods.decomposition.search import BranchAndBound, Branching
+from ...methods.pricing.bounds import BoundCurve, doubled
+from ...methods.pricing.costs import TIE_BREAK, is_terminal
 from ..edits.edits import Edits
-from ..edits.verification import swapped
-from ..model.managed import LiveModel
-from ..model.occupancies import Layers
+from ..model.manager import ModelManager
+from ..model.occupancies import OccupancyFormulation
 from ..solvers.components import integers, variables
 from ..solvers.solver import Solver
+from ..solvers.temporary import redefined, scratch_block
 
-LARGE = 12_000  # variables, from which the interior-point method is the quicker way to start
-EMPHASES = 1e4, 1e7  # weights of the objective against the mean, in the tie-break
-MAX_GROWTHS = 3  # in search of a first policy, where the user's lines hold s
+INTERIOR_FROM = 12_000  # variables, from which the interior-point method is the quicker cold start
+TIE_BREAK_WEIGHTS = 1e4, 1e7  # of the objective against the mean, to be tried in turn
+NEAR_ZERO = 1e-3  # of the mean, or of 1: in those weights a smaller objective counts as this large
+MIN_GROWTH = 8  # layers
+MAX_GROWTHS = 3  # in search of a first incumbent, where the user's constraints use s
 
 
-class BySolver(Search):
-    """``objective`` is the model's active one. ``rows`` are those whose duals are wanted."""
+class SolverSearch(BranchAndBound):
+    """A branch and bound whose relaxations the user's solver solves, on the Pyomo model.
+
+    ``objective`` is the model's active one, and ``dual_rows`` are those whose duals are wanted.
+    """
 
     def __init__(
         self,
-        live: LiveModel,
+        manager: ModelManager,
         solver: Solver,
         edits: Edits,
         objective: ObjectiveData,
-        rows: Sequence[ConstraintData],
+        dual_rows: Sequence[ConstraintData],
         terms: Sequence[Term],
-        floors: Sequence[Curve],
-        precision: float,
+        bounds: Sequence[BoundCurve],
+        gap: float,
     ) -> None:
-        grid = live.form.grid
-        space = Space(terms, grid, may_slide=False)
+        self._manager, self._solver, self._edits = manager, solver, edits
+        self._objective, self._dual_rows = objective, dual_rows
+        space = ThresholdSpace(terms, manager.grid, by_sweep=False)
+        is_capped = edits.pinned_by and not self._formulation.covers(math.inf)
         for i, axis in enumerate(space.axes):
-            if at_goal(grid, axis.term):
-                first = min(axis.first, 0) if edits.on_s else axis.first
-                held = edits.on_layers and not live.form.covers(math.inf)
+            if is_terminal(manager.grid, axis.term):
                 space.axes[i] = axis._replace(
-                    first=first, counted=live.form.cap if held else math.inf
+                    first=min(axis.first, 0) if edits.uses_s else axis.first,
+                    cap=self._formulation.cap if is_capped else math.inf,
                 )
-        root = space.whole(np.zeros(0), np.zeros(0))
-        root.add(floors)
-        super().__init__(space, [root], max(precision, solver.noise))
-        self._live, self._solver, self._edits = live, solver, edits
-        self._objective, self._rows = objective, rows
-        self.point_by_point = edits.on_s
-        if root.hope > -math.inf and not edits.on_s:
-            self.first_s = min(root.best(root.first), max(self._layers.top, root.first))
-        self._rises = any(curve.rate and curve.floor > -math.inf for curve in floors)
+        root = space.root(np.zeros(0), np.zeros(0))
+        root.add_bounds(bounds)
+        super().__init__(space, [root], max(gap, solver.precision))
+        self.one_s_at_a_time = edits.uses_s
+        if root.best_bound > -math.inf and not edits.uses_s:
+            highest = max(self._formulation.highest_total, root.first)
+            self.first_s = min(root.best_s(root.first), highest)
+        self._bound_rises = any(curve.slope and curve.intercept > -math.inf for curve in bounds)
         self.duals: Mapping[ConstraintData, float] = {}
-        self.wanted_cap = 0  # the cap that the search needed and could not have
-        self._points: dict[Box, float] = {}
-        self._loaded: Box | None = None
-        self._begun: Layers | None = None  # the layers on which the solver has worked
+        self.needed_cap = 0  # a cap that the search needed and could not have
+        self._optima: dict[Box, float] = {}  # at each point that was solved
+        self._loaded: Box | None = None  # the point whose optimum the model holds
+        self._last_solved: OccupancyFormulation | None = None
         self._growths = 0
 
     @property
-    def _layers(self) -> Layers:
-        assert isinstance(self._live.form, Layers)
-        return self._live.form
+    def _formulation(self) -> OccupancyFormulation:
+        assert isinstance(self._manager.formulation, OccupancyFormulation)
+        return self._manager.formulation
 
-    def work(self, region: Region, box: Box) -> Split | None:
-        if not self._reaches(box):
-            region.close((box[0][0], math.inf) if box[0][0] > self._layers.top else box[0])
+    def process(self, node: Node, box: Box) -> Branching | None:
+        if not self._grow_for(box):
+            past_cap = box[0][0] > self._formulation.highest_total
+            node.close((box[0][0], math.inf) if past_cap else box[0])
             return None
-        if is_point(box) or not self._edits.on_s:
+        if is_point(box) or not self._edits.uses_s:
             value = self._solve(box)
-            region.add([Curve.flat(value if value == math.inf else self._solver.bound, *box[0])])
+            bound = value if value == math.inf else self._solver.bound
+            node.add_bounds([BoundCurve.flat(bound, *box[0])])
             if is_point(box) and value < math.inf:
-                self._points[box] = value
-                self.note(box, value)
-        return Split([high - low for low, high in box])
+                self._optima[box] = value
+                self.record(box, value)
+        return Branching([high - low for low, high in box])
 
-    def load_best(self, only_mean: bool) -> dict[Term, float]:
+    def load_incumbent(self, break_ties: bool) -> dict[Term, float]:
         """Load the optimum of least mean among the points that tie, and return its thresholds."""
-        tied = [point for point, value in self._points.items() if value <= self._tied(self.best)]
-        point = min(tied[::-1], key=self._least_mean) if len(tied) > 1 else tied[0]
-        if only_mean:
-            self._solve(point)
+        highest = self._highest_tied(self.upper_bound)
+        tied = [point for point, value in self._optima.items() if value <= highest]
+        point = min(tied[::-1], key=self._break_ties) if len(tied) > 1 else tied[0]
+        if break_ties:
+            self._break_ties(point)
         else:
-            self._least_mean(point)
-        return self._thresholds(point)
+            self._solve(point)
+        return self.space.thresholds(point)
 
-    def _reaches(self, box: Box) -> bool:
-        """Make the model count as far as a box needs, if it can."""
-        layers, edits, grid = self._layers, self._edits, self._layers.grid
-        own = [r for a, r in zip(self.space.axes, box, strict=False) if at_goal(grid, a.term)]
-        if not own:
+    def _grow_for(self, box: Box) -> bool:
+        """Make the model count as far as a box needs. Returns whether it could."""
+        formulation, edits, grid = self._formulation, self._edits, self._manager.grid
+        pairs = zip(self.space.axes, box, strict=False)
+        if not (ranges := [span for axis, span in pairs if is_terminal(grid, axis.term)]):
             return True
-        lowest = int(max(low for low, _ in own))
-        # With s in the user's lines, only an objective that rises with s ends the search.
-        ends = self._rises and (self.best < math.inf or self._growths < MAX_GROWTHS)
-        if (edits.on_s and not ends and lowest > layers.top) or (
-            edits.on_layers and not layers.covers(lowest)
-        ):
-            self.wanted_cap = max(self.wanted_cap, lowest, 2 * layers.top - grid.cheapest + 8)
+        lowest, highest = int(max(low for low, _ in ranges)), formulation.highest_total
+        # With s in the user's constraints, only a bound that rises with s ends the search.
+        will_end = self._bound_rises and (
+            self.upper_bound < math.inf or self._growths < MAX_GROWTHS
+        )
+        endless = edits.uses_s and not will_end and lowest > highest
+        if endless or (edits.pinned_by and not formulation.covers(lowest)):
+            self.needed_cap = max(
+                self.needed_cap, lowest, doubled(highest, grid.cheapest, MIN_GROWTH)
+            )
             return False
-        needed = int(max(high if high < math.inf else low for low, high in own))
-        if not (edits.on_layers or layers.covers(needed)):
-            doubled = 2 * layers.top - min(grid.cheapest, layers.top) + 8
-            self._live.replace(Layers(grid, max(needed, doubled) if edits.on_s else needed))
+        cap = int(max(high if high < math.inf else low for low, high in ranges))
+        if not (edits.pinned_by or formulation.covers(cap)):
+            if edits.uses_s:  # each s is solved in turn, so grow for many at once
+                cap = max(cap, doubled(highest, min(grid.cheapest, highest), MIN_GROWTH))
+            self._manager.grow_to(cap, "The best s", pinned_by=None)
             self._growths += 1
         return True
 
-    def _thresholds(self, point: Box) -> dict[Term, float]:
-        pairs = zip(self.space.axes, point, strict=False)
-        return {axis.term: float(from_steps(s, axis.step)) for axis, (s, _) in pairs}
-
     def _solve(self, box: Box) -> float:
         """Load the optimum over a box and return it; infinite if there is none."""
-        if box == self._loaded and self._begun is self._layers:
+        if box == self._loaded and self._last_solved is self._formulation:
             return float(pyo.value(self._objective))
-        live, self._loaded, bodies = self._live, None, []
+        self._loaded, relaxed = None, []
         if is_point(box):
-            live.set_thresholds(self._thresholds(box))
+            self._manager.set_thresholds(self.space.thresholds(box))
         else:
             pairs = zip(self.space.axes, box, strict=True)
-            known = tuple((a, b if b <= axis.counted else math.inf) for axis, (a, b) in pairs)
-            linear = self.space.linear(known)
-            used = [one for one in live.thresholds if one.term in linear]
-            bodies = [(one.avar_at_s, self._layers.expected(linear[one.term])) for one in used]
-        with swapped(bodies):
-            if (duals := self._run(self._rows)) is None:
+            counted = tuple(
+                (low, high if high <= axis.cap else math.inf) for axis, (low, high) in pairs
+            )
+            relaxation = self.space.relaxation(counted)
+            avars = [avar for avar in self._manager.avars if avar.term in relaxation]
+            relaxed = [(a.avar_at_s, self._formulation.expected(relaxation[a.term])) for a in avars]
+        with redefined(relaxed):
+            if (duals := self._run_solver(self._dual_rows)) is None:
                 return math.inf
-            self.duals = pyo.ComponentMap(zip(self._rows, duals, strict=True))
+            self.duals = pyo.ComponentMap(zip(self._dual_rows, duals, strict=True))
             self._loaded = box if is_point(box) else None
             return float(pyo.value(self._objective))
 
-    def _run(self, rows: Sequence[ConstraintData], afresh: bool = False) -> list[float] | None:
-        layers, m = self._layers, self._live.model
-        cold, self._begun = afresh or self._begun is not layers, layers
+    def _run_solver(
+        self, dual_rows: Sequence[ConstraintData], cold: bool = False
+    ) -> list[float] | None:
+        formulation, m = self._formulation, self._manager.model
+        cold, self._last_solved = cold or self._last_solved is not formulation, formulation
         # A solver says nothing of a variable that cancels out of every row, as a sure loop's does.
-        for variable in *layers.variables, *m.theta.values():
+        for variable in *formulation.variables, *m.theta.values():
             if not variable.fixed:
                 variable.set_value(0.0, skip_validation=True)
-        interior = cold and len(layers.variables) > LARGE and not integers(m)
-        return self._solver.solve(m, rows, m.rho, "interior" if interior else None)
+        interior = cold and len(formulation.variables) > INTERIOR_FROM and not integers(m)
+        return self._solver.solve(m, dual_rows, m.rho, "interior" if interior else None)
 
-    def _least_mean(self, point: Box) -> float:
+    def _break_ties(self, point: Box) -> float:
         """Load, of the optima at a point, one with the least mean, and return that mean.
 
         The mean joins the objective with a small weight. A constraint that held the objective
         instead would leave a sliver of room, which solvers fill by randomising.
         """
-        m, objective = self._live.model, self._objective
+        m, objective = self._manager.model, self._objective
         if (value := self._solve(point)) == math.inf:
             raise SolverError(f"The solver {self._solver.name} lost its optimum. Try another.")
-        mean = self._layers.expected(TIE_BREAK)
-        if (plain := float(pyo.value(mean))) <= 0:
-            return plain
-        kept, self._loaded = [(v, v.value) for v in variables(m)], None
-        for emphasis in EMPHASES:
-            weight = emphasis * plain / max(abs(value), 1e-3 * min(plain, 1))
+        mean = self._formulation.expected(TIE_BREAK)
+        if (first_mean := float(pyo.value(mean))) <= 0:
+            return first_mean
+        first_values, self._loaded = [(v, v.value) for v in variables(m)], None
+        for weight in TIE_BREAK_WEIGHTS:
+            scaled = weight * first_mean / max(abs(value), NEAR_ZERO * min(first_mean, 1))
             try:
-                with self._live.instead(
-                    [objective], pyo.Objective(expr=mean + weight * objective.expr)
-                ):
-                    solved = self._run((), afresh=True) is not None
+                with scratch_block(m, instead_of=[objective]) as block:
+                    block.objective = pyo.Objective(expr=mean + scaled * objective.expr)
+                    solved = self._run_solver((), cold=True) is not None
             except SolverError as error:
                 if error.reason != "failed":
                     raise
-                continue
-            if solved and pyo.value(objective) <= self._tied(value):
+                continue  # the first optimum stands if no weight can be solved
+            if solved and pyo.value(objective) <= self._highest_tied(value):
                 return float(pyo.value(mean))
-        for variable, old in kept:
-            variable.set_value(old, skip_validation=True)
-        return plain
+        for variable, first in first_values:
+            variable.set_value(first, skip_validation=True)
+        return first_mean
 
-    def _tied(self, value: float) -> float:
+    def _highest_tied(self, value: float) -> float:
         """The highest optimum that the solver cannot tell from this one."""
-        return value + self._solver.noise * abs(value) + 1e-15
+        return value + self._solver.precision * abs(value) + FEASIBILITY_AT_ZERO

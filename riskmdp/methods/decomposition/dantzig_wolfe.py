@@ -1,227 +1,216 @@
-"""The methods "sweep" and "columns": the search over s, with the sweep as its only engine.
+"""The methods "sweep" and "columns": the optimum on one grid, with no Pyomo model.
 
 Where one sweep settles a task, that is all. Otherwise it is a Dantzig-Wolfe decomposition, whose
-answer is a mixture of a few policies.
+solution is a mixture of a few policies.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.law import TailAccuracy
-from ...core.steps import from_steps
+from ...core.steps import Rounding
+from ...core.tolerances import EXACT_GAP, MEAN_TIE, OPTIMUM_TIE
 from ...dp.grid import Grid
 from ...dp.sweep.stationary import NegativeClass
 from ...errors import SolverError
 from ...measures.mean import MEAN_COST
-from ...measures.terms import Sum, Term
-from ..method import EXACT, Found, Infeasible, Method
-from ..pricing.subproblems import TIE_BREAK, Curve, EveryThreshold, OneBudget, at_goal
+from ...measures.terms import Term, WeightedSum
+from ..discretisation.discretisation import Discretisation
+from ..method import Infeasible, Method
+from ..pricing.bounds import BoundCurve
+from ..pricing.columns import ColumnPool, PolicyColumn, mean_of
+from ..pricing.costs import TIE_BREAK, is_terminal
+from ..pricing.subproblems import ParametricSubproblem, Subproblem
+from ..result import GridResult, scan_frame
 from ..task import Task
-from ..user_constraints import Linear
-from .generation import CIRCLES, Best, Generation, GivenUp
-from .master import Endless, Master
-from .pool import Column, Parts, Pool
-from .regions import Region, Space
-from .search import scan_frame
-
-TIED = 1e-9  # an s whose bound is within so much of the optimum, relatively, may tie with it
-LESS_MEAN = 1e-7  # a mean that is lower by a smaller share is not worth another policy
-
-
-@dataclass(eq=False, kw_only=True)
-class Optimum:
-    """What a search found. If it was ``given_up``, for that reason, there may be no ``parts``."""
-
-    lower: float
-    floors: list[Curve]  # bounds at each s
-    scan: pd.DataFrame
-    value: float
-    parts: Parts
-    thresholds: dict[Term, float]  # in each total's own unit
-    own: Floats  # the values of the user's variables
-    prices: Floats  # of the declared constraints, and then of the user's rows
-    size: float = 0.0
-    proof: str = "sweep"
-    at_any_s: float | None = None
-    given_up: str = ""
-
-    def found(self, task: Task) -> Found:
-        """As much of it as a method hands on."""
-        plans = [(share, column.rules) for share, column in self.parts]
-        prices = self.prices[: len(task.constraints)].tolist()
-        return Found(self.lower, plans, self.scan, prices, self.proof, self.size, self.at_any_s)
-
-
-def master_of(task: Task) -> Master:
-    """The master of a linear task. Beside parts that it cannot see, integers would gain little."""
-    rows, variables = [*map(Linear.of, task.constraints), *task.lines.rows], task.lines.variables
-    if task.lines.unpriced:
-        variables = tuple(variable._replace(integer=False) for variable in variables)
-    return Master(task.minimised, rows, variables)
-
-
-def mean_of(parts: Parts) -> float:
-    """A mixture's value of what breaks ties."""
-    return sum(share * column.value(TIE_BREAK) for share, column in parts)
+from .generation import USES_RAY, ColumnGeneration, Incumbent, SearchStopped
+from .master import UNBOUNDED, MasterProblem, UnboundedMaster
+from .nodes import Node, ThresholdSpace
 
 
 class DantzigWolfe(Method):
-    """It remembers its policies for the next task on a grid, and its prices for the next grid."""
+    """The decomposition. It keeps its columns for the next task on the same grid, and its duals as
+    a warm start for the next grid."""
 
     def __init__(self, name: str = "columns") -> None:
-        self.name, self.threads = name, name == "sweep"
-        self._pools: dict[str, tuple[float, Pool]] = {}
-        self._last: tuple[list[Floats], dict[Term, float]] = [], {}
+        self.name, self.thread_safe = name, name == "sweep"
+        self._pools: dict[Rounding, tuple[float, ColumnPool]] = {}  # with their min_probability
+        self._last_duals: list[Floats] = []
+        self._last_thresholds: dict[Term, float] = {}
 
     def optimise(
-        self, task: Task, grid: Grid, precision: float, plans: bool, enough: float = math.inf
-    ) -> Found:
-        best = self.search(task, grid, precision, plans, enough)
-        if best.given_up and not best.parts:
-            raise SolverError(f"No policy was found, since {best.given_up}. Try method='lp'.")
-        return best.found(task)
+        self,
+        task: Task,
+        discretisation: Discretisation,
+        rounding: Rounding,
+        gap: float,
+        *,
+        wants_policy: bool,
+        target_bound: float = math.inf,
+    ) -> GridResult:
+        result = self.search(task, discretisation.grid(rounding), gap, wants_policy, target_bound)
+        if result.stopped_early and not result.mixture:
+            raise no_policy_error(result)
+        return result
 
     def search(
-        self, task: Task, grid: Grid, precision: float, plans: bool, enough: float = math.inf
-    ) -> Optimum:
-        """The optimum without the parts that are unpriced. May raise Infeasible."""
-        linear, accuracy = task.linear(grid), task.accuracy(grid.column)
-        space = Space(linear.terms, grid)
-        if linear.is_free and len(space.axes) == space.slides:
-            return self._swept(linear.objective, grid, space, accuracy, plans)
-        master = master_of(linear)
-        pool, root = self._pool(grid, master, accuracy), space.whole(master.lower, master.upper)
-        search = Generation(master, pool, accuracy, space, [root], precision)
-        search.enough, given_up = enough, ""
-        try:
-            if (master.lower > master.upper).any():
-                raise Infeasible
-            self._start(search, master, pool, root)
-            search.run()
-        except GivenUp as why:
-            given_up = str(why)
-        except Endless as error:
-            if not task.lines.unpriced:
-                raise
-            given_up = str(error)
-        if search.lower == math.inf and not search.found:
+        self, task: Task, grid: Grid, gap: float, wants_policy: bool, target_bound: float = math.inf
+    ) -> GridResult:
+        """The optimum without the constraints that cannot be priced, or the bounds so far if the
+        search has to stop early. May raise Infeasible."""
+        task, accuracy = task.linearised(grid), task.accuracy(grid.column)
+        space = ThresholdSpace(task.terms, grid)
+        if task.is_unconstrained and len(space.axes) == (1 if space.one_sweep_covers_all_s else 0):
+            return self._by_one_sweep(task.objective, grid, space, accuracy, wants_policy)
+        master = MasterProblem(task)
+        pool, root = self._pool(grid, master, accuracy), space.root(master.lower, master.upper)
+        if (master.lower > master.upper).any():
             raise Infeasible
-        optimum = Optimum(
-            lower=search.lower,
-            floors=[search.floor(), *root.curves],
+        search = ColumnGeneration(master, pool, accuracy, space, [root], gap)
+        search.target_bound, stopped_early = target_bound, None
+        try:
+            self._warm_start(search, master, pool, root)
+            search.run()
+        except SearchStopped as stop:
+            stopped_early = stop.reason
+        except UnboundedMaster:
+            if not task.user.unpriced:  # those constraints may be what bounds it
+                raise
+            stopped_early = UNBOUNDED
+        if search.lower_bound == math.inf and not search.incumbent:
+            raise Infeasible
+        result = GridResult(
+            lower_bound=search.lower_bound,
+            bound_curves=(search.bound_curve(), *root.curves),
+            magnitude=search.magnitude,
             scan=search.scan(),
-            value=search.best,
-            parts=[],
-            thresholds={},
-            own=np.zeros(0),
-            prices=np.full(len(master.parts) - 1, np.nan),
-            size=search.size,
-            given_up=given_up,
+            value=search.upper_bound,
+            stopped_early=stopped_early,
         )
-        if not (best := search.found):
-            return optimum
-        if best.circles:
-            return replace(optimum, given_up=CIRCLES)
-        prices = best.mixture.prices
-        if plans and precision <= EXACT and not given_up and linear.objective != MEAN_COST:
-            best = self._least_mean(search, best, linear, pool, accuracy)
-        pairs = zip(space.axes, best.point, strict=False)
-        thresholds = {axis.term: float(from_steps(s, axis.step)) for axis, (s, _) in pairs}
-        if len(prices) > 1:
-            used = (column.prices for _, column in best.parts if column.prices is not None)
-            self._last = [search.best_prices[1], prices, *used], thresholds
-        own = np.where(master.integer, np.rint(best.mixture.own), best.mixture.own)
-        return replace(optimum, parts=best.parts, thresholds=thresholds, own=own, prices=prices[1:])
-
-    def _swept(
-        self, objective: Sum, grid: Grid, space: Space, accuracy: TailAccuracy, plans: bool
-    ) -> Optimum:
-        """The optimum of a task that one sweep settles."""
-        if space.axes:
-            every = EveryThreshold(grid, objective)
-            bound, s = every.bound, every.best()
-            value, rules = float(bound.values.min()), [every.rules(s)] if plans else []
-            thresholds = {space.axes[0].term: float(from_steps(s, grid.step))}
-        else:
-            one = OneBudget(grid, objective)
-            bound, s = Curve.flat(one.value, 0), 0
-            value, rules, thresholds = one.value, [one.rules()] if plans else [], {}
-        each = np.arange(bound.first, bound.end)
-        return Optimum(
-            lower=value,
-            floors=[bound],
-            scan=scan_frame(each, bound.values, (each == s) | (self.name == "sweep"), grid.step),
-            value=value,
-            parts=[(1.0, Column(grid, plan, accuracy)) for plan in rules],
+        if (best := search.incumbent) is None or best.uses_ray:
+            return replace(result, stopped_early=USES_RAY) if best else result
+        duals = best.solution.duals
+        if wants_policy and gap <= EXACT_GAP and not stopped_early and task.objective != MEAN_COST:
+            best = _break_ties(search, best, task, pool, accuracy)
+        thresholds = space.thresholds(best.point)
+        if len(duals) > 1:
+            used = (column.duals for _, column in best.mixture if column.duals is not None)
+            self._last_duals, self._last_thresholds = [search.best_duals, duals, *used], thresholds
+        variables = master.rounded(best.solution.variables)
+        return replace(
+            result,
+            mixture=best.mixture,
             thresholds=thresholds,
-            own=np.zeros(0),
-            prices=np.zeros(0),
+            variables=variables,
+            duals=duals[1:],
         )
 
-    def _pool(self, grid: Grid, master: Master, accuracy: TailAccuracy) -> Pool:
-        rare, pool = self._pools.get(grid.rounding, (1.0, None))
-        if pool is None or pool.grid is not grid or accuracy.min_probability < rare:
-            rare, pool = accuracy.min_probability, Pool(grid, master.pairs)
-        elif not np.array_equal(pool.pairs, master.pairs):
-            pool = Pool(grid, master.pairs, pool.columns)
-        self._pools[grid.rounding] = rare, pool
+    def _by_one_sweep(
+        self,
+        objective: WeightedSum,
+        grid: Grid,
+        space: ThresholdSpace,
+        accuracy: TailAccuracy,
+        wants_policy: bool,
+    ) -> GridResult:
+        """The optimum of a task with no constraints, and one threshold at the most."""
+        if space.axes:
+            every = ParametricSubproblem(grid, objective)
+            bound, s = every.bound, every.best_s()
+            value, rules = float(bound.values.min()), [every.rules(s)] if wants_policy else []
+        else:
+            one = Subproblem(grid, objective)
+            bound, s = BoundCurve.flat(one.value, 0), 0
+            value, rules = one.value, [one.rules()] if wants_policy else []
+        swept = np.arange(bound.first, bound.end)
+        return GridResult(
+            lower_bound=value,
+            bound_curves=(bound,),
+            scan=scan_frame(swept, bound.values, (swept == s) | (self.name == "sweep"), grid.step),
+            value=value,
+            mixture=[(1.0, PolicyColumn(grid, best, accuracy)) for best in rules],
+            thresholds=space.thresholds(((s, s),)),
+        )
+
+    def _pool(self, grid: Grid, master: MasterProblem, accuracy: TailAccuracy) -> ColumnPool:
+        """The pool for this rounding, with the columns so far if they are accurate enough."""
+        known_to, pool = self._pools.get(grid.rounding, (1.0, None))
+        if pool is None or not pool.grid.is_same(grid) or accuracy.min_probability < known_to:
+            known_to, pool = accuracy.min_probability, ColumnPool(grid, master.pairs)
+        elif pool.grid is not grid or not np.array_equal(pool.pairs, master.pairs):
+            pool = ColumnPool(grid, master.pairs, pool.columns)
+        self._pools[grid.rounding] = known_to, pool
         return pool
 
-    def _start(self, search: Generation, master: Master, pool: Pool, root: Region) -> None:
+    def _warm_start(
+        self, search: ColumnGeneration, master: MasterProblem, pool: ColumnPool, root: Node
+    ) -> None:
         """Begin where the last search ended, or else where the objective alone is least."""
-        seeds, thresholds = self._last
-        space = search.space
-        known = [axis.term in thresholds for axis in space.axes]
-        if not pool.columns and all(known) and seeds and len(seeds[0]) == len(master.parts):
-            fitting = (tuple(seed) for seed in seeds if len(seed) == len(master.parts))
-            search.seeds = [np.array(seed) for seed in dict.fromkeys(fitting)]
+        space, rows, last = search.space, len(master.rows), self._last_duals
+        same_axes = all(axis.term in self._last_thresholds for axis in space.axes)
+        if not pool.columns and same_axes and last and len(last[0]) == rows:
+            distinct = dict.fromkeys(tuple(duals) for duals in last if len(duals) == rows)
+            search.start_duals = [np.array(duals) for duals in distinct]
             for i, axis in enumerate(space.axes):
-                search.near[i] = max(round(thresholds[axis.term] / axis.step), axis.first)
-        wanted = space.axes and not (space.slides or len(search.penalties.jumps))
-        if wanted and (floor := _floor(master, pool, space, root)):
-            root.add([floor])
-            search.first_s = root.best(search.near[0])
-
-    def _least_mean(
-        self, first: Generation, best: Best, task: Task, pool: Pool, accuracy: TailAccuracy
-    ) -> Best:
-        """Break the ties: the optimum becomes one more row, in a search for the least mean."""
-        rows = *task.lines.rows, task.minimised.plus(-first.best)
-        lines = replace(task.lines, rows=rows, objective=None)
-        master = master_of(Task(Sum.of(TIE_BREAK), task.constraints, lines=lines))
-        most = first.best + TIED * abs(first.best)
-        tied = [region.within(most) for region in first.regions if region.floors.min() <= most]
-        second = Generation(master, pool, accuracy, first.space, tied, LESS_MEAN / 10)
-        second.near = [int(s) for s, _ in best.point]
-        second.best = (1 - LESS_MEAN) * mean_of(best.parts)
-        try:
-            second.run()
-        except GivenUp:  # the held optimum leaves no room for noise
-            pass
-        except SolverError as error:
-            if error.reason != "failed":
-                raise
-        return second.found if second.found and not second.found.circles else best
+                s = round(self._last_thresholds[axis.term] / axis.step)
+                search.guess[i] = max(s, axis.first)
+        wanted = space.axes and not (space.one_sweep_covers_all_s or search.penalty_bound.applies)
+        if wanted and (bound := _root_bound(master, pool, space, root)):
+            root.add_bounds([bound])
+            search.first_s = root.best_s(search.guess[0])
 
 
-def _floor(master: Master, pool: Pool, space: Space, root: Region) -> Curve | None:
-    """A bound at every s, for a task that does not slide: the objective's part that does, and
-    the rest, each at its best. None if the first threshold is not in the objective."""
-    grid, leading, prices = pool.grid, space.axes[0].term, np.eye(1, len(master.parts))[0]
-    body, per_pair = master.priced(prices)
-    if leading not in body.terms or not at_goal(grid, leading):
+def no_policy_error(result: GridResult) -> SolverError:
+    """The error for a search that stopped early with no incumbent."""
+    return SolverError(f"No policy was found, since {result.stopped_early}. Try method='lp'.")
+
+
+def _root_bound(
+    master: MasterProblem, pool: ColumnPool, space: ThresholdSpace, root: Node
+) -> BoundCurve | None:
+    """A bound at every s, where no one sweep covers them all: the objective's first AVaR and its
+    other terminal costs are minimised apart. None if that AVaR is not in the objective."""
+    grid, avar, duals = pool.grid, space.axes[0].term, master.objective_only
+    measures, visit_costs = master.pricing_costs(duals, pool)
+    if avar not in measures.terms or not is_terminal(grid, avar):
         return None
-    anywhere = space.linear(space.box(root, (root.first, math.inf))) | {leading: leading}
-    body = body.changed(lambda term: anywhere.get(term, term))
-    rest = body.where(lambda term: term != leading and at_goal(grid, term))
-    with_threshold = body.where(lambda term: term not in rest.terms)
+    relaxation = space.relaxation(space.box(root, (root.first, math.inf)))
+    measures = measures.substituted(relaxation | {avar: avar})
+    others = measures.filter_terms(lambda term: term != avar and is_terminal(grid, term))
+    with_avar = measures.filter_terms(lambda term: term not in others.terms)
     try:
-        every = EveryThreshold(grid, with_threshold, visits=pool.per_choice(per_pair))
+        bound = ParametricSubproblem(grid, with_avar, visit_costs).bound
     except NegativeClass:
         return None
-    least = OneBudget(grid, rest).value if rest else 0.0
-    return every.bound.plus(least + master.rest(prices, root.lower, root.upper)[0])
+    least = Subproblem(grid, others).value if others else 0.0
+    return bound.plus(least + master.lagrangian_offset(duals, root.lower, root.upper)[0])
+
+
+def _break_ties(
+    first: ColumnGeneration, best: Incumbent, task: Task, pool: ColumnPool, accuracy: TailAccuracy
+) -> Incumbent:
+    """The optimum with the least mean: a second search, with the objective as one more row."""
+    optimum = first.upper_bound
+    rows = *task.user.rows, task.objective_form.plus(-optimum)
+    user = replace(task.user, rows=rows, objective=None)
+    master = MasterProblem(Task(WeightedSum.of(TIE_BREAK), task.constraints, user))
+    cutoff = optimum + OPTIMUM_TIE * abs(optimum)
+    tied = [
+        node.for_tie_break(cutoff) for node in first.leaves if node.lower_bounds.min() <= cutoff
+    ]
+    second = ColumnGeneration(master, pool, accuracy, first.space, tied, MEAN_TIE / 10)
+    second.guess = [int(s) for s, _ in best.point]
+    second.upper_bound = (1 - MEAN_TIE) * mean_of(best.mixture)
+    # The new row leaves no room for rounding error, so this search may fail. ``best`` is optimal
+    # whether or not it does.
+    try:
+        second.run()
+    except SearchStopped:
+        pass
+    except SolverError as error:
+        if error.reason != "failed":
+            raise
+    return second.incumbent if second.incumbent and not second.incumbent.uses_ray else best

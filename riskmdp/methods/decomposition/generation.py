@@ -1,10 +1,10 @@
-"""Column generation: a box is bounded by the sweep, priced at the duals of the master.
+"""Column generation, which bounds each box of the branch and bound.
 
-    master ── prices ──▶ sweep ── a lower bound ──▶ the region
+    master ── duals ──▶ pricing, by a sweep ── a Lagrangian bound ──▶ the node
       ▲                    │
-      └──── a policy ◀─────┘
+      └──── a column ◀─────┘
 
-A declared constraint and a line of the user's are both rows of the master, and are priced alike.
+Declared constraints and those that the user wrote in Pyomo are all rows of the master.
 """
 
 import math
@@ -17,295 +17,313 @@ from ...core.arrays import Floats
 from ...core.law import TailAccuracy, mixture
 from ...core.rules import Rules
 from ...core.steps import from_steps, to_steps
-from ...dp.grid import OutOfRange
+from ...core.tolerances import (
+    EXACT_GAP,
+    INTEGRALITY_TOL,
+    MASTER_EDGE_FEASIBILITY,
+    MASTER_FEASIBILITY,
+    MAX_DUALITY_GAP,
+    REDUCED_COST_TOL,
+    SWEEP_ERROR,
+)
 from ...dp.sweep.stationary import NegativeClass
-from ..method import EXACT
-from ..pricing.subproblems import Curve, EveryThreshold, OneBudget, at_goal
-from .master import FEASIBLE, Master, Mixture, Table
-from .penalties import Penalties
-from .pool import Column, Cycle, Parts, Pool
-from .regions import Box, Region, Space, is_point
-from .search import Search, Split
+from ..pricing.bounds import BoundCurve, doubled
+from ..pricing.columns import ColumnPool, Mixture, PolicyColumn, RayColumn
+from ..pricing.costs import is_terminal
+from ..pricing.subproblems import ParametricSubproblem, Subproblem
+from .master import ColumnMatrix, MasterProblem, MasterSolution
+from .nodes import Box, Node, ThresholdSpace, is_point
+from .penalties import PenaltyBound
+from .search import BranchAndBound, Branching
 
-NEARLY_FEASIBLE = 5e-8  # a relative excess that is allowed once no policy can lessen it
-GAIN = 1e-12  # a policy that is better by less than this share of the sums is no better
-SWEEP_ERROR = 2e-12  # of the sums that cancel in a bound, where they are far larger than it
-MAX_SLACK = 1e-6  # of those sums: a bound that stays further below the best is no rounding
-WHOLE = 1e-12  # so strict, since a binary at 1e-6 would let flow past a large coefficient
-FIRST_SHARE = 0.2  # of the master's first prices, which is tried before them
+# The first duals come of a policy that ignored the objective, and are too high. So the first
+# pricing step tries this share of them, and then the duals themselves.
+DAMPING = 0.2
+# At the master's duals a known ray breaks even, and rounding may make it gain. Pricing then tries
+# these shares of them.
+RAY_BACK_OFF = 1 - 1e-9, 1 - 1e-6
+EARLY_BRANCHING = 0.01  # the relative gap at which to stop pricing a box that must be branched on
+HARMLESS_CANCELLATION = 50  # terms up to so many times a bound leave it within EXACT_GAP
 MAX_BRANCHES = 3000
-CIRCLES = "your lines are best met by runs that go round in circles"
+USES_RAY = "your constraints are best met by runs that go round in circles"
 
 
-class GivenUp(Exception):
-    """The decomposition can go no further. Its bounds so far hold; the argument says why."""
+class SearchStopped(Exception):
+    """The signal that the decomposition can go no further. Its bounds so far hold."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
 
 
-class Best(NamedTuple):
-    """The best mixture so far, with the point at which it was found."""
+class Incumbent(NamedTuple):
+    """The best feasible solution of the master so far, and the thresholds at which it was found."""
 
-    parts: Parts
     mixture: Mixture
+    solution: MasterSolution
     point: Box
 
     @property
-    def circles(self) -> bool:
-        """Whether it uses a cycle, and so is no mixture of policies."""
-        return len(self.parts) < int(np.count_nonzero(self.mixture.shares))
+    def uses_ray(self) -> bool:
+        """Whether it uses a ray, and so is no mixture of policies."""
+        return len(self.mixture) < int(np.count_nonzero(self.solution.weights))
 
 
-class Generation(Search):
-    """``seeds`` are prices to try before the master's own. The pool grows."""
+class ColumnGeneration(BranchAndBound):
+    """Branch and price. New columns join the pool, evaluated to the given accuracy."""
 
     def __init__(
         self,
-        master: Master,
-        pool: Pool,
+        master: MasterProblem,
+        pool: ColumnPool,
         accuracy: TailAccuracy,
-        space: Space,
-        regions: list[Region],
-        precision: float,
+        space: ThresholdSpace,
+        nodes: list[Node],
+        gap: float,
     ) -> None:
-        super().__init__(space, regions, precision)
+        super().__init__(space, nodes, gap)
         self._master, self._pool, self._grid, self._accuracy = master, pool, pool.grid, accuracy
-        self.seeds = [np.eye(1, len(master.parts))[0]]
-        self.found: Best | None = None
-        self.size = 0.0  # the largest sums that went into a bound
-        self.best_prices = -math.inf, self.seeds[0]  # with the bound at every s that they gave
-        self._branches, self._damped = 0, False
-        self.penalties = Penalties(master, pool, space)
+        self.incumbent: Incumbent | None = None
+        self.start_duals = [master.objective_only]  # to price before the master is first solved
+        self.best_duals, self._best_duals_bound = master.objective_only, -math.inf
+        self.magnitude = 0.0  # of the largest terms that went into a bound
+        self.penalty_bound = PenaltyBound(master, pool, space)
+        self._branches, self._has_damped = 0, False
 
-    def work(self, region: Region, box: Box) -> Split | None:
-        """One round: mix the known policies over the box, and price one sweep at the duals."""
-        if self.seeds or not self._pool.columns:
-            prices = self.seeds.pop(0) if self.seeds else np.eye(1, len(self._master.parts))[0]
-            self._price(prices, region, box, seed=True)
+    def process(self, node: Node, box: Box) -> Branching | None:
+        """One iteration: solve the master over the box, and price at its duals."""
+        master = self._master
+        if self.start_duals or not self._pool.columns:
+            duals = self.start_duals.pop(0) if self.start_duals else master.objective_only
+            self._price(duals, node, box, warm_start=True)
             return None
-        if region.endless and self.found and not self.space.slides:
-            self._bound_far(self.found.mixture.prices, region, box)
-            if region.least(box[0]) >= self.cutoff:
+        if node.is_open_ended and self.incumbent and not self.space.one_sweep_covers_all_s:
+            self._bound_up_to_penalty(self.incumbent.solution.duals, node, box)
+            if node.bound(box[0]) >= self.cutoff:
                 return None
-        table = self._table(box)
-        best = self._master.solve(table, region.lower, region.upper)
-        if best.value == math.inf:  # look for a policy that misses the rows by less
-            self._look_near(best)
-            if self._price(best.prices, region, box) or region.least(box[0]) == math.inf:
+        solution = master.solve(self._matrix(box), node.lower, node.upper)
+        if solution.value == math.inf:  # Farkas pricing: look for a policy with less violation
+            self._guess_thresholds(solution)
+            if self._price(solution.duals, node, box) or node.bound(box[0]) == math.inf:
                 return None
-            best = self._master.solve(self._table(box), region.lower, region.upper, NEARLY_FEASIBLE)
-            if best.value == math.inf:
-                raise GivenUp("a bound lies too near the least that can be met")
-        variable, losses = self._fractional(best), self._look_near(best, box)
-        if not variable:
-            self._try(best, box)
-        # A box whose mixture beats the cutoff will be divided, so a rough bound will do.
-        target = self.cutoff
-        if best.value < target:
-            target = best.value - min((target - best.value) / 2, abs(best.value) / 100)
-        if region.least(box[0]) < target:
-            gained = self._price(best.prices, region, box)
-            if (bound := region.least(box[0])) < target and gained:
+            solution = master.solve(
+                self._matrix(box), node.lower, node.upper, MASTER_EDGE_FEASIBILITY
+            )
+            if solution.value == math.inf:
+                raise SearchStopped("a bound lies too near the least that can be met")
+        branching = Branching(self._guess_thresholds(solution, box), self._fractional(solution))
+        if not branching.fractional:
+            self._look_for_incumbent(solution, box)
+        # A box whose master beats the cutoff will be branched on, so a rough bound will do.
+        if solution.value < (target := self.cutoff):
+            rough = min((target - solution.value) / 2, abs(solution.value) * EARLY_BRANCHING)
+            target = solution.value - rough
+        if node.bound(box[0]) < target:
+            improves = self._price(solution.duals, node, box)
+            if (bound := node.bound(box[0])) < target and improves:
                 return None
-            # No policy gains. If so little is missing, it is arithmetic, and will be elsewhere too.
-            little = self.best - bound <= MAX_SLACK * max(self.size, abs(self.best))
-            if little and bound < self.cutoff <= best.value:
-                self.slack = max(self.slack, (self.best - bound) * (1 + 1e-3))
-        if variable and region.least(box[0]) < self.cutoff:
-            self._before_branching(box)
-        return Split(losses, variable)
+            # No column improves. A small gap is then rounding error, and will recur elsewhere.
+            left = self.upper_bound - bound
+            small = left <= MAX_DUALITY_GAP * max(self.magnitude, abs(self.upper_bound))
+            if small and bound < self.cutoff <= solution.value:
+                self.rounding_gap = max(self.rounding_gap, left * 1.001)  # so that it is pruned
+        if branching.fractional and node.bound(box[0]) < self.cutoff:
+            self._count_branch(box)
+        return branching
 
-    def _table(self, box: Box) -> Table:
-        return self._master.table(self._pool, self.space.linear(box))
+    def _matrix(self, box: Box) -> ColumnMatrix:
+        return self._master.matrix(self._pool, self.space.relaxation(box))
 
-    def _parts_of(self, best: Mixture) -> Parts:
-        used = ((float(best.shares[j]), self._pool.columns[j]) for j in np.flatnonzero(best.shares))
-        return [(share, column) for share, column in used if isinstance(column, Column)]
+    def _mixture(self, solution: MasterSolution) -> Mixture:
+        used = zip(solution.weights.tolist(), self._pool.columns, strict=False)
+        return [(w, column) for w, column in used if w and isinstance(column, PolicyColumn)]
 
-    def _fractional(self, best: Mixture) -> tuple[int, float] | None:
-        apart = np.abs(best.own - np.rint(best.own)) * self._master.integer
-        if apart.max(initial=0) <= WHOLE:
+    def _fractional(self, solution: MasterSolution) -> tuple[int, float] | None:
+        """The most fractional integer variable, with its value."""
+        distance = np.abs(solution.variables - self._master.rounded(solution.variables))
+        if distance.max(initial=0) <= INTEGRALITY_TOL:
             return None
-        return int(apart.argmax()), float(best.own[apart.argmax()])
+        return int(distance.argmax()), float(solution.variables[distance.argmax()])
 
-    def _look_near(self, best: Mixture, box: Box = ()) -> list[float]:
-        """Turn to the mixture's own thresholds. Returns what each range of a box loses by them."""
+    def _guess_thresholds(self, solution: MasterSolution, box: Box = ()) -> list[float]:
+        """Take a mixture's quantiles, which are its best thresholds, as the guess.
+
+        Returns each axis's branching score: how far the box's relaxation lies below the guess.
+        """
         if not self.space.axes:
             return [0.0]
-        stats = mixture([(share, column.stats()) for share, column in self._parts_of(best)])
+        stats = mixture([(weight, column.stats()) for weight, column in self._mixture(solution)])
         for i, axis in enumerate(self.space.axes):
             law = stats.laws[axis.term.column]
             quantile = law.quantile(axis.term.level or 0.0)
-            known = min(quantile, law.tail.start) if law.tail.mass else quantile
-            # A rare penalty can put it far out, where there may be no need to go.
-            furthest = 2 * max(self.near[i], box[i][0] if box else axis.first) - axis.first + 64
-            self.near[i] = int(max(min(to_steps(known, axis.step, "up"), furthest), axis.first))
-        wide, own = self.space.linear(box), self.space.linear(self._near_point)
+            quantile = min(quantile, law.tail.start) if law.tail.mass else quantile
+            # The quantile may be far out, where the search has no need to go.
+            furthest = doubled(max(self.guess[i], box[i][0] if box else axis.first), axis.first)
+            self.guess[i] = int(max(min(to_steps(quantile, axis.step, "up"), furthest), axis.first))
+        relaxed, exact = self.space.relaxation(box), self.space.relaxation(self._guessed_point)
         return [
-            (own[axis.term].value(stats) - wide[axis.term].value(stats)) / axis.step
+            (exact[axis.term].value(stats) - relaxed[axis.term].value(stats)) / axis.step
             for axis in self.space.axes[: len(box)]
         ]
 
     @property
-    def _near_point(self) -> Box:
-        return tuple((s, s) for s in self.near)
+    def _guessed_point(self) -> Box:
+        return tuple((s, s) for s in self.guess)
 
-    def _try(self, best: Mixture, box: Box) -> None:
-        """Keep a mixture that was found at a point, and see what its own thresholds give."""
-        promising = best.value < self.best
+    def _look_for_incumbent(self, solution: MasterSolution, box: Box) -> None:
+        """At a point, an integer solution is feasible. It may do better still at the guess."""
+        promising = solution.value < self.upper_bound
         if is_point(box):
-            self._keep(best, box)
-        if promising and (point := self._near_point) != box:
-            self._try_point(point, best.own)
+            self._update_incumbent(solution, box)
+        if promising and self._guessed_point != box:
+            self._try_point(self._guessed_point, solution.variables)
 
-    def _try_point(self, point: Box, own: Floats) -> None:
+    def _try_point(self, point: Box, variables: Floats) -> None:
+        """A primal heuristic: solve the master at a point, with the integers fixed."""
         master = self._master
-        lower = np.where(master.integer, np.rint(own), master.lower)
-        upper = np.where(master.integer, np.rint(own), master.upper)
-        if (best := master.solve(self._table(point), lower, upper)).value < self.best:
-            self._keep(best, point)
+        lower = np.where(master.integer, np.rint(variables), master.lower)
+        upper = np.where(master.integer, np.rint(variables), master.upper)
+        if (solution := master.solve(self._matrix(point), lower, upper)).value < self.upper_bound:
+            self._update_incumbent(solution, point)
 
-    def _keep(self, best: Mixture, point: Box) -> None:
-        # At the same point the later prices are the better, even with the same value.
-        again = self.found is not None and self.found.point == point
-        new = Best(self._parts_of(best), best, point)
-        tied = best.value <= self.best + GAIN * abs(self.best)
-        circled = self.found is not None and self.found.circles
-        if best.value < self.best or (tied and (again or circled) and not new.circles):
-            self.found = new
-        self.note(point, best.value)
+    def _update_incumbent(self, solution: MasterSolution, point: Box) -> None:
+        old, new = self.incumbent, Incumbent(self._mixture(solution), solution, point)
+        tied = solution.value <= self.upper_bound + REDUCED_COST_TOL * abs(self.upper_bound)
+        # At the same point the later duals are the better, and any mixture is better than a ray.
+        wins_tie = old is not None and (old.point == point or old.uses_ray) and not new.uses_ray
+        if solution.value < self.upper_bound or (tied and wins_tie):
+            self.incumbent = new
+        self.record(point, solution.value)
 
-    def _before_branching(self, box: Box) -> None:
-        """Now and then, let HiGHS look for whole values among the policies that there are."""
+    def _count_branch(self, box: Box) -> None:
+        """After 1, 2, 4... branches on integers, let HiGHS look for an incumbent in the pool."""
         self._branches += 1
         if self._branches.bit_count() == 1 or self._branches > MAX_BRANCHES:
-            point = box if is_point(box) else self._near_point
-            if (own := self._master.whole_values(self._table(point))) is not None:
-                self._try_point(point, own)
+            point = box if is_point(box) else self._guessed_point
+            if (variables := self._master.integer_heuristic(self._matrix(point))) is not None:
+                self._try_point(point, variables)
         if self._branches > MAX_BRANCHES:
-            raise GivenUp(f"your integer variables need over {MAX_BRANCHES:,} branches")
+            raise SearchStopped(f"your integer variables need over {MAX_BRANCHES:,} branches")
 
-    def _price(self, prices: Floats, region: Region, box: Box, seed: bool = False) -> bool:
-        """Bound the region at these prices. Returns whether a column was found that gains."""
-        shares, before = [1.0], len(self._pool.columns)
-        if prices[0] and prices[1:].any():
-            # The master's first prices come of a policy that ignored the objective; and those at
-            # which a known cycle breaks even may reward it by arithmetic alone.
-            shares = [FIRST_SHARE] * (not (self._damped or seed)) + [1.0, 1 - 1e-9, 1 - 1e-6]
-            self._damped = True
+    def _price(self, duals: Floats, node: Node, box: Box, warm_start: bool = False) -> bool:
+        """Bound the node at these duals. Returns whether an improving column was added.
+
+        In a ``warm_start`` the duals are not the master's, and the column is added in any case.
+        """
+        shares, known = [1.0], len(self._pool.columns)
+        if duals[0] and duals[1:].any():
+            shares = [DAMPING] * (not (self._has_damped or warm_start)) + [1.0, *RAY_BACK_OFF]
+            self._has_damped = True
         for share in shares:
             try:
-                tried = prices if share == 1 else np.append(1.0, share * prices[1:])
-                if (gained := self._sweep(tried, prices, region, box, seed)) or share > FIRST_SHARE:
-                    return gained or (not seed and self._gained_since(before, prices, box))
-            except NegativeClass as gaining:
+                tried = duals if share == 1 else np.append(1.0, share * duals[1:])
+                improves = self._price_at(tried, duals, node, box, warm_start)
+                if improves or share > DAMPING:
+                    return improves or (not warm_start and self._any_improves(known, duals, box))
+            except NegativeClass as ray:
                 if not self._pool.columns:  # any policy will do to start from
-                    return self._sweep(0 * prices, prices, region, box, seed)
-                known = (one.choices for one in self._pool.columns if isinstance(one, Cycle))
-                if not any(np.array_equal(choices, gaining.choices) for choices in known):
-                    cycle = Cycle(self._grid, gaining.choices, gaining.frequencies)
-                    self._pool.columns.append(cycle)
+                    return self._price_at(0 * duals, duals, node, box, warm_start)
+                rays = (one.choices for one in self._pool.columns if isinstance(one, RayColumn))
+                if not any(np.array_equal(choices, ray.choices) for choices in rays):
+                    self._pool.columns.append(RayColumn(self._grid, ray.choices, ray.frequencies))
                     return True
-        if seed:
+        if warm_start:
             return False
-        raise GivenUp(CIRCLES)
+        raise SearchStopped(USES_RAY)
 
-    def _gained_since(self, before: int, prices: Floats, box: Box) -> bool:
-        """Whether a policy that was found on the way, for other prices or another s, gains here."""
-        if len(self._pool.columns) == before:
+    def _any_improves(self, known: int, duals: Floats, box: Box) -> bool:
+        """Whether a column after the first ``known``, found for other duals or s, improves here."""
+        if len(self._pool.columns) == known:
             return False
-        values = self._table(box).values
-        old = values[:, :before][:, self._pool.policies[:before] > 0]
-        return bool((prices @ values[:, before:]).min() < _least_known(prices, old))
+        values, convexity = self._matrix(box)
+        to_beat = _cost_to_beat(duals, values[:, :known][:, convexity[:known] > 0])
+        return bool((duals @ values[:, known:]).min() < to_beat)
 
-    def _sweep(self, prices: Floats, asked: Floats, region: Region, box: Box, seed: bool) -> bool:
-        """Bound the region at ``prices``, and say whether the policy gains at those ``asked``."""
-        if not seed and region.least(box[0]) >= self.cutoff:  # by other prices, tried just now
+    def _price_at(
+        self, duals: Floats, master_duals: Floats, node: Node, box: Box, warm_start: bool
+    ) -> bool:
+        """Bound the node at ``duals``, and say whether the column improves at ``master_duals``."""
+        if not warm_start and node.bound(box[0]) >= self.cutoff:  # by the damped duals, just now
             return False
-        rest, size = self._master.rest(prices, region.lower, region.upper)
-        curve, rules = self._optimum(prices, region, box, rest)
-        place = np.array([int(box[0][0])])
-        cancelled = max(size - 50 * abs(curve.at(place)[0] + rest), 0.0)
-        bound = curve.plus(rest - SWEEP_ERROR * cancelled)
-        if prices[0]:
-            self.size = max(self.size, size)
-            if (least := bound.values.min(initial=bound.at(place)[0])) > self.best_prices[0]:
-                self.best_prices = least, prices
-        region.add([bound] if prices[0] else bound.ruling_out(FEASIBLE / 2))
-        if region.hope < self.cutoff and region.endless:
-            self._bound_far(prices, region, box)
-        if region.hope >= self.cutoff:
+        offset, magnitude = self._master.lagrangian_offset(duals, node.lower, node.upper)
+        optimum, rules_at = self._solve_subproblem(duals, node, box, offset)
+        s = int(box[0][0])
+        cancelling = max(magnitude - HARMLESS_CANCELLATION * abs(optimum.at(s) + offset), 0.0)
+        bound = optimum.plus(offset - SWEEP_ERROR * cancelling)
+        if duals[0]:
+            self.magnitude = max(self.magnitude, magnitude)
+            if (least := bound.values.min(initial=bound.at(s))) > self._best_duals_bound:
+                self.best_duals, self._best_duals_bound = duals, least
+        # At a Farkas ray, a bound above 0 proves that no policy is feasible.
+        node.add_bounds([bound] if duals[0] else bound.pruning_above(MASTER_FEASIBILITY / 2))
+        if node.best_bound < self.cutoff and node.is_open_ended:
+            self._bound_up_to_penalty(duals, node, box)
+        if node.best_bound >= self.cutoff:
             return False
 
-        def gains(at: Box) -> bool:
-            s, known = int(at[0][0]), -math.inf
-            if not seed:
-                table = self._table(at).values[:, self._pool.policies > 0]
-                known = _least_known(asked, table)
-                if prices is asked and curve.at(np.array([s]))[0] >= known:
+        def add_column(at: Box) -> bool:
+            s, to_beat = int(at[0][0]), -math.inf
+            if not warm_start:
+                values, convexity = self._matrix(at)
+                to_beat = _cost_to_beat(master_duals, values[:, convexity > 0])
+                if duals is master_duals and optimum.at(s) >= to_beat:
                     return False
-            self._add(rules(s), prices, region)
-            return not seed and float(asked @ self._table(at).values[:, -1]) < known
+            self._pool.columns.append(self._column(rules_at(s), duals, node))
+            return not warm_start and float(master_duals @ self._matrix(at).values[:, -1]) < to_beat
 
-        here = (seed and not self.space.slides) or (not seed and region.least(box[0]) < self.cutoff)
-        gained = here and gains(box)
-        if self.space.slides and ((s := region.best(self.near[0])) < curve.end or not curve.rate):
-            gains(self.space.box(region, (s, s)))  # where the search will go on
-        return gained
-
-    def _bound_far(self, prices: Floats, region: Region, box: Box) -> None:
-        """Where there is a penalty, bound the s past those that the sweep has reached."""
-        penalty = self.penalties.next_after(region.last)
-        if penalty is None or region.floors[-1] >= self.cutoff:
-            return
-        near, far = self.penalties.bound(prices, region, box)
-        if prices[0] or near.floor > FEASIBLE / 2:
-            region.add([near._replace(floor=min(near.floor if prices[0] else math.inf, far))])
-        # If the far end is the lower, the optimum is of the penalty's size, and needs its step.
-        lies_far = prices[0] and -math.inf < far < near.floor
-        if lies_far and penalty > self._grid.max_total and self.precision <= EXACT:
-            raise OutOfRange(total=penalty * self._grid.step)
-        if far < self.best and self.found and self.precision > EXACT:  # its s may lie out there
-            self._try_point(((penalty, penalty), *self.found.point[1:]), self.found.mixture.own)
-
-    def _optimum(
-        self, prices: Floats, region: Region, box: Box, rest: float
-    ) -> tuple[Curve, Callable[[int], Rules]]:
-        """The least of the policy's part of the Lagrangian, and the best policy for each s."""
-        grid, space, linear = self._grid, self.space, self.space.linear(box)
-        body, per_pair = self._master.priced(prices)
-        visits = self._pool.per_choice(per_pair)
-        if not space.slides:
-            one = OneBudget(grid, body.changed(lambda term: linear.get(term, term)), visits)
-            holds_s = bool(space.axes) and space.axes[0].term in body.terms
-            curve = Curve.flat(one.value, *box[0]) if holds_s else Curve.flat(one.value)
-            return curve, lambda _: one.rules()
-        s, highest = box[0][0], region.hopeful(self.cutoff)[1]
-        # Only a threshold in the objective is sure to be needed as far out as its own optimum.
-        minimised = prices[0] and any(
-            at_goal(grid, term) for term in self._master.parts[0].body.terms
+        all_s = self.space.one_sweep_covers_all_s
+        improves = (not all_s if warm_start else node.bound(box[0]) < self.cutoff) and add_column(
+            box
         )
-        far_out = minimised and not len(self.penalties.jumps)
-        most = highest if far_out else min(highest, 2 * s - grid.cheapest + 64, grid.max_total)
-        every = EveryThreshold(
+        if all_s and ((s := node.best_s(self.guess[0])) < optimum.end or not optimum.slope):
+            add_column(self.space.box(node, (s, s)))  # where the search will go on
+        return improves
+
+    def _solve_subproblem(
+        self, duals: Floats, node: Node, box: Box, offset: float
+    ) -> tuple[BoundCurve, Callable[[int], Rules]]:
+        """The least of the policy's part of the Lagrangian, and the best policy for each s."""
+        grid, space, relaxation = self._grid, self.space, self.space.relaxation(box)
+        measures, visit_costs = self._master.pricing_costs(duals, self._pool)
+        if not space.one_sweep_covers_all_s:
+            one = Subproblem(grid, measures.substituted(relaxation), visit_costs)
+            uses_s = bool(space.axes) and space.axes[0].term in measures.terms
+            return BoundCurve.flat(one.value, *(box[0] if uses_s else ())), lambda _: one.rules()
+        s, max_s = box[0][0], (highest := node.unpruned_range(self.cutoff)[1])
+        # Only an AVaR in the objective, with no penalty, is sure to be needed up to its optimum.
+        in_objective = any(is_terminal(grid, term) for term in self._master.rows[0].measures.terms)
+        if not (duals[0] and in_objective) or self.penalty_bound.applies:
+            max_s = min(highest, doubled(s, grid.cheapest), grid.max_total)
+        every = ParametricSubproblem(
             grid,
-            body.changed(lambda term: term if at_goal(grid, term) else linear.get(term, term)),
-            offsets={a.term: span for a, span in zip(space.axes[1:], region.others, strict=True)},
-            visits=visits,
-            least=s,
-            most=most,
-            target=self.cutoff - rest if prices[0] and self.cutoff < math.inf else -math.inf,
-            tail=most < highest or highest == math.inf,
+            measures.substituted({t: r for t, r in relaxation.items() if not is_terminal(grid, t)}),
+            visit_costs,
+            offsets={a.term: r for a, r in zip(space.axes[1:], node.other_ranges, strict=True)},
+            min_s=s,
+            max_s=max_s,
+            cutoff=self.cutoff - offset if duals[0] and self.cutoff < math.inf else -math.inf,
+            bound_beyond=max_s < highest or highest == math.inf,
         )
         return every.bound, every.rules
 
-    def _add(self, rules: Rules, prices: Floats, region: Region) -> None:
-        accuracy = self._accuracy
-        if self.space.slides and (highest := region.hopeful(self.cutoff)[1]) < math.inf:
-            accuracy = accuracy.join(
-                TailAccuracy(up_to=float(from_steps(highest, self._grid.step)))
-            )
-        self._pool.columns.append(Column(self._grid, rules, accuracy, prices))
+    def _bound_up_to_penalty(self, duals: Floats, node: Node, box: Box) -> None:
+        """Bound the s past those swept. If the best s may be at the penalty itself, try it."""
+        exact = self.gap <= EXACT_GAP
+        far_end = self.penalty_bound.add_to(node, box, duals, self.cutoff, exact)
+        if far_end and far_end[1] < self.upper_bound and self.incumbent and not exact:
+            point = (far_end[0], far_end[0]), *self.incumbent.point[1:]
+            self._try_point(point, self.incumbent.solution.variables)
+
+    def _column(self, rules: Rules, duals: Floats, node: Node) -> PolicyColumn:
+        """A new column, whose law is known at each s that the node may still need."""
+        accuracy, highest = self._accuracy, math.inf
+        if self.space.one_sweep_covers_all_s:
+            highest = node.unpruned_range(self.cutoff)[1]
+        if highest < math.inf:
+            accuracy = accuracy.join(TailAccuracy(float(from_steps(highest, self._grid.step))))
+        return PolicyColumn(self._grid, rules, accuracy, duals)
 
 
-def _least_known(prices: Floats, values: Floats) -> float:
-    """What a new policy must beat at these prices, given a column of values for each known one."""
-    return float((prices @ values - GAIN * (prices @ np.abs(values))).min(initial=math.inf))
+def _cost_to_beat(duals: Floats, known: Floats) -> float:
+    """The priced cost below which a new policy has a negative reduced cost, given the coefficients
+    of the known ones. It is the dual of the convexity row, less a tolerance."""
+    return float((duals @ known - REDUCED_COST_TOL * (duals @ np.abs(known))).min(initial=math.inf))

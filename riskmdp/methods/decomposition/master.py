@@ -1,248 +1,283 @@
-"""The master of the decomposition: the best mixture of known policies, a small LP for HiGHS.
+"""The restricted master problem: the best mixture of the known columns, a small LP for HiGHS.
 
-Its answer is only advice. Any prices of the right sign give a true bound once the sweep has priced
-them, and the mixture is judged again on the user's model.
+The proof does not rest on its solution. Any duals of the right sign give a true Lagrangian bound
+once the sweep has priced them, and the mixture is evaluated again on the user's model.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import highspy
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from ...core.arrays import Flags, Floats
+from ...core.tolerances import (
+    CANCELLATION_TOL,
+    MASTER_FEASIBILITY,
+    MASTER_LP_TOL,
+    MIN_MIXTURE_WEIGHT,
+)
 from ...errors import SolverError
-from ...measures.terms import Sum, Term
-from ..user_constraints import Linear, Variable
-from .pool import PAIR, Pool
+from ...measures.terms import Term, WeightedSum
+from ..pricing.columns import ColumnPool, pair_key
+from ..task import Task
+from ..user_constraints import LinearForm
 
-FEASIBLE = 5e-10  # a relative excess over a bound that is arithmetic
-NO_SHARE = 1e-14
-CANCELS = 1e-10  # a reduced cost below this share of its parts is 0
-MAX_NODES = 200  # for HiGHS's own search for whole values
+# HiGHS's tolerances are absolute, so each row is divided by its right-hand side. Where that is near
+# 0 it is divided by a share of its largest coefficient, and by more if its terms may cancel.
+MIN_ROW_SCALE, MIN_CANCELLING_ROW_SCALE = 1e-7, 1e-3
+# Near the end the policies differ very little. So the objective is magnified: its unit is a share
+# of the least cost of a policy, or of the range of their costs.
+UNIT_OF_LEAST_COST, UNIT_OF_COST_RANGE = 1e-2, 1e-5
 OPTIONS = {
     "output_flag": False,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": 1e-12,
-    "mip_max_nodes": MAX_NODES,
+    "primal_feasibility_tolerance": MASTER_LP_TOL,
+    "dual_feasibility_tolerance": MASTER_LP_TOL,
+    "small_matrix_value": 1e-12,  # the least that HiGHS allows
+    "mip_max_nodes": 200,  # its own branching is only a heuristic for an incumbent
 }
 STATUS = highspy.HighsModelStatus
+UNBOUNDED = (
+    "The model is unbounded: its objective falls without end, as your own variables move or runs "
+    "go round in circles. Give them bounds."
+)
+
+K = TypeVar("K")
 
 
-class Endless(SolverError):
-    """The objective falls without end."""
+class UnboundedMaster(SolverError):
+    """The error for an objective that falls without end."""
 
 
-class Mixture(NamedTuple):
-    """``prices`` weights the objective and then each row. Where no mixture meets the rows, the
-    value is infinite, the objective has no weight, and ``excess`` is the least relative miss."""
+class MasterSolution(NamedTuple):
+    """The optimum of the master, or else the mixture that violates its constraints least.
+
+    ``duals[0]`` is the weight of the objective, and the rest are those of the constraints. It is 1,
+    or else 0 if no mixture is feasible: the value is then infinite, and the duals are a Farkas ray.
+    """
 
     value: float
-    shares: Floats
-    own: Floats
-    prices: Floats
-    excess: float = 0.0
+    weights: Floats  # per column
+    variables: Floats  # the user's
+    duals: Floats
+    violation: float = 0.0  # the largest, relative to its row's scale
 
 
-class Table(NamedTuple):
-    """``values[part, column]`` is what each column adds to the objective and to each row."""
+class ColumnMatrix(NamedTuple):
+    """The coefficients of the columns in the master."""
 
-    values: Floats
-    policies: Floats  # per column: 1, or 0 for a cycle
+    values: Floats  # [row, column], where row 0 is the objective
+    convexity: Floats  # per column: 1 for a policy, and 0 for a ray
 
 
-class Master:
-    """An objective and rows, each linear in some terms, in visits and in the user's variables."""
+class MasterProblem:
+    """The objective and the constraints of a linearised task, as an LP over columns.
 
-    def __init__(self, objective: Linear, rows: Sequence[Linear], variables: Sequence[Variable]):
-        self.parts = parts = [objective, *rows]
-        self.terms = list(dict.fromkeys(term for part in parts for term in part.body.terms))
-        place = {term: i for i, term in enumerate(self.terms)}
-        weights = [{place[term]: weight for weight, term in part.body} for part in parts]
-        self._weights = _matrix(weights, len(place)).toarray()
-        pairs = sorted({pair for part in parts for pair in part.visits})
-        self.pairs = np.array([x * PAIR + u for x, u in pairs], np.int64)
-        at = {pair: i for i, pair in enumerate(pairs)}
-        visits = [{at[pair]: weight for pair, weight in part.visits.items()} for part in parts]
-        self._visits = _matrix(visits, len(pairs))
-        self._own = _matrix([part.own for part in parts], len(variables))
-        self.constants = np.array([part.constant for part in parts])
-        self.lower = np.array([variable.lower for variable in variables], float)
-        self.upper = np.array([variable.upper for variable in variables], float)
-        self.integer: Flags = np.array([variable.integer for variable in variables], bool)
-        self._mixed = np.array([_may_cancel(row) for row in rows], bool)
+    ``rows`` has the objective, the declared constraints and then the user's. If some constraints
+    cannot be priced, the integers are relaxed: the result is only a lower bound anyway.
+    """
+
+    def __init__(self, task: Task) -> None:
+        declared = (LinearForm(body, constant=-bound) for body, bound in task.constraints)
+        self.rows = rows = [task.objective_form, *declared, *task.user.rows]
+        self.objective_only = np.eye(1, len(rows))[0]  # the duals that ignore every constraint
+        self._terms = list(dict.fromkeys(term for row in rows for term in row.measures.terms))
+        by_term = [{term: weight for weight, term in row.measures} for row in rows]
+        self._on_terms = _matrix(by_term, self._terms).toarray()
+        pairs = sorted({pair for row in rows for pair in row.visits})
+        self.pairs = pair_key(*np.array(pairs, np.int64).reshape(-1, 2).T)
+        self._on_visits = _matrix([row.visits for row in rows], pairs)
+        variables = task.user.variables
+        self._on_variables = _matrix([row.variables for row in rows], range(len(variables)))
+        self._constants = np.array([row.constant for row in rows])
+        self.lower, self.upper, integer = np.array(variables, float).reshape(-1, 3).T.copy()
+        self.integer: Flags = (integer > 0) & (not task.user.unpriced)
+        may_cancel = np.array([_may_cancel(row) for row in rows[1:]], bool)
+        self._min_scales = np.where(may_cancel, MIN_CANCELLING_ROW_SCALE, MIN_ROW_SCALE)
         self._highs: highspy.Highs | None = None
 
-    def table(self, pool: Pool, linear: Mapping[Term, Term]) -> Table:
-        """The pool's values, with each AVaR term taken as the given linear one."""
-        values = [pool.values(linear.get(term, term)) for term in self.terms]
-        table = self._weights @ np.reshape(values, (len(values), len(pool.columns)))
-        visits = self._visits @ pool.visits().T if len(self.pairs) else 0.0
-        return Table(table + visits, pool.policies)
+    def matrix(self, pool: ColumnPool, relaxation: Mapping[Term, Term]) -> ColumnMatrix:
+        """The pool's coefficients, with each AVaR term replaced by the given expected loss."""
+        by_term = [pool.values(relaxation.get(term, term)) for term in self._terms]
+        values = self._on_terms @ np.reshape(by_term, (len(by_term), len(pool.columns)))
+        visits = self._on_visits @ pool.visits().T if len(self.pairs) else 0.0
+        return ColumnMatrix(values + visits, pool.convexity)
 
-    def outcome(self, table: Table, shares: Floats, own: Floats) -> Floats:
-        """The objective and each row under a mixture."""
-        return table.values @ shares + self.constants + (self._own @ own if len(own) else 0.0)
+    def row_values(self, matrix: ColumnMatrix, weights: Floats, variables: Floats) -> Floats:
+        """The objective, and then each constraint, which is met if it is at most 0."""
+        on_variables = self._on_variables @ variables if len(variables) else 0.0
+        return matrix.values @ weights + self._constants + on_variables
 
-    def priced(self, prices: Floats) -> tuple[Sum, Floats]:
-        """The policy's part of the Lagrangian: a sum of terms, and a price on each pair."""
-        body = Sum.joined(zip((prices @ self._weights).tolist(), self.terms, strict=True))
-        return body, prices @ self._visits if len(self.pairs) else np.zeros(0)
+    def row_scales(self, matrix: ColumnMatrix) -> Floats:
+        """For each constraint, the amount to which its violation is relative."""
+        largest = np.abs(matrix.values[1:]).max(axis=1, initial=0)
+        scales = np.maximum(np.abs(self._constants[1:]), self._min_scales * largest)
+        return np.where(scales > 0, scales, 1.0)
 
-    def rest(self, prices: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
-        """The least of the rest of the Lagrangian within bounds, and the size of its parts."""
-        least, size = float(prices @ self.constants), float(prices @ np.abs(self.constants))
+    def pricing_costs(self, duals: Floats, pool: ColumnPool) -> tuple[WeightedSum, Floats | None]:
+        """The part of the Lagrangian that depends on the policy: measures, and costs of visits."""
+        weights = (duals @ self._on_terms).tolist()
+        per_pair = duals @ self._on_visits if len(self.pairs) else np.zeros(0)
+        measures = WeightedSum.combine(zip(weights, self._terms, strict=True))
+        return measures, pool.visit_costs(per_pair)
+
+    def lagrangian_offset(self, duals: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
+        """The rest of the Lagrangian, at its least over the user's variables, and its magnitude."""
+        least, magnitude = float(duals @ self._constants), float(duals @ np.abs(self._constants))
         if len(lower):
-            reduced, parts = prices @ self._own, prices @ abs(self._own)
+            reduced, sizes = duals @ self._on_variables, duals @ abs(self._on_variables)
             at = np.where(reduced > 0, lower, upper)
-            at[np.isinf(at) & (np.abs(reduced) <= CANCELS * parts)] = 0.0
+            at[np.isinf(at) & (np.abs(reduced) <= CANCELLATION_TOL * sizes)] = 0.0
             least += float(reduced @ at)
-            size += float(np.abs(reduced) @ np.abs(at)) if least > -math.inf else 0.0
-        return least, size
-
-    def sizes(self, table: Table) -> Floats:
-        """For each row, the amount to which its errors are relative."""
-        largest = np.abs(table.values[1:]).max(axis=1, initial=0)
-        size = np.maximum(np.abs(self.constants[1:]), np.where(self._mixed, 1e-3, 1e-7) * largest)
-        return np.where(size > 0, size, 1.0)
+            magnitude += float(np.abs(reduced) @ np.abs(at)) if least > -math.inf else 0.0
+        return least, magnitude
 
     def solve(
-        self, table: Table, lower: Floats, upper: Floats, allowed: float = FEASIBLE
-    ) -> Mixture:
-        """The best mixture, with integers relaxed, that misses no row by more than ``allowed``."""
-        if len(self.parts) == 1 and not len(lower) and table.policies.all():
-            costs = table.values[0] + self.constants[0]
-            shares = np.eye(1, len(costs), int(costs.argmin()))[0]
-            return Mixture(float(costs.min()), shares, lower, np.ones(1))
-        if (best := self._least_cost(table, lower, upper, 0.0)) and best.excess <= allowed:
+        self, matrix: ColumnMatrix, lower: Floats, upper: Floats, tol: float = MASTER_FEASIBILITY
+    ) -> MasterSolution:
+        """The best mixture, with integers relaxed, that violates no constraint by more than tol."""
+        if len(self.rows) == 1 and not len(lower) and matrix.convexity.all():
+            costs = matrix.values[0] + self._constants[0]
+            weights = np.eye(1, len(costs), int(costs.argmin()))[0]
+            return MasterSolution(float(costs.min()), weights, lower, np.ones(1))
+        if (best := self._phase_two(matrix, lower, upper)) and best.violation <= tol:
             return best
-        nearest = self._least_excess(table, lower, upper)
-        if nearest.excess > allowed:
+        nearest = self._phase_one(matrix, lower, upper)
+        if nearest.violation > tol:
             return nearest
-        for give in max(nearest.excess, 0.0), allowed:
-            best = self._least_cost(table, lower, upper, give)
-            if best and best.excess <= 2 * allowed:
+        for slack in max(nearest.violation, 0.0), tol:
+            best = self._phase_two(matrix, lower, upper, slack)
+            if best and best.violation <= 2 * tol:  # the slack, and HiGHS's error on top of it
                 return best
-        # The rows leave so little room that HiGHS finds none. This mixture lies within it.
-        value = float(self.outcome(table, nearest.shares, nearest.own)[0])
-        return nearest._replace(value=value, prices=np.eye(1, len(self.parts))[0])
+        # The feasible set is so thin that HiGHS misses it. The mixture of phase one lies within it.
+        value = float(self.row_values(matrix, nearest.weights, nearest.variables)[0])
+        return nearest._replace(value=value, duals=self.objective_only)
 
-    def whole_values(self, table: Table) -> Floats | None:
+    def integer_heuristic(self, matrix: ColumnMatrix) -> Floats | None:
         """Values of the user's variables with the integers whole, if HiGHS soon finds any."""
-        best = self._least_cost(table, self.lower, self.upper, 0.0, whole=True)
-        return None if best is None else np.where(self.integer, np.rint(best.own), best.own)
+        best = self._phase_two(matrix, self.lower, self.upper, as_mip=True)
+        return None if best is None else self.rounded(best.variables)
 
-    def _least_cost(
-        self, table: Table, lower: Floats, upper: Floats, give: float, whole: bool = False
-    ) -> Mixture | None:
-        costs, own = table.values[0], self._own[[0]].toarray()[0] if len(lower) else lower
-        # HiGHS's tolerances are absolute, and near the end the policies differ very little.
-        whole_runs = costs[table.policies > 0]
-        unit = max(1e-2 * float(np.abs(whole_runs).min()), 1e-5 * float(np.ptp(whole_runs)))
-        unit = unit or float(np.abs(own).max(initial=0)) or 1.0
-        scaled = np.append(costs - whole_runs.min() * table.policies, own) / unit
-        if (found := self._run(table, scaled, lower, upper, give, whole)) is None:
-            return None
-        value = float(self.outcome(table, found.shares, found.own)[0])
-        return found._replace(value=value, prices=np.append(1.0, found.prices * unit))
+    def rounded(self, variables: Floats) -> Floats:
+        """Values of the user's variables, with each integer at the nearest whole number."""
+        return np.where(self.integer, np.rint(variables), variables)
 
-    def _least_excess(self, table: Table, lower: Floats, upper: Floats) -> Mixture:
-        found = self._run(table, None, lower, upper, 0.0, False)
-        if found is None:
+    def _phase_one(self, matrix: ColumnMatrix, lower: Floats, upper: Floats) -> MasterSolution:
+        """Minimise the largest violation."""
+        if (found := self._solve_scaled(matrix, None, lower, upper, 0.0, False)) is None:
             raise SolverError(
                 "HiGHS could not mix the policies found, since the numbers in the constraints "
                 "differ too widely. Loosen the tightest bound, or lower the largest coefficient."
             )
-        return found._replace(prices=np.append(0.0, found.prices))
+        return found._replace(duals=np.append(0.0, found.duals))
 
-    def _run(
+    def _phase_two(
         self,
-        table: Table,
+        matrix: ColumnMatrix,
+        lower: Floats,
+        upper: Floats,
+        slack: float = 0.0,
+        as_mip: bool = False,
+    ) -> MasterSolution | None:
+        """Minimise the objective, with each constraint loosened by a relative slack."""
+        costs, of_policies = matrix.values[0], matrix.values[0, matrix.convexity > 0]
+        of_variables = self._on_variables[[0]].toarray()[0] if len(lower) else lower
+        unit = max(
+            UNIT_OF_LEAST_COST * float(np.abs(of_policies).min()),
+            UNIT_OF_COST_RANGE * float(np.ptp(of_policies)),
+        )
+        unit = unit or float(np.abs(of_variables).max(initial=0)) or 1.0
+        scaled = np.append(costs - of_policies.min() * matrix.convexity, of_variables) / unit
+        if (found := self._solve_scaled(matrix, scaled, lower, upper, slack, as_mip)) is None:
+            return None
+        value = float(self.row_values(matrix, found.weights, found.variables)[0])
+        return found._replace(value=value, duals=np.append(1.0, found.duals * unit))
+
+    def _solve_scaled(
+        self,
+        matrix: ColumnMatrix,
         costs: Floats | None,
         lower: Floats,
         upper: Floats,
-        give: float,
-        whole: bool,
-    ) -> Mixture | None:
-        """Solve with each row in its own size. With no costs, minimise the worst excess."""
-        size, policies, variables = self.sizes(table), len(table.policies), len(lower)
-        rows = (table.values + np.outer(self.constants, table.policies))[1:] / size[:, None]
-        rows = np.vstack([rows, table.policies])
-        blocks, unit = [csr_array(rows)], np.ones(variables)
+        slack: float,
+        as_mip: bool,
+    ) -> MasterSolution | None:
+        """Scale the rows and the user's variables, and solve. With no costs, solve phase one."""
+        scales, columns, variables = self.row_scales(matrix), len(matrix.convexity), len(lower)
+        rows = (matrix.values + np.outer(self._constants, matrix.convexity))[1:] / scales[:, None]
+        blocks, unit = [csr_array(np.vstack([rows, matrix.convexity]))], np.ones(variables)
         if variables:
-            own = csr_array(self._own[1:].multiply(1 / size[:, None]))
-            own.resize((len(rows), variables))
-            largest = abs(own).max(axis=0).toarray().ravel()
+            block = csr_array(self._on_variables[1:].multiply(1 / scales[:, None]))
+            block.resize((len(self.rows), variables))
+            largest = abs(block).max(axis=0).toarray().ravel()
             unit = 1 / np.where((largest > 0) & ~self.integer, largest, 1.0)
-            blocks.append(csr_array(own.multiply(unit)))
-        low = np.append(np.zeros(policies), lower / unit)
-        high = np.append(np.full(policies, np.inf), upper / unit)
-        if costs is None:
-            blocks.append(csr_array(np.append(-np.ones(len(size)), 0)[:, None]))
+            blocks.append(csr_array(block.multiply(unit)))
+        low = np.append(np.zeros(columns), lower / unit)
+        high = np.append(np.full(columns, np.inf), upper / unit)
+        if costs is None:  # one more variable, the largest violation, is the objective
+            blocks.append(csr_array(np.append(-np.ones(len(scales)), 0)[:, None]))
             low, high = np.append(low, -1.0), np.append(high, np.inf)
             costs = np.eye(1, len(low), len(low) - 1)[0]
         else:
-            costs = costs * np.append(np.ones(policies), unit)
-        matrix = csr_array(hstack(blocks, format="csr")) if len(blocks) > 1 else blocks[0]
-        integers = policies + np.flatnonzero(self.integer & whole)
-        if (found := self._highs_solve(matrix, costs, low, high, give, integers)) is None:
+            costs = costs * np.append(np.ones(columns), unit)
+        lp = csr_array(hstack(blocks, format="csr")) if len(blocks) > 1 else blocks[0]
+        integers = columns + np.flatnonzero(self.integer & as_mip)
+        if (found := self._run_highs(lp, costs, low, high, slack, integers)) is None:
             return None
-        values, duals = found
-        shares = np.where(values[:policies] > NO_SHARE, values[:policies], 0.0)
-        shares /= shares @ table.policies
-        chosen = np.clip(values[policies : policies + variables] * unit, lower, upper)
-        excess = float((self.outcome(table, shares, chosen)[1:] / size).max(initial=-1.0))
-        return Mixture(math.inf, shares, chosen, np.maximum(-duals[:-1], 0) / size, excess)
+        primal, dual = found
+        weights = np.where(primal[:columns] > MIN_MIXTURE_WEIGHT, primal[:columns], 0.0)
+        weights /= weights @ matrix.convexity
+        chosen = np.clip(primal[columns : columns + variables] * unit, lower, upper)
+        violation = float((self.row_values(matrix, weights, chosen)[1:] / scales).max(initial=-1.0))
+        return MasterSolution(
+            math.inf, weights, chosen, np.maximum(-dual[:-1], 0) / scales, violation
+        )
 
-    def _highs_solve(
+    def _run_highs(
         self,
-        matrix: csr_array,
+        lp: csr_array,
         costs: Floats,
         low: Floats,
         high: Floats,
-        give: float,
+        slack: float,
         integers: np.ndarray,
     ) -> tuple[Floats, Floats] | None:
-        """The values and the duals. Each row is at most ``give``, but the last, which is 1."""
+        """The primal and the dual solution. Each row is at most ``slack``, but the last is 1."""
         if self._highs is None:
             self._highs = highspy.Highs()
             for name, value in OPTIONS.items():
                 self._highs.setOptionValue(name, value)
-        highs, rows, none = self._highs, matrix.shape[0], np.zeros(0, np.int32)
-        least, most = (np.append(np.full(rows - 1, side), 1.0) for side in (-np.inf, give))
+        highs, rows, none = self._highs, lp.shape[0], np.zeros(0, np.int32)
+        least, most = (np.append(np.full(rows - 1, side), 1.0) for side in (-np.inf, slack))
         for presolve in ("on",) if len(integers) else ("off", "on"):
             highs.clearModel()
             highs.setOptionValue("presolve", presolve)
             highs.addCols(len(costs), costs, low, high, 0, none, none, np.zeros(0))
-            highs.addRows(rows, least, most, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+            highs.addRows(rows, least, most, lp.nnz, lp.indptr, lp.indices, lp.data)
             if len(integers):
                 highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), "u1"))
             highs.run()
             status, solution = highs.getModelStatus(), highs.getSolution()
             if status == STATUS.kUnbounded:
-                raise Endless(
-                    "The model is unbounded: its objective falls without end, as your own "
-                    "variables move or runs go round in circles. Give them bounds."
-                )
-            if status == STATUS.kOptimal or (
-                status == STATUS.kSolutionLimit and solution.value_valid
-            ):
+                raise UnboundedMaster(UNBOUNDED)
+            at_node_limit = status == STATUS.kSolutionLimit and solution.value_valid
+            if status == STATUS.kOptimal or at_node_limit:
                 return np.array(solution.col_value), np.array(solution.row_dual)
             if status == STATUS.kInfeasible:
                 break
         return None
 
 
-def _may_cancel(row: Linear) -> bool:
-    weights = [*(weight for weight, _ in row.body), *row.visits.values()]
-    return bool(row.own) or min(weights, default=0) < 0 < max(weights, default=0)
+def _may_cancel(row: LinearForm) -> bool:
+    weights = [*(weight for weight, _ in row.measures), *row.visits.values()]
+    return bool(row.variables) or min(weights, default=0) < 0 < max(weights, default=0)
 
 
-def _matrix(rows: Sequence[Mapping[int, float]], columns: int) -> csr_array:
-    bounds = np.cumsum([0, *map(len, rows)])
+def _matrix(rows: Sequence[Mapping[K, float]], keys: Sequence[K]) -> csr_array:
+    """[row, key]: each row's coefficient of each key."""
+    index, bounds = {key: j for j, key in enumerate(keys)}, np.cumsum([0, *map(len, rows)])
     values = np.array([value for row in rows for value in row.values()], float)
-    places = np.array([place for row in rows for place in row], np.int64)
-    return csr_array((values, places, bounds), shape=(len(rows), columns))
+    columns = np.array([index[key] for row in rows for key in row], np.int64)
+    return csr_array((values, columns, bounds), shape=(len(rows), len(keys)))

@@ -1,0 +1,1 @@
+"""Which totals are counted, in what steps, and the grids that follow from that."""

@@ -1,12 +1,12 @@
-"""A model made ready for the methods: which totals are counted, and in what steps.
+"""Which totals are counted, and in what steps.
 
-The sweep counts one total: the cost if any term bends on it, and otherwise a resource. Each other
-resource that a term bends on becomes a counter in the state, up to where the terms stop bending.
+The sweep counts one total: the cost if any term is nonlinear in it, and otherwise a resource. Each
+other resource with a nonlinear term becomes a counter in the state, up to the last breakpoint.
 """
 
 import math
-from collections.abc import Container, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,285 +15,270 @@ from ...core.augmented import AugmentedMDP
 from ...core.memory import Counter
 from ...core.rules import Plans
 from ...core.steps import Rounding
+from ...core.tolerances import ROUNDOFF
 from ...dp.grid import Grid, OutOfRange, whole_steps
 from ...dp.sweep.sweep import COARSER
-from ...errors import ModelError, TooLargeError
-from ...measures.terms import Sum, Term
+from ...errors import ModelError
+from ...measures.terms import Term, WeightedSum
 from ...model.record import Model
 from ...model.rewriting import augment_for_solving
 from ...policies.table import PolicyTable
 from ...support.arguments import number
 from ...support.limits import Limits, check_limit
 from .horizon import Surrogate, given_step, validate_horizon
-from .neutral import Neutral, neutral_of
+from .neutral import NeutralEstimate, estimate
 from .plans import counting_policy
 from .scales import Scale
 
 # The layers times outcomes that are worth spending to be exact, by method.
 SWEEP_EFFORT, COLUMNS_EFFORT, LP_EFFORT = 1e8, 1e7, 3e5
+LAYER_OVERHEAD = 100  # what a layer costs by itself, in outcomes
+SWEEPS_PER_THRESHOLD = 30  # each further AVaR term takes about so many times the sweeps
+CHEAP_REFINEMENT = 8  # a discretisation is cheap if so many times its work is within the effort
+MIN_OUTCOMES = 8  # a cell costs as much as so many outcomes at the least
 FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
-REACH = 32  # a step serves for totals up to so many times those that it was chosen for
+FIRST_MARGIN = 0.9  # the first step aims at this share of the gap allowed
+RANGE = 32  # a step serves for totals up to so many times those that it was chosen for
 FIRST_LEVELS = 32  # of a counter whose resource is rounded
 EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
-FEW_TO_DEADLINE = 100  # steps
-PER_THRESHOLD = 30  # each further AVaR term takes about so many times the sweeps
-MANY = 1000  # payments in a run, from which their number may be what is too large
+COUNTER_GROWTH = 1.5  # the least factor by which a counter's range grows
+UNROLLED_LIFETIMES = 8  # for its resources, an endless run is followed for this / (1 - discount)
 NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
 
 
-class Problem:
-    """``effort`` is the number of layers times outcomes that is worth spending to be exact.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Discretisation:
+    """The steps in which a model's totals are counted. It never changes: refining gives another.
 
-    A shallow copy may be changed without harm to the original.
+    Make the first with ``discretise``.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        terms: Iterable[Term],
-        effort: float,
-        tol: float,
-        limits: Limits | None,
-        horizon: int | None = None,
-        step: float | None = None,
-        levels: int | None = None,
-    ) -> None:
-        self.model, self.effort, self.tol = model, effort, number(tol, "tol", 0)
-        self.limits = Limits() if limits is None else limits
-        if not isinstance(self.limits, Limits):
-            raise ModelError(f"limits must be a Limits, as in Limits(memory=8e9), not {limits!r}.")
-        self.horizon = validate_horizon(model, horizon)
-        self._given = given_step(model, self.horizon, step, levels)
-        self.fixed = self._given is not None  # whether the steps must stay as they are
-        self.measuring = False  # whether any gap will do, so that the steps need not shrink
-        self.two_scales = False  # whether the step is for a deadline, far below a penalty
-        self._bare = augment_for_solving(model, (), 0, None, self.limits)
-        self._neutral: dict[str, Neutral] = {}
-        self._grids: dict[Rounding, tuple[object, Grid, Surrogate | None]] = {}
-        self._terms: tuple[Term, ...] = ()
-        self._length = 0  # of an endless model, for the sake of its resources
-        self.column = ""  # the total that the sweep counts
-        self._scales: dict[str, Scale] = {}  # that total's, then each counter's
-        terms = list(terms)
-        self._sweeps = PER_THRESHOLD ** max(sum(term.has_threshold for term in terms) - 1, 0)
-        self.include(terms)
+    model: Model
+    limits: Limits
+    tol: float
+    horizon: int | None
+    given_step: float | None
+    effort: float  # the layers times outcomes that are worth spending to be exact
+    sweeps: float  # about how many the search will take, for each that one AVaR term takes
+    base: AugmentedMDP[ProperArrays]  # the model with no counters, and not unrolled for a discount
 
-    def include(self, terms: Iterable[Term]) -> None:
-        """Count whatever these terms need too. The grids may then be others."""
-        timing, every = self.model.timing, tuple(dict.fromkeys((*self._terms, *terms)))
-        bending = sorted((t for t in every if t.bends), key=lambda t: t.level is None)
-        columns = sorted(dict.fromkeys(t.column for t in bending), key=lambda name: name != "cost")
-        if timing.endless and (resources := [t for t in every if t.column not in ("cost", "")]):
-            _refuse_endless(self.model, resources)
-            self._length = self._length or math.ceil(8 / (1 - timing.discount))
-        self._terms, (column, *others) = every, columns or ["cost"]
-        scales = {column: self._scales[column] if column == self.column else self._counted(column)}
-        for name in others:
-            known = self._scales.get(name) if name != self.column else None
-            edges = [t.accuracy.up_to for t in bending if t.column == name]
-            total = max(
-                0.0, *(2 * self._neutral_of(name).size if e == -np.inf else e for e in edges)
-            )
-            scales[name] = known if known and known.total >= total else self._tracked(name, total)
-        self.column, self._scales = column, scales
+    terms: tuple[Term, ...] = ()
+    scales: tuple[Scale, ...] = ()  # that of the total which the sweep counts, then the counters'
+    unrolled_stages: int = 0  # of an endless model, for the sake of its resources
+    pinned: bool = False  # whether a Pyomo model must keep these steps
+    below_penalty: bool = False  # whether the step is for a deadline, far below a penalty
+
+    _estimates: dict[str, NeutralEstimate] = field(default_factory=dict)
+    _grids: dict[Rounding, tuple[object, Grid, Surrogate | None]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # The cache of grids is inherited and not shared, so that no successor evicts one of ours.
+        object.__setattr__(self, "_grids", dict(self._grids))
 
     @property
     def step(self) -> float:
         """The step of the total that the sweep counts."""
-        return self._scales[self.column].step
+        return self.scales[0].step
 
     @property
-    def neutral(self) -> Neutral:
-        """What the least mean shows of the total that the sweep counts."""
-        return self._neutral_of(self.column)
-
-    def floor_of(self, body: Sum) -> float:
-        """The size below which a sum's errors are not relative: 0, unless gains cancel costs, or
-        a discounted total that may be 0 is only bracketed."""
-        parts = [(weight, term) for weight, term in body if term.column == "cost"]
-        if not (parts and (self.model.signed or self.model.timing.discount < 1)):
-            return 0.0
-        mean, size, _ = self._neutral_of("cost")
-        return sum(abs(weight) * term.rise(mean, NEAR_ZERO * size) for weight, term in parts)
+    def is_fixed(self) -> bool:
+        """Whether the steps must stay as they are."""
+        return self.pinned or self.given_step is not None
 
     @property
-    def rounds(self) -> bool:
-        """Whether a total is only bracketed: a step leaves a remainder, or there is a cut."""
-        return any(scale.rounds for scale in self._scales.values())
+    def is_rounded(self) -> bool:
+        """Whether a total is only bracketed: a step leaves a remainder, or runs are endless."""
+        return any(scale.is_rounded for scale in self.scales)
 
     @property
-    def hides_resources(self) -> bool:
+    def truncates_resources(self) -> bool:
         """Whether the grids miss what an endless run uses after their last stage."""
-        return self._length > 0
+        return self.unrolled_stages > 0
 
     @property
-    def cheap(self) -> bool:
+    def is_cheap(self) -> bool:
         """Whether a step some times finer would still be little work."""
-        outcomes = len(self._bare.model.target) / self._bare.model.size
-        return 8 * self._cells * max(outcomes, 8) <= self.effort
+        outcomes = max(len(self.base.model.target) / self.base.model.size, MIN_OUTCOMES)
+        return CHEAP_REFINEMENT * self._swept_cells * outcomes <= self.effort
 
-    def augmented(self, side: Rounding, whole: bool = False) -> AugmentedMDP[ProperArrays]:
-        """The plain model for one side. If ``whole``, a last stage is reached without a cut."""
-        counters, length, cut = self._shape(side)
-        cut = None if whole and self.model.timing.stages else cut
-        if not (counters or length or cut):
-            return self._bare
-        return augment_for_solving(self.model, counters, length, cut, self.limits)
+    def neutral(self, column: str | None = None) -> NeutralEstimate:
+        """The size of a column's total; by default, of the one that the sweep counts."""
+        if (column := column or self.scales[0].column) not in self._estimates:
+            self._estimates[column] = estimate(self.base, column, self.model.timing.discount)
+        return self._estimates[column]
 
-    def grid(self, side: Rounding) -> Grid:
-        """The totals in steps, rounded to one side if they must be. With a horizon, always down."""
-        rounding: Rounding = ("down" if self.horizon else side) if self.rounds else "none"
-        key = self.column, self.step, self._shape(rounding)
-        if rounding not in self._grids or self._grids[rounding][0] != key:
+    def min_scale(self, measures: WeightedSum) -> float:
+        """The size below which the errors in a sum are absolute, and not relative.
+
+        It is 0, unless gains cancel costs or a discounted total that may be 0 is only bracketed.
+        """
+        on_cost = measures.filter_terms(lambda term: term.column == "cost")
+        if not (on_cost and (self.model.signed or self.model.timing.discount < 1)):
+            return 0.0
+        mean, magnitude, _ = self.neutral("cost")
+        return sum(abs(w) * term.sensitivity(mean, NEAR_ZERO * magnitude) for w, term in on_cost)
+
+    def augmented(
+        self, rounding: Rounding, every_stage: bool = False
+    ) -> AugmentedMDP[ProperArrays]:
+        """The augmented MDP. With ``every_stage``, a model with stages counts the cost in all."""
+        counters, length, counted_stages = self._shape(rounding)
+        counted_stages = None if every_stage and self.model.timing.stages else counted_stages
+        if not (counters or length or counted_stages):
+            return self.base
+        return augment_for_solving(self.model, counters, length, counted_stages, self.limits)
+
+    def grid(self, rounding: Rounding) -> Grid:
+        """The totals in steps, rounded this way if they must be. With a horizon, always down."""
+        rounding = ("down" if self.horizon else rounding) if self.is_rounded else "none"
+        scale = self.scales[0]
+        key = scale.column, scale.step, self._shape(rounding)
+        if rounding in self._grids and self._grids[rounding][0] == key:
+            _, grid, surrogate = self._grids[rounding]
+        else:
             augmented = self.augmented(rounding)
             surrogate = Surrogate(augmented, self.horizon, self.limits) if self.horizon else None
             grid = Grid(
                 surrogate.augmented if surrogate else augmented,
-                column=self.column,
-                step=self.step,
+                column=scale.column,
+                step=scale.step,
                 rounding=rounding,
                 limits=self.limits,
                 tie_break=surrogate.tie_break if surrogate else None,
             )
-            self._grids = self._grids | {rounding: (key, grid, surrogate)}
-        grid = self._grids[rounding][1]
-        grid.max_total = (
-            np.inf if self.fixed else REACH * self._scales[self.column].total / self.step
-        )
+        grid = grid.with_max_total(np.inf if self.is_fixed else RANGE * scale.total / scale.step)
+        self._grids[rounding] = key, grid, surrogate
         return grid
 
-    @contextmanager
-    def advising(self) -> Iterator[None]:
-        """Within this, a refusal advises a coarser step only if that would help."""
-        try:
-            yield
-        except TooLargeError as error:
-            _, size, payments = self.neutral
-            if COARSER not in str(error) or payments < MANY or self.step * payments < size / 2:
-                raise
-            advice = (
-                f"A run makes about {payments:.2g} payments, and each takes a whole "
-                "step, so no tol or step makes this smaller. Minimise Mean(), which needs no step, "
-                "or join many tries into one action"
-            )
-            raise TooLargeError(str(error).replace(COARSER, advice)) from None
+    def policy(self, plans: Plans, *, counts: bool, mixes: bool = False) -> PolicyTable:
+        """The policy, in the user's labels, that follows plans made on the costs rounded up.
 
-    def return_to(self, grid: Grid) -> None:
-        """Take the steps of a grid that was made earlier."""
-        steps = {counter.column: counter.step for counter in grid.augmented.counters}
-        steps[grid.column] = grid.step
-        self._scales = {
-            name: scale._replace(step=steps.get(name, scale.step))
-            for name, scale in self._scales.items()
-        }
-
-    def widen(self, beyond: OutOfRange) -> None:
-        """Count further: a total proved far higher than it seemed."""
-        name = beyond.column or self.column
-        scale = self._scales[name]
-        if name == self.column:
-            scale = self._chosen(name, scale, max(REACH * scale.total, beyond.total))
-        else:
-            scale = scale._replace(total=max(1.5 * scale.total, beyond.total, scale.step))
-        self._scales = self._scales | {name: scale}
-
-    def refine(self, ratio: float, spared: Container[str] = ()) -> None:
-        """Shrink each step that rounds and is not ``spared``; unroll an endless model further."""
-        scales, growth = dict(self._scales), 1.0
-        bending = {term.column for term in self._terms if term.bends}
-        for name, scale in self._scales.items():
-            if scale.rounds and name not in spared and (name in bending or not self._length):
-                scales[name] = scale.finer(ratio)
-                whole_steps(scale.amounts, scales[name].step, "up")  # refuses what cannot be added
-                growth *= scale.step / scales[name].step
-        check_limit(self.limits, "cells", self._cells * growth, COARSER)
-        self._scales, self._length = scales, 2 * self._length
-
-    @property
-    def hidden_deadline(self) -> float | None:
-        """A deadline among the small costs, if a penalty has made the step too coarse for it."""
-        scale = self._scales[self.column]
-        own = (term for term in self._terms if term.is_probability and term.column == self.column)
-        least = float(scale.amounts.min(initial=np.inf, where=scale.amounts > 0))
-        nearest = max(min((abs(term.accuracy.up_to) for term in own), default=np.inf), least)
-        hidden = nearest < min(FEW_TO_DEADLINE * self.step, scale.amounts.max(initial=0) / 100)
-        return nearest if hidden and scale.rounds else None
-
-    def refine_for_deadline(self) -> bool:
-        """Once, take the step that a hidden deadline needs. Returns whether it did."""
-        if self.two_scales or (deadline := self.hidden_deadline) is None:
-            return False
-        scale, self.two_scales = self._scales[self.column], True
-        self._scales = self._scales | {self.column: self._chosen(self.column, scale, deadline)}
-        return True
-
-    def refine_for(self, gap: float) -> None:
-        """Shrink the steps as far as this gap suggests; a wide gap says little."""
-        ratio = 0.85 * self.tol / gap
-        self.refine(max(ratio, 1 / 8) if gap > 0.3 else ratio)
-
-    def policy(self, grid: Grid, plans: Plans, counts: bool, mixes: bool = False) -> PolicyTable:
-        """The policy, in the user's labels, that follows plans made on a grid.
-
-        It keeps a count if it ``counts`` or must. ``mixes`` says that constraints shaped the plans.
+        It keeps a running total if it ``counts`` or must. It ``mixes`` if it meets constraints.
         """
-        surrogate = next((s for _, own, s in self._grids.values() if own is grid), None)
-        if surrogate:
+        grid = self.grid("up")
+        if surrogate := self._grids[grid.rounding][2]:
             plans = [(share, surrogate.whole(rules)) for share, rules in plans]
         return counting_policy(self.model, grid, plans, counts=counts, mixes=mixes)
 
+    def including(self, terms: Iterable[Term]) -> "Discretisation":
+        """One that counts whatever these terms need too."""
+        timing, every = self.model.timing, tuple(dict.fromkeys((*self.terms, *terms)))
+        nonlinear = sorted((t for t in every if t.is_nonlinear), key=lambda t: t.level is None)
+        columns = sorted(dict.fromkeys(t.column for t in nonlinear), key=lambda c: c != "cost")
+        stages, (column, *resources) = self.unrolled_stages, columns or ["cost"]
+        if timing.endless and (on_resources := [t for t in every if t.column != "cost"]):
+            _refuse_endless(self.model, on_resources)
+            stages = stages or math.ceil(UNROLLED_LIFETIMES / (1 - timing.discount))
+        keeps_column = self.scales and self.scales[0].column == column
+        scales = [self.scales[0] if keeps_column else self._first_scale(column)]
+        scales += [self._counter_scale(name, nonlinear) for name in resources]
+        return replace(self, terms=every, scales=tuple(scales), unrolled_stages=stages)
+
+    def rescaled(self, total: float) -> "Discretisation":
+        """One whose sweep has the step that suits totals of this size."""
+        return replace(self, scales=(self._scale_for(self.scales[0], total), *self.scales[1:]))
+
+    def widened(self, needed: OutOfRange) -> "Discretisation":
+        """One that counts further, since a total has proved far higher than it seemed."""
+        if needed.column in (None, self.scales[0].column):
+            return self.rescaled(max(RANGE * self.scales[0].total, needed.total))
+        scales = (
+            scale._replace(total=max(COUNTER_GROWTH * scale.total, needed.total, scale.step))
+            if scale.column == needed.column
+            else scale
+            for scale in self.scales
+        )
+        return replace(self, scales=tuple(scales))
+
+    def refined(self, ratio: float, except_for: Container[str] = ()) -> "Discretisation":
+        """One in which each step that rounds is smaller, and an endless model is twice as long."""
+        scales, growth = list(self.scales), 1.0
+        nonlinear = {term.column for term in self.terms if term.is_nonlinear}
+        for i, scale in enumerate(self.scales):
+            matters = scale.column in nonlinear or not self.unrolled_stages
+            if scale.is_rounded and matters and scale.column not in except_for:
+                scales[i] = scale.finer(ratio)
+                whole_steps(scale.amounts, scales[i].step, "up")  # refuses what cannot be added
+                growth *= scale.step / scales[i].step
+        check_limit(self.limits, "cells", self._swept_cells * growth, COARSER)
+        return replace(self, scales=tuple(scales), unrolled_stages=2 * self.unrolled_stages)
+
     @property
-    def _cells(self) -> float:
+    def _swept_cells(self) -> float:
         return max((grid.swept_cells for _, grid, _ in self._grids.values()), default=0.0)
 
     def _shape(self, rounding: Rounding) -> tuple[tuple[Counter, ...], int, int | None]:
-        """The counters, the length of an endless model, and the cut."""
+        """The counters, the length of an endless model, and the stages whose cost is counted."""
+        scale, timing = self.scales[0], self.model.timing
         counters = tuple(
             Counter(
-                column=name,
-                step=scale.step,
-                rounding="down" if rounding == "down" and scale.rounds else "up",
-                cap=math.floor(min(scale.total / scale.step * (1 + 1e-12), 2**62)) + 1,
+                column=one.column,
+                step=one.step,
+                rounding="down" if rounding == "down" and one.is_rounded else "up",
+                cap=math.floor(min(one.total / one.step * (1 + ROUNDOFF), 2**62)) + 1,
             )
-            for name, scale in self._scales.items()
-            if name != self.column
+            for one in self.scales[1:]
         )
-        cut, bends = None, any(term.bends for term in self._terms)
-        if self.model.timing.discount < 1 and self.column == "cost" and self._scales["cost"].rounds:
-            cut = self.model.stages_to_count(self.step) if bends else 0
-        length = max(cut or 0, self._length) if self.model.timing.endless else 0
-        return counters, length, cut
+        counted_stages, nonlinear = None, any(term.is_nonlinear for term in self.terms)
+        if timing.discount < 1 and scale.column == "cost" and scale.is_rounded:
+            counted_stages = self.model.stages_to_count(scale.step) if nonlinear else 0
+        length = max(counted_stages or 0, self.unrolled_stages) if timing.endless else 0
+        return counters, length, counted_stages
 
-    def _counted(self, column: str) -> Scale:
-        scale = Scale.of(self._bare.model.columns[column], cut=self.model.timing.endless)
-        if self._given:
-            return scale._replace(step=self._given)
-        if scale.step:
-            return scale
-        neutral = self._neutral_of(column)
-        return self._chosen(column, scale, max(abs(neutral.mean), neutral.size / 10))
+    def _first_scale(self, column: str) -> Scale:
+        scale = Scale.of(column, self.base.model.columns[column], self.model.timing.endless)
+        if step := self.given_step or scale.step:
+            return scale._replace(step=step)
+        mean, magnitude, _ = self.neutral(column)
+        return self._scale_for(scale, max(abs(mean), magnitude / 10))  # gains may cancel the mean
 
-    def _chosen(self, column: str, scale: Scale, total: float) -> Scale:
+    def _scale_for(self, scale: Scale, total: float) -> Scale:
         # Rounding both ways parts the two totals by one step for each payment.
-        payments = self._neutral_of(column).payments
-        coarse = 0.9 * max(self.tol, FIRST_GAP) * total / payments
-        outcomes = len(self._bare.model.target) * (self.horizon or 1) + 100
-        return scale.chosen(total, coarse, self.effort / outcomes / self._sweeps)
+        payments = self.neutral(scale.column).payments
+        coarse = FIRST_MARGIN * max(self.tol, FIRST_GAP) * total / payments
+        outcomes = len(self.base.model.target) * (self.horizon or 1) + LAYER_OVERHEAD
+        return scale.chosen_for(total, coarse, self.effort / outcomes / self.sweeps)
 
-    def _tracked(self, column: str, total: float) -> Scale:
-        scale = Scale.of(self._bare.model.columns[column])
+    def _counter_scale(self, column: str, nonlinear: Sequence[Term]) -> Scale:
+        """A counter goes up to its last deadline, or for AVaR and VaR to twice the usual total."""
+        needs = [term.accuracy.up_to for term in nonlinear if term.column == column]
+        total = max(0.0, *(t if t > -np.inf else 2 * self.neutral(column).magnitude for t in needs))
+        if known := [one for one in self.scales[1:] if one.column == column and one.total >= total]:
+            return known[0]
+        scale = Scale.of(column, self.base.model.columns[column])
         coarse = (total or float(scale.amounts.max(initial=0)) or 1.0) / FIRST_LEVELS
-        return scale.chosen(total, coarse, EXACT_LEVELS)
-
-    def _neutral_of(self, column: str) -> Neutral:
-        if column not in self._neutral:
-            self._neutral[column] = neutral_of(self._bare, column, self.model.timing.discount)
-        return self._neutral[column]
+        return scale.chosen_for(total, coarse, EXACT_LEVELS)
 
 
-def _refuse_endless(model: Model, resources: list[Term]) -> None:
-    for term in resources:
-        if term.bends or not model.full.goal.any():
+def discretise(
+    model: Model,
+    terms: Sequence[Term],
+    effort: float,
+    tol: float,
+    limits: Limits | None,
+    horizon: int | None = None,
+    step: float | None = None,
+    levels: int | None = None,
+) -> Discretisation:
+    """Check the user's arguments, and choose the first steps for these terms."""
+    tol, limits = number(tol, "tol", 0), Limits() if limits is None else limits
+    if not isinstance(limits, Limits):
+        raise ModelError(f"limits must be a Limits, as in Limits(memory=8e9), not {limits!r}.")
+    return Discretisation(
+        model=model,
+        limits=limits,
+        tol=tol,
+        horizon=(horizon := validate_horizon(model, horizon)),
+        given_step=given_step(model, horizon, step, levels),
+        effort=effort,
+        sweeps=SWEEPS_PER_THRESHOLD ** max(sum(term.has_threshold for term in terms) - 1, 0),
+        base=augment_for_solving(model, (), 0, None, limits),
+    ).including(terms)
+
+
+def _refuse_endless(model: Model, on_resources: list[Term]) -> None:
+    for term in on_resources:
+        if term.is_nonlinear or not model.full.goal.any():
             why = "may go on for ever" if model.full.goal.any() else "never end"
             raise ModelError(
                 f"{term.measure} is not supported here: resources are not discounted, and this "

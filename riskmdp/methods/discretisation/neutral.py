@@ -9,27 +9,27 @@ from ...core.augmented import AugmentedMDP
 from ...dp.sweep.stationary import min_expected_cost
 
 
-class Neutral(NamedTuple):
-    """Under the policy with the least mean of a column: that mean, the mean of the amounts without
-    their signs (or, if that is 0, the least amount), and the number of them that are not 0."""
+class NeutralEstimate(NamedTuple):
+    """The size of one column's total, under the policy that minimises its mean."""
 
     mean: float
-    size: float
-    payments: float
+    magnitude: float  # the mean with every amount counted as positive; if 0, the least amount
+    payments: float  # the expected number of amounts that are not 0
 
 
-def neutral_of(augmented: AugmentedMDP[ProperArrays], column: str, discount: float) -> Neutral:
+def estimate(
+    augmented: AugmentedMDP[ProperArrays], column: str, discount: float
+) -> NeutralEstimate:
     """The figures for one column. Under a discount only the first payments of a cost matter."""
     model, (constant, running) = augmented.model, augmented.running(column)
     amounts = model.columns[column]
     best = min_expected_cost(model, running, model.mean(amounts != 0))
-    size = mean = constant + float(model.start @ best.value)
+    magnitude = mean = constant + float(model.start @ best.value)
     payments = float(model.start @ best.mean)
     if amounts.min(initial=0) < 0:
-        size = float(
-            model.start @ min_expected_cost(model, running, model.mean(np.abs(amounts))).mean
-        )
+        unsigned = min_expected_cost(model, running, model.mean(np.abs(amounts)))
+        magnitude = float(model.start @ unsigned.mean)
     if column == "cost" and discount < 1:
         payments = min(payments, 1 / (1 - discount))
     least = float(np.abs(amounts[amounts != 0]).min()) if amounts.any() else 1.0
-    return Neutral(mean, size or least, max(payments, 1.0))
+    return NeutralEstimate(mean, magnitude or least, max(payments, 1.0))

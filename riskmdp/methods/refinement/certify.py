@@ -1,287 +1,178 @@
-"""An answer with its proof: a policy judged on the user's own model, and a bound below it."""
+"""A result with its proof: a policy evaluated on the user's own model, and a bound below it.
 
+Costs rounded up give the policy, which the true costs can only improve on. Costs rounded down give
+the lower bound.
+"""
+
+import math
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from ...analysis.evaluation import evaluate_policy
 from ...core.law import PolicyStats
-from ...dp.grid import Grid, OutOfRange
+from ...core.tolerances import BOUND_TOL, EXACT_GAP, SOLVER_BOUND_TOL
 from ...dp.jit.runner import in_parallel
-from ...errors import ModelError, SolverError, TooLargeError
-from ...measures.terms import Bound, Sum
 from ...policies.table import PolicyTable
-from ..discretisation.discretisation import NEAR_ZERO, Problem
-from ..method import EXACT, Found, Infeasible, Method, NotKept
-from ..solution import Answer, Check, checked_bound
+from ..discretisation.discretisation import NEAR_ZERO, Discretisation
+from ..method import Infeasible, Method
+from ..result import CertifiedResult, ConstraintCheck, GridResult, checked_bound
 from ..task import Task
-from .entropic import straight_enough, with_safe_tail
-from .quantile import keep_deadline
+from .linearisation import check_linearisation, exact_up_to, with_safe_tail
+from .loop import Tightening, Trial, refine
+from .quantile import min_feasible_deadline
+from .tightening import check_bounds, tightened_task
+from .verdicts import ROUGH_GAP, GapTooWide, InfeasibleRoundedUp, InfiniteValue
 
-KEPT = 1e-9  # the relative excess over a bound that is put down to arithmetic
-NEARLY_KEPT = 1e-7  # and the excess that is, where the bound leaves no room to spare
-SOLVER_NOISE = 1e-6  # by so much, relatively, a solver's own bound may be too high
-CLOSE_ENOUGH = 0.99  # of tol: the costs rounded down need prove no more
-ROUGH, FINE = 0.2, 0.05  # the shares of tol to which a search on rounded costs may go
-LARGE = 50_000  # outcomes, from which a rough search is tried first
-MAX_DOUBTS = 3  # refinements for constraints that only the costs rounded down can meet
-MAX_CHEAP_DOUBTS = 30
-MAX_REPAIRS = 10
-# The moves spent on following a tail that no measure needs: less for a small model.
-MIN_WORK, WORK_PER_OUTCOME = 2e7, 1e5
-STALLED = (
-    "Finer steps do not close it. Allow a larger tol, give a step, or move a deadline that a total "
-    "meets exactly."
-)
+FINE_GAP = 0.05  # the share of tol to which the search goes on each grid, unless it is rough
+TARGET_GAP = 0.99  # of tol: the costs rounded down need prove no more
+ROUGH_FROM = 50_000  # outcomes, from which a rough search is tried first
+# The moves of probability that are spent on a tail which no measure needs: fewer on a small model.
+MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME = 2e7, 1e5
 
 
-class Attempt(NamedTuple):
-    """What a method found, with its policy on the user's model."""
-
-    found: Found
-    policy: PolicyTable
-    stats: PolicyStats
-
-
-def certify(problem: Problem, task: Task, method: Method) -> Answer:
+def certify(
+    discretisation: Discretisation, task: Task, method: Method, keep_step: bool = False
+) -> CertifiedResult:
     """Solve, and shrink the step until the gap is within tol. May raise Infeasible.
 
-    A deadline can lie far below the totals that the step was chosen for, or right on one of them.
-    So the step shrinks for as long as that is cheap, and past that only while it helps.
+    With ``keep_step``, any gap will do.
     """
-    doubts, gap = 0, np.inf
-    rough = not (task.is_free or problem.fixed) and len(problem.model.full.target) > LARGE
-    while True:
+    is_large = len(discretisation.model.full.target) > ROUGH_FROM
+    is_rough = is_large and not (task.is_unconstrained or discretisation.is_fixed)
+    return refine(Trial(discretisation, is_rough), partial(_attempt, task, method, keep_step))
+
+
+def _attempt(task: Task, method: Method, keep_step: bool, trial: Trial) -> CertifiedResult:
+    """The result of one trial, if its gap is within tol or no other step could narrow it."""
+    now, result = trial.discretisation, _bracket(trial, task, method)
+    if result is None:
+        raise InfeasibleRoundedUp(task, keep_step)
+    may_refine = (now.is_rounded or now.truncates_resources) and not (now.is_fixed or now.horizon)
+    if keep_step or not may_refine or result.gap <= max(now.tol, EXACT_GAP):
+        return result
+    if result.value == math.inf:
+        raise InfiniteValue(result.lower_bound, result.value, result.gap, task.objective)
+    raise GapTooWide(result.lower_bound, result.value, result.gap)
+
+
+def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None:
+    """Solve on both roundings. None if only the costs rounded down allow a policy."""
+    now = trial.discretisation
+    is_rounded = task.needs_running_total and now.is_rounded and not now.horizon
+    several_avars = len(task.avar_terms) > 1  # the search then grows fast as its gap narrows
+    gap = now.tol * (ROUGH_GAP if several_avars or trial.is_rough else FINE_GAP)
+    gap = max(gap, EXACT_GAP) if is_rounded or now.below_penalty else EXACT_GAP
+    min_scale = now.min_scale(task.objective_form.measures)
+    if task.disutilities:
+        task = replace(task, exact_up_to=exact_up_to(trial))
+
+    def rounded_up() -> tuple[GridResult, PolicyTable, PolicyStats] | None:
         try:
-            solution = _bracket(problem, task, method, rough)
-        except OutOfRange as beyond:
-            problem.widen(beyond)
-            continue
-        except NotKept:
-            doubts += 1
-            if problem.fixed or not problem.hides_resources or doubts > MAX_DOUBTS:
-                raise
-            problem.refine(1.0, spared=["cost"])  # more stages leave less that is not seen
-            continue
-        if solution is None:
-            doubts += 1
-            if not _refined_for_constraints(problem, task, doubts):
-                raise Infeasible(proof="")
-            continue
-        settled = (
-            problem.fixed or problem.horizon or not (problem.rounds or problem.hides_resources)
-        )
-        if settled or problem.measuring or solution.gap <= max(problem.tol, EXACT):
-            return solution
-        if solution.value == np.inf and (doubts := doubts + 1) > MAX_DOUBTS:
-            raise ModelError(
-                f"{task.objective} is infinite for the best policy found, which goes on for ever: "
-                "resources are not discounted. Give the model stages=."
-            )
-        if problem.refine_for_deadline():
-            continue
-        if rough:  # the search may be to blame, and can go on from where it stopped
-            rough = False
-            if solution.gap <= (1 + 2 * ROUGH) * problem.tol:
-                continue
-        stands = (
-            f"At a step of {problem.step:g} the optimum lies between {solution.lower_bound:.9g} "
-            f"and {solution.value:.9g}, a gap of {solution.gap:.3g}."
-        )
-        stalled, gap = solution.gap > 0.9 * gap, solution.gap
-        if stalled and not problem.cheap:
-            raise TooLargeError(f"{stands} {STALLED}")
-        try:
-            problem.refine_for(gap)
-        except TooLargeError as error:
-            raise TooLargeError(f"{stands} {STALLED if stalled else error}") from None
-
-
-def _refined_for_constraints(problem: Problem, task: Task, doubts: int) -> bool:
-    """Only the amounts rounded down meet the constraints: shrink the steps, if that is allowed."""
-    if problem.fixed:
-        return False
-    if problem.refine_for_deadline():
-        return True
-    if problem.measuring or doubts > (MAX_CHEAP_DOUBTS if problem.cheap else MAX_DOUBTS):
-        return False
-    bounded = task.minimising(Sum(), task.constraints).terms
-    cost_matters = problem.hides_resources or any(t.bends and t.column == "cost" for t in bounded)
-    try:
-        problem.refine(1 / 4, spared=() if cost_matters else ["cost"])
-    except TooLargeError:
-        return False
-    return True
-
-
-def _bracket(problem: Problem, task: Task, method: Method, rough: bool) -> Answer | None:
-    """The solution at the present step; None if rounding alone may be what makes it infeasible."""
-    rounded = _counts(task) and problem.rounds and not problem.horizon
-    several = len(task.thresholds) > 1  # the search then grows fast with the precision
-    precision = (
-        max(problem.tol * (ROUGH if several or rough else FINE), EXACT)
-        if rounded or problem.two_scales
-        else EXACT
-    )
-    floor = problem.floor_of(task.minimised.body)
-    up = problem.grid("up")
-    down = problem.grid("down") if rounded else up
-    if task.curved:
-        task = replace(task, span=problem.neutral.mean + problem.neutral.size / 2)
-
-    def above() -> Attempt | None:
-        try:
-            return _achieve(problem, task, method, up, precision)
+            return _find_policy(trial, task, method, gap)
         except Infeasible:
-            if rounded:
+            if is_rounded:
                 return None
             raise
 
-    def below(enough: float = np.inf) -> Found:
+    def rounded_down(target: float = math.inf) -> GridResult:
         if task.quantile:
-            deadline, _, proof = keep_deadline(task, task.quantile, down, method)
-            return Found(deadline, [], pd.DataFrame(), [], proof)
-        return method.optimise(task, down, precision, plans=False, enough=enough)
+            return min_feasible_deadline(task, task.quantile, now, "down", method)[0]
+        return method.optimise(task, now, "down", gap, wants_policy=False, target_bound=target)
 
-    bound: Found | None
-    while True:
-        if rounded and method.threads and not (task.quantile or several):
-            bound, answer = in_parallel(below, above)
-        else:  # a solver must work on the costs rounded up last, since its model holds the policy
-            bound, answer = below() if rounded and task.lines.unpriced else None, above()
-        if answer is None:
-            bound = bound or below()  # it raises Infeasible if rounding is not to blame
-            return None
-        found, policy, stats = answer
-        if straight_enough(problem, task, up, stats):
-            break
-        task = replace(
-            task, span=task.span + (task.span - min(up.cheapest * up.step, 0)) / 2 + up.step
-        )
-    value, others = method.judge(task, stats)
-    if rounded and not bound:
-        within_tol = value - CLOSE_ENOUGH * problem.tol * max(abs(value), floor)
-        as_it_is = not (problem.fixed or any(term.is_exponential for term in task.objective.terms))
-        bound = below(within_tol if as_it_is else np.inf)
-    bound = bound or found
-    if bound.at_any_s is not None and bound.lower > value + SOLVER_NOISE * abs(value):
-        bound = bound._replace(lower=bound.at_any_s, proof="sweep")
-    lower, slope = bound.lower, 1.0
-    if only := task.objective.only:
-        lower, slope = only.from_expectation(lower)
+    relaxed: GridResult | None
+    if is_rounded and method.thread_safe and not (task.quantile or several_avars):
+        now.grid("up"), now.grid("down")  # built in turn, so that their peaks in memory do not add
+        relaxed, found = in_parallel(rounded_down, rounded_up)
+    else:  # a solver must work on the costs rounded up last, since its model holds the policy
+        relaxed = rounded_down() if is_rounded and task.user.unpriced else None
+        found = rounded_up()
+    if found is None:
+        if relaxed is None:
+            rounded_down()  # it raises Infeasible if rounding is not to blame
+        return None
+    result, policy, stats = found
+    value, user_checks = method.evaluate(task, stats)
+    if is_rounded and not relaxed:
+        to_the_end = now.is_fixed or any(term.is_exponential for term in task.objective.terms)
+        within_tol = value - TARGET_GAP * now.tol * max(abs(value), min_scale)
+        relaxed = rounded_down(math.inf if to_the_end else within_tol)
+
+    relaxed = relaxed or result
+    bound, proof, slope = relaxed.lower_bound, relaxed.proof, 1.0
+    if relaxed.bound_at_any_s is not None and bound > value + SOLVER_BOUND_TOL * abs(value):
+        bound, proof = relaxed.bound_at_any_s, "sweep"
+    if term := task.objective.single_term:  # Entropic is minimised through its expected loss
+        bound, slope = term.from_expected_loss(bound)
     checks = [
-        Check(str(row), row.most, achieved, row.most - achieved, slope * price)
-        for row, price in zip(task.constraints, found.prices, strict=True)
+        ConstraintCheck(str(row), row.bound, achieved, row.bound - achieved, slope * dual)
+        for row, dual in zip(task.constraints, result.duals.tolist(), strict=False)
         for achieved in [row.body.value(stats)]
     ]
-    # A bound that is missed by arithmetic lets the value fall by as much, times its price.
-    size = max(abs(value), floor / NEAR_ZERO, slope * bound.size if slope > 0 else 0.0)
-    noise = (SOLVER_NOISE if bound.proof == "solver" else NEARLY_KEPT) * size
-    return Answer(
+    # A constraint that is violated within its tolerance lowers the value by that, times its dual.
+    scale = max(abs(value), min_scale / NEAR_ZERO, slope * relaxed.magnitude if slope > 0 else 0.0)
+    tolerance = (SOLVER_BOUND_TOL if proof == "solver" else BOUND_TOL) * scale
+    return CertifiedResult(
         objective=task.objective,
         value=float(value),
-        lower_bound=checked_bound(lower, value, noise, bound.proof),
+        lower_bound=checked_bound(bound, value, tolerance, proof),
+        proof=proof,
+        min_scale=min_scale,
         method=method.name,
         policy=policy,
         stats=stats,
-        scan=found.scan,
-        checks=checks + others,
-        proof=bound.proof,
-        floor=floor,
+        scan=result.scan,
+        checks=(*checks, *user_checks),
     )
 
 
-def _counts(task: Task) -> bool:
-    """Whether anything in a task may depend on a total so far."""
-    return task.bends or bool(task.lines.unpriced)
-
-
-def _achieve(problem: Problem, task: Task, method: Method, grid: Grid, precision: float) -> Attempt:
-    if not task.quantile:
-        return _keep_bounds(problem, task, method, grid, precision, len(task.constraints))
-    deadline, keeping, proof = keep_deadline(task, task.quantile, grid, method)
-    # After a timeout the deadline is only a lower bound, and there is nothing to keep.
-    kept = len(task.constraints) + (not problem.horizon)
-    answer = _keep_bounds(problem, keeping, method, grid, precision, kept)
-    prices = [np.nan] * len(task.constraints)  # VaR moves in jumps
-    return answer._replace(
-        found=answer.found._replace(lower=deadline, prices=prices, proof=proof, size=0.0)
+def _find_policy(
+    trial: Trial, task: Task, method: Method, gap: float
+) -> tuple[GridResult, PolicyTable, PolicyStats]:
+    """The optimum with the costs rounded up, and a policy that is feasible on the user's model."""
+    now, tightening = trial.discretisation, trial.tightening
+    optimise = partial(
+        method.optimise, discretisation=now, rounding="up", gap=gap, wants_policy=True
     )
-
-
-def _keep_bounds(
-    problem: Problem, task: Task, method: Method, grid: Grid, precision: float, kept: int
-) -> Attempt:
-    """A policy that keeps the first ``kept`` bounds on the user's model.
-
-    A timeout, or a solver's tolerance, can hide a part of a total. The method is then asked again,
-    with the bound lowered by what it missed.
-    """
-
-    def attempt(asked: Task) -> Attempt:
-        found = method.optimise(asked, grid, precision, plans=True)
-        policy = problem.policy(
-            grid,
-            with_safe_tail(problem, task, grid, found.plans),
-            counts=_counts(task),
-            mixes=not task.is_free,
-        )
-        accuracies = task.accuracies
-        accuracies[grid.column] = task.accuracy(grid.column)
-        accuracies |= {c.column: task.accuracy(c.column) for c in grid.augmented.counters}
-        ample = max(MIN_WORK, WORK_PER_OUTCOME * len(grid.model.target))
-        accuracies = {
-            name: one._replace(max_work=min(one.max_work, ample))
-            for name, one in accuracies.items()
-        }
-        return Attempt(
-            found, policy, evaluate_policy(problem.model, policy, accuracies, problem.limits)
-        )
-
-    first = answer = attempt(task)
-    if not kept or not straight_enough(problem, task, grid, first.stats):
-        return first
-    rows = task.rows
-    bounds = np.array([row.most for row in rows])
-
-    floors = [problem.floor_of(row.body) for row in rows]
-
-    def excess(answer: Attempt, noise: float) -> np.ndarray:
-        over = np.array([row.body.value(answer.stats) for row in rows]) - bounds
-        return np.where(
-            (over > noise * np.maximum(np.abs(bounds), floors) + 1e-15)
-            & (np.arange(len(rows)) < kept),
-            over,
-            0.0,
-        )
-
-    asked = bounds.copy()
-    for repairs in range(MAX_REPAIRS):
-        if not (over := excess(answer, KEPT)).any():
-            return answer._replace(found=first.found)
-        if np.isinf(over).any():
-            raise ModelError(
-                f"{task.constraints[int(over.argmax())]} was not kept: the best policy goes on for "
-                "ever, and resources are not discounted. Give the model stages=."
-            )
-        asked -= over * 1.1 * 2**repairs
-        lowered = tuple(Bound(row.body, b) for row, b in zip(rows, asked, strict=True))
+    if tightening:
         try:
-            answer = attempt(replace(task, constraints=lowered))
-        except Infeasible:
-            break
-    if not (over := excess(first, NEARLY_KEPT)).any():
-        return attempt(task)
-    row = task.constraints[int(over.argmax())]
-    reached = f"{row} was not kept: the policy reaches {row.body.value(first.stats):.9g}"
-    if problem.horizon:
-        raise ModelError(
-            f"{reached}, since runs go on after the timeout. Use a horizon longer than "
-            f"{problem.horizon}, or none."
-        )
-    raise SolverError(
-        f"{reached}, and the bound lies too near the least that can be met for arithmetic to do "
-        "better. Loosen it, or if you wrote on rho or theta, try another solver."
+            result = optimise(tightened_task(tightening))
+        except Infeasible:  # no margin can be kept, so the bounds are the least that can be met
+            tightening = tightening._replace(is_abandoned=True)
+            result = optimise(tightening.task)
+    elif task.quantile:
+        deadline, keeping = min_feasible_deadline(task, task.quantile, now, "up", method)
+        result = optimise(keeping)
+        duals = np.full(len(task.constraints), np.nan)  # VaR moves in jumps
+        # After a timeout the deadline is only a lower bound, and need not be kept.
+        margins = np.zeros(len(task.constraints) + (not now.horizon))
+        tightening = Tightening(keeping, replace(deadline, scan=result.scan, duals=duals), margins)
+    else:
+        result = optimise(task)
+        tightening = Tightening(task, result, np.zeros(len(task.constraints)))
+    policy, stats = _evaluate(now, tightening.task, result)
+    check_linearisation(now, task, stats)
+    check_bounds(now, tightening, stats)
+    return tightening.result, policy, stats
+
+
+def _evaluate(
+    discretisation: Discretisation, task: Task, result: GridResult
+) -> tuple[PolicyTable, PolicyStats]:
+    """A mixture as a policy in the user's labels, and its statistics on the user's model."""
+    grid, plans = discretisation.grid("up"), [(w, column.rules) for w, column in result.mixture]
+    policy = discretisation.policy(
+        with_safe_tail(discretisation, task, plans),
+        counts=task.needs_running_total,
+        mixes=not task.is_unconstrained,
     )
+    nonlinear = (term.column for term in task.terms if term.is_nonlinear)
+    columns = ["cost", *nonlinear, grid.column, *(one.column for one in grid.augmented.counters)]
+    work = max(MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME * len(grid.model.target))
+    accuracies = {
+        column: accuracy._replace(max_work=min(accuracy.max_work, work))
+        for column in dict.fromkeys(columns)
+        for accuracy in [task.accuracy(column)]
+    }
+    return policy, evaluate_policy(discretisation.model, policy, accuracies, discretisation.limits)

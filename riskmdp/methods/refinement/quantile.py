@@ -2,53 +2,75 @@
 
 from dataclasses import replace
 
-from ...core.steps import from_steps
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.steps import Rounding, from_steps
 from ...core.tolerances import LEVEL_TOL
 from ...dp.grid import Grid
+from ...dp.sweep.sweep import Sweep, SweepObjective
 from ...measures.mean import MEAN_COST
 from ...measures.terms import Term
+from ..decomposition.penalties import check_quantile_in_range
+from ..discretisation.discretisation import Discretisation
 from ..method import Infeasible, Method
-from ..pricing.subproblems import lateness_until
+from ..result import GridResult, Proof
 from ..task import Task
 
-ROUGH = 1.0  # the precision where any policy that meets the constraints will do
+ANY_GAP = 1.0  # where any feasible policy will do
+FIRST_STRIDE = 1 / 16  # of the unconstrained VaR above the cheapest path; it then doubles
 
 
-def least_deadline(grid: Grid, tau: float) -> int:
+def lateness_sweep(grid: Grid) -> Sweep:
+    """A sweep whose value at the budget b is the least P(C >= b)."""
+    return Sweep(grid, SweepObjective(np.zeros(len(grid.tie_break)), 0.0, np.array([1.0, 0.0])))
+
+
+def min_lateness(grid: Grid, down_to: float) -> Floats:
+    """The least P(C > k) for each k from the cheapest path on, until it is ``down_to`` or less."""
+    check_quantile_in_range(grid, down_to)
+    sweep = lateness_sweep(grid)
+    sweep.extend(grid.cheapest, lambda: np.inf if sweep.curve[-1, 0] > down_to else 0)
+    return sweep.curve[1 : np.argmax(sweep.curve[:, 0] <= down_to) + 1, 0]
+
+
+def min_deadline(grid: Grid, tau: float) -> int:
     """The least VaR with no constraints, in steps."""
-    return grid.cheapest + len(lateness_until(grid, (1 - tau) * (1 + LEVEL_TOL / 2))) - 1
+    return grid.cheapest + len(min_lateness(grid, (1 - tau) * (1 + LEVEL_TOL / 2))) - 1
 
 
-def keep_deadline(
-    task: Task, quantile: Term, grid: Grid, method: Method
-) -> tuple[float, Task, str]:
-    """The least VaR under a task's constraints, the task of the least mean that keeps it, and
-    what the proof that no earlier deadline can be kept rests on."""
-    proof = "sweep"
+def min_feasible_deadline(
+    task: Task, quantile: Term, discretisation: Discretisation, rounding: Rounding, method: Method
+) -> tuple[GridResult, Task]:
+    """The least VaR under a task's constraints, by bisection, as a result with only that bound; and
+    the task of the least mean that keeps that deadline."""
+    proof: Proof = "sweep"
+    grid = discretisation.grid(rounding)
     counter = grid.augmented.counter(quantile.column)
     step = counter.step if counter else grid.step
 
     def keeping(k: int) -> Task:
-        kept = quantile.bound(float(from_steps(k, step)))
-        return replace(task, objective=MEAN_COST, constraints=(*task.constraints, kept))
+        deadline = quantile.as_inequality(float(from_steps(k, step)))
+        return replace(task, objective=MEAN_COST, constraints=(*task.constraints, deadline))
 
-    def feasible(k: int) -> bool:
+    def is_feasible(k: int) -> bool:
         nonlocal proof
         try:
-            method.optimise(keeping(k), grid, ROUGH, plans=False)
-        except Infeasible as verdict:
-            proof = "solver" if verdict.proof == "solver" else proof
+            method.optimise(keeping(k), discretisation, rounding, ANY_GAP, wants_policy=False)
+        except Infeasible as infeasible:
+            proof = "solver" if infeasible.proof == "solver" else proof
             return False
         return True
 
-    low = high = 0 if counter else least_deadline(grid, quantile.level or 0.0)
-    if counter or not task.is_free:
-        # Once the constraints can be met at all, some deadline is late enough.
-        method.optimise(replace(task, objective=MEAN_COST), grid, ROUGH, plans=False)
-        stride = 1 if counter else max((low - grid.cheapest) // 16, 1)
-        while not feasible(high):
+    low = high = 0 if counter else min_deadline(grid, quantile.level or 0.0)
+    if counter or not task.is_unconstrained:
+        # Unless this raises Infeasible, some deadline is late enough.
+        no_deadline = replace(task, objective=MEAN_COST)
+        method.optimise(no_deadline, discretisation, rounding, ANY_GAP, wants_policy=False)
+        stride = 1 if counter else max(int((low - grid.cheapest) * FIRST_STRIDE), 1)
+        while not is_feasible(high):
             low, high, stride = high + 1, high + stride, 2 * stride
         while low < high:
             middle = (low + high) // 2
-            low, high = (low, middle) if feasible(middle) else (middle + 1, high)
-    return float(from_steps(low, step)), keeping(low), proof
+            low, high = (low, middle) if is_feasible(middle) else (middle + 1, high)
+    return GridResult(lower_bound=float(from_steps(low, step)), proof=proof), keeping(low)

@@ -41,7 +41,7 @@ class Scripted:
 )
 def test_the_clock(logs, options, left, ending, clocks):
     solver, m = Scripted(logs), rm.OccupancyLP(case("mix"), rm.AVaR(0.9)).model
-    assert Glpk().run(interface_of(solver), Job(m, options, left)).ending == ending
+    assert Glpk().run(interface_of(solver), Job(m, options, left)).termination == ending
     assert solver.clocks == clocks
 
 

@@ -115,5 +115,5 @@ def test_the_interior_point_method_gives_the_same_answer(monkeypatch, bound):
             return error.nearest
         return one.value, one.expected(), one.constraints.shadow_price[0]
 
-    monkeypatch.setattr("riskmdp.lp.solving.solver_search.LARGE", 0)
+    monkeypatch.setattr("riskmdp.lp.solving.solver_search.INTERIOR_FROM", 0)
     assert solve("lp") == pytest.approx(solve("columns"))

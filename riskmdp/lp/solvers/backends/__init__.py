@@ -1,4 +1,4 @@
-"""One file for each solver with habits of its own. A subclass of Kind in any file here is found."""
+"""One file for each solver with quirks. A subclass of SolverBackend in any file here is found."""
 
 import importlib
 import pkgutil
@@ -16,7 +16,7 @@ BACKENDS = sorted(
 
 
 def backend_of(solver: Any) -> SolverBackend:
-    """The kind whose name is in that of the Pyomo solver, or of one of its classes."""
+    """The backend whose name is in that of the Pyomo solver, or of one of its classes."""
     names = [str(getattr(solver, "name", "")), *(one.__name__ for one in type(solver).__mro__)]
     return next(
         (backend for backend in BACKENDS if backend.name in " ".join(names).lower()),

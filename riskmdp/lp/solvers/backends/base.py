@@ -7,22 +7,23 @@ import pyomo.environ as pyo
 
 from ..components import is_linear
 from ..interfaces import Interface
-from ..job import Job, Options, Outcome, sense_of, value_of
+from ..job import Job, Options, SolverReport, sense_of, value_of
 
 
 class SolverBackend:
-    """A solver's options and habits, whichever interface it is called through."""
+    """What is known of one solver: its options and quirks, whichever interface it is called
+    through."""
 
     name = ""  # in lower case; a part of each of Pyomo's names for it
-    install = ""  # the command; `riskmdp solvers` lists the kinds that have one
+    install = ""  # the command; `riskmdp solvers` lists the backends that have one
     rank = 9  # its place in that list
     # Far in the tail, occupancies and their costs are below the usual tolerance of 1e-7.
     tolerances: ClassVar[Options] = {}
     no_gap: ClassVar[Options] = {}  # the options that make it solve a MIP to the end
     time_option = ""  # its own, for the interfaces that ignore Pyomo's
-    noise = 1e-9  # the relative error of the values that it reports
+    precision = 1e-9  # the relative error of the values that it reports
     takes_integers = True
-    sure_of_infeasible = False  # it never says so of an unbounded LP
+    reports_infeasible_reliably = False  # it never says so of an unbounded LP
 
     def make(self, name: str) -> Any:
         """The Pyomo solver of this name."""
@@ -35,7 +36,7 @@ class SolverBackend:
         """Whether it honours an SOSConstraint, through this interface."""
         return interface.takes_sos
 
-    def run(self, interface: Interface, job: Job) -> Outcome:
+    def run(self, interface: Interface, job: Job) -> SolverReport:
         """Solve once."""
         return interface.run(self.timed(job))
 
@@ -54,10 +55,10 @@ class SolverBackend:
         """Whether this is a spelling of ``time_option``."""
         return name.lower().replace("_", "") == self.time_option.lower().replace("_", "")
 
-    def bound(self, job: Job, outcome: Outcome) -> float:
+    def bound(self, job: Job, report: SolverReport) -> float:
         """What the solver has proved of the objective, once its optimum is loaded."""
-        if isinstance(outcome.bound, int | float) and math.isfinite(outcome.bound):
-            return float(outcome.bound)
+        if isinstance(report.bound, int | float) and math.isfinite(report.bound):
+            return float(report.bound)
         if not job.discrete and is_linear(job.model):
             return value_of(job.model)
         return -sense_of(job.model) * math.inf

@@ -6,14 +6,15 @@ import time
 from typing import ClassVar
 
 from ..interfaces import Interface, Legacy
-from ..job import Job, Options, Outcome, sense_of, value_of
+from ..job import Job, Options, SolverReport, sense_of, value_of
 from .base import SolverBackend
 
+LOG_PRECISION = 1e-7  # of the numbers that it prints
 USUAL_INCREMENT = 1e-5  # CBC does not look for a solution that is better by less than this
 
 
 class Cbc(SolverBackend):
-    """cbc and appsi_cbc."""
+    """The backend for cbc and appsi_cbc."""
 
     name = "cbc"
     install = "apt-get install coinor-cbc (or: brew install cbc)"
@@ -22,7 +23,7 @@ class Cbc(SolverBackend):
     tolerances: ClassVar[Options] = {"primalT": 1e-9, "dualT": 1e-9, "integerT": 1e-12}
     no_gap: ClassVar[Options] = {"increment": 1e-9}
     time_option = "sec"
-    noise = 3e-8
+    precision = 3e-8
 
     def is_time_option(self, name: str) -> bool:
         """CBC takes any name from sec to seconds."""
@@ -32,24 +33,24 @@ class Cbc(SolverBackend):
         """CBC 2.10 reads an SOS from the LP file, though Pyomo says that it does not."""
         return isinstance(interface, Legacy)
 
-    def run(self, interface: Interface, job: Job) -> Outcome:
+    def run(self, interface: Interface, job: Job) -> SolverReport:
         """Out of time, CBC may speak of iterations, or even call the model infeasible."""
         job, began = self.timed(job), time.monotonic()
-        outcome = interface.run(job)
+        report = interface.run(job)
         late = time.monotonic() - began >= job.seconds
-        stopped = outcome.ending in ("maxIterations", "intermediateNonInteger")
-        if outcome.ending != "optimal" and (late or (stopped and job.seconds < math.inf)):
-            return outcome._replace(ending="maxTimeLimit")
-        return outcome
+        stopped = report.termination in ("maxIterations", "intermediateNonInteger")
+        if report.termination != "optimal" and (late or (stopped and job.seconds < math.inf)):
+            return report._replace(termination="maxTimeLimit")
+        return report
 
-    def bound(self, job: Job, outcome: Outcome) -> float:
+    def bound(self, job: Job, report: SolverReport) -> float:
         """The objective less the gap that is left. Pyomo's bound can be the incumbent."""
         value = value_of(job.model)
         if not job.discrete:
             return value
-        logged = re.findall(r"Exiting as integer gap of (\S+)", outcome.log)
-        if logged and "within gap tolerance" in outcome.log:
-            gap = max(map(float, logged)) * (1 + 1e-7)
+        logged = re.findall(r"Exiting as integer gap of (\S+)", report.log)
+        if logged and "within gap tolerance" in report.log:
+            gap = max(map(float, logged)) * (1 + LOG_PRECISION)
         else:  # the most that its options allow; the ratio is to the larger of value and bound
             ratio = _option(job.options, "ratio", 0.0)
             relative = ratio * abs(value) / (1 - ratio) if ratio < 1 else math.inf

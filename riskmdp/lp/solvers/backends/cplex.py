@@ -4,7 +4,7 @@ from .base import SolverBackend
 
 
 class Cplex(SolverBackend):
-    """cplex, cplex_direct, cplex_persistent and appsi_cplex."""
+    """The backend for cplex, cplex_direct, cplex_persistent and appsi_cplex."""
 
     name = "cplex"
     time_option = "timelimit"

@@ -13,46 +13,48 @@ import pyomo.environ as pyo
 
 from ..components import value_range, variables
 from ..interfaces import Interface
-from ..job import Job, Outcome
+from ..job import Job, SolverReport
 from .base import SolverBackend
 
 MAX_PIVOTS = 10  # for each row and column; a sound solve seldom takes more than one
+PIVOT_SECONDS = 2e-8  # what one pivot may take, for each row and column
+MIN_SECONDS = 2
 INFEASIBLE = "NO PRIMAL FEASIBLE", "NO FEASIBLE", "NO INTEGER FEAS"
 UNBOUNDED = "NO DUAL FEASIBLE", "UNBOUNDED"
 
 
 class Glpk(SolverBackend):
-    """glpk."""
+    """The backend for glpk."""
 
     name = "glpk"
     install = "apt-get install glpk-utils (or: brew install glpk)"
     rank = 1
-    sure_of_infeasible = True
+    reports_infeasible_reliably = True
 
-    def run(self, interface: Interface, job: Job) -> Outcome:
+    def run(self, interface: Interface, job: Job) -> SolverReport:
         """Solve, and start again with more time for as long as GLPK is merely slow."""
         size = sum(len(part) for part in job.model.component_objects((pyo.Var, pyo.Constraint)))
-        own_clock = "tmlim" in job.options
+        has_user_limit = "tmlim" in job.options
         left = min(job.seconds, float(job.options.get("tmlim", math.inf)))
-        patience = math.inf if own_clock else _patience(size)
+        time_slice = math.inf if has_user_limit else _time_slice(size)
         while True:
-            seconds = min(patience, left)
+            seconds = min(time_slice, left)
             clock = {"tmlim": math.ceil(seconds)} if seconds < math.inf else {}
             # Pyomo's own time limit would reach GLPK as a fraction, which it refuses.
             timed = job._replace(options={**job.options, **clock}, seconds=math.inf)
             with _readable(job):
-                outcome = interface.run(timed)
-            # An optimal ending stands whatever an earlier stage logged, as before an exact check.
-            if outcome.ending == "optimal":
-                return outcome
-            if "TIME LIMIT EXCEEDED" not in outcome.log:
-                return _by_the_log(outcome)
-            branching = "Integer optimization begins" in outcome.log
-            if not (own_clock or branching) and _pivots(outcome.log) > MAX_PIVOTS * size:
-                return outcome._replace(ending="circling")
+                report = interface.run(timed)
+            # An optimal termination stands whatever an earlier stage of the run has logged.
+            if report.termination == "optimal":
+                return report
+            if "TIME LIMIT EXCEEDED" not in report.log:
+                return _by_the_log(report)
+            branching = "Integer optimization begins" in report.log
+            if not (has_user_limit or branching) and _pivots(report.log) > MAX_PIVOTS * size:
+                return report._replace(termination="circling")
             if seconds == left:
-                return outcome._replace(ending="maxTimeLimit")
-            left, patience = left - seconds, math.inf if branching else 4 * patience
+                return report._replace(termination="maxTimeLimit")
+            left, time_slice = left - seconds, math.inf if branching else 4 * time_slice
 
 
 @contextmanager
@@ -70,20 +72,20 @@ def _readable(job: Job) -> Iterator[None]:
         yield
 
 
-def _by_the_log(outcome: Outcome) -> Outcome:
-    if outcome.ending == "feasible" and "MIP GAP TOLERANCE REACHED" in outcome.log:
-        bounds = re.findall(r"[<>]= +([-+]?\d\S*)", outcome.log)
-        return outcome._replace(ending="optimal", bound=float(bounds[-1]) if bounds else None)
-    if any(words in outcome.log for words in INFEASIBLE):
-        return outcome._replace(ending="infeasible")
-    if any(words in outcome.log for words in UNBOUNDED):
-        return outcome._replace(ending="infeasibleOrUnbounded")
-    return outcome
+def _by_the_log(report: SolverReport) -> SolverReport:
+    if report.termination == "feasible" and "MIP GAP TOLERANCE REACHED" in report.log:
+        bounds = re.findall(r"[<>]= +([-+]?\d\S*)", report.log)
+        return report._replace(termination="optimal", bound=float(bounds[-1]) if bounds else None)
+    if any(words in report.log for words in INFEASIBLE):
+        return report._replace(termination="infeasible")
+    if any(words in report.log for words in UNBOUNDED):
+        return report._replace(termination="infeasibleOrUnbounded")
+    return report
 
 
-def _patience(size: int) -> int:
+def _time_slice(size: int) -> int:
     """Seconds for MAX_PIVOTS, each of which takes time in proportion to the size."""
-    return 2 + int(2e-8 * MAX_PIVOTS * size**2)
+    return MIN_SECONDS + int(PIVOT_SECONDS * MAX_PIVOTS * size**2)
 
 
 def _pivots(log: str) -> int:

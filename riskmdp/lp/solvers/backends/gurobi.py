@@ -5,12 +5,13 @@ from contextlib import nullcontext, redirect_stdout
 from typing import ClassVar
 
 from ..interfaces import Interface
-from ..job import Job, Options, Outcome
+from ..job import Job, Options, SolverReport
 from .base import SolverBackend
 
 
 class Gurobi(SolverBackend):
-    """gurobi, gurobi_direct, gurobi_persistent, their _v2 forms and appsi_gurobi."""
+    """The backend for gurobi, gurobi_direct, gurobi_persistent, their _v2 forms and
+    appsi_gurobi."""
 
     name = "gurobi"
     tolerances: ClassVar[Options] = {
@@ -20,9 +21,9 @@ class Gurobi(SolverBackend):
     }
     no_gap: ClassVar[Options] = {"MIPGap": 0.0}
     time_option = "TimeLimit"
-    sure_of_infeasible = True
+    reports_infeasible_reliably = True
 
-    def run(self, interface: Interface, job: Job) -> Outcome:
+    def run(self, interface: Interface, job: Job) -> SolverReport:
         """Gurobi prints warnings while Pyomo builds its model, where Pyomo does not catch them."""
         with nullcontext() if job.tee else redirect_stdout(io.StringIO()):
             return super().run(interface, job)

@@ -9,12 +9,12 @@ from pyomo.contrib.solver.solvers.highs import Highs as PyomoHighs
 
 from ....errors import ModelError
 from ..interfaces import Interface
-from ..job import Job, Options, Outcome
+from ..job import Job, Options, SolverReport
 from .base import SolverBackend
 
 
 class Highs(SolverBackend):
-    """highs and appsi_highs."""
+    """The backend for highs and appsi_highs."""
 
     name = "highs"
     install = "pip install highspy"
@@ -26,7 +26,7 @@ class Highs(SolverBackend):
     }
     no_gap: ClassVar[Options] = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
     time_option = "time_limit"
-    sure_of_infeasible = True
+    reports_infeasible_reliably = True
 
     def make(self, name: str) -> Any:
         """The solver without SolverFactory's wrapper, which only takes time."""
@@ -53,10 +53,10 @@ class Highs(SolverBackend):
         """Never, though its interfaces have the method for it."""
         return False
 
-    def run(self, interface: Interface, job: Job) -> Outcome:
+    def run(self, interface: Interface, job: Job) -> SolverReport:
         """Solve once, from the last basis unless the job asks for the interior-point method."""
-        interface.hand_over(job)
-        highs = interface.inner("solver_model")
+        interface.set_model(job)
+        highs = interface.private("solver_model")
         if highs is None:  # a wrapper of the user's, which hides it
             return super().run(interface, job)
         highs.setOptionValue("log_to_console", False)  # or it speaks while Pyomo updates the model

@@ -4,7 +4,7 @@ from .base import SolverBackend
 
 
 class Ipopt(SolverBackend):
-    """ipopt, ipopt_v2, appsi_ipopt and cyipopt."""
+    """The backend for ipopt, ipopt_v2, appsi_ipopt and cyipopt."""
 
     name = "ipopt"
     takes_integers = False

@@ -6,12 +6,12 @@ from typing import Any
 
 from pyomo.contrib.appsi.base import LegacySolverInterface, UpdateConfig
 
-from ..job import Job, Outcome
-from .base import Interface, ending_of, load
+from ..job import Job, SolverReport
+from .base import Interface, load, termination_of
 
 
 class Appsi(Interface):
-    """These keep the model, notice its changes, and take their settings only as attributes."""
+    """An APPSI interface. It keeps the model, notices changes, and takes settings as attributes."""
 
     def __init__(self, solver: Any) -> None:
         super().__init__(solver)
@@ -22,19 +22,19 @@ class Appsi(Interface):
         self.has_gap = getattr(solver.config, "mip_gap", None) is not None
         self._state |= {"_config": solver.config(), "_update_config": UpdateConfig()}
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> SolverReport:
         """Solve the model as it is now."""
         solver, config = self.solver, self.solver.config
         config.load_solution, config.stream_solver = False, job.tee
         config.time_limit = job.seconds if job.seconds < math.inf else None
         setattr(solver, self._options_name, dict(job.options))
-        self.hand_over(job)
+        self.set_model(job)
         # SolverFactory wraps the solver in a layer that would overwrite these settings.
         wrapped = isinstance(solver, LegacySolverInterface)
         plain: Any = super(LegacySolverInterface, solver) if wrapped else solver
         results = plain.solve(job.model)
-        return Outcome(
-            ending=ending_of(results.termination_condition),
+        return SolverReport(
+            termination=termination_of(results.termination_condition),
             bound=results.best_objective_bound,
-            load=partial(load, results.solution_loader, job.priced),
+            load=partial(load, results.solution_loader, job.dual_rows),
         )

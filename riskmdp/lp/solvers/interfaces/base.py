@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base import ConstraintData
 
-from ..job import Job, Options, Outcome
+from ..job import Job, Options, SolverReport
 
 OLDEST_NAMES = {
     "globallyOptimal": "optimal",
@@ -17,7 +17,7 @@ OLDEST_NAMES = {
     "provenInfeasible": "infeasible",
 }
 # Pyomo closes or spoils what these hold when it is given another model.
-HELD = "_solver_model", "_last_results_object"
+MODEL_HOLDERS = "_solver_model", "_last_results_object"
 
 
 class Interface(ABC):
@@ -31,24 +31,26 @@ class Interface(ABC):
         self.has_threads = False
         self.takes_integers = True
         self.takes_sos = hasattr(solver, "_add_sos_constraints")
-        self._state: dict[str, Any] = {name: None for name in HELD if hasattr(solver, name)}
+        self._state: dict[str, Any] = {
+            name: None for name in MODEL_HOLDERS if hasattr(solver, name)
+        }
         self._loaded = False
 
     @abstractmethod
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> SolverReport:
         """Solve the model as it is now."""
 
-    def hand_over(self, job: Job) -> None:
+    def set_model(self, job: Job) -> None:
         """Give the model to a solver that keeps one, unless it has it already."""
         if not self._loaded and hasattr(self.solver, "set_instance"):
             self.solver.set_instance(job.model)
         self._loaded = True
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Have the next run start from nothing, with none of the earlier runs' options."""
         self._loaded = False
 
-    def inner(self, name: str) -> Any:
+    def private(self, name: str) -> Any:
         """One of the object's private attributes, for which Pyomo has no accessor; or None."""
         return getattr(self.solver, f"_{name}", None)
 
@@ -71,16 +73,19 @@ class Interface(ABC):
             attributes.update(owners)
 
 
-def ending_of(condition: Any) -> str:
+def termination_of(condition: Any) -> str:
     """The name of a termination condition of any generation."""
     return str(OLDEST_NAMES.get(condition.name, condition.name))
 
 
-def load(loader: Any, priced: Sequence[ConstraintData]) -> Mapping[ConstraintData, float]:
+def load(loader: Any, dual_rows: Sequence[ConstraintData]) -> Mapping[ConstraintData, float]:
     """Set the variables from one of the newer interfaces' solution loaders, and give the duals."""
     loader.load_vars()
-    if priced:
-        for rows in list(priced), None:  # the first fails if the solver was not given one of them
+    if dual_rows:
+        for rows in (
+            list(dual_rows),
+            None,
+        ):  # the first fails if the solver was not given one of them
             with suppress(Exception):  # each interface has its own way to say that it has none
                 return loader.get_duals(rows)
     return {}

@@ -6,15 +6,16 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base import ConstraintData
 from pyomo.opt import OptSolver
 
-from ..job import Job, Outcome, sense_of
-from .base import Interface, ending_of
+from ..job import Job, SolverReport, sense_of
+from .base import Interface, termination_of
 
 
 class Legacy(Interface):
-    """These start anew at each run. The persistent ones must, since they notice no change."""
+    """A legacy interface. It starts anew at each run, since even a persistent one sees no
+    change."""
 
     def __init__(self, solver: Any) -> None:
         super().__init__(solver)
@@ -23,10 +24,10 @@ class Legacy(Interface):
         self.takes_sos = bool(can and can("sos1"))
         self.takes_integers = not isinstance(solver, OptSolver) or solver.has_capability("integer")
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> SolverReport:
         """Solve the model as it is now."""
-        self.forget()
-        self.hand_over(job)
+        self.reset()
+        self.set_model(job)
         extra: dict[str, Any] = {"tee": True} if job.tee else {}
         if job.seconds < math.inf:
             extra["timelimit"] = job.seconds
@@ -38,14 +39,14 @@ class Legacy(Interface):
         def load() -> Mapping[ConstraintData, float]:
             with _dual_suffix(job) as duals:
                 job.model.solutions.load_from(results)
-                return {row: duals[row] for row in job.priced if row in duals}
+                return {row: duals[row] for row in job.dual_rows if row in duals}
 
         side = "lower_bound" if sense_of(job.model) > 0 else "upper_bound"
-        return Outcome(
-            ending=ending_of(results.solver.termination_condition),
+        return SolverReport(
+            termination=termination_of(results.solver.termination_condition),
             bound=getattr(getattr(results, "problem", None), side, None),
             load=load,
-            log=str(self.inner("log") or ""),
+            log=str(self.private("log") or ""),
         )
 
 
@@ -53,7 +54,7 @@ class Legacy(Interface):
 def _dual_suffix(job: Job) -> Iterator[Mapping[ConstraintData, float]]:
     """These interfaces give duals only to a suffix named ``dual``. Lend the model one."""
     model, own = job.model, job.model.component("dual")
-    if own is not None or not job.priced:
+    if own is not None or not job.dual_rows:
         yield own if isinstance(own, pyo.Suffix) and own.import_enabled() else {}
         return
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)

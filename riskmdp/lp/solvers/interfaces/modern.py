@@ -7,12 +7,12 @@ from typing import Any
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.persistent import PersistentSolverMixin
 
-from ..job import Job, Outcome
-from .base import Interface, ending_of, load
+from ..job import Job, SolverReport
+from .base import Interface, load, termination_of
 
 
 class Modern(Interface):
-    """These take their settings as arguments. The persistent ones notice the model's changes."""
+    """A modern interface. It takes settings as arguments and, if persistent, notices changes."""
 
     def __init__(self, solver: Any) -> None:
         super().__init__(solver)
@@ -34,15 +34,15 @@ class Modern(Interface):
             self._state["options"] = config.solver_options
         self._up_to_date = False
 
-    def hand_over(self, job: Job) -> None:
+    def set_model(self, job: Job) -> None:
         """Give the model to a solver that keeps one, unless it has it already."""
         self._up_to_date |= not self._loaded
-        super().hand_over(job)
+        super().set_model(job)
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> SolverReport:
         """Solve the model as it is now."""
         solver = self.solver
-        self.hand_over(job)
+        self.set_model(job)
         settings = self._settings | {
             "load_solutions": False,
             "raise_exception_on_nonoptimal_result": False,
@@ -57,8 +57,8 @@ class Modern(Interface):
         wrapped = isinstance(solver, LegacySolverWrapper)
         plain: Any = super(LegacySolverWrapper, solver) if wrapped else solver
         results = plain.solve(job.model, **settings)
-        return Outcome(
-            ending=ending_of(results.termination_condition),
+        return SolverReport(
+            termination=termination_of(results.termination_condition),
             bound=results.objective_bound,
-            load=partial(load, results.solution_loader, job.priced),
+            load=partial(load, results.solution_loader, job.dual_rows),
         )

@@ -1,0 +1,104 @@
+"""The two results of a solve: the optimum on one grid, and a policy with its proof."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Flags, Floats
+from ..core.law import PolicyStats
+from ..core.steps import from_steps
+from ..core.tolerances import NEGLIGIBLE_MASS, ROUNDOFF
+from ..errors import SolverError
+from ..measures.terms import Term, WeightedSum
+from ..policies.table import PolicyTable
+from .pricing.bounds import BoundCurve
+from .pricing.columns import Mixture
+
+Proof: TypeAlias = Literal["sweep", "solver"]  # whose arithmetic a lower bound rests on
+
+
+def scan_frame(s: np.ndarray, values: Floats, solved: Flags, step: float) -> pd.DataFrame:
+    """``Solution.scan``, from the values of s in steps."""
+    names = np.array(["ruled out", "solved", "infeasible"], object)
+    status = names[np.where(values == np.inf, 2, solved)]
+    return pd.DataFrame({"s": from_steps(s, step), "objective": values, "status": status})
+
+
+def empty_scan() -> pd.DataFrame:
+    """The scan of a task that has no threshold."""
+    return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridResult:
+    """The optimum of a task on one grid, as a method returns it."""
+
+    lower_bound: float
+    proof: Proof = "sweep"
+    bound_curves: tuple[BoundCurve, ...] = ()  # lower bounds at each s
+    magnitude: float = 0.0  # of the terms that cancel in the bound, and so of its rounding error
+    # Where the user's constraints use s, the best s that they allow may overstate a policy's AVaR,
+    # and ``lower_bound`` with it. This is then the bound that holds at any s.
+    bound_at_any_s: float | None = None
+    scan: pd.DataFrame = field(default_factory=empty_scan)
+
+    value: float = math.inf  # of the best solution found, which the next four describe
+    mixture: Mixture = field(default_factory=list)  # it may be empty if no policy was asked for
+    thresholds: dict[Term, float] = field(default_factory=dict)  # each in its total's own unit
+    variables: Floats = field(default_factory=lambda: np.zeros(0))  # the user's
+    # Of the declared constraints, then of the user's: the fall in the objective per unit of bound.
+    duals: Floats = field(default_factory=lambda: np.zeros(0))
+    stopped_early: str | None = None  # why the search could not go on, if it could not
+
+
+class ConstraintCheck(NamedTuple):
+    """A row of ``Solution.constraints``: a constraint, as the policy meets it."""
+
+    constraint: str
+    bound: float
+    achieved: float
+    slack: float
+    shadow_price: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CertifiedResult:
+    """A policy, its value on the user's own model, and a lower bound. ``Solution`` shows it."""
+
+    objective: WeightedSum
+    value: float
+    lower_bound: float
+    proof: Proof = "sweep"
+    min_scale: float  # in the gap, a value nearer to 0 than this counts as this large
+    method: str
+    policy: PolicyTable
+    stats: PolicyStats
+    scan: pd.DataFrame = field(default_factory=empty_scan)
+    checks: tuple[ConstraintCheck, ...] = ()
+
+    @property
+    def gap(self) -> float:
+        """As ``Solution.gap``."""
+        return relative_gap(self.value, self.lower_bound, self.min_scale)
+
+
+def relative_gap(value: float, lower_bound: float, min_scale: float) -> float:
+    """Their difference, relative to the larger; 0 if it is rounding error alone."""
+    difference, scale = value - lower_bound, max(abs(value), abs(lower_bound), min_scale)
+    if difference == math.inf:
+        return difference
+    return difference / scale if difference > ROUNDOFF * scale + NEGLIGIBLE_MASS else 0.0
+
+
+def checked_bound(bound: float, value: float, tolerance: float, proof: Proof = "sweep") -> float:
+    """A lower bound, cut to a value that a policy achieves. Raises if it is well above that."""
+    if bound <= value + tolerance + NEGLIGIBLE_MASS or bound <= value:
+        return float(min(bound, value))
+    remedy = "Try another solver" if proof == "solver" else "This is a fault in riskmdp: report it"
+    raise SolverError(
+        f"The {proof} proved that no policy can beat {bound:.12g}, yet one achieves {value:.12g}, "
+        f"so neither figure can be trusted. {remedy}."
+    )
