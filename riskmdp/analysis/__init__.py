@@ -1,1 +1,1 @@
-"""A policy on a model: its distribution and its runs."""
+"""A given policy on a model: its exact evaluation, and its simulation."""

@@ -1,4 +1,4 @@
-"""Match a policy's labels to a model's, and check that it arrives."""
+"""Match a policy's labels to a model's, and check that the policy is proper."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 
 from ..core.arrays import Arrays, Ints, offsets
 from ..core.augmented import AugmentedMDP
-from ..core.memory import memories
 from ..core.rules import Rules
 from ..dp.evaluation.policy_graph import PolicyGraph, Stuck, hops, policy_graph
 from ..errors import ModelError
@@ -16,6 +15,8 @@ from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
 from ..support.arguments import number
 from ..support.labels import suggest, twin
+
+PROBABILITY_SUM_TOL = 1e-9  # how far from 1 the probabilities of a state's actions may sum
 
 
 def as_table(model: Model, policy: object) -> PolicyTable:
@@ -29,64 +30,66 @@ def as_table(model: Model, policy: object) -> PolicyTable:
             f"{type(policy).__name__}."
         )
     states = list(policy) or [model.states[0]]
-    draws = [_draw(state, given) for state, given in policy.items()] or [[]]
-    actions = [action for draw in draws for action, _ in draw]
+    rows = [_action_probabilities(state, given) for state, given in policy.items()] or [[]]
+    actions = [action for row in rows for action, _ in row]
     rules = Rules(
-        offsets(np.array([len(draw) for draw in draws])),
+        offsets(np.array([len(row) for row in rows])),
         np.zeros(len(actions), np.int64),
         np.arange(len(actions)),
-        np.array([p for draw in draws for _, p in draw], float),
+        np.array([p for row in rows for _, p in row], float),
     )
     return PolicyTable(states, actions, [(1.0, rules)])
 
 
-def _draw(state: Hashable, given: Any) -> list[tuple[Hashable, float]]:
+def _action_probabilities(state: Hashable, given: Any) -> list[tuple[Hashable, float]]:
     if not isinstance(given, Mapping):
         if not isinstance(given, Hashable):
             raise ModelError(f"The policy gives {given!r} for state {state!r}; give one action.")
         return [(given, 1.0)]
     total = sum(number(p, f"A probability in state {state!r}", 0) for p in given.values())
-    if abs(total - 1) > 1e-9:
+    if abs(total - 1) > PROBABILITY_SUM_TOL:
         raise ModelError(f"State {state!r}: the policy's probabilities sum to {total:.9g}, not 1.")
     return [(action, p / total) for action, p in given.items() if p > 0]
 
 
 def policy_graphs(
-    model: Model, augmented: AugmentedMDP[Arrays], policy: PolicyTable, arrives: bool = True
+    model: Model, augmented: AugmentedMDP[Arrays], policy: PolicyTable, proper: bool = True
 ) -> list[tuple[float, PolicyGraph]]:
-    """The walk of each of a policy's plans on a rewriting of the model, with its share.
+    """The share and the policy graph of each of a policy's plans, on the augmented MDP.
 
-    Raises if a plan gets stuck or, where it ``arrives``, may circle for ever.
+    Raises if a plan may reach a state in which it has no valid action or, where it must be
+    ``proper``, if it may never reach a goal.
     """
-    _check_counting(model, policy)
-    found, n = [], augmented.states
+    _check_discount(model, policy)
+    graphs = []
     for share, rules in policy.plans:
         if policy.states is not model.states or model.timing.depends_on_time:
             rules = rules.rows(_rows(model, augmented, policy))
         action = rules.action
         if policy.actions is not model.actions:
-            rules = rules._replace(action=_places(policy.actions, model.actions)[action])
+            rules = rules._replace(action=_indices(policy.actions, model.actions)[action])
         try:
             graph = policy_graph(augmented.model, rules)
         except Stuck as stuck:
-            state = model.states[stuck.state % n]
+            x = augmented.layout.user_state(stuck.state)
+            state = model.states[x]
             if stuck.rule is not None:
                 name = policy.actions[action[stuck.rule]]
                 problem = f"takes {name!r} in state {state!r}, which has no such action."
                 problem += suggest(name, model.actions) if name not in model.actions else ""
-            elif model.dead[stuck.state % n]:
+            elif model.dead[x]:
                 problem = f"may enter the dead end {state!r}. Avoid it, or make it a goal."
             else:
                 problem = f"may reach state {state!r}, and has no action there. Give it one."
             raise ModelError(f"The policy {problem}") from None
-        if arrives and (lost := np.isinf(hops(graph.stationary()))).any():
-            state = model.states[graph.state[np.flatnonzero(lost)[-1]] % n]
+        if proper and (trapped := np.isinf(hops(graph.stationary()))).any():
+            state = model.states[augmented.user_state(graph.state[trapped])[-1]]
             raise ModelError(
                 f"From state {state!r} the policy never reaches a goal, so its total cost has no "
                 "distribution. Change its action there."
             )
-        found.append((share, graph))
-    return found
+        graphs.append((share, graph))
+    return graphs
 
 
 def _check_resources(model: Model, policy: PolicyTable) -> None:
@@ -99,9 +102,10 @@ def _check_resources(model: Model, policy: PolicyTable) -> None:
             )
 
 
-def _check_counting(model: Model, policy: PolicyTable) -> None:
+def _check_discount(model: Model, policy: PolicyTable) -> None:
+    """Refuse a policy whose rules depend on a cost that this model discounts in another way."""
     differs = policy.column == "cost" and policy.discount != model.timing.discount
-    if differs and any(rules.changes().any() for _, rules in policy.plans):
+    if differs and policy.last_counting_stage >= 0:
         raise ModelError(
             f"The policy counts its cost with a discount of {policy.discount:g}, and this model "
             f"has {model.timing.discount:g}. Build the model with the same discount, or solve it."
@@ -115,18 +119,15 @@ def _check_counting(model: Model, policy: PolicyTable) -> None:
 
 def _rows(model: Model, augmented: AugmentedMDP[Arrays], policy: PolicyTable) -> Ints:
     """The policy's row for each stage, memory and state of the model; -1 where it has none."""
-    memory, place = memories(policy.counters), _places(model.states, policy.states)
-    stages = (
-        augmented.model.size // (memory * augmented.states)
-        if model.timing.depends_on_time
-        else policy.stages
-    )
-    stage = np.minimum(np.arange(stages), policy.stages - 1)[:, None]
-    first = ((stage * memory + np.arange(memory)) * len(policy.states)).reshape(-1, 1)
-    return np.where(place < 0, -1, first + place).ravel()
+    stages = augmented.layout.stages if model.timing.depends_on_time else policy.stages
+    *values, stage = augmented.layout.with_stages(stages).all_values()
+    state = _indices(model.states, policy.states)
+    rows = policy.layout.encode([*values, np.minimum(stage, policy.stages - 1)], state)
+    return np.where(state < 0, -1, rows).ravel()
 
 
-def _places(labels: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
+def _indices(labels: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
+    """The index of each label among some others; -1 if it is missing."""
     index = {label: i for i, label in enumerate(among)}
-    places = (index[label] if label in index else index.get(twin(label), -1) for label in labels)
-    return np.fromiter(places, np.int64, len(labels))
+    found = (index[label] if label in index else index.get(twin(label), -1) for label in labels)
+    return np.fromiter(found, np.int64, len(labels))

@@ -1,4 +1,8 @@
-"""Make a walk go by the very total whose law is wanted, in whole steps."""
+"""Prepare a policy graph for a forward pass, which counts one total in whole steps.
+
+If the rules depend on that total, they are put on its grid. If they depend on another, that one is
+made a part of the nodes.
+"""
 
 from typing import NamedTuple
 
@@ -11,68 +15,72 @@ from ..dp.graphs.reachable import ReachablePairs
 from ..errors import ModelError
 from ..model.rewriting import BYTES_PER_OUTCOME
 from ..support.limits import Limits, limit_error
+from .stats import outcome_flow
 
-ROUNDING_ERROR = 1e-3  # the most that rounding adds to the mean, where the step is ours to choose
-CHEAP = 3e7  # layers times outcomes
+ROUNDING_ERROR = 1e-3  # the most that a step of our choice may add to the mean, as a share of it
+MAX_EXACT_WORK = 3e7  # layers times outcomes; below this, the exact step is always taken
 
 
-class Count(NamedTuple):
-    """How a policy counts the total that its rules go by."""
+class RunningTotal(NamedTuple):
+    """The total so far on which a policy's rules depend, as the policy counts it."""
 
-    amounts: Floats  # per outcome of a walk
+    amounts: Floats  # per outcome of a policy graph
     step: float
     rounding: Rounding
 
     @property
     def steps(self) -> Floats:
-        """What each outcome adds to the count."""
+        """The number of steps that each outcome adds."""
         return to_steps(self.amounts, self.step, self.rounding)
 
 
-def on_policy_grid(graph: PolicyGraph, own: Count) -> tuple[PolicyGraph, float] | None:
-    """The walk and a step, if its rules can go by the amounts that it counts, rounded up."""
-    if (own.steps == to_steps(own.amounts, own.step, "up")).all():
-        return graph, own.step
-    if own.rounding == "down" or not graph.changes().any():
+def on_policy_grid(graph: PolicyGraph, running: RunningTotal) -> tuple[PolicyGraph, float] | None:
+    """The graph and a step at which the policy counts just what rounding up gives; else None."""
+    if (running.steps == to_steps(running.amounts, running.step, "up")).all():
+        return graph, running.step
+    if running.rounding == "down" or not graph.changes().any():
         return None
-    finer = _finer_step(own)
-    return graph._replace(since=graph.since * round(own.step / finer)), finer
+    return _on_exact_grid(graph, running)
 
 
-def with_count_in_node(graph: PolicyGraph, own: Count | None, limits: Limits) -> PolicyGraph:
-    """Make the policy's own count a part of the node, so that no rule depends on a total."""
-    if own is None or not graph.changes().any():
+def markov_graph(graph: PolicyGraph, running: RunningTotal | None, limits: Limits) -> PolicyGraph:
+    """An equivalent graph whose nodes hold the running total, so that no rule depends on it."""
+    if running is None or not graph.changes().any():
         return graph
-    counted, since = own.steps, graph.since
-    if (counted != np.rint(counted)).any():
-        finer = _finer_step(own)
-        counted, since = to_steps(own.amounts, finer, "none"), since * round(own.step / finer)
-    return _product(graph._replace(since=since), counted.astype(np.int64), limits)
+    steps = running.steps
+    if (steps != np.rint(steps)).any():
+        graph, step = _on_exact_grid(graph, running)
+        steps = to_steps(running.amounts, step, "none")
+    return _with_total_in_nodes(graph, steps.astype(np.int64), limits)
 
 
-def free_step(graph: PolicyGraph, paid: Floats) -> float:
-    """A step for a walk whose rules ignore the total: the exact one, unless needlessly fine."""
-    size = np.abs(paid)
+def choose_step(graph: PolicyGraph, amounts: Floats) -> float:
+    """A step for a total that the rules ignore: the exact one, unless it is needlessly fine."""
+    size = np.abs(amounts)
     exact = common_step(size)
     if exact and size.max(initial=0) * ROUNDING_ERROR <= exact:
         return exact
-    taken = stationary_occupancy(graph, graph.start)[owners(graph.outcomes)] * graph.probability
-    mean, payments = float(taken @ size), float(taken @ (size > 0))
+    flow = outcome_flow(graph, stationary_occupancy(graph, graph.start))
+    mean, payments = float(flow @ size), float(flow @ (size > 0))
     coarse = decimal_step(ROUNDING_ERROR * mean / payments if mean else size.max())
-    return exact if exact and (2 * exact >= coarse or mean / exact * len(paid) < CHEAP) else coarse
+    if exact and (2 * exact >= coarse or mean / exact * len(amounts) < MAX_EXACT_WORK):
+        return exact
+    return coarse
 
 
-def _finer_step(own: Count) -> float:
-    if (finer := common_step(np.append(np.abs(own.amounts), own.step))) is None:
+def _on_exact_grid(graph: PolicyGraph, running: RunningTotal) -> tuple[PolicyGraph, float]:
+    """The graph with its rules in a step that divides the policy's step and every amount."""
+    if (step := common_step(np.append(np.abs(running.amounts), running.step))) is None:
         raise ModelError(
-            f"The policy counts cost in steps of {own.step:g}, and this model's costs share no "
+            f"The policy counts cost in steps of {running.step:g}, and this model's costs share no "
             "step with that. Use simulate, or solve this model."
         )
-    return finer
+    return graph._replace(since=graph.since * round(running.step / step)), step
 
 
-def _product(graph: PolicyGraph, counted: Ints, limits: Limits) -> PolicyGraph:
-    to_goal = graph.cheapest_to_goal(counted)
+def _with_total_in_nodes(graph: PolicyGraph, steps: Ints, limits: Limits) -> PolicyGraph:
+    """The graph on the reachable pairs of a node and a total so far."""
+    to_goal = graph.cheapest_to_goal(steps)
     last_change = int((graph.since + to_goal[owners(graph.bounds)])[graph.changes()].max())
     starts = np.flatnonzero(graph.start)
 
@@ -84,7 +92,7 @@ def _product(graph: PolicyGraph, counted: Ints, limits: Limits) -> PolicyGraph:
     pairs = ReachablePairs(
         graph.spans,
         graph.target,
-        counted,
+        steps,
         starts=starts,
         to_goal=to_goal,
         cap=last_change,
@@ -93,14 +101,15 @@ def _product(graph: PolicyGraph, counted: Ints, limits: Limits) -> PolicyGraph:
     )
     bounds, rule = gather(graph.bounds, pairs.node)
     pair, since = owners(bounds), graph.opened().since[rule]
+    # At each pair keep the rules with the greatest ``since`` that its total has reached.
     spent = pairs.spent
     begun = np.where(since <= spent[pair], since, since.min())
     latest = np.full(len(pairs.node), since.min())
     np.maximum.at(latest, pair, begun)
-    holds = since == latest[pair]
-    wide = graph.select(pairs.node, offsets(holds)[bounds], rule[holds])
-    after = spent[owners(wide.spans)] + counted[gather(graph.outcomes, rule[holds])[1]]
+    applies = since == latest[pair]
+    expanded = graph.select(pairs.node, offsets(applies)[bounds], rule[applies])
+    after = spent[owners(expanded.spans)] + steps[gather(graph.outcomes, rule[applies])[1]]
     start = np.zeros(len(pairs.node))
     start[pairs.find(starts, 0 * starts)] = graph.start[starts]
-    target = pairs.find(wide.target, after)
-    return wide._replace(start=start, since=np.zeros_like(wide.since), target=target)
+    target = pairs.find(expanded.target, after)
+    return expanded._replace(start=start, since=np.zeros_like(expanded.since), target=target)

@@ -1,8 +1,9 @@
 """The exact distribution of a policy's totals on a model."""
 
-from collections.abc import Callable, Hashable, Mapping
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from ..core.arrays import Arrays, Floats
 from ..core.augmented import AugmentedMDP
@@ -18,13 +19,14 @@ from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.limits import Limits, within_memory
 from .binding import as_table, policy_graphs
-from .counting import Count
-from .endless import resource_means
+from .counting import RunningTotal
+from .infinite_horizon import resource_means
 from .stats import stats_of
-from .totals import Total
+from .totals import TotalEvaluator
 
-PATIENCE = 2e9  # moves; with no measure named, all of the tail may be wanted
-DISCOUNTED_STEP = 2e-4  # as a share of the widest range of one action's costs over a whole run
+MAX_WORK = 2e9  # for ``evaluate``, which names no measure and so may need the whole tail
+DISCOUNTED_STEP = 2e-4  # as a share of (1 - discount) times the range of the discounted cost
+MIN_HORIZONS_TO_TRUNCATE = 10  # fewer stages than this over (1 - discount) are all counted
 
 
 @within_memory
@@ -43,8 +45,8 @@ def evaluate(
 
     Raises:
         ModelError: If the policy does not fit the model, or may never reach a goal.
-        TooLargeError: If following the runs would pass the default limits. For a policy that
-            ignores its totals, they are followed when a figure other than the mean is asked for.
+        TooLargeError: If computing the distribution would pass the default limits. For a policy
+            that ignores its totals, it is computed when a figure other than the mean is asked for.
 
     Example:
         >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -58,7 +60,7 @@ def evaluate(
             f"Runs may go on for ever and resources are not discounted, so only the mean of "
             f"{column!r} is known, as solution.expected gives it. Give the model stages=."
         )
-    accuracies = {column: TailAccuracy(max_work=PATIENCE)}
+    accuracies = {column: TailAccuracy(max_work=MAX_WORK)}
     stats = evaluate_policy(model, as_table(model, policy), accuracies, Limits())
     return Distribution(stats.laws[column], stats.means[column], column)
 
@@ -66,137 +68,112 @@ def evaluate(
 def evaluate_policy(
     model: Model, policy: PolicyTable, accuracies: Mapping[str, TailAccuracy], limits: Limits
 ) -> PolicyStats:
-    """A policy's profile, with the law of each of some columns to its depth."""
+    """A policy's statistics, with the law of each column in ``accuracies`` to that accuracy."""
     step, counted_stages = _discounted_grid(model, policy)
-    unrolled = partial(_unrolled, model, policy, accuracies, limits, step)
+    evaluator = _PolicyEvaluator(model, policy, accuracies, step, limits)
     needs_law = policy.step or not all(accuracy.is_optional for accuracy in accuracies.values())
     if needs_law or not model.timing.endless:
-        return unrolled(counted_stages)
-    stats, later = unrolled(policy.stages - 1), _LaterLaw(partial(unrolled, counted_stages))
-    stats.laws["cost"] = DeferredLaw(later.law)
-    stats.laws["cost"].entropic_parts = ((1.0, later.entropic),)
+        return evaluator.stats(counted_stages)
+    # Over an infinite horizon only the law needs the model unrolled past the policy's own stages.
+    stats = evaluator.stats(policy.stages - 1)
+    stats.laws["cost"] = DeferredLaw(partial(evaluator.cost_law, counted_stages))
     return stats
 
 
-class _LaterLaw:
-    """An endless total's mean needs no unrolling, so that waits until the law is asked for."""
+@dataclass(eq=False)
+class _PolicyEvaluator:
+    """The evaluator of one policy on one model."""
 
-    def __init__(self, find: Callable[[], PolicyStats]) -> None:
-        self._find = find
+    model: Model
+    policy: PolicyTable
+    accuracies: Mapping[str, TailAccuracy]
+    cost_step: float | None  # None to choose one
+    limits: Limits
 
-    @cached_property
-    def _law(self) -> Law:
-        return self._find().laws["cost"]
+    def stats(self, counted_stages: int | None) -> PolicyStats:
+        """The statistics, with a discounted cost truncated after ``counted_stages``."""
+        model, policy = self.model, self.policy
+        length = max(policy.stages - 1, counted_stages or 0)
+        augment = partial(augment_for_evaluation, model, policy.memories, length, counted_stages)
+        augmented = augment(self.limits)
+        shares, graphs = zip(*policy_graphs(model, augmented, policy), strict=True)
+        results = [self._evaluate_plan(augmented, graph) for graph in graphs]
+        if model.timing.endless and len(model.full.columns) > 1:
+            infinite = augment(self.limits, terminates=False)
+            plans = policy_graphs(model, infinite, policy, proper=False)
+            for (_, graph), (stats, evaluated, occupancy) in zip(plans, results, strict=True):
+                stats.means |= resource_means(infinite, graph, evaluated, occupancy)
+        return mixture([(share, result[0]) for share, result in zip(shares, results, strict=True)])
 
     @within_memory
-    def law(self) -> Law:
-        return self._law
+    def cost_law(self, counted_stages: int | None) -> Law:
+        """The law of the cost alone."""
+        return self.stats(counted_stages).laws["cost"]
 
-    @within_memory
-    def entropic(self, beta: float) -> float:
-        return self._law.entropic(beta)
-
-
-def _unrolled(
-    model: Model,
-    policy: PolicyTable,
-    accuracies: Mapping[str, TailAccuracy],
-    limits: Limits,
-    step: float | None,
-    counted_stages: int | None,
-) -> PolicyStats:
-    length = max(policy.stages - 1, counted_stages or 0)
-    augmented = augment_for_evaluation(model, policy.counters, length, counted_stages, limits)
-    plans = policy_graphs(model, augmented, policy)
-    found = [
-        _assess(model, augmented, graph, policy, accuracies, step, limits) for _, graph in plans
-    ]
-    if model.timing.endless and len(model.full.columns) > 1:
-        endless = augment_for_evaluation(
-            model, policy.counters, length, counted_stages, limits, stops=False
-        )
-        for one, (_, graph) in zip(
-            found, policy_graphs(model, endless, policy, arrives=False), strict=True
-        ):
-            one.stats.means |= resource_means(endless, length, one.graph, one.occupancy, graph)
-    return mixture([(share, one.stats) for (share, _), one in zip(plans, found, strict=True)])
-
-
-class _Followed(NamedTuple):
-    """One plan's profile, the walk that was followed for it, and the uses of that walk's rules."""
-
-    stats: PolicyStats
-    graph: PolicyGraph
-    occupancy: Floats
-
-
-def _assess(
-    model: Model,
-    augmented: AugmentedMDP[Arrays],
-    graph: PolicyGraph,
-    policy: PolicyTable,
-    accuracies: Mapping[str, TailAccuracy],
-    cost_step: float | None,
-    limits: Limits,
-) -> _Followed:
-    own, stats = _count(augmented, graph, policy), None
-    # The total that the rules go by comes first: it is the quickest, and tells of the counters.
-    for column in sorted(accuracies, key=lambda column: column != policy.column):
-        accuracy, counter = accuracies[column], augmented.counter(column)
-        usable = counter is not None and counter.rounding != "down"
-        is_counted = own is not None and column == policy.column
-        total = Total(
-            graph=graph,
-            amounts=own.amounts
-            if own and is_counted
-            else augmented.counted(column, "up")[graph.outcome],
-            count=own,
-            is_counted=is_counted,
-            step=counter.step if counter and usable else cost_step if column == "cost" else None,
-            width=model.spread if column == "cost" and model.timing.discount < 1 else 0.0,
-            limits=limits,
-        )
-        if accuracy.is_optional and stats is None and not graph.changes().any():
-            followed, occupancy = graph, stationary_occupancy(graph, graph.start)
-            stats = stats_of(augmented, followed, occupancy)
-        if stats is None:
-            law, followed, occupancy = total.follow(accuracy)
-            stats = stats_of(augmented, followed, occupancy)
-        elif usable and not accuracy.is_optional and stats.laws[column].reaches(accuracy):
-            law = stats.laws[column]
+    def _evaluate_plan(
+        self, augmented: AugmentedMDP[Arrays], graph: PolicyGraph
+    ) -> tuple[PolicyStats, PolicyGraph, Floats]:
+        """One plan's statistics, the graph that gave them, and the occupancy of its rules."""
+        totals = self._totals(augmented, graph)
+        first, laws = next(iter(totals)), {}
+        if self.accuracies[first].is_optional and not graph.changes().any():
+            occupancy = stationary_occupancy(graph, graph.start)
         else:
-            law = (
-                DeferredLaw(partial(total.law, accuracy.join(TailAccuracy())))
-                if accuracy.is_optional
-                else total.law(accuracy)
+            laws[first], graph, occupancy = totals[first].forward_pass(self.accuracies[first])
+        stats = stats_of(augmented, graph, occupancy)
+        for column, total in totals.items():
+            known = stats.laws[column] if _counter_step(augmented, column) else None
+            law = laws.get(column) or _law(total, self.accuracies[column], known)
+            law.entropic_parts = ((1.0, total.entropic),)
+            stats.laws[column] = law
+        return stats, graph, occupancy
+
+    def _totals(
+        self, augmented: AugmentedMDP[Arrays], graph: PolicyGraph
+    ) -> dict[str, TotalEvaluator]:
+        """An evaluator for each column. The policy's running total comes first, as the quickest."""
+        policy, running, totals = self.policy, None, {}
+        if policy.step:
+            amounts = augmented.counted(policy.column, "up")[graph.outcome]
+            running = RunningTotal(amounts, policy.step, policy.rounding)
+        for column in sorted(self.accuracies, key=lambda column: column != policy.column):
+            same = running if column == policy.column else None
+            discounted = column == "cost" and self.model.timing.discount < 1
+            totals[column] = TotalEvaluator(
+                graph=graph,
+                amounts=same.amounts if same else augmented.counted(column, "up")[graph.outcome],
+                running=running,
+                is_running=same is not None,
+                step=self.cost_step if discounted else _counter_step(augmented, column),
+                cost_range=self.model.cost_range if discounted else 0.0,
+                limits=self.limits,
             )
-        law.entropic_parts = ((1.0, total.entropic),)
-        stats.laws[column] = law
-    assert stats is not None
-    return _Followed(stats, followed, occupancy)
+        return totals
 
 
-def _count(
-    augmented: AugmentedMDP[Arrays], graph: PolicyGraph, policy: PolicyTable
-) -> Count | None:
-    if policy.step is None:
-        return None
-    return Count(
-        augmented.counted(policy.column, "up")[graph.outcome], policy.step, policy.rounding
-    )
+def _law(total: TotalEvaluator, accuracy: TailAccuracy, known: Law | None) -> Law:
+    """A total's law: deferred if it is optional, and the known one if that is accurate enough."""
+    if accuracy.is_optional:
+        return DeferredLaw(partial(total.law, accuracy.join(TailAccuracy())))
+    return known if known and known.meets(accuracy) else total.law(accuracy)
+
+
+def _counter_step(augmented: AugmentedMDP[Arrays], column: str) -> float | None:
+    """The step of a column's counter, if it has one whose level never understates the total."""
+    counter = augmented.counter(column)
+    return counter.step if counter and counter.rounding != "down" else None
 
 
 def _discounted_grid(model: Model, policy: PolicyTable) -> tuple[float | None, int | None]:
     """Under a discount: the step of the cost, and the number of stages in which it is counted."""
-    if model.timing.discount == 1:
+    stages, discount = model.timing.stages, model.timing.discount
+    if discount == 1:
         return None, None
     if policy.step and policy.column == "cost":
-        if model.timing.stages and (policy.rounding == "none" or policy.counts_for_ever):
+        if stages and (policy.rounding == "none" or policy.counts_for_ever):
             return policy.step, None
-        counted = policy.last_counting_stage + 1
-        return policy.step, max(model.stages_to_count(policy.step), counted)
-    if model.timing.stages and model.timing.stages * (1 - model.timing.discount) < 10:
+        return policy.step, max(model.stages_to_count(policy.step), policy.last_counting_stage + 1)
+    if stages and stages * (1 - discount) < MIN_HORIZONS_TO_TRUNCATE:
         return None, None
-    step = decimal_step(DISCOUNTED_STEP * (1 - model.timing.discount) * model.spread or 1.0)
-    counted_stages = max(model.stages_to_count(step), policy.stages - model.timing.endless)
-    return step, counted_stages
+    step = decimal_step(DISCOUNTED_STEP * (1 - discount) * model.cost_range or 1.0)
+    return step, max(model.stages_to_count(step), policy.stages - model.timing.endless)

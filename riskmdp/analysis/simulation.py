@@ -25,7 +25,9 @@ from ..support.limits import Limits, within_memory
 from .binding import as_table, policy_graphs
 
 MAX_ACTIONS = 1e11  # in all the runs together, which is about half an hour
-CANCELLED = 1e-11  # of the least cost: a total that is nearer to 0 is what arithmetic left
+CANCELLATION_NOISE = 1e-11  # a total below this share of the least cost is roundoff, and so is 0
+DIGITS = 12  # the significant digits that a total keeps
+MIN_SCALE, MAX_SCALE = 1e-10, 1e12  # beyond these, a total keeps as many decimals as at them
 
 
 @within_memory
@@ -34,7 +36,7 @@ def simulate(
 ) -> pd.DataFrame:
     """Random runs of a policy, which pay the model's true costs.
 
-    Under a discount, a run that does not end is cut once a cost would count less than 1e-12 times.
+    Under a discount, a run that does not end is stopped once the discount factor is below 1e-12.
 
     Args:
         mdp: The model. It need not be the one that the policy was made for.
@@ -59,30 +61,33 @@ def simulate(
     runs, model = whole(runs, "runs", 1), model_of(mdp)
     table, timing = as_table(model, policy), model.timing
     random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
-    augmented = augment_for_evaluation(
-        model, table.counters, table.stages - 1, None, Limits(), stops=False
-    )
-    plans, columns = (
-        policy_graphs(model, augmented, table, arrives=not timing.endless),
-        augmented.model.columns,
-    )
+    last, limits = table.stages - 1, Limits()
+    augmented = augment_for_evaluation(model, table.memories, last, None, limits, terminates=False)
+    plans = policy_graphs(model, augmented, table, proper=not timing.endless)
     if timing.endless:
-        _admit(runs, np.log(FADED) / np.log(timing.discount))
+        length = np.log(FADED) / np.log(timing.discount)
     else:
-        _admit(runs, sum(share * _length(augmented, graph, table, runs) for share, graph in plans))
+        length = sum(share * _mean_length(augmented, graph, table, runs) for share, graph in plans)
+    if runs * length > MAX_ACTIONS:
+        raise TooLargeError(
+            f"{runs:,} runs of about {length:.3g} actions each are more than the "
+            f"{MAX_ACTIONS:.0e} actions that simulate takes on. Ask for fewer runs, or use "
+            "evaluate, which gives the exact mean of runs of any length."
+        )
+    columns = augmented.model.columns
     drawn = random.choice(len(plans), runs, p=[share for share, _ in plans])
     names = ["cost", "steps", *(f"{r}_total" if r == "steps" else r for r in mdp.resources)]
     totals = np.empty((runs, len(names)))
     for plan, (_, graph) in enumerate(plans):
         cost, *resources = (values[graph.outcome] for values in columns.values())
-        own = columns[table.column][graph.outcome] if table.step else cost
+        counted = columns[table.column][graph.outcome] if table.step else cost
         paid = np.column_stack([cost, np.ones(len(cost)), *resources])
-        repeats = augmented.stage(graph.state[owners(graph.spans)]) == table.stages - 1
+        repeats = augmented.stage(graph.state[owners(graph.spans)]) == last
         first = random.choice(len(graph.start), np.count_nonzero(drawn == plan), p=graph.start)
         totals[drawn == plan] = run_kernel(
             sample,
             graph.opened(),
-            to_steps(own, table.step or 1.0, table.rounding),
+            to_steps(counted, table.step or 1.0, table.rounding),
             paid,
             np.where(repeats, augmented.visit_discount, 1.0),
             first,
@@ -92,38 +97,26 @@ def simulate(
         )
     least = np.abs(columns["cost"]).min(initial=np.inf, where=columns["cost"] != 0)
     if model.signed and least < np.inf:  # 0.1 + 0.2 - 0.3 must not count as past a deadline of 0
-        totals[np.abs(totals[:, 0]) < CANCELLED * least, 0] = 0
-    return pd.DataFrame(_tidy(totals), columns=names).astype({"steps": np.int64})
+        totals[np.abs(totals[:, 0]) < CANCELLATION_NOISE * least, 0] = 0
+    return pd.DataFrame(_round_to_digits(totals), columns=names).astype({"steps": np.int64})
 
 
-def _length(
+def _mean_length(
     augmented: AugmentedMDP[Arrays], graph: PolicyGraph, policy: PolicyTable, runs: int
 ) -> float:
-    """The mean number of actions in a run, or a rough one where that is surely small enough."""
-    rough = float(stationary_occupancy(graph, graph.start).sum())
+    """The mean number of actions in a run, or an estimate if that is surely within the limit."""
+    estimate = float(stationary_occupancy(graph, graph.start).sum())
     if policy.step is None or not graph.changes().any():
-        return rough
-    steps = whole_steps(
-        augmented.model.columns[policy.column][graph.outcome], policy.step, policy.rounding
-    )
-    if steps.min() > 0 and runs * (rough + graph.since.max()) <= MAX_ACTIONS:
-        return rough  # each action brings the last rules nearer
-    _, occupancy = forward.distribution(
-        graph, steps, policy.step, TailAccuracy(target_tail_mass=1.0), Limits()
-    )
-    return float(occupancy.sum())
+        return estimate
+    amounts = augmented.model.columns[policy.column][graph.outcome]
+    steps = whole_steps(amounts, policy.step, policy.rounding)
+    if steps.min() > 0 and runs * (estimate + graph.since.max()) <= MAX_ACTIONS:
+        return estimate  # each action adds a step, so the stationary rules apply after since.max()
+    no_tail = TailAccuracy(target_tail_mass=1.0)
+    return float(forward.distribution(graph, steps, policy.step, no_tail, Limits())[1].sum())
 
 
-def _admit(runs: int, length: float) -> None:
-    if runs * length > MAX_ACTIONS:
-        raise TooLargeError(
-            f"{runs:,} runs of about {length:.3g} actions each are more than the "
-            f"{MAX_ACTIONS:.0e} actions that simulate takes on. Ask for fewer runs, or use "
-            "evaluate, which gives the exact mean of runs of any length."
-        )
-
-
-def _tidy(totals: Floats) -> Floats:
-    """0.1 + 0.2 must not count as past a deadline of 0.3."""
-    scale = 10.0 ** (12 - np.ceil(np.log10(np.clip(np.abs(totals), 1e-10, 1e12))))
+def _round_to_digits(totals: Floats) -> Floats:
+    """Remove roundoff: 0.1 + 0.2 must not count as past a deadline of 0.3."""
+    scale = 10.0 ** (DIGITS - np.ceil(np.log10(np.clip(np.abs(totals), MIN_SCALE, MAX_SCALE))))
     return np.asarray(np.rint(totals * scale) / scale)

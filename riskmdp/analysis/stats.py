@@ -1,4 +1,4 @@
-"""What a walk on a plain model does, from the number of times that it uses each rule."""
+"""A policy's statistics on the augmented MDP, from the occupancy of its rules."""
 
 import numpy as np
 
@@ -10,37 +10,36 @@ from ..core.steps import from_steps
 from ..dp.evaluation.policy_graph import PolicyGraph
 
 
+def outcome_flow(graph: PolicyGraph, occupancy: Floats) -> Floats:
+    """The expected number of times that each outcome occurs, given each rule's occupancy."""
+    return occupancy[owners(graph.outcomes)] * graph.probability
+
+
 def stats_of(augmented: AugmentedMDP[Arrays], graph: PolicyGraph, occupancy: Floats) -> PolicyStats:
-    """The means, the visits, and the law of each resource that is a part of the state."""
+    """The means, the occupancy in the user's states, and the law of each counter's resource."""
     model, source = augmented.model, graph.state[owners(graph.bounds)]
-    taken = occupancy[owners(graph.outcomes)] * graph.probability
-    means = {name: float(taken @ values[graph.outcome]) for name, values in model.columns.items()}
-    laws = {
-        counter.column: _law(augmented, counter, graph, taken) for counter in augmented.counters
-    }
-    times = (
-        occupancy
-        if augmented.visit_discount == 1
-        else occupancy * augmented.visit_discount ** augmented.stage(source)
-    )
+    flow = outcome_flow(graph, occupancy)
+    means = {name: float(flow @ values[graph.outcome]) for name, values in model.columns.items()}
+    laws = {c.column: _counter_law(augmented, c, graph, flow) for c in augmented.counters}
+    if augmented.visit_discount < 1:
+        occupancy = occupancy * augmented.visit_weight(source)
     shape = augmented.states, int(model.action.max(initial=0)) + 1
-    action = model.action[graph.choices(model)]
-    return PolicyStats(means, laws, Occupancy(source % augmented.states, action, times, shape))
+    state, action = augmented.user_state(source), model.action[graph.choices(model)]
+    return PolicyStats(means, laws, Occupancy(state, action, occupancy, shape))
 
 
-def _law(
-    augmented: AugmentedMDP[Arrays], counter: Counter, graph: PolicyGraph, taken: Floats
+def _counter_law(
+    augmented: AugmentedMDP[Arrays], counter: Counter, graph: PolicyGraph, flow: Floats
 ) -> Law:
-    """A run ends at a level below the cap, or else is in the tail."""
+    """The law of a counter's level at the goal. The runs that reach its cap form the tail."""
     level, cap = augmented.level(counter, graph.state), counter.cap
-    entering = graph.start + np.bincount(graph.target, taken, len(level))
+    entering = graph.start + np.bincount(graph.target, flow, len(level))
     masses = np.bincount(level, entering * augmented.model.goal[graph.state], cap + 1)
-    after = level[owners(graph.spans)] + counter.steps(
-        augmented.model.columns[counter.column][graph.outcome]
-    )
     tail = Tail()
     if masses[cap]:
-        mean = cap + float(taken @ np.maximum(after - cap, 0)) / masses[cap]
+        amounts = augmented.model.columns[counter.column][graph.outcome]
+        after = level[owners(graph.spans)] + counter.steps(amounts)
+        mean = cap + float(flow @ np.maximum(after - cap, 0)) / masses[cap]
         tail = Tail(float(masses[cap]), mean * counter.step, float(from_steps(cap, counter.step)))
     reached = np.flatnonzero(masses[:cap])
     return Law(from_steps(reached, counter.step), masses[reached].astype(float), tail)

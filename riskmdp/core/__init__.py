@@ -1,1 +1,1 @@
-"""A model, its costs, a plan and a distribution, as plain arrays."""
+"""The data that all other folders share: a model, a policy's rules and memory, and a law."""

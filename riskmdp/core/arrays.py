@@ -19,15 +19,18 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 @dataclass(eq=False)
 class Arrays:
-    """Every array is contiguous, writable and of exactly the annotated type, so that the kernels
-    compile once."""
+    """An MDP in compressed rows.
+
+    Every array is contiguous, writable and of exactly the annotated type, so that the kernels
+    compile once.
+    """
 
     choices: Ints  # per state, and one more; a goal has no choices
     action: Ints  # per choice: the index of its label, rising within a state
     outcomes: Ints  # per choice, and one more
     target: Ints  # per outcome
     probability: Floats  # per outcome: positive, and each choice's sum to 1
-    columns: dict[str, Floats]  # per outcome: "cost" first, then the resources; none negative
+    columns: dict[str, Floats]  # per outcome: "cost" first, then the nonnegative resources
     start: Floats  # per state
     goal: Flags  # per state
 
@@ -53,13 +56,13 @@ class Arrays:
 
 @dataclass(eq=False)
 class ProperArrays(Arrays):
-    """An MDP that has a proper policy: one that surely arrives, from every state with a choice.
+    """An MDP with a proper policy, which surely reaches a goal from every state with a choice.
 
     No choice risks a dead end. Dead ends keep their index, with no choices.
     """
 
-    proper_choice: Ints  # per state: a choice of a policy that surely arrives, or -1
-    order: Ints  # the goals, then each other live state after one that its escape may lead to
+    proper_choice: Ints  # per state: the choice of one proper policy, or -1
+    order: Ints  # the goals, then each state that has a proper choice, after a successor of it
 
 
 def offsets(counts: NDArray[Any]) -> Ints:
@@ -72,6 +75,11 @@ def offsets(counts: NDArray[Any]) -> Ints:
 def owners(bounds: Ints) -> Ints:
     """The row that owns each item of compressed rows."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+
+
+def owners_of(bounds: Ints, items: Ints) -> Ints:
+    """The row that owns each of a few items."""
+    return np.searchsorted(bounds, items, side="right") - 1
 
 
 def gather(bounds: Ints, rows: Ints) -> tuple[Ints, Ints]:

@@ -1,15 +1,16 @@
-"""A plain model: one that runs until a goal, and so is what the methods solve.
+"""The augmented MDP, which the methods solve. Its runs end only in a goal, and it has no discount.
 
-Stages, a discount and counted resources are all rewritten into its states and its costs.
+The stage and the counted resources are a part of its states, and a discount is a part of its costs.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from .arrays import Arrays, Floats, Ints, owners
-from .memory import Counter, levels, memories
+from .memory import Counter, Memory, MemoryLayout
 from .steps import Rounding
 
 A = TypeVar("A", bound=Arrays, covariant=True)
@@ -17,76 +18,77 @@ A = TypeVar("A", bound=Arrays, covariant=True)
 
 @dataclass(eq=False, frozen=True)
 class AugmentedMDP(Generic[A]):
-    """State ``z * states + x`` of ``model`` is the user's state x, with the memory z.
+    """The product of the user's model with some memories. ``layout`` numbers its states.
 
-    The mean of every column of ``model`` is the user's own. Under a discount the cost is *counted*
-    for ``counted_stages`` stages only, and what may follow is then counted at once, at its least or
-    its most.
+    The mean total of each column of ``model`` is the same as in the user's model. A discounted cost
+    may be truncated: it is counted for ``counted_stages`` stages only, and a lower or an upper
+    bound on the cost to go is then added in place of the rest.
     """
 
     model: A
-    states: int
-    counters: tuple[Counter, ...] = ()
-    min_to_go: Floats | None = None  # per state: a bound on the cost to come; None if 0 will do
-    max_to_go: Floats | None = None  # the same from above, if there is a cut
+    states: int  # the number of the user's states
+    memories: tuple[Memory, ...] = ()  # other than the stage, whose size follows from the model's
+    min_to_go: Floats | None = None  # per state: a lower bound on the cost to go; None stands for 0
+    max_to_go: Floats | None = None  # per state: an upper bound, if the cost is truncated
     counted_stages: int | None = None
-    visit_discount: float = (
-        1.0  # by so much a visit counts less with each stage, in an endless model
-    )
+    visit_discount: float = 1.0  # of a visit, per stage; below 1 only with an infinite horizon
+
+    @cached_property
+    def layout(self) -> MemoryLayout:
+        """The numbering of the states of ``model``."""
+        return MemoryLayout(self.states, self.memories).with_rows(self.model.size)
+
+    @property
+    def counters(self) -> tuple[Counter, ...]:
+        """The memories that count a resource."""
+        return self.layout.counters
 
     def stage(self, state: Ints) -> Ints:
         """The stage of each of these states."""
-        return state // (self.states * memories(self.counters))
+        return self.layout.stage(state)
 
     def user_state(self, state: Ints) -> Ints:
         """The user's state x in each of these states."""
-        return state % self.states
+        return self.layout.user_state(state)
 
     def memory_index(self, state: Ints) -> Ints:
-        """The memory z in each of these states."""
-        return state // self.states
+        """The memory index z in each of these states."""
+        return self.layout.memory_index(state)
 
     def visit_weight(self, state: Ints) -> Floats:
-        """How much a visit to each of these states counts: less than 1 only if runs are endless."""
+        """The discount of a visit to each of these states: 1 unless the horizon is infinite."""
         return np.power(self.visit_discount, self.stage(state), dtype=np.float64)
 
-    def level_after(self, counter: Counter, outcome: Ints | slice = slice(None)) -> Floats:
-        """A counter's level after each of these outcomes, before it is cut at its cap."""
-        before = self.level(counter, owners(self.model.spans)[outcome])
-        return before + counter.steps(self.model.columns[counter.column][outcome])
-
     def counter(self, column: str) -> Counter | None:
-        """The counter of a column, if that is a part of the state."""
+        """The counter of a column, or None if the state has none."""
         return next((counter for counter in self.counters if counter.column == column), None)
 
     def level(self, counter: Counter, state: Ints) -> Ints:
         """A counter's level in each of these states."""
-        return levels(self.counters, self.counters.index(counter), state // self.states)
+        return self.layout.value(self.memories.index(counter), state)
+
+    def level_after(self, counter: Counter, outcome: Ints | slice = slice(None)) -> Floats:
+        """A counter's level after each of these outcomes, before its cap is applied."""
+        before = self.level(counter, owners(self.model.spans)[outcome])
+        return before + counter.steps(self.model.columns[counter.column][outcome])
 
     def counted(self, column: str, side: Rounding) -> Floats:
-        """What each outcome adds to a total: at least ("down"), or otherwise at most."""
-        amounts = self.model.columns[column]
-        if (
-            column != "cost"
-            or self.counted_stages is None
-            or self.min_to_go is None
-            or self.max_to_go is None
-        ):
+        """What each outcome adds to a column's total.
+
+        Where the cost is truncated, the total is a lower bound on the side "down", and an upper
+        bound on any other.
+        """
+        amounts, stages = self.model.columns[column], self.counted_stages
+        to_go = self.min_to_go if side == "down" else self.max_to_go
+        if column != "cost" or stages is None or to_go is None:
             return amounts
-        stage, rest = (
-            self.stage(owners(self.model.spans)),
-            self.min_to_go if side == "down" else self.max_to_go,
-        )
-        return (amounts + (stage == self.counted_stages - 1) * rest[self.model.target]) * (
-            stage < self.counted_stages
-        )
+        stage = self.stage(owners(self.model.spans))
+        return (amounts + (stage == stages - 1) * to_go[self.model.target]) * (stage < stages)
 
     def running(self, column: str) -> tuple[float, Floats]:
-        """A column's mean total, as a constant and a cost of 0 or more for each choice."""
-        model = self.model
-        if column != "cost" or self.min_to_go is None:
+        """A column's mean total, as a constant plus a nonnegative running cost for each choice."""
+        model, potential = self.model, self.min_to_go
+        if column != "cost" or potential is None:
             return 0.0, model.mean(model.columns[column])
-        onward = model.mean(
-            model.cost + self.min_to_go[model.target] - self.min_to_go[owners(model.spans)]
-        )
-        return float(model.start @ self.min_to_go), np.maximum(onward, 0)
+        reduced = model.mean(model.cost + potential[model.target] - potential[owners(model.spans)])
+        return float(model.start @ potential), np.maximum(reduced, 0)

@@ -1,10 +1,10 @@
-"""The law of a run's total, and all else that is known of a policy on a model."""
+"""The law of a run's total, and the other statistics of a policy on a model."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,31 +12,41 @@ from scipy.sparse import csr_array
 from .arrays import Floats, Ints
 from .tolerances import LEVEL_TOL, ROUNDOFF
 
-MIN_LOG_T = -30.0  # below this, in the totals' own size, EVaR is the worst run's total
+EntropicRisk: TypeAlias = Callable[[float], float]  # as a function of beta
+
+RESOLVED_TAIL_MASS = 1e-9  # a tail this light leaves P(C > t) as good as known
+TAIL_MASS_SLACK = 2  # a law that is already at hand may have this many times the tail asked for
+
+# EVaR minimises over log t, where t = 1 / beta is measured in units of the mean absolute total.
+LOG_T_STRIDE = 2  # of the search for a bracket of the minimum
+MIN_LOG_T = -30.0  # below this, EVaR is the greatest possible total
+WORST_CASE_BETA = 1e60  # the entropic risk at this beta is that greatest total
+MIN_BRACKET = 1e-9  # the bisection for a finite end of the bracket stops at this width
+LOG_T_TOL = 1e-8  # of Brent's method
 
 
 class TailAccuracy(NamedTuple):
-    """How much of a law's upper tail must be computed. The rest is kept as a mass and a mean."""
+    """The accuracy to which a law's upper tail is computed. The rest is a mass and a mean."""
 
     up_to: float = -math.inf  # every total up to this one is computed
     max_tail_mass: float = math.inf  # the tail that is left may hold no more probability
     target_tail_mass: float = 1e-12  # and holds no more than this, if ``max_work`` allows
-    max_work: float = 4e8  # in moves of probability
+    max_work: float = 4e8  # in transitions of probability mass
     min_probability: float = 1.0  # probabilities down to this, or to the target, keep their digits
 
     @property
     def is_optional(self) -> bool:
-        """Whether no figure is known to need the law at all."""
+        """Whether the law may be deferred, because no measure is known to need it."""
         return self.up_to == -math.inf and self.max_tail_mass >= 1
 
     def join(self, other: "TailAccuracy") -> "TailAccuracy":
-        """An accuracy that serves both."""
+        """The weakest accuracy that implies both."""
         stricter = max, min, min, max, min
         return TailAccuracy(*(f(a, b) for f, a, b in zip(stricter, self, other, strict=True)))
 
 
 class Tail(NamedTuple):
-    """The runs that were not followed to their end: each has a total of ``start`` or more."""
+    """The part of a law that was not resolved into atoms. Its totals are ``start`` or more."""
 
     mass: float = 0.0
     mean: float = 0.0
@@ -45,16 +55,16 @@ class Tail(NamedTuple):
 
 @dataclass(eq=False)
 class Law:
-    """A total C, as rising ``totals`` with their ``masses``, and a far tail.
+    """The probability distribution of a total C: atoms in increasing order, and a tail.
 
-    A figure that lies within the tail is an upper bound.
+    A quantile or a risk that lies within the tail is an upper bound.
     """
 
     totals: Floats
     masses: Floats
     tail: Tail
-    # The share of each plan, and its entropic risk as a function of beta; none if not known.
-    entropic_parts: tuple[tuple[float, Callable[[float], float]], ...] = ()
+    # The share of each plan, and its entropic risk; empty if these are not known.
+    entropic_parts: tuple[tuple[float, EntropicRisk], ...] = field(default_factory=tuple)
 
     @cached_property
     def survival(self) -> Floats:
@@ -100,44 +110,40 @@ class Law:
         return float(highest + np.log1p(shares @ np.expm1(beta * (values - highest))) / beta)
 
     def evar(self, tau: float) -> float:
-        """The least, over t = 1 / beta, of a function that is convex and infinite up to some t."""
+        """The EVaR: the minimum over t = 1 / beta of a convex function, infinite for small t."""
         from scipy.optimize import minimize_scalar  # it takes a while to import
 
         rate = -math.log1p(-tau)
-        size = (
-            float(self.masses @ np.abs(self.totals) + self.tail.mass * abs(self.tail.mean)) or 1.0
-        )
+        scale = float(self.masses @ np.abs(self.totals) + self.tail.mass * abs(self.tail.mean)) or 1
 
         @cache
-        def at(log_t: float) -> float:
-            t = size * math.exp(log_t)
+        def f(log_t: float) -> float:
+            t = scale * math.exp(log_t)
             return self.entropic(1 / t) + rate * t
 
         high = 0.0
-        while at(high - 2) == math.inf or at(high) < at(high - 2):
-            high += 2
-        low = high - 4
-        while low > MIN_LOG_T and at(low) < at(low + 2):
-            low -= 2
-        worst = self.entropic(1e60 / size) if low <= MIN_LOG_T else math.inf
-        high = low + 4
-        while at(low) == math.inf and high - low > 1e-9:  # Brent's method needs finite values
+        while f(high - LOG_T_STRIDE) == math.inf or f(high) < f(high - LOG_T_STRIDE):
+            high += LOG_T_STRIDE
+        low = high - 2 * LOG_T_STRIDE
+        while low > MIN_LOG_T and f(low) < f(low + LOG_T_STRIDE):
+            low -= LOG_T_STRIDE
+        worst = self.entropic(WORST_CASE_BETA / scale) if low <= MIN_LOG_T else math.inf
+        high = low + 2 * LOG_T_STRIDE
+        while f(low) == math.inf and high - low > MIN_BRACKET:  # Brent's method needs finite values
             middle = (low + high) / 2
-            rises = at(middle) < at((middle + high) / 2)
-            if at(middle) < math.inf and rises:
+            if f(middle) < f((middle + high) / 2):
                 high = (middle + high) / 2
             else:
                 low = middle
-        found = minimize_scalar(at, bounds=(low, high), method="bounded", options={"xatol": 1e-8})
-        return min(float(found.fun), at(low), at(high), worst)
+        options = {"xatol": LOG_T_TOL}
+        best = minimize_scalar(f, bounds=(low, high), method="bounded", options=options)
+        return min(float(best.fun), f(low), f(high), worst)
 
-    def reaches(self, accuracy: TailAccuracy) -> bool:
-        """Whether the runs were followed as far as a depth needs them to be."""
+    def meets(self, accuracy: TailAccuracy) -> bool:
+        """Whether the tail is as far out and as light as this accuracy requires."""
         far_enough = accuracy.up_to < self.tail.start or not self.tail.mass
-        return (
-            far_enough
-            and self.tail.mass <= min(2 * accuracy.max_tail_mass, 1 + ROUNDOFF) + ROUNDOFF
-        )
+        allowed = min(TAIL_MASS_SLACK * accuracy.max_tail_mass, 1 + ROUNDOFF)
+        return far_enough and self.tail.mass <= allowed + ROUNDOFF
 
     def resolves_level(self, tau: float) -> bool:
         """Whether the quantile and the AVaR at this level lie before the tail."""
@@ -145,25 +151,28 @@ class Law:
 
     def resolves_deadline(self, t: float) -> bool:
         """Whether P(C > t) is known, or as good as known."""
-        return t < self.tail.start or self.tail.mass <= 1e-9
+        return t < self.tail.start or self.tail.mass <= RESOLVED_TAIL_MASS
 
 
 class DeferredLaw(Law):
-    """A law that is found when it is first looked at. A mean needs none, and is far quicker."""
+    """A law that is computed when one of its fields is first read, since a mean needs no law.
 
-    def __init__(self, find: Callable[[], Law]) -> None:
-        self._find = find
+    Its ``entropic_parts`` may be set beforehand. Reading them then computes nothing.
+    """
 
-    def __getattr__(self, name: str) -> Floats | Tail:
-        if name not in ("totals", "masses", "tail"):
+    def __init__(self, compute: Callable[[], Law]) -> None:
+        self._compute = compute
+        self._computed: Law | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Law.__dataclass_fields__:
             raise AttributeError(name)
-        found = self._find()
-        self.totals, self.masses, self.tail = found.totals, found.masses, found.tail
-        return vars(self)[name]
+        self._computed = self._computed or self._compute()
+        return getattr(self._computed, name)
 
 
 class Occupancy(NamedTuple):
-    """The expected number of times that an action is taken in a state; a pair may recur."""
+    """The expected number of times that each action is taken in each state. Repeated pairs add."""
 
     state: Ints
     action: Ints
@@ -173,7 +182,7 @@ class Occupancy(NamedTuple):
 
 @dataclass(eq=False)
 class PolicyStats:
-    """What a policy does: the mean of every column, the law of some, and its uses of actions."""
+    """The statistics of a policy: the mean of every column, the law of some, and the occupancy."""
 
     means: dict[str, float]
     laws: dict[str, Law]
@@ -181,13 +190,13 @@ class PolicyStats:
 
     @cached_property
     def visits(self) -> csr_array:
-        """[state, action]: the expected number of times."""
+        """The occupancy as a matrix, indexed by [state, action]."""
         state, action, times, shape = self.occupancy
         return csr_array((times, (state, action)), shape=shape)
 
 
 def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
-    """The profile when one of several policies is drawn by its probability."""
+    """The statistics of a mixture, in which one of several policies is drawn as a run begins."""
     first = parts[0][1]
     if len(parts) == 1:
         return first
@@ -204,11 +213,10 @@ def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
 
 
 def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:
+    """The mixture of some laws, which is deferred if any of them is."""
     deferred = any(isinstance(law, DeferredLaw) for _, law in parts)
     law = DeferredLaw(partial(_merged, parts)) if deferred else _merged(parts)
-    law.entropic_parts = tuple(
-        (p * share, f) for p, one in parts for share, f in one.entropic_parts
-    )
+    law.entropic_parts = tuple((p * q, f) for p, one in parts for q, f in one.entropic_parts)
     return law
 
 

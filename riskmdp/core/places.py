@@ -1,4 +1,4 @@
-"""Where the states of a model lie. The methods never ask."""
+"""The coordinates of a model's states, for plots and poses. No solution method uses them."""
 
 import cmath
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .arrays import Floats
 
 FREE, UNKNOWN, OCCUPIED = range(3)
+EDGE_TOL = 1e-6  # as a share of a cell's side: a point this near to a cell is in it
 
 
 class Floor(NamedTuple):
@@ -17,7 +18,7 @@ class Floor(NamedTuple):
     pixels: NDArray[np.uint8]  # FREE, UNKNOWN or OCCUPIED; row 0 is the lowest
     resolution: float  # the side of a pixel
     origin: tuple[float, float] = (0.0, 0.0)  # the lower left corner
-    yaw: float = 0.0  # the map is turned about its origin by so many radians, anticlockwise
+    yaw: float = 0.0  # the map is rotated about its origin by this angle, anticlockwise, in radians
 
     def to_world(self, offsets: Floats) -> Floats:
         """The (x, y) of points that are given from the map's corner, along its own sides."""
@@ -34,7 +35,7 @@ class Places(NamedTuple):
 
 
 def turned(points: Floats, angle: float) -> Floats:
-    """Each (x, y), turned anticlockwise about (0, 0)."""
+    """Each (x, y), rotated anticlockwise about (0, 0)."""
     turn = cmath.rect(1, angle)
     return points @ np.array([[turn.real, turn.imag], [-turn.imag, turn.real]])
 
@@ -53,6 +54,6 @@ class Cells(NamedTuple):
         """
         outside = np.abs(turned(self.centres - point, -self.yaw)) - self.side / 2
         gaps = np.hypot(*np.maximum(outside, 0).T)
-        noise = 1e-6 * self.side
+        noise = EDGE_TOL * self.side
         best = int(np.flatnonzero(gaps <= gaps.min() + noise)[-1])
         return best, float(gaps[best]) if gaps[best] > noise else 0.0

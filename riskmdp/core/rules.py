@@ -1,4 +1,4 @@
-"""The rules of one plan, as plain arrays."""
+"""The decision rules of a policy, as arrays. A policy is a mixture of one or more plans."""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,13 +8,13 @@ from .arrays import Flags, Floats, Ints, gather, offsets, owners
 
 
 class Rules(NamedTuple):
-    """What to do, by row and cost so far.
+    """The decision rules of one plan: the action for each row and each total so far.
 
-    A row is a state, or ``stage * states + state`` in a plan that counts its actions; the last
-    stage lasts for ever. Row i owns the rules ``bounds[i]:bounds[i + 1]``, sorted by ``since``, the
-    total so far in steps from which each applies. Rules with the same ``since`` share the interval,
-    each with its probability. The first of a row hold for any lower total too, and have 0 unless a
-    total can be below 0.
+    A row is a state with the values of the policy's memories, as ``MemoryLayout`` numbers them.
+    Row i owns the rules ``bounds[i]:bounds[i + 1]``, sorted by ``since``, the total so far in steps
+    from which each applies. Among rules with the same ``since``, one is drawn by its probability.
+    The first rules of a row apply to any lower total too. Their ``since`` is 0 unless a total can
+    be below 0.
     """
 
     bounds: Ints
@@ -24,12 +24,12 @@ class Rules(NamedTuple):
 
     @classmethod
     def stationary(cls, action: Ints, choice: Ints) -> "Rules":
-        """One sure rule for each state whose choice is not -1."""
+        """One deterministic rule for each state whose choice is not -1."""
         taken = action[choice[choice >= 0]]
         return cls(offsets(choice >= 0), np.zeros(len(taken), np.int64), taken, np.ones(len(taken)))
 
     def rows(self, rows: Ints) -> "Rules":
-        """These rows' rules; -1 stands for a row with none."""
+        """The rules of these rows; -1 stands for a row with none."""
         padded = np.append(self.bounds, self.bounds[-1])
         bounds, kept = gather(padded, np.where(rows < 0, len(self.bounds) - 1, rows))
         return Rules(bounds, self.since[kept], self.action[kept], self.probability[kept])

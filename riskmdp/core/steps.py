@@ -11,10 +11,14 @@ from .tolerances import ROUNDOFF
 Rounding: TypeAlias = Literal["none", "up", "down"]
 
 MAX_STEPS = 2.0**52  # past this, one step more is lost in floating point
+MAX_DENOMINATOR = 10**9  # of the fraction that a step is taken to stand for
+FRACTION_TOL = 1e-15  # relative: a step this near to such a fraction is that fraction
+MAX_DIVISIONS = 10**6  # the most steps into which a common step may divide the least cost
+DECIMAL_STEPS = 8, 6.25, 5, 4, 3.125, 2.5, 2, 1.6, 1.25, 1  # each divides a power of ten
 
 
 def to_steps(cost: Any, step: float, rounding: Rounding) -> Any:
-    """A cost, or an array of them, in steps, as floats. What is whole but for noise stays whole."""
+    """A cost, or an array of them, in steps, as floats. Roundoff alone never adds a step."""
     steps = np.divide(cost, step)
     whole = np.rint(steps)
     if (steps == whole).all():
@@ -25,29 +29,28 @@ def to_steps(cost: Any, step: float, rounding: Rounding) -> Any:
 
 def from_steps(steps: Any, step: float) -> Any:
     """Steps as a cost, as near as floats allow: 3 steps of 0.1 are 0.3."""
-    ratio = Fraction(step).limit_denominator(10**9)
+    ratio = Fraction(step).limit_denominator(MAX_DENOMINATOR)
     if float(ratio) != step or step > MAX_STEPS:
         return np.multiply(steps, step)
     return np.multiply(steps, float(ratio.numerator)) / ratio.denominator
 
 
 def common_step(costs: Floats) -> float | None:
-    """The largest step that divides every cost, or None if none leaves the least cost under a
-    million steps."""
+    """The largest step that divides every cost, or None if it would be too fine."""
     least = costs.min(initial=np.inf, where=costs > 0)
     if least == np.inf:
         return 1.0
     parts, rest = 1, costs[costs > least]
-    while parts <= 10**6:
+    while parts <= MAX_DIVISIONS:
         steps = to_steps(rest, least / parts, "none")
-        odd = steps != np.rint(steps)
-        if not odd.any():
+        fractional = steps != np.rint(steps)
+        if not fractional.any():
             step = float(least / parts)
-            tidy = float(Fraction(step).limit_denominator(10**9))
-            return tidy if abs(tidy - step) <= 1e-15 * step else step
-        rest = rest[odd]
-        # Times 2 at the least, so that a ratio with no small denominator ends the search.
-        parts *= max(Fraction(steps[odd.argmax()]).limit_denominator(10**6).denominator, 2)
+            fraction = float(Fraction(step).limit_denominator(MAX_DENOMINATOR))
+            return fraction if abs(fraction - step) <= FRACTION_TOL * step else step
+        rest, ratio = rest[fractional], Fraction(steps[fractional.argmax()])
+        # At least double, so that a ratio with no small denominator ends the search.
+        parts *= max(ratio.limit_denominator(MAX_DIVISIONS).denominator, 2)
     return None
 
 
@@ -60,5 +63,5 @@ def paper_step(costs: Floats, horizon: int, levels: int) -> float:
 def decimal_step(most: float) -> float:
     """A step a little under ``most`` that divides a power of ten, as many costs do."""
     power = int(np.floor(np.log10(most)))
-    tidy = (float(f"{digits}e{power}") for digits in (8, 6.25, 5, 4, 3.125, 2.5, 2, 1.6, 1.25, 1))
-    return next((step for step in tidy if step <= most), most)
+    steps = (float(f"{digits}e{power}") for digits in DECIMAL_STEPS)
+    return next((step for step in steps if step <= most), most)

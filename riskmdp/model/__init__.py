@@ -1,1 +1,1 @@
-"""From a reader's rows to a checked MDP, and from that to the plain model that methods solve."""
+"""From a reader's rows to a checked MDP, and from that to the augmented MDP that is solved."""

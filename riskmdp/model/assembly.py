@@ -11,11 +11,16 @@ from ..readers.record import Rows
 from ..readers.rounding import EXACT, only_rounded
 from ..support.labels import show, suggest
 
+# These only choose the advice for probabilities that do not sum to 1.
+PERCENT_TOL = 2  # a sum this near to 100 is one of percentages
+REPEAT_TOL = 0.02  # a sum this near to 2, 3 and so on is one of repeated rows
+MAX_REPEATS = 1e9  # keeps an infinite sum from being rounded
+
 
 def assemble(rows: Rows) -> Arrays:
     """Drop the rows that leave a goal or have probability 0, and group the others by choice.
 
-    This uses ``rows`` up: each array is let go once it is copied, which bounds the peak in memory.
+    This consumes ``rows``: each array is freed once it is copied, which bounds the peak memory.
     """
     used = ~rows.goal[rows.source]
     for name, values in {"probability": rows.probability, **rows.columns}.items():
@@ -24,7 +29,7 @@ def assemble(rows: Rows) -> Arrays:
             _refuse_number(rows, name, values, wrong)
 
     order, outcomes = _sort(rows, used)
-    totals = _totals(rows, order, outcomes)
+    totals = _probability_sums(rows, order, outcomes)
     firsts = order[outcomes[:-1]]
     choices = offsets(np.bincount(rows.source[firsts], minlength=len(rows.states)))
     action = rows.action[firsts].astype(np.int64, copy=False)
@@ -54,7 +59,7 @@ def _sort(rows: Rows, used: Flags) -> tuple[Ints, Ints]:
     return order, np.flatnonzero(boundary)
 
 
-def _totals(rows: Rows, order: Ints, outcomes: Ints) -> Floats:
+def _probability_sums(rows: Rows, order: Ints, outcomes: Ints) -> Floats:
     """The sum of each choice's probabilities, which may miss 1 by rounding alone."""
     with np.errstate(over="ignore"):
         totals = np.add.reduceat(rows.probability[order], outcomes[:-1], dtype=np.float64)
@@ -66,29 +71,29 @@ def _totals(rows: Rows, order: Ints, outcomes: Ints) -> Floats:
     named = wrong if len(wrong) else off
     choice = named[np.argmin(order[outcomes[named]])]
     members, total = order[outcomes[choice] : outcomes[choice + 1]], totals[choice]
-    problem = _about(rows, members, f"probabilities sum to {total:.12g}, not 1")
-    others = f" So it is with {_count(len(named) - 1, 'more action')}." if len(named) > 1 else ""
+    problem = _located(rows, members, f"probabilities sum to {total:.12g}, not 1")
+    others = f" So it is with {_plural(len(named) - 1, 'more action')}." if len(named) > 1 else ""
     if not len(wrong):
         warn(f"{problem}{others} That looks like rounding, so they were rescaled.")
         return totals
-    if abs(total - 100) < 2:
+    if abs(total - 100) < PERCENT_TOL:
         advice = "Divide percentages by 100, or write them with a % sign."
-    elif total > 1.5 and abs(total - round(min(total, 1e9))) < 0.02:
+    elif total > 1.5 and abs(total - round(min(total, MAX_REPEATS))) < REPEAT_TOL:
         advice = "Are rows repeated, or do two actions have one name?"
     else:
         advice = "List each outcome of the action once, with its probability."
-        advice += _sibling(rows, members[0], order[outcomes[wrong]])
+        advice += _spelling_hint(rows, members[0], order[outcomes[wrong]])
     raise ModelError(" ".join([f"{problem}{others}", advice, *rows.doubts]))
 
 
-def _sibling(rows: Rows, row: int, others: Ints) -> str:
-    """A misspelt state or action splits one choice into two, and both sums come out wrong."""
-    for what, labels, own, shared in (
+def _spelling_hint(rows: Rows, row: int, others: Ints) -> str:
+    """A hint at a misspelt state or action, which splits a choice into two with wrong sums."""
+    for what, labels, index, shared in (
         ("state", rows.states, rows.source, rows.action),
         ("action", rows.actions, rows.action, rows.source),
     ):
-        near = (labels[i] for i in own[others[shared[others] == shared[row]]])
-        if isinstance(labels[own[row]], str) and (hint := suggest(labels[own[row]], near)):
+        near = (labels[i] for i in index[others[shared[others] == shared[row]]])
+        if isinstance(label := labels[index[row]], str) and (hint := suggest(label, near)):
             return f" The {what} may be spelt in two ways.{hint}"
     return ""
 
@@ -108,15 +113,16 @@ def _refuse_number(rows: Rows, name: str, values: Floats, wrong: Flags) -> NoRet
         problem, advice = f"is negative, {value:.12g}", "It must be 0 or more."
     if name not in ("probability", "cost") and rows.remedy:
         advice += " " + rows.remedy.format(name=show(name))
-    others = f" It is wrong in {_count(len(found) - 1, 'more row')}." if len(found) > 1 else ""
-    raise ModelError(f"{_about(rows, found[:1], f'{subject} {problem}')}{others} {advice}")
+    others = f" It is wrong in {_plural(len(found) - 1, 'more row')}." if len(found) > 1 else ""
+    raise ModelError(f"{_located(rows, found[:1], f'{subject} {problem}')}{others} {advice}")
 
 
-def _about(rows: Rows, members: NDArray[Any], problem: str) -> str:
+def _located(rows: Rows, members: NDArray[Any], problem: str) -> str:
+    """A problem, with the state, the action and the rows of the source in which it lies."""
     state, action = rows.states[rows.source[members[0]]], rows.actions[rows.action[members[0]]]
     place = f" ({rows.place(members)})" if rows.place else ""
     return f"State {show(state)}, action {show(action)}: {problem}{place}."
 
 
-def _count(number: int, noun: str) -> str:
+def _plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -12,8 +12,8 @@ from ..errors import ModelError
 from ..support.display import some
 
 
-class Backward:
-    """An MDP's outcomes, listed by the state that they enter."""
+class ReverseGraph:
+    """The reversed graph of an MDP: its outcomes, listed by the state that they enter."""
 
     def __init__(self, model: Arrays) -> None:
         self.model = model
@@ -28,45 +28,50 @@ class Backward:
         return traversal.attract(self.spans, self.source, self.choice, self.likely, allowed, goals)
 
     def forbid(self, allowed: Flags, banned: Ints) -> None:
-        """Strike from ``allowed`` each choice that risks a banned state, now or by force later."""
+        """Remove from ``allowed`` each choice that may enter a banned state.
+
+        A state that loses its last choice is banned in turn.
+        """
         left = np.diff(offsets(allowed)[self.model.choices])
         traversal.forbid(self.spans, self.source, self.choice, allowed, left, banned)
+
+
+def reachable(model: Arrays, allowed: Flags | None = None) -> Flags:
+    """Whether each state can be reached from the start by allowed choices, by default by any."""
+    edges = np.ones(len(model.target), bool) if allowed is None else allowed[owners(model.outcomes)]
+    return traversal.components(model.spans, model.target, edges, np.flatnonzero(model.start)) >= 0
 
 
 def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
     """Drop the choices that risk a dead end; raise if the start is one."""
     if (proper := avoid_dead_ends(model)) is None:
-        raise ModelError(_no_sure_way(model, states))
+        raise ModelError(_dead_start_message(model, states))
     return proper
 
 
 def cannot_reach_goal(model: Arrays) -> Flags:
     """Whether each state is one from which no goal can be reached at all."""
-    _, proper_choice = Backward(model).attract(np.ones(len(model.action), bool))
+    _, proper_choice = ReverseGraph(model).attract(np.ones(len(model.action), bool))
     return (proper_choice < 0) & ~model.goal
 
 
 def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
     """The model without the choices that risk a dead end; None if the start is one."""
-    backward = Backward(model)
+    graph = ReverseGraph(model)
     allowed = np.ones(len(model.action), bool)
     live = np.ones(model.size, bool)
     while True:
-        order, proper_choice = backward.attract(allowed)
-        lost = live & (proper_choice < 0) & ~model.goal
-        if not lost.any():
+        order, proper_choice = graph.attract(allowed)
+        dead = live & (proper_choice < 0) & ~model.goal
+        if not dead.any():
             break
-        live &= ~lost
-        backward.forbid(allowed, np.flatnonzero(lost))
+        live &= ~dead
+        graph.forbid(allowed, np.flatnonzero(dead))
     if model.start[~live].any():
         return None
-    place = offsets(allowed)
     kept = model if allowed.all() else keep_choices(model, allowed)
-    return ProperArrays(
-        **vars(kept),
-        proper_choice=np.where(proper_choice < 0, -1, place[proper_choice]),
-        order=order,
-    )
+    proper_choice = np.where(proper_choice < 0, -1, offsets(allowed)[proper_choice])
+    return ProperArrays(**vars(kept), proper_choice=proper_choice, order=order)
 
 
 def keep_choices(model: Arrays, allowed: Flags) -> Arrays:
@@ -83,18 +88,18 @@ def keep_choices(model: Arrays, allowed: Flags) -> Arrays:
     )
 
 
-def _no_sure_way(model: Arrays, states: Sequence[Hashable]) -> str:
-    """Say how likely arrival can be made, by pricing each hopeless state at 1."""
-    lost = cannot_reach_goal(model)
-    stopped = keep_choices(model, ~lost[owners(model.choices)])
-    stopped = remove_dead_ends(replace(stopped, goal=model.goal | lost), states)
-    risk = stopped.mean(lost[stopped.target])
-    failure = model.start @ (min_expected_cost(stopped, risk).value + lost)
-    every = np.ones(len(stopped.target), bool)
-    met = (
-        traversal.components(stopped.spans, stopped.target, every, np.flatnonzero(model.start)) >= 0
-    )
-    traps = np.flatnonzero(lost & met)
+def with_goals(model: Arrays, added: Flags) -> Arrays:
+    """The model in which these states are goals too, and so have no choices."""
+    return replace(keep_choices(model, ~added[owners(model.choices)]), goal=model.goal | added)
+
+
+def _dead_start_message(model: Arrays, states: Sequence[Hashable]) -> str:
+    """Give the best probability of reaching a goal, found by charging 1 for each failure."""
+    failed = cannot_reach_goal(model)
+    stopped = remove_dead_ends(with_goals(model, failed), states)
+    risk = stopped.mean(failed[stopped.target])
+    failure = model.start @ (min_expected_cost(stopped, risk).value + failed)
+    traps = np.flatnonzero(failed & reachable(stopped))
     best = f"1 - {failure:.3g}" if failure < 1e-6 else f"{max(1 - failure, 0):.6g}"
     return (
         f"No policy is sure to reach a goal from the start: the best probability of arriving is "

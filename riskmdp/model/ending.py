@@ -9,12 +9,12 @@ from typing import NamedTuple, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
 
-from ..core.arrays import Arrays, Floats, owners
+from ..core.arrays import Arrays, Floats
 from ..errors import ModelError
 from ..readers.ends import Finder
 from ..support.arguments import number, whole
 from ..support.labels import show, suggest
-from .dead_ends import cannot_reach_goal, keep_choices
+from .dead_ends import cannot_reach_goal, with_goals
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -32,7 +32,7 @@ How a run ends, on any constructor:
 
 
 class Ending(TypedDict, total=False):
-    """The arguments as the user gives them."""
+    """The keyword arguments that say how a run ends, as the user gives them."""
 
     stages: int | None
     discount: float | None
@@ -41,11 +41,11 @@ class Ending(TypedDict, total=False):
 
 
 class Timing(NamedTuple):
-    """What the number of actions so far does to a run."""
+    """The parts of a model that depend on time: its stages, discount and terminal costs."""
 
     stages: int | None = None
     discount: float = 1.0
-    terminal: Floats | None = None  # per state: paid if the last stage ends there, short of a goal
+    terminal: Floats | None = None  # per state: paid if the last stage ends there; 0 at a goal
 
     @property
     def depends_on_time(self) -> bool:
@@ -54,20 +54,20 @@ class Timing(NamedTuple):
 
     @property
     def endless(self) -> bool:
-        """Whether a run may go on for ever."""
+        """Whether the horizon is infinite: there is a discount, and no last stage."""
         return self.stages is None and self.discount < 1
 
 
 def takes_ending(constructor: Callable[P, T]) -> Callable[P, T]:
     """Spell out a constructor's ``**ending`` in its signature and its docstring."""
     signature = inspect.signature(constructor)
-    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    declared = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     shared = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         for name, kind in Ending.__annotations__.items()
         if name not in signature.parameters
     ]
-    known = [p.name for p in own + shared]
+    known = [p.name for p in declared + shared]
 
     @wraps(constructor)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -77,19 +77,24 @@ def takes_ending(constructor: Callable[P, T]) -> Callable[P, T]:
             )
         return constructor(*arguments, **keywords)
 
-    vars(checked)["__signature__"] = signature.replace(parameters=own + shared)
+    vars(checked)["__signature__"] = signature.replace(parameters=declared + shared)
     text, mark, rest = inspect.cleandoc(constructor.__doc__ or "").partition("\n\nReturns:")
     checked.__doc__ = text + _DOC + mark + rest
     return checked
 
 
+def stages_of(ending: Ending) -> int | None:
+    """Check the number of stages, and return it."""
+    return None if ending.get("stages") is None else whole(ending["stages"], "stages", 1)
+
+
 def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple[Arrays, Timing]:
-    """The model with each failure a goal, and what is paid at a goal a part of the move into it."""
-    stages, discount = ending.get("stages"), _discount(ending.get("discount"))
-    timing = Timing(None if stages is None else whole(stages, "stages", 1), discount)
+    """Make each failure a goal, and add a goal's terminal cost to the outcomes that enter it."""
+    discount = _validate_discount(ending.get("discount"))
+    timing = Timing(stages_of(ending), discount)
     if not (model.goal.any() or timing.depends_on_time):
         raise ModelError("Nothing ends a run. Give goal=, stages= or a discount= below 1.")
-    paid = _terminal(ending.get("terminal_cost"), states)
+    paid = _terminal_costs(ending.get("terminal_cost"), states)
     if (failure_cost := ending.get("failure_cost")) is not None:
         arrived, model = model.goal, _with_failures(model, states)
         paid += number(failure_cost, "failure_cost") * (model.goal & ~arrived)
@@ -98,26 +103,26 @@ def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple
             f"A run may begin in {show(states[int(at_once.argmax())])}, where it would end and pay "
             "before any action. Leave that state out of the start, or begin one action earlier."
         )
-    if (short := np.where(model.goal, 0.0, paid)).any():
+    if (elsewhere := np.where(model.goal, 0.0, paid)).any():
         if timing.stages is None:
             raise ModelError(
-                f"terminal_cost names {show(states[int(np.flatnonzero(short)[0])])}, where no run "
-                "ends. Make it a goal, or give stages=."
+                f"terminal_cost names {show(states[int(np.flatnonzero(elsewhere)[0])])}, where no "
+                "run ends. Make it a goal, or give stages=."
             )
-        timing = timing._replace(terminal=short)
-    if (at_goal := paid - short).any():
+        timing = timing._replace(terminal=elsewhere)
+    if (at_goal := paid - elsewhere).any():
         cost = model.cost + discount * at_goal[model.target]
         model = replace(model, columns=model.columns | {"cost": cost})
     return model, timing
 
 
-def _discount(given: object) -> float:
+def _validate_discount(given: object) -> float:
     if given is not None and not 0 < number(given, "discount") <= 1:
         raise ModelError(f"discount must be above 0 and at most 1, such as 0.95; not {given}.")
     return 1.0 if given is None else number(given, "discount")
 
 
-def _terminal(given: Mapping[Hashable, float] | None, states: Sequence[Hashable]) -> Floats:
+def _terminal_costs(given: Mapping[Hashable, float] | None, states: Sequence[Hashable]) -> Floats:
     paid = np.zeros(len(states))
     if given is None:
         return paid
@@ -138,12 +143,11 @@ def _with_failures(model: Arrays, states: Sequence[Hashable]) -> Arrays:
             f"failure_cost adds the resource {FAILED!r}, and the model has a column of that name. "
             "Rename that column."
         )
-    lost = cannot_reach_goal(model)
-    if (at_once := lost & (model.start > 0)).any():
+    failed = cannot_reach_goal(model)
+    if (at_once := failed & (model.start > 0)).any():
         raise ModelError(
             f"No goal can be reached from the start {show(states[int(at_once.argmax())])}, so a "
             "run would fail before any action. Check the goal, or start elsewhere."
         )
-    model = keep_choices(model, ~lost[owners(model.choices)])
-    columns = model.columns | {FAILED: lost[model.target].astype(float)}
-    return replace(model, goal=model.goal | lost, columns=columns)
+    model = with_goals(model, failed)
+    return replace(model, columns=model.columns | {FAILED: failed[model.target].astype(float)})

@@ -1,43 +1,43 @@
-"""A run pays nothing once it is in a goal. Say so where a cost written there would matter."""
+"""The warning about a cost on a goal, which is never paid because a run ends as it enters one."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..core.arrays import Arrays
 from ..readers.ends import Finder
 from ..support.labels import show
-from .ending import Ending, Timing
+from .ending import Ending
+from .record import Model
 
-_MAX_NAMED = 3
+_MAX_NAMED = 3  # goals, in the message
 
 
-def unpaid(
-    written: Mapping[int, float],
-    states: Sequence[Hashable],
-    model: Arrays,
-    timing: Timing,
-    ending: Ending,
+def goal_cost_warning(
+    written: Mapping[int, float], model: Model, as_read: Arrays, ending: Ending
 ) -> str:
-    """A warning about the costs ``written`` on goals; "" if they could not change the policy."""
+    """A warning about the costs ``written`` on goals; "" if they could not change the policy.
+
+    ``as_read`` is the model before its terminal costs and failures were added.
+    """
     if not written:
         return ""
-    entered = np.zeros(model.size, bool)
-    entered[model.target] = True
+    states, entered = model.states, np.zeros(as_read.size, bool)
+    entered[as_read.target] = True
     if (given := ending.get("terminal_cost")) is not None:
         find = Finder(states).find
         entered[[find(label, "terminal_cost's state") for label, _ in given.items()]] = False
-    costs = {x: written.get(x, 0.0) for x in np.flatnonzero(entered & model.goal).tolist()}
+    costs = {x: written.get(x, 0.0) for x in np.flatnonzero(entered & as_read.goal).tolist()}
     costs = {x: cost for x, cost in costs.items() if not math.isnan(cost)}
     distinct = set(costs.values())
     if not any(distinct):
         return ""
-    # One cost for all goals adds the same to every run, unless some runs would escape a part of it.
-    # Even then it is no news where it is just what other steps cost.
-    escapable = timing.depends_on_time or ending.get("failure_cost") is not None
+    # The same cost on all goals adds a constant to every run, unless some runs could avoid a part
+    # of it. Even then there is no warning if it merely equals the cost of another transition.
+    avoidable = model.timing.depends_on_time or ending.get("failure_cost") is not None
     alike = len(distinct) == 1 and (len(costs) == 1 or math.inf not in distinct)
-    if alike and (not escapable or (model.cost == min(distinct)).any()):
+    if alike and (not avoidable or (as_read.cost == min(distinct)).any()):
         return ""
     largest = sorted((x for x in costs if costs[x]), key=lambda x: -abs(costs[x]))
     example = ", ".join(f"{show(states[x])}: {_amount(costs[x])}" for x in largest[:_MAX_NAMED])

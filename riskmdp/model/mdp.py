@@ -15,10 +15,9 @@ from ..readers.record import COLUMNS, Rows
 from ..readers.tables import table
 from ..readers.tables.headers import Headers
 from ..support import display
-from ..support.arguments import whole
 from .assembly import assemble
-from .ending import Ending, takes_ending
-from .goal_costs import unpaid
+from .ending import Ending, stages_of, takes_ending
+from .goal_costs import goal_cost_warning
 from .record import Model
 from .tabulating import first_rows, outcome_frame
 
@@ -56,8 +55,8 @@ class MDP:
         self._model.places, self._model.skipped = rows.places, rows.skipped
         if doubts:
             warn(doubts)
-        if lost := unpaid(rows.on_goals, states, full, self._model.timing, ending or {}):
-            warn(lost)
+        if message := goal_cost_warning(rows.on_goals, self._model, full, ending or {}):
+            warn(message)
 
     @classmethod
     @takes_ending
@@ -150,9 +149,8 @@ class MDP:
             if ending.get("discount") is None:
                 ending["discount"] = transitions.beta
             transitions, reward = discrete_dp_arrays(transitions)
-        return cls(
-            matrix_rows(transitions, cost, reward, resources, states, actions, start, goal), ending
-        )
+        rows = matrix_rows(transitions, cost, reward, resources, states, actions, start, goal)
+        return cls(rows, ending)
 
     @classmethod
     @takes_ending
@@ -193,9 +191,10 @@ class MDP:
         depth = stages_of(ending) if ending.get("failure_cost") is None else None
         rows = function_rows(successors, start, goal, max_states, depth=depth)
         if depth and isinstance(paid := ending.get("terminal_cost"), Mapping):
-            # It may name states that lie deeper than the search went. A word may be a misspelling.
-            met = set(rows.states)
-            kept = {x: cost for x, cost in paid.items() if x in met or isinstance(x, str)}
+            # Drop the states that lie deeper than the search went. Keep any text, which may be a
+            # misspelling that must be reported.
+            reached = set(rows.states)
+            kept = {x: cost for x, cost in paid.items() if x in reached or isinstance(x, str)}
             ending["terminal_cost"] = kept or paid
         return cls(rows, ending)
 
@@ -269,16 +268,13 @@ class MDP:
             "dead ends": self._some(self.dead_ends),
             **self._timing(),
         }
-        head = display.table(
-            [*COLUMNS, *self.resources], first_rows(self._model), len(model.target)
-        )
-        return display.card("MDP", facts, head)
+        columns, rows = [*COLUMNS, *self.resources], first_rows(self._model)
+        return display.card("MDP", facts, display.table(columns, rows, len(model.target)))
 
     def _timing(self) -> dict[str, float]:
         stages, discount, _ = self._model.timing
-        return ({"stages": stages} if stages else {}) | (
-            {"discount": discount} if discount < 1 else {}
-        )
+        shown: dict[str, float] = {"stages": stages} if stages else {}
+        return shown | ({"discount": discount} if discount < 1 else {})
 
     @staticmethod
     def _some(labels: Sequence[object]) -> str:
@@ -293,11 +289,6 @@ def model_of(mdp: object) -> Model:
             "MDP.from_frame or deployment."
         )
     return mdp._model
-
-
-def stages_of(ending: Ending) -> int | None:
-    """The number of stages, checked, for a reader that needs it before there is a model."""
-    return None if ending.get("stages") is None else whole(ending["stages"], "stages", 1)
 
 
 def _frozen(labels: Sequence[Hashable]) -> Sequence[Hashable]:

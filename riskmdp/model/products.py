@@ -1,78 +1,86 @@
-"""Copies of a model, side by side: one for each level of a counter, or one for each stage."""
-
-from dataclasses import replace
+"""The product of a model with memories: one copy of the model for each memory index."""
 
 import numpy as np
 
 from ..core.arrays import Arrays, Ints, ProperArrays, offsets
-from ..core.memory import Counter
+from ..core.memory import STAGE, MemoryLayout
 
-NEGLIGIBLE = 1e-200  # a cost that is discounted further is 0, so that ratios of costs stay finite
-
-
-def with_counter(model: Arrays, counter: Counter) -> Arrays:
-    """State ``w * size + x`` is x with w steps of a resource used. The result is proper if the
-    model is."""
-    size, copies, level = model.size, counter.cap + 1, np.arange(counter.cap + 1)[:, None]
-    used = np.minimum(counter.steps(model.columns[counter.column]), counter.cap).astype(np.int64)
-    product = _copies(model, copies, np.minimum(level + used, counter.cap) * size + model.target)
-    if not isinstance(model, ProperArrays):
-        return product
-    proper_choice = np.where(
-        model.proper_choice < 0, -1, level * len(model.action) + model.proper_choice
-    ).ravel()
-    order = (level[::-1] * size + model.order).ravel()
-    order = order[np.argsort(~product.goal[order], kind="stable")]
-    return ProperArrays(**vars(product), proper_choice=proper_choice, order=order)
+MIN_DISCOUNT = 1e-200  # a cost that is discounted further is 0, so that ratios of costs stay finite
 
 
-def in_stages(model: Arrays, stages: int, discount: float = 1.0, stay: float = 0.0) -> Arrays:
-    """State ``t * size + x`` is x after t actions, and every state of stage ``stages`` is a goal.
+def product(model: Arrays, layout: MemoryLayout) -> Arrays:
+    """The model whose states are all the rows of a layout, reachable or not.
 
-    The last stage in which a run acts repeats with the probability ``stay``.
+    If the layout has several stages, runs end in the last: all its states are goals.
     """
-    size, stage = model.size, np.arange(stages)[:, None]
-    product = _copies(model, stages, (stage + 1) * size + model.target)
-    weight = discount**stage
-    product.columns["cost"] = (np.where(weight < NEGLIGIBLE, 0, weight) * model.cost).ravel()
-    product = replace(
-        product,
-        choices=np.append(product.choices, np.full(size, product.choices[-1])),
-        start=np.append(product.start, np.zeros(size)),
-        goal=np.append(product.goal, np.ones(size, bool)),
+    acting = layout.with_stages(max(layout.stages - 1, 1))  # the rows that keep their choices
+    copies, final = acting.memory_index(acting.rows), layout.rows - acting.rows
+    target = layout.encode(
+        layout.update(acting.all_values(), model.target, model.columns), model.target
     )
-    last = product.target >= stages * size
-    if stay == 1:
-        product.target -= size * last
-    elif stay:  # each outcome of the last stage becomes two: the first stays and the second ends
-        twice = offsets(1 + last)
-        product.outcomes = twice[product.outcomes]
-        product.columns = {name: np.repeat(v, 1 + last) for name, v in product.columns.items()}
-        product.target = np.repeat(product.target, 1 + last)
-        product.probability = np.repeat(product.probability, 1 + last)
-        staying = twice[:-1][last]
-        product.target[staying] -= size
-        product.probability[staying] *= stay
-        product.probability[staying + 1] *= 1 - stay
-    return product
-
-
-def always_proper(model: Arrays) -> ProperArrays:
-    """A model in stages, in which no choice risks a dead end, so that every policy arrives."""
-    acts = np.diff(model.choices) > 0
-    order = np.concatenate([np.flatnonzero(model.goal), np.flatnonzero(acts)[::-1]])
-    fields = {name: vars(model)[name] for name in Arrays.__annotations__}
-    return ProperArrays(**fields, proper_choice=np.where(acts, model.choices[:-1], -1), order=order)
-
-
-def _copies(model: Arrays, copies: int, target: Ints) -> Arrays:
+    start, starts = np.zeros(layout.rows), np.flatnonzero(model.start)
+    nothing_paid = dict.fromkeys(model.columns, 0.0)
+    start[layout.encode(layout.first(starts, nothing_paid), starts)] = model.start[starts]
     return Arrays(
-        choices=offsets(np.tile(np.diff(model.choices), copies)),
+        choices=_tile_bounds(model.choices, copies, empty=final),
         action=np.tile(model.action, copies),
-        outcomes=offsets(np.tile(np.diff(model.outcomes), copies)),
+        outcomes=_tile_bounds(model.outcomes, copies),
         target=target.ravel(),
         probability=np.tile(model.probability, copies),
         columns={name: np.tile(values, copies) for name, values in model.columns.items()},
-        start=np.append(model.start, np.zeros((copies - 1) * model.size)),
-        goal=np.tile(model.goal, copies),
+        start=start,
+        goal=np.append(np.tile(model.goal, copies), np.ones(final, bool)),
     )
+
+
+def lift_proper_policy(model: ProperArrays, layout: MemoryLayout, copies: Arrays) -> ProperArrays:
+    """Give a product with no stages the proper policy of its model, which ignores the memories.
+
+    The order is valid because no memory's value ever falls, so the highest index can come first.
+    """
+    z = np.arange(layout.memory_index(layout.rows))[:, None]
+    choice = np.where(model.proper_choice < 0, -1, z * len(model.action) + model.proper_choice)
+    order = layout.encode([np.flip(values) for values in layout.all_values()], model.order).ravel()
+    order = order[np.argsort(~copies.goal[order], kind="stable")]
+    return ProperArrays(**vars(copies), proper_choice=choice.ravel(), order=order)
+
+
+def always_proper(staged: Arrays) -> ProperArrays:
+    """Give a product with stages a proper policy. Any will do, if no choice risks a dead end."""
+    acts = np.diff(staged.choices) > 0
+    order = np.concatenate([np.flatnonzero(staged.goal), np.flatnonzero(acts)[::-1]])
+    choice = np.where(acts, staged.choices[:-1], -1)
+    arrays = {name: vars(staged)[name] for name in Arrays.__annotations__}
+    return ProperArrays(**arrays, proper_choice=choice, order=order)
+
+
+def discount_costs(staged: Arrays, layout: MemoryLayout, discount: float) -> None:
+    """Multiply the costs of stage t by ``discount ** t``, in place."""
+    weight = discount ** np.arange(layout.stages - 1)[:, None]
+    by_stage = staged.cost.reshape(len(weight), -1)
+    by_stage *= np.where(weight < MIN_DISCOUNT, 0, weight)
+
+
+def repeat_last_stage(staged: Arrays, layout: MemoryLayout, probability: float) -> None:
+    """Make the last stage that has choices repeat with this probability, in place."""
+    final = layout.stages - 1
+    last = staged.target >= layout.rows_before(final)
+    repeats = np.flatnonzero(last)
+    if probability < 1:  # each of its outcomes becomes two: the first repeats and the second ends
+        place = offsets(1 + last)
+        staged.outcomes, repeats = place[staged.outcomes], place[repeats]
+        staged.columns = {name: np.repeat(v, 1 + last) for name, v in staged.columns.items()}
+        staged.target = np.repeat(staged.target, 1 + last)
+        staged.probability = np.repeat(staged.probability, 1 + last)
+        staged.probability[repeats] *= probability
+        staged.probability[repeats + 1] *= 1 - probability
+    staged.target[repeats] = layout.with_value(STAGE, staged.target[repeats], final - 1)
+
+
+def _tile_bounds(bounds: Ints, copies: int, empty: int = 0) -> Ints:
+    """The bounds of several copies of some compressed rows, followed by ``empty`` empty rows."""
+    rows, items = len(bounds) - 1, bounds[-1]
+    tiled = np.full(copies * rows + empty + 1, copies * items)
+    first = items * np.arange(copies)[:, None]
+    np.add(first, bounds[:-1], out=tiled[: copies * rows].reshape(copies, rows))
+    return tiled

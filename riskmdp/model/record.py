@@ -1,5 +1,6 @@
 """A checked model, as plain data."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,29 +10,28 @@ import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
 from ..core.places import Places
-from ..dp.graphs.traversal import components
 from ..errors import ModelError
 from ..readers.reach import beyond_stages
 from ..support.labels import show, suggest
-from .dead_ends import remove_dead_ends
-from .discounting import endless_extreme, stages_to_count
+from .dead_ends import reachable, remove_dead_ends
+from .discounting import discounted_cost_bound
 from .ending import Ending, Timing, end_runs
-from .signs import least_cost
+from .negative_costs import min_cost_to_go
 
 
 @dataclass(eq=False)
 class Model:
-    """What an ``MDP`` holds."""
+    """The data of an ``MDP``: its labels, its arrays and how its runs end."""
 
     states: Sequence[Hashable]
     actions: Sequence[Hashable]
     full: Arrays  # every outcome that can happen before a goal is reached
     timing: Timing
-    # With no stages and no discount, in which case the stage decides these:
-    proper: ProperArrays | None  # the same, without the choices that risk a dead end
-    least: Floats | None  # per state: its cheapest path to a goal, if any cost is below 0
+    # With stages or a discount, the next two depend on the stage, and are None here.
+    proper: ProperArrays | None  # ``full`` without the choices that risk a dead end
+    min_to_go: Floats | None  # per state: its shortest path to a goal, if any cost is below 0
     places: Places | None = None  # where the states lie, if the source says
-    skipped: Mapping[str, str] = field(default_factory=dict)  # columns that are no resources: why
+    skipped: Mapping[str, str] = field(default_factory=dict)  # why each column was left out
 
     @classmethod
     def of(
@@ -42,7 +42,7 @@ class Model:
         if timing.depends_on_time:
             return cls(states, actions, full, timing, None, None)
         proper = remove_dead_ends(full, states)
-        return cls(states, actions, full, timing, proper, least_cost(proper, states, actions))
+        return cls(states, actions, full, timing, proper, min_cost_to_go(proper, states, actions))
 
     @property
     def dead(self) -> Flags:
@@ -52,7 +52,7 @@ class Model:
 
     @property
     def dead_ends(self) -> Flags:
-        """The same, but for those that no run enters before its last stage is over."""
+        """``dead``, without the states that no run can enter before its last stage is over."""
         full, dead = self.full, self.dead
         if dead.any() and (stages := self.timing.stages):
             return dead & ~beyond_stages(owners(full.spans), full.target, full.start, stages)
@@ -65,38 +65,38 @@ class Model:
         return bool(min(self.full.cost.min(initial=0), terminal) < 0)
 
     @cached_property
-    def extremes(self) -> tuple[Floats, Floats]:
-        """Per state: the least and the most that an endless, discounted run can cost."""
-        full, discount = self.full, self.timing.discount
-        return endless_extreme(full, np.minimum, discount), endless_extreme(
-            full, np.maximum, discount
-        )
+    def cost_bounds(self) -> list[Floats]:
+        """Per state: a lower and an upper bound on the discounted cost over an infinite horizon."""
+        extremes = np.minimum, np.maximum
+        return [discounted_cost_bound(self.full, f, self.timing.discount) for f in extremes]
 
     @property
-    def spread(self) -> float:
-        """About how far apart the discounted costs of two runs from one state can be."""
+    def cost_range(self) -> float:
+        """The approximate range of the discounted costs of the runs from one state."""
         terminal = 0.0 if self.timing.terminal is None else 2 * np.abs(self.timing.terminal).max()
-        return float((self.extremes[1] - self.extremes[0]).max() + terminal)
+        return float((self.cost_bounds[1] - self.cost_bounds[0]).max() + terminal)
 
     def stages_to_count(self, step: float) -> int:
-        """The stages of a discounted run whose costs are counted one by one, at this step."""
-        return stages_to_count(self.spread, self.timing.discount, step)
+        """The number of stages after which a discounted cost is truncated, at this step.
+
+        Counting one more stage narrows the bounds on the cost to go, but adds a step of rounding
+        error. Stages are counted as long as the gain is the larger.
+        """
+        discount = self.timing.discount
+        gain = self.cost_range * (1 - discount)
+        return max(math.ceil(math.log(step / gain) / math.log(discount)), 1) if gain > 0 else 1
 
     def dead_end_note(self) -> str:
-        """A sentence on the actions within reach that risk a dead end; "" if there are none."""
+        """A sentence on the reachable actions that risk a dead end; "" if there are none."""
         full, dead = self.full, self.dead_ends
         if not dead.any():
             return ""
         safe = ~np.logical_or.reduceat(dead[full.target], full.outcomes[:-1])
-        followed = safe[owners(full.outcomes)]
-        met = components(full.spans, full.target, followed, np.flatnonzero(full.start)) >= 0
-        risky = np.flatnonzero(~safe & met[owners(full.choices)])
+        source = owners(full.choices)
+        risky = np.flatnonzero(~safe & reachable(full, safe)[source])
         if not len(risky):
             return ""
-        state, action = (
-            self.states[owners(full.choices)[risky[0]]],
-            self.actions[full.action[risky[0]]],
-        )
+        state, action = self.states[source[risky[0]]], self.actions[full.action[risky[0]]]
         more = f" and {len(risky) - 1:,} more" if len(risky) > 1 else ""
         return (
             f"Actions that risk a dead end were left out: {show(action)} in {show(state)}{more}. "
@@ -104,7 +104,7 @@ class Model:
         )
 
     def validate_column(self, column: str) -> str:
-        """The name of the cost or of a resource, checked."""
+        """Check that this names the cost or a resource, and return it."""
         if column in self.skipped:
             raise ModelError(self.skipped[column])
         return validate_column(column, list(self.full.columns))
@@ -112,7 +112,7 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         # Arrays that arrive in shared buffers are read-only, and the kernels would compile anew.
-        # The two models share most of theirs, and should go on doing so.
+        # ``full`` and ``proper`` share most of their arrays, so each is copied only once.
         copies: dict[int, tuple[Any, Any]] = {}
         for model in filter(None, (self.full, self.proper)):
             for fields in (vars(model), model.columns):
@@ -125,7 +125,7 @@ class Model:
 
 
 def validate_column(column: str, columns: Sequence[str]) -> str:
-    """One of these names of columns."""
+    """Check that a name is one of these columns, and return it."""
     if column not in columns:
         raise ModelError(
             f"The model has no column {column!r}; it has {', '.join(map(repr, columns))}."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.arrays import Ints
+from ..core.arrays import owners, owners_of
 from ..readers.record import COLUMNS
 from ..support.display import MAX_ROWS
 from .record import Model
@@ -16,8 +16,7 @@ from .record import Model
 def outcome_frame(model: Model) -> pd.DataFrame:
     """Every outcome, grouped by state and action."""
     full = model.full
-    source = np.repeat(np.arange(full.size), np.diff(full.spans))
-    action = np.repeat(full.action, np.diff(full.outcomes))
+    source, action = owners(full.spans), np.repeat(full.action, np.diff(full.outcomes))
     states = _column(model.states)
     labels = states[source], _column(model.actions)[action], states[full.target]
     data = dict(zip(COLUMNS, (*labels, full.probability), strict=False))
@@ -28,18 +27,14 @@ def first_rows(model: Model) -> Iterator[tuple[object, ...]]:
     """The rows that a notebook shows, at a cost that does not grow with the model."""
     full = model.full
     shown = np.arange(min(len(full.target), MAX_ROWS))
-    choice = _owner(full.outcomes, shown)
+    choice = owners_of(full.outcomes, shown)
     return zip(
-        (model.states[x] for x in _owner(full.choices, choice)),
+        (model.states[x] for x in owners_of(full.choices, choice)),
         (model.actions[u] for u in full.action[choice]),
         (model.states[x] for x in full.target[shown]),
         *(values[shown].tolist() for values in (full.probability, *full.columns.values())),
         strict=True,
     )
-
-
-def _owner(bounds: Ints, items: Ints) -> Ints:
-    return np.searchsorted(bounds, items, side="right") - 1
 
 
 def _column(labels: Sequence[Hashable]) -> NDArray[Any]:

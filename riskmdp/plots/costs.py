@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Floats
 from ..core.law import Law
 from ..core.steps import common_step
 from ..errors import ModelError
@@ -126,14 +125,9 @@ def _common_level(results: Sequence[Any], column: str) -> float | None:
     return levels.pop() if len(levels) == 1 else None
 
 
-def _survival(law: Law) -> tuple[Floats, Floats]:
-    """The costs t that were followed, and P(C > t) at each."""
-    return law.totals, law.survival[1:]
-
-
 def _passed_by(law: Law, share: float) -> float:
     """The least known cost that no more than this share of the runs pass."""
-    costs, beyond = _survival(law)
+    costs, beyond = law.totals, law.survival[1:]
     return float(costs[beyond <= share].min(initial=costs[-1])) if len(costs) else law.tail.start
 
 
@@ -185,9 +179,8 @@ def _tails(
     margin = 0.04 * ((right - left) or abs(right) or 1)
     curves = []
     for i, law in enumerate(laws):
-        costs, beyond = _survival(law)
-        t = np.append(costs.min(initial=left) - margin, costs)
-        chance = np.append(1, np.maximum(beyond, rare / 10))
+        t = np.append(law.totals.min(initial=left) - margin, law.totals)
+        chance = np.append(1, np.maximum(law.survival[1:], rare / 10))
         if law.tail.mass > rare:
             t, chance = np.append(t, law.tail.start), np.append(chance, law.tail.mass)
         curves += ax.step(t, chance, where="post", linewidth=1.6, **style(i))

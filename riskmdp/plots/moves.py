@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, owners
-from ..core.memory import memories
 from ..core.places import turned
-from ..core.steps import to_steps
 from ..core.tolerances import STEP_TOL
 from ..errors import ModelError
 from ..model.mdp import MDP, model_of
@@ -103,13 +101,9 @@ def _choices(
     foreign = ModelError("The policy is not one for this map or graph.")
     if not set(table.resources) <= totals.keys():
         raise foreign
-    memory = sum(
-        int(min(to_steps(totals[counter.column], counter.step, "down"), counter.cap))
-        * memories(table.counters[:i])
-        for i, counter in enumerate(table.counters)
-    )
-    n = len(table.states)
-    rows = min(stage, table.stages - 1) * table.width + memory * n + np.arange(n)
+    layout, states = table.layout, np.arange(len(table.states))
+    levels = [c._replace(rounding="down").first(states, totals) for c in layout.counters]
+    rows = layout.encode([*levels, min(stage, table.stages - 1)], states)
     steps = totals[table.column] / table.step + STEP_TOL if table.step else 0.0
     found = []
     for share, whole_plan in table.plans:
@@ -120,20 +114,17 @@ def _choices(
     state, action, chance = map(np.concatenate, zip(*found, strict=True))
 
     full, width = model.full, len(model.actions)
-    state, action = (
-        _places(table.states, model.states)[state],
-        _places(table.actions, model.actions)[action],
-    )
-    choice = pd.Index(owners(full.choices) * width + full.action).get_indexer(
-        state * width + action
-    )
+    state = _indices(table.states, model.states)[state]
+    action = _indices(table.actions, model.actions)[action]
+    pairs = pd.Index(owners(full.choices) * width + full.action)
+    choice = pairs.get_indexer(state * width + action)
     acts = ~full.goal[state]
     if (state < 0).any() or (action < 0).any() or (choice[acts] < 0).any():
         raise foreign
     return state[acts], choice[acts], chance[acts]
 
 
-def _places(labels: Any, among: Any) -> Ints:
+def _indices(labels: Any, among: Any) -> Ints:
     index = {label: i for i, label in enumerate(among)}
     return np.array([index.get(label, -1) for label in labels], np.int64)
 

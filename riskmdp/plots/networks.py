@@ -88,7 +88,7 @@ def _draw_forks(ax: "Axes", scene: Scene, table: PolicyTable, seen: Traffic, uni
     if not (forks := _forks(model, seen.counts)):
         return []
     (marks,) = ax.plot(*scene.points[forks].T, zorder=3.5, **_FORK)
-    if table.counters or table.stages > 1 or table.discount < 1:
+    if table.memories or table.stages > 1 or table.discount < 1:
         return [(marks, "fork")]
     plan = int(np.argmax([share for share, _ in table.plans]))
     (share, rules), counts = table.plans[plan], seen.counts[plan]
@@ -115,9 +115,8 @@ def _forks(model: Model, plans: list[Counts]) -> list[int]:
     times: dict[int, Counter[int]] = defaultdict(Counter)
     for counts in plans:
         for state, taken in counts.items():
-            for way, runs in zip(
-                headings(model, np.array(list(taken))), taken.values(), strict=True
-            ):
+            ways = headings(model, np.array(list(taken)))
+            for way, runs in zip(ways, taken.values(), strict=True):
                 times[state][way] += len(runs)
     forks = [state for state, ways in times.items() if len(ways) > 1]
     return sorted(forks, key=lambda state: max(times[state].values()) - times[state].total())

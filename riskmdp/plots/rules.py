@@ -187,10 +187,8 @@ def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
     filled = rules.groupby(["row", "left"])["probability"].cumsum().to_numpy()
     top = rules["row"].to_numpy() - 0.43 + 0.86 * filled - height
     codes, actions = pd.factorize(rules["action"])
-    x, y = (
-        left[:, None] + width[:, None] * [0, 1, 1, 0],
-        top[:, None] + height[:, None] * [0, 0, 1, 1],
-    )
+    x = left[:, None] + width[:, None] * [0, 1, 1, 0]
+    y = top[:, None] + height[:, None] * [0, 0, 1, 1]
     bands = matplotlib("collections").PolyCollection(
         np.stack([x, y], axis=-1),
         facecolors=[_FILLS[code % len(_FILLS)] for code in codes],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints, owners
+from ..core.arrays import Flags, Floats, Ints, owners, owners_of
 from ..core.places import FREE, UNKNOWN, Floor, turned
 from ..errors import warn
 from ..model.ending import FAILED
@@ -71,9 +71,7 @@ def draw(ax: "Axes", scene: Scene) -> Entries:
 def headings(model: Model, choices: Ints) -> Ints:
     """Where each choice leads: to its likeliest other state, or to its own if it never leaves."""
     full, found = model.full, []
-    for choice, state in zip(
-        choices, np.searchsorted(full.choices, choices, "right") - 1, strict=True
-    ):
+    for choice, state in zip(choices, owners_of(full.choices, choices), strict=True):
         own = slice(*full.outcomes[choice : choice + 2])
         targets, place = np.unique(full.target[own], return_inverse=True)
         chances = np.bincount(place, full.probability[own]) * (targets != state)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..core.memory import memories
 from ..core.rules import Rules
 from ..core.steps import to_steps
 from ..core.tolerances import STEP_TOL
@@ -47,7 +46,7 @@ class Controller:
         shares, plans = zip(*self._policy.plans, strict=True)
         self._rules: Rules = self._random.choices(plans, shares)[0]
         self._steps, self._taken = 0.0, 0
-        self._levels = [0] * len(self._policy.counters)
+        self._memory: list[int] = []  # the value of each memory, once the run has begun
 
     def act(
         self, state: Any, cost: float = 0.0, resources: Mapping[str, float] | None = None
@@ -76,14 +75,12 @@ class Controller:
             ('crater', 'boost')
         """
         policy, (bounds, since, action, probability) = self._policy, self._rules
-        amounts = self._amounts(cost, resources)
-        levels = [
-            int(min(level + float(counter.steps(amounts[counter.column])), counter.cap))
-            for level, counter in zip(self._levels, policy.counters, strict=True)
-        ]
-        memory = sum(level * memories(policy.counters[:i]) for i, level in enumerate(levels))
-        row = min(self._taken, policy.stages - 1) * policy.width + memory * len(policy.states)
-        row += self._find(state)
+        amounts, x, layout = self._amounts(cost, resources), self._find(state), policy.layout
+        if self._taken:
+            memory = layout.update(self._memory, x, amounts)
+        else:
+            memory = layout.first(x, amounts)
+        row: int = layout.encode(memory, x)
         low, high = bounds[row], bounds[row + 1]
         if low == high:
             raise ModelError(
@@ -92,7 +89,7 @@ class Controller:
             )
         if policy.step:
             self._steps += float(to_steps(amounts[policy.column], policy.step, policy.rounding))
-        self._taken, self._levels = self._taken + 1, levels
+        self._taken, self._memory = self._taken + 1, memory
         high = bisect_right(since, max(self._steps + STEP_TOL, since[low]), low, high)
         low = bisect_left(since, since[high - 1], low, high)
         return policy.actions[
@@ -102,8 +99,8 @@ class Controller:
     def _amounts(self, cost: float, resources: Mapping[str, float] | None) -> dict[str, Any]:
         """What the last action added to each total that the policy counts."""
         policy = self._policy
-        never_gains = policy.step and policy.column == "cost" and not policy.signed
-        paid = number(cost, "The cost paid since the last call", 0 if never_gains else -math.inf)
+        nonnegative = policy.step and policy.column == "cost" and not policy.signed
+        paid = number(cost, "The cost paid since the last call", 0 if nonnegative else -math.inf)
         amounts = {"cost": policy.discount ** max(self._taken - 1, 0) * paid}
         given = {} if resources is None else resources
         if not hasattr(given, "keys"):

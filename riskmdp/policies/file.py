@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -25,7 +26,7 @@ def write(path: str | os.PathLike[str], policy: PolicyTable) -> None:
         "column": policy.column,
         "discount": policy.discount,
         "signed": policy.signed,
-        "counters": [counter._asdict() for counter in policy.counters],
+        "counters": [entry for memory in policy.layout.memories if (entry := memory.to_json())],
     }
     document = {
         "format": FORMAT,
@@ -78,21 +79,22 @@ def _parse(document: dict[str, Any]) -> PolicyTable:
     _expect(rounding in get_args(Rounding), "its rounding is not known")
     table = PolicyTable(states, actions, [], step and float(step), rounding)
     if document["version"] == 2:
-        _read_counting(document, table)
-    table.plans = plans = [
+        table = _with_counting(document, table)
+    plans = [
         (float(plan["share"]), _rules(plan, len(actions), table.signed))
         for plan in _list(document, "plans")
     ]
     shares = [share for share, _ in plans]
     _expect(abs(sum(shares) - 1) < 1e-9 and min(shares) > 0, "its plans' shares do not sum to 1")
     rows = {len(rules.bounds) - 1 for _, rules in plans}
-    _expect(len(rows) == 1 and min(rows) > 0 == min(rows) % table.width, "a state has no row")
+    table = replace(table, plans=plans)
+    _expect(rows == {table.layout.rows} and table.stages > 0, "a state has no row")
     _expect(step is not None or not any(r.since.any() for _, r in plans), "it has no step")
     return table
 
 
-def _read_counting(document: dict[str, Any], table: PolicyTable) -> None:
-    """What version 2 adds."""
+def _with_counting(document: dict[str, Any], table: PolicyTable) -> PolicyTable:
+    """The table with the keys that version 2 adds."""
     column, discount, signed = document["column"], document["discount"], document["signed"]
     _expect(isinstance(column, str) and isinstance(signed, bool), "what it counts is not known")
     _expect(_positive(discount) and discount <= 1, "its discount is not above 0 and at most 1")
@@ -104,9 +106,10 @@ def _read_counting(document: dict[str, Any], table: PolicyTable) -> None:
         _expect(_positive(step) and rounding in ("up", "down"), "a counter's step is wrong")
         _expect(_positive(cap) and cap == int(cap), "a counter's cap is not a whole number")
         counters.append(Counter(name, float(step), rounding, int(cap)))
-    table.column, table.discount, table.signed = column, float(discount), signed
-    table.counters = tuple(counters)
-    _expect(len(set(table.resources)) == len(table.resources), "a resource is counted twice")
+    names = [counter.column for counter in counters] + ([column] if table.step else [])
+    _expect(len(set(names)) == len(names), "a resource is counted twice")
+    discount, memories = float(discount), tuple(counters)
+    return replace(table, column=column, discount=discount, signed=signed, memories=memories)
 
 
 def _positive(value: Any) -> bool:

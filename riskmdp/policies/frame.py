@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, owners
-from ..core.memory import levels
 from ..core.rules import Rules
 from ..core.steps import from_steps
 from .table import PolicyTable
@@ -18,7 +17,7 @@ def rules_frame(table: PolicyTable) -> pd.DataFrame:
     for plan, (share, rules) in enumerate(table.plans):
         first = {"plan": plan, "plan_probability": share} if len(table.plans) > 1 else {}
         frame = pd.DataFrame(first | _columns(table, rules))
-        for counter in table.counters:
+        for counter in table.layout.counters:
             frame = _joined(frame, *_ends(counter.column))
         frames.append(frame)
     frame = pd.concat(frames, ignore_index=True)
@@ -29,11 +28,10 @@ def rules_frame(table: PolicyTable) -> pd.DataFrame:
 
 
 def _columns(table: PolicyTable, rules: Rules) -> dict[str, Any]:
-    row = owners(rules.bounds)
-    memory, state = np.divmod(row, len(table.states))
-    columns: dict[str, Any] = {"stage": row // table.width} if table.stages > 1 else {}
+    row, layout = owners(rules.bounds), table.layout
+    columns: dict[str, Any] = {"stage": layout.stage(row)} if table.stages > 1 else {}
     lowest = -np.inf if table.signed else 0.0
-    columns |= {"state": state, "spent_from": lowest, "spent_below": np.inf}
+    columns |= {"state": layout.user_state(row), "spent_from": lowest, "spent_below": np.inf}
 
     def interval(column: str, begins: Floats, ends: Floats, step: float) -> None:
         columns.update(
@@ -42,8 +40,8 @@ def _columns(table: PolicyTable, rules: Rules) -> dict[str, Any]:
 
     begins = np.where(rules.changes(), rules.since, lowest)
     interval(table.column, begins, rules.until(), table.step or 1.0)
-    for which, counter in enumerate(table.counters):
-        level = levels(table.counters, which, memory).astype(float)
+    for counter in layout.counters:
+        level = layout.value(layout.memories.index(counter), row).astype(float)
         ends = np.where(level < counter.cap, level + 1, np.inf)
         interval(counter.column, level, ends, counter.step)
     return columns | {"action": rules.action, "probability": rules.probability}

@@ -113,11 +113,11 @@ class Policy:
     def _repr_html_(self) -> str:
         table, states = self._table, self._table.states
         facts = {"states": f"{len(states):,}", "rules": f"{table.size:,}", "kind": table.kind}
-        rules = table.plans[0][1]
-        rows = np.flatnonzero(np.diff(rules.bounds[: len(states) + 1]))[: display.MAX_ROWS]
-        first = replace(
-            table, states=[states[x] for x in rows], plans=[(1.0, rules.rows(rows))], counters=()
-        )
+        layout, rules = table.layout, table.plans[0][1]
+        rows = layout.encode([0] * len(layout.memories), np.arange(len(states)))
+        acting = np.flatnonzero(np.diff(rules.bounds)[rows])[: display.MAX_ROWS]
+        plans = [(1.0, rules.rows(rows[acting]))]
+        first = replace(table, states=[states[x] for x in acting], plans=plans, memories=())
         head = Policy(first).to_frame()
         shown = display.table(list(head), head.itertuples(index=False), table.size)
         return display.card("Policy", facts, shown)

@@ -1,10 +1,10 @@
-"""Witnesses against the paper's two assumptions: costs are positive, and every policy arrives."""
+"""Counterexamples to the paper's two assumptions: all costs are positive, all policies proper."""
 
 import numpy as np
 
 from ...core.arrays import Arrays, Ints, owners
 from ...dp.graphs import traversal
-from ...model.dead_ends import Backward
+from ...model.dead_ends import ReverseGraph, reachable
 
 
 def free_choice(model: Arrays) -> tuple[int, int] | None:
@@ -17,25 +17,22 @@ def free_choice(model: Arrays) -> tuple[int, int] | None:
 
 
 def trap(model: Arrays) -> tuple[Ints, Ints]:
-    """States, and a choice for each, that a run never leaves; both empty if every policy arrives.
+    """States, and a choice for each, that a run never leaves; empty if all policies are proper.
 
     A state with no choices is a trap by itself, with the choice -1. A trap that the start leads to
     is preferred.
     """
-    # What survives the ban on the goals, and on each state that is forced to risk a banned one.
-    evasive = np.ones(len(model.action), bool)
-    Backward(model).forbid(evasive, np.flatnonzero(model.goal))
-    held = np.full(model.size, -1)
-    states, first = np.unique(owners(model.choices)[evasive], return_index=True)
-    held[states] = np.flatnonzero(evasive)[first]
-    stuck = (held >= 0) | ((np.diff(model.choices) == 0) & ~model.goal)
-    if not stuck.any():
-        return states, held[states]
-    spans, every = model.spans, np.ones(len(model.target), bool)
-    met = stuck & (
-        traversal.components(spans, model.target, every, np.flatnonzero(model.start)) >= 0
-    )
-    root = np.flatnonzero(met if met.any() else stuck)[:1]
-    followed = owners(model.outcomes) == held[owners(spans)]
-    closed = np.flatnonzero(traversal.components(spans, model.target, followed, root) == 0)
-    return closed, held[closed]
+    # Find the choices by which a run can avoid the goals for ever, and take one in each state.
+    avoiding = np.ones(len(model.action), bool)
+    ReverseGraph(model).forbid(avoiding, np.flatnonzero(model.goal))
+    choice = np.full(model.size, -1)
+    states, first = np.unique(owners(model.choices)[avoiding], return_index=True)
+    choice[states] = np.flatnonzero(avoiding)[first]
+    trapped = (choice >= 0) | ((np.diff(model.choices) == 0) & ~model.goal)
+    if not trapped.any():
+        return states, choice[states]
+    reached = trapped & reachable(model)
+    root = np.flatnonzero(reached if reached.any() else trapped)[:1]
+    edges = owners(model.outcomes) == choice[owners(model.spans)]
+    closed = np.flatnonzero(traversal.components(model.spans, model.target, edges, root) == 0)
+    return closed, choice[closed]

@@ -13,11 +13,11 @@ from ...dp.graphs import traversal
 from ...dp.sweep.stationary import min_expected_cost
 from ...model.dead_ends import remove_dead_ends
 
-MAX_EXACT = 16  # states whose subsets are all tried
+MAX_EXACT = 16  # up to this many states, all subsets are tried
 
 
 def log_gamma(model: Arrays) -> tuple[float, bool]:
-    """log γ of a model in which every policy arrives, and True; or a lower bound, and False."""
+    """log γ of a model whose policies are all proper, and True; or a lower bound, and False."""
     n = int((~model.goal).sum())
     if n == 0:
         return 0.0, True
@@ -77,7 +77,7 @@ def _longest_by_components(
     exits = exits[np.argsort(part[source[exits]], kind="stable")]
     left = part[source[exits]]
     crossing = length[exits] + tour[left] - within[source[exits]]
-    # The components and their exits are an MDP with no chance and no cycle.
+    # The components and their exits form a deterministic, acyclic MDP.
     acyclic = Arrays(
         choices=offsets(np.bincount(left, minlength=len(tour))),
         action=np.arange(len(exits)),

@@ -19,10 +19,14 @@ from .assumptions import free_choice, trap
 from .gamma import log_gamma
 from .timeout import Bounds, timeout_bounds
 
+_MAX_NAMED = 3  # states of a trap
+_MIN_LOG10 = -300  # a smaller γ is shown as a power of ten
+_MAX_IN_FULL = 1e12  # a longer horizon is shown with an exponent
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Report:
-    """What ``check`` found. ``print`` it for a summary; docs/check.md explains each attribute.
+    """The result of ``check``. ``print`` it for a summary; docs/check.md explains each attribute.
 
     The three bounds are in units of cost, and None with no ``horizon``. The two horizons are None
     with no ``error``.
@@ -77,8 +81,8 @@ class Report:
         facts = {
             "size": f"{self.states:,} states, {self.choices:,} choices, {self.outcomes:,} outcomes",
             "dead ends": display.some(self.dead_ends, len(self.dead_ends)) or "none",
-            "Assumption 1": self._first(),
-            "Assumption 2": self._second(),
+            "Assumption 1": self._assumption_1(),
+            "Assumption 2": self._assumption_2(),
             "gamma": self._gamma(),
         }
         if self.horizon is not None:
@@ -91,13 +95,13 @@ class Report:
             )
         return facts
 
-    def _first(self) -> str:
+    def _assumption_1(self) -> str:
         if self.zero_cost is None:
             return "holds: every cost is positive"
         state, action = map(show, self.zero_cost)
         return f"fails: action {action} may cost nothing, or less, in state {state}"
 
-    def _second(self) -> str:
+    def _assumption_2(self) -> str:
         if not self.trap and self.ended_by == "stages":
             return "holds: every run ends with the last stage"
         if not self.trap and self.ended_by == "discount":
@@ -106,8 +110,9 @@ class Report:
             return "holds: every policy reaches a goal"
         if self.trap[0][1] is None and len(self.trap) == 1:
             return f"fails: state {show(self.trap[0][0])} is a dead end"
-        moves = ", ".join(f"{show(action)} in {show(state)}" for state, action in self.trap[:3])
-        more = f" and {len(self.trap) - 3:,} more" if len(self.trap) > 3 else ""
+        named, others = self.trap[:_MAX_NAMED], len(self.trap) - _MAX_NAMED
+        moves = ", ".join(f"{show(action)} in {show(state)}" for state, action in named)
+        more = f" and {others:,} more" if others > 0 else ""
         return f"fails: a run circles for ever by taking {moves}{more}"
 
     def _gamma(self) -> str:
@@ -115,7 +120,8 @@ class Report:
             return "not needed: the model is solved with no timeout"
         if not self.always_arrives:
             return "0"
-        value = f"{self.gamma:.6g}" if self.log10_gamma > -300 else f"10^{self.log10_gamma:.6g}"
+        log10 = self.log10_gamma
+        value = f"{self.gamma:.6g}" if log10 > _MIN_LOG10 else f"10^{log10:.6g}"
         return f"{value} (exact)" if self.gamma_exact else f"at least {value} (a lower bound)"
 
     def _timeout(self) -> str:
@@ -138,7 +144,7 @@ class Report:
         aim = f"an error of at most {self.error:.6g} in AVaR({self.tau:.15g})"
         if self.sharp_horizon == math.inf:
             return f"none is known to give {aim}"
-        sharp, paper = map(_many, (self.sharp_horizon, self.paper_horizon))
+        sharp, paper = map(_format_horizon, (self.sharp_horizon, self.paper_horizon))
         return f"{sharp} for {aim} (by the paper's bound: {paper})"
 
 
@@ -174,39 +180,39 @@ def check(
         >>> rm.check(mdp).positive_costs
         True
     """
-    whole_model = model_of(mdp)
-    model, timing = whole_model.full, whole_model.timing
+    model = model_of(mdp)
+    full, timing = model.full, model.timing
     tau = level(tau)
     horizon = None if horizon is None else whole(horizon, "horizon", 1)
     error = None if error is None else number(error, "error", 0, strict=True)
-    if (horizon or error) and (timing.depends_on_time or whole_model.signed):
+    if (horizon or error) and (timing.depends_on_time or model.signed):
         raise ModelError(
             "The bounds on a horizon are for a model with no stages, no discount and no cost below "
             "0. This one is solved with no horizon, so check it without horizon and error."
         )
-    zeta, rounding_bound = _step(model.cost, horizon, step, levels)
+    zeta, rounding_bound = _step(full.cost, horizon, step, levels)
 
     def named(state: int, choice: int) -> tuple[Hashable, Hashable]:
-        return mdp.states[state], mdp.actions[model.action[choice]] if choice >= 0 else None
+        return mdp.states[state], mdp.actions[full.action[choice]] if choice >= 0 else None
 
-    free = free_choice(model)
-    if whole_model.proper is None:  # the clock ends a run, unless it is stuck
-        circle = tuple(named(x, -1) for x in np.flatnonzero(whole_model.dead_ends)[:1].tolist())
-        logarithm, exact = -math.inf, bool(circle)
+    free = free_choice(full)
+    if model.proper is None:  # stages or a discount end every run that meets no dead end
+        trapped = tuple(named(x, -1) for x in np.flatnonzero(model.dead_ends)[:1].tolist())
+        logarithm, exact = -math.inf, bool(trapped)
         bounds = Bounds(None, None, None, None)
     else:
-        circle = tuple(map(named, *(part.tolist() for part in trap(model))))
-        logarithm, exact = (-math.inf, True) if circle else log_gamma(model)
-        bounds = timeout_bounds(whole_model.proper, logarithm, tau, horizon, error)
+        trapped = tuple(map(named, *(part.tolist() for part in trap(full))))
+        logarithm, exact = (-math.inf, True) if trapped else log_gamma(full)
+        bounds = timeout_bounds(model.proper, logarithm, tau, horizon, error)
     return Report(
-        states=model.size,
-        choices=len(model.action),
-        outcomes=len(model.target),
+        states=full.size,
+        choices=len(full.action),
+        outcomes=len(full.target),
         dead_ends=mdp.dead_ends,
         positive_costs=free is None,
         zero_cost=None if free is None else named(*free),
-        always_arrives=not circle,
-        trap=circle,
+        always_arrives=not trapped,
+        trap=trapped,
         log10_gamma=logarithm / math.log(10),
         gamma_exact=exact,
         ended_by="stages" if timing.stages else "discount" if timing.endless else "goal",
@@ -239,8 +245,8 @@ def _step(
     return step, horizon * step
 
 
-def _many(horizon: Any) -> str:
-    return f"{horizon:,}" if horizon < 1e12 else f"{horizon:.3g}"
+def _format_horizon(horizon: Any) -> str:
+    return f"{horizon:,}" if horizon < _MAX_IN_FULL else f"{horizon:.3g}"
 
 
 def _for_json(value: Any) -> Any:

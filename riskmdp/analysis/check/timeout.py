@@ -1,4 +1,4 @@
-"""Bounds on the cost that a run pays after its first d actions, where every policy arrives.
+"""Bounds on the cost that a run pays after its first d actions, if all policies are proper.
 
 Split the total as C = C_d + R. Then AVaR(C) <= AVaR(C_d) + E[R] / (1 - tau) for every policy, so a
 timeout lowers the optimum by at most the greatest E[R], over 1 - tau.
@@ -18,11 +18,14 @@ from ...support.progress import progress
 
 MAX_WORK = 4e8  # outcomes visited, step by step, before the rest is extrapolated
 _OVERHEAD = 5_000  # what one step costs in Python, counted in outcomes
-_MAX_TRUSTED = 1e9  # in largest costs; policy iteration cannot tell greater totals apart
+_MAX_TOTAL = 1e9  # times the largest cost; policy iteration cannot tell greater totals apart
+_MIN_DECAY = 0.1 / _MAX_TOTAL  # per step; a slower fall of the survival means greater totals
+_MIN_PROBE, _MAX_PROBE = 100, 1000  # backups that look for such a slow fall
+_MAX_EXPONENT = 709  # of exp, in floating point
 
 
 class Bounds(NamedTuple):
-    """On AVaR at a horizon, and the horizons that an error needs. What was not asked is None."""
+    """The timeout's error bounds, and the horizons that an error needs; None if not asked for."""
 
     paper_bound: float | None
     sharp_bound: float | None
@@ -42,7 +45,7 @@ def timeout_bounds(
         n = int((~model.goal).sum()) + 1
         decay = _Decay(math.log(n) + _log(model.cost.max(initial=0)) - log_gamma, log_gamma, n)
         paper, paper_d = decay.at(d), decay.horizon(most)
-        sharp, sharp_d = _worst_rest(model, d, most)
+        sharp, sharp_d = _max_remainder(model, d, most)
     return Bounds(
         paper / (1 - tau) if horizon else None,
         min(sharp, paper) / (1 - tau) if horizon else None,
@@ -83,7 +86,7 @@ class _Decay:
         return -math.log1p(-q) if q < 1 else math.inf
 
 
-def _worst_rest(model: ProperArrays, horizon: int, most: float) -> tuple[float, float]:
+def _max_remainder(model: ProperArrays, horizon: int, most: float) -> tuple[float, float]:
     """The greatest E[R] after ``horizon`` actions, and the least d that brings it down to ``most``.
 
     R_0 is the greatest expected total from each state, and R_{d+1}(x) = max over u of E[R_d(x')].
@@ -91,12 +94,13 @@ def _worst_rest(model: ProperArrays, horizon: int, most: float) -> tuple[float, 
     """
     if not model.cost.any():
         return 0.0, 0
-    back = _step_back(model)
+    backup = _max_backup(model)
     last = max(int(MAX_WORK / (len(model.target) + _OVERHEAD)), 2)
-    if _is_endless(model, back, min(max(last // 4, 100), 1000)):
+    probe = min(max(last // 4, _MIN_PROBE), _MAX_PROBE)  # about a quarter of the allowed work
+    if _decays_too_slowly(model, backup, probe):
         return math.inf, math.inf
     rest = earlier = -min_expected_cost(model, -model.mean(model.cost)).value
-    if not rest.max() < _MAX_TRUSTED * model.cost.max():
+    if not rest.max() < _MAX_TOTAL * model.cost.max():
         return math.inf, math.inf
     starts = np.flatnonzero(model.start)
     weights = model.start[starts]
@@ -107,7 +111,7 @@ def _worst_rest(model: ProperArrays, horizon: int, most: float) -> tuple[float, 
                 break
             if d == last // 2:
                 earlier = rest
-            rest = back(rest)
+            rest = backup(rest)
             curve.append(float(weights @ rest[starts]))
             bar.update()
     beyond = _extrapolate(earlier, rest, curve[-1], last - last // 2, len(curve) - 1)
@@ -118,37 +122,43 @@ def _worst_rest(model: ProperArrays, horizon: int, most: float) -> tuple[float, 
     )
 
 
-def _step_back(model: ProperArrays) -> Callable[[Floats], Floats]:
-    """The map from a value v to max over u of E[v(x')], which is 0 at a goal."""
+def _max_backup(model: ProperArrays) -> Callable[[Floats], Floats]:
+    """The Bellman backup from a value v to max over u of E[v(x')], which is 0 at a goal."""
     moves = sparse.csr_array(
         (model.probability, model.target, model.outcomes), (len(model.action), model.size)
     )
     owner = owners(model.choices)
 
-    def back(value: Floats) -> Floats:
+    def backup(value: Floats) -> Floats:
         result = np.zeros(model.size)
         np.maximum.at(result, owner, moves @ value)
         return result
 
-    return back
+    return backup
 
 
-def _is_endless(model: ProperArrays, back: Callable[[Floats], Floats], steps: int) -> bool:
-    """Whether a few steps show that some policy needs billions, as on a slippery grid, where policy
-    iteration would take hours to say so. No later step lowers a chance more than this one does."""
-    running = (~model.goal).astype(np.float64)  # the greatest chance of not having arrived
+def _decays_too_slowly(model: ProperArrays, backup: Callable[[Floats], Floats], steps: int) -> bool:
+    """Whether a few backups show that some policy takes billions of actions to reach a goal.
+
+    On a slippery grid, policy iteration would take hours to find that. The test is valid because no
+    later backup lowers a survival probability by more than the current one does.
+    """
+    survival = (~model.goal).astype(np.float64)  # the greatest probability of not having arrived
     for _ in range(steps):
-        before, running = running, back(running)
-        if running.max() < 0.5:
+        before, survival = survival, backup(survival)
+        if survival.max() < 0.5:  # every policy is then likely to arrive within a few steps
             break
-        if (before - running).max() < 0.1 / _MAX_TRUSTED:
+        if (before - survival).max() < _MIN_DECAY:
             return True
     return False
 
 
 def _extrapolate(earlier: Floats, rest: Floats, value: float, period: int, since: int) -> _Decay:
-    """The recursion is monotone and scales: if one period shrinks every state's value by a factor,
-    so does each later one."""
+    """A geometric bound on the later values.
+
+    The backup is monotone and positively homogeneous. So if one period shrinks every state's value
+    by a factor, each later period does too.
+    """
     paying = earlier > 0
     factor = (rest[paying] / earlier[paying]).max(initial=0)
     return _Decay(_log(value), _log(1 - factor), period, since)
@@ -159,4 +169,4 @@ def _log(value: float) -> float:
 
 
 def _exp(power: float) -> float:
-    return math.exp(power) if power < 709 else math.inf
+    return math.exp(power) if power < _MAX_EXPONENT else math.inf

@@ -1,14 +1,15 @@
-"""The paper's timeout, as a plain model in stages."""
+"""The paper's timeout, as an augmented MDP with stages."""
 
 import numpy as np
 
-from ...core.arrays import Floats, ProperArrays, owners
+from ...core.arrays import Floats, ProperArrays
 from ...core.augmented import AugmentedMDP
+from ...core.memory import MemoryLayout
 from ...core.rules import Rules
 from ...core.steps import paper_step
 from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
-from ...model.products import always_proper, in_stages
+from ...model.products import always_proper, product
 from ...model.record import Model
 from ...model.rewriting import check_copies_fit
 from ...support.arguments import number, whole
@@ -16,27 +17,32 @@ from ...support.limits import Limits
 
 
 class Surrogate:
-    """At most d actions are paid for: every state of stage d is a goal."""
+    """The paper's surrogate problem, in which only the first d actions are paid for.
+
+    It is the product with d + 1 stages, and every state of the last one is a goal.
+    """
 
     def __init__(self, untimed: AugmentedMDP[ProperArrays], d: int, limits: Limits) -> None:
-        model, n = untimed.model, untimed.model.size
+        model, layout = untimed.model, MemoryLayout(untimed.model.size, stages=d + 1)
         check_copies_fit(model, d + 1, limits, "Use a shorter horizon, or none")
-        timed = always_proper(in_stages(model, d))
-        self.augmented = AugmentedMDP(timed, untimed.states, untimed.counters)
+        timed = always_proper(product(model, layout))
+        self.augmented = AugmentedMDP(timed, untimed.states, untimed.memories)
         neutral = min_expected_cost(model, model.mean(model.cost))
-        self._afterwards = Rules.stationary(model.action, neutral.choice)
+        self._neutral_rules = Rules.stationary(model.action, neutral.choice)
+        self._timed_rows = layout.rows_before(d)
         # Ties go to the least true mean, which includes what is paid after the timeout.
-        last = (d - 1) * n <= owners(timed.spans)
-        self.tie_break: Floats = timed.mean(timed.cost + last * neutral.value[timed.target % n])
-        self._rows = d * n
+        times_out = timed.target >= self._timed_rows
+        self.tie_break: Floats = timed.mean(
+            timed.cost + times_out * neutral.value[layout.user_state(timed.target)]
+        )
 
     def whole(self, rules: Rules) -> Rules:
-        """Rules for the surrogate, and then the risk-neutral policy."""
-        return rules.rows(np.arange(self._rows)).followed_by(self._afterwards)
+        """A plan for the surrogate, continued after the timeout by the risk-neutral policy."""
+        return rules.rows(np.arange(self._timed_rows)).followed_by(self._neutral_rules)
 
 
 def validate_horizon(model: Model, horizon: int | None) -> int | None:
-    """The user's horizon, checked."""
+    """Check the user's horizon, and return it."""
     if horizon is not None and (model.timing.depends_on_time or model.signed):
         raise ModelError(
             "horizon is the paper's approximation, for a model with no stages, no discount and no "

@@ -1,4 +1,6 @@
-"""From plans on a plain model back to a policy in the user's labels."""
+"""From plans on the augmented MDP back to a policy in the user's labels."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,56 +15,62 @@ from ...dp.grid import Grid
 from ...model.record import Model
 from ...policies.table import PolicyTable
 
+FALLBACK_WEIGHT = 1e-300  # of a state's last action, which is thus taken only if no run gets there
+MIN_PROBABILITY = 1e-15  # an action with a smaller share of a state's occupancy is dropped
+
 
 def counting_policy(
     model: Model, grid: Grid, plans: Plans, *, counts: bool, mixes: bool
 ) -> PolicyTable:
-    """The policy that follows plans made on a grid. See ``Problem.policy``."""
-    plans = [(share, _settled_past_cut(grid, rules, mixes)) for share, rules in plans]
+    """The policy that follows plans made on a grid.
+
+    It counts the grid's total if a rule depends on that, or if ``counts`` asks for it. ``mixes``
+    says that the plans randomise in order to meet constraints.
+    """
+    plans = [(share, _markov_after_truncation(grid, rules, mixes)) for share, rules in plans]
     table = labelled(model, grid.augmented, plans)
-    if counts or any(rules.changes().any() for _, rules in plans):
-        table.step, table.rounding, table.column = grid.step, grid.rounding, grid.column
-        if grid.column == "cost":
-            table.discount, table.signed = model.timing.discount, model.signed
-    else:
-        table.plans = [(share, r._replace(since=0 * r.since)) for share, r in table.plans]
+    if not (counts or any(rules.changes().any() for _, rules in plans)):
+        return table.without_total()
+    table = replace(table, step=grid.step, rounding=grid.rounding, column=grid.column)
+    if grid.column == "cost":
+        return replace(table, discount=model.timing.discount, signed=model.signed)
     return table
 
 
 def labelled(model: Model, augmented: AugmentedMDP[ProperArrays], plans: Plans) -> PolicyTable:
-    """The policy that follows plans whose rules go by no total."""
-    table = PolicyTable(model.states, model.actions, plans, counters=augmented.counters)
-    if model.timing.depends_on_time:  # the last stage of the plain model holds only goals
-        acting = np.arange(augmented.model.size - table.width)
-        table.plans = [(share, rules.rows(acting)) for share, rules in plans]
-    return table
+    """The policy that follows plans whose rules do not depend on a total so far."""
+    if model.timing.depends_on_time:  # the last stage of the augmented MDP has only goals
+        acting = np.arange(augmented.layout.rows_before(augmented.layout.stages - 1))
+        plans = [(share, rules.rows(acting)) for share, rules in plans]
+    return PolicyTable(model.states, model.actions, plans, memories=augmented.memories)
 
 
-def _settled_past_cut(grid: Grid, rules: Rules, mixes: bool) -> Rules:
-    """The same plan, with no rule past the cut that depends on the count.
+def _markov_after_truncation(grid: Grid, rules: Rules, mixes: bool) -> Rules:
+    """An equivalent plan whose rules ignore the cost so far once the cost has been truncated.
 
-    The grid adds all the rest to its count at the cut, and a controller does not. Nothing that
-    happens later depends on the count, so a state's rules can be drawn from as often as they were
-    used. Unless constraints are being met by ``mixes``, they are equally good, and the last serves.
+    At that stage the grid adds a bound on the cost to go, and a controller does not, so their
+    totals differ from then on. No later payment depends on the total, so a state may draw its
+    actions in proportion to their occupancy. Unless the plan ``mixes`` to meet constraints, those
+    actions are equally good, and the last one is taken.
     """
     augmented, row = grid.augmented, owners(rules.bounds)
-    if (
-        augmented.counted_stages is None
-        or not (late := rules.changes() & (augmented.stage(row) >= augmented.counted_stages)).any()
-    ):
+    if augmented.counted_stages is None:
+        return rules
+    late = rules.changes() & (augmented.stage(row) >= augmented.counted_stages)
+    if not late.any():
         return rules
     rows, shape = np.unique(row[late]), (augmented.model.size, int(rules.action.max()) + 1)
-    last = rules.bounds[rows + 1] - 1
-    weights = csr_array((np.full(len(rows), 1e-300), (rows, rules.action[last])), shape=shape)
+    last = rules.action[rules.bounds[rows + 1] - 1]
+    weights = csr_array((np.full(len(rows), FALLBACK_WEIGHT), (rows, last)), shape=shape)
     if mixes:
         graph = policy_graph(grid.model, rules)
         steps = grid.steps[graph.outcome]
         _, occupancy = forward.distribution(graph, steps, grid.step, TailAccuracy(), grid.limits)
-        place = graph.state[owners(graph.bounds)], grid.model.action[graph.choices(grid.model)]
-        weights = weights + csr_array((occupancy, place), shape=shape)
+        pairs = graph.state[owners(graph.bounds)], grid.model.action[graph.choices(grid.model)]
+        weights = weights + csr_array((occupancy, pairs), shape=shape)
     weights = weights[rows]
     weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
-    weights.data[weights.data < 1e-15] = 0
+    weights.data[weights.data < MIN_PROBABILITY] = 0
     weights.eliminate_zeros()
     bounds, action = (part.astype(np.int64) for part in (weights.indptr, weights.indices))
     source = np.arange(len(rules.bounds) - 1)

@@ -54,12 +54,9 @@ def from_gymnasium(
         may_be_endless=ending.get("stages") is not None or ending.get("discount") is not None,
     )
     if isinstance(paid := ending.get("terminal_cost"), Mapping):
-        # An observation's cost is due at its own end too, and only there if there is no last stage.
+        # An observation's cost is also paid in its terminated copy, and only there with no stages.
         known = set(rows.states)
         split = {label: cost for label, cost in paid.items() if (TERMINATED, label) in known}
-        ending["terminal_cost"] = {(TERMINATED, label): cost for label, cost in split.items()} | {
-            label: cost
-            for label, cost in paid.items()
-            if ending.get("stages") or label not in split
-        }
+        kept = {x: cost for x, cost in paid.items() if ending.get("stages") or x not in split}
+        ending["terminal_cost"] = {(TERMINATED, x): cost for x, cost in split.items()} | kept
     return MDP(rows, ending)

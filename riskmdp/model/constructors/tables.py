@@ -7,8 +7,8 @@ from typing import Any, Unpack
 from ...readers.frames import OUTCOMES, table_rows
 from ...readers.tables.files import read_file
 from ...readers.tables.headers import Headers
-from ..ending import Ending, takes_ending
-from ..mdp import MDP, stages_of
+from ..ending import Ending, stages_of, takes_ending
+from ..mdp import MDP
 
 
 @takes_ending

@@ -1,8 +1,8 @@
 """Costs below 0.
 
-Let h(x) be the cheapest path from x to a goal. Then c + h(x') - h(x) is never below 0, and lowers
-every run's total by the same h(start). So the methods, which need a total that never falls, hold
-wherever h is finite: wherever no cycle has a negative total.
+Let h(x) be the length of the shortest path from x to a goal. Then the reduced cost c + h(x') - h(x)
+is never below 0, and it lowers every run's total by the same h(start). So the methods, which need
+a total that never falls, apply whenever h is finite, that is, whenever there is no negative cycle.
 """
 
 from collections.abc import Hashable, Sequence
@@ -15,13 +15,13 @@ from ..dp.graphs.paths import NegativeCycle, cheapest_to_goal
 from ..errors import ModelError
 from ..support.labels import show
 
-MAX_NAMED = 6
+MAX_NAMED = 6  # actions of a negative cycle, in the message
 
 
-def least_cost(
+def min_cost_to_go(
     model: ProperArrays, states: Sequence[Hashable], actions: Sequence[Hashable]
 ) -> Floats | None:
-    """h, with 0 for a dead end; None if no cost is below 0. Refuses a cycle that gains."""
+    """h, with 0 at a dead end; None if no cost is below 0. Raises on a negative cycle."""
     if model.cost.min(initial=0) >= 0:
         return None
     try:

@@ -1,0 +1,50 @@
+"""The expected totals of resources over an infinite horizon. Resources are not discounted."""
+
+import numpy as np
+
+from ..core.arrays import Arrays, Flags, Floats, offsets, owners
+from ..core.augmented import AugmentedMDP
+from ..dp.evaluation.policy_graph import PolicyGraph, hops, stationary_occupancy
+from .stats import outcome_flow
+
+
+def resource_means(
+    augmented: AugmentedMDP[Arrays], graph: PolicyGraph, evaluated: PolicyGraph, occupancy: Floats
+) -> dict[str, float]:
+    """The mean total of each resource on a ``graph`` whose last stage repeats for ever.
+
+    The earlier stages are taken from a graph of the same plan that has been ``evaluated``, and from
+    the ``occupancy`` of its rules. The means are NaN if the last stage's rules depend on a total.
+    """
+    model, last = augmented.model, augmented.layout.stages - 2  # the one after it has only goals
+    early = augmented.stage(evaluated.state[owners(evaluated.spans)]) < last
+    flow, outcome = outcome_flow(evaluated, occupancy)[early], evaluated.outcome[early]
+    entering = model.start + np.bincount(model.target[outcome], flow, model.size)
+    late = augmented.stage(graph.state) == last
+    rest = _restricted(graph._replace(start=entering[graph.state] * late), late)
+    markov = not rest.changes().any()
+    return {
+        name: float(flow @ amounts[outcome]) + _mean_total(rest, amounts) if markov else np.nan
+        for name, amounts in model.columns.items()
+        if name != "cost"
+    }
+
+
+def _mean_total(graph: PolicyGraph, amounts: Floats) -> float:
+    """The expected total of an amount that is given per outcome of the model."""
+    uses_some = np.bincount(owners(graph.spans), amounts[graph.outcome], len(graph.state)) > 0
+    part = _restricted(graph, np.isfinite(hops(graph, uses_some)))
+    # A run that never leaves this part of the graph uses the resource infinitely often.
+    if (trapped := np.isinf(hops(part))).any():
+        safe = np.isinf(hops(part, trapped))
+        if part.start[~safe].any():
+            return np.inf
+        part = _restricted(part, safe)
+    flow = outcome_flow(part, stationary_occupancy(part, part.start))
+    return float(flow @ amounts[part.outcome])
+
+
+def _restricted(graph: PolicyGraph, nodes: Flags) -> PolicyGraph:
+    """The graph in which a run ends as soon as it leaves these nodes."""
+    kept = nodes[owners(graph.bounds)]
+    return graph.select(np.arange(len(nodes)), offsets(kept)[graph.bounds], np.flatnonzero(kept))
