@@ -82,7 +82,8 @@ class Counter(NamedTuple):
 
     def update(self, value: Index, state: Index, amounts: Amounts) -> Index:
         """The level after one more amount."""
-        return np.int64(np.minimum(value + self.steps(amounts[self.column]), self.cap))
+        steps = np.int64(np.minimum(self.steps(amounts[self.column]), self.cap))
+        return np.minimum(value + steps, self.cap)
 
     def to_json(self) -> dict[str, Any]:
         """Its four fields."""
@@ -132,8 +133,8 @@ class MemoryLayout:
     def encode(self, values: Sequence[Index], state: Index) -> Index:
         """The row of a state with these values of the memories."""
         row = state
-        for i, stride in enumerate(self._strides):
-            row = row + values[i] * stride
+        for i in reversed(range(len(values))):  # in this order, only the last sum is of full size
+            row = row + values[i] * self._strides[i]
         return row
 
     def user_state(self, row: Index) -> Index:

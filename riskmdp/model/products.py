@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Arrays, Ints, ProperArrays, offsets
-from ..core.memory import STAGE, MemoryLayout
+from ..core.memory import MemoryLayout
 
 MIN_DISCOUNT = 1e-200  # a cost that is discounted further is 0, so that ratios of costs stay finite
 
@@ -63,18 +63,18 @@ def discount_costs(staged: Arrays, layout: MemoryLayout, discount: float) -> Non
 
 def repeat_last_stage(staged: Arrays, layout: MemoryLayout, probability: float) -> None:
     """Make the last stage that has choices repeat with this probability, in place."""
-    final = layout.stages - 1
-    last = staged.target >= layout.rows_before(final)
+    last = staged.target >= layout.rows_before(layout.stages - 1)
     repeats = np.flatnonzero(last)
     if probability < 1:  # each of its outcomes becomes two: the first repeats and the second ends
-        place = offsets(1 + last)
-        staged.outcomes, repeats = place[staged.outcomes], place[repeats]
-        staged.columns = {name: np.repeat(v, 1 + last) for name, v in staged.columns.items()}
-        staged.target = np.repeat(staged.target, 1 + last)
-        staged.probability = np.repeat(staged.probability, 1 + last)
+        times = 1 + last
+        staged.outcomes = offsets(times)[staged.outcomes]
+        repeats += np.arange(len(repeats))  # each moves up by the copies made before it
+        staged.columns = {name: np.repeat(v, times) for name, v in staged.columns.items()}
+        staged.target = np.repeat(staged.target, times)
+        staged.probability = np.repeat(staged.probability, times)
         staged.probability[repeats] *= probability
         staged.probability[repeats + 1] *= 1 - probability
-    staged.target[repeats] = layout.with_value(STAGE, staged.target[repeats], final - 1)
+    staged.target[repeats] -= layout.rows_before(1)  # the same row, one stage earlier
 
 
 def _tile_bounds(bounds: Ints, copies: int, empty: int = 0) -> Ints:
