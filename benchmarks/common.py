@@ -14,7 +14,7 @@ from typing import Any
 os.environ["TQDM_DISABLE"] = "1"
 
 import riskmdp as rm
-from riskmdp.dp.jit.compiling import Patience
+from riskmdp.dp.jit.compiling import Interpreter
 
 
 def data_folder(description: str | None) -> Path:
@@ -26,7 +26,7 @@ def data_folder(description: str | None) -> Path:
 
 def warm_up() -> None:
     """Load Pyomo and the compiled kernels, which small models would otherwise do without."""
-    Patience.before_loading = Patience.before_compiling = 0.0
+    Interpreter.limit_if_cached = Interpreter.limit = 0.0
     mdp = rm.grid_world("S.H.G")
     rm.simulate(mdp, rm.solve(mdp, rm.AVaR(0.9), method="lp").policy, 1)
     gains = rm.MDP.from_arrays([[[0.5, 0.5], [0.5, 0.5]]], reward=[[0], [1]], start=0, discount=0.5)

@@ -5,6 +5,8 @@ value from memory could go no faster than the bandwidth over 8. The files are th
 roads.py.
 """
 
+from pathlib import Path
+
 import numpy as np
 from common import data_folder, timed, warm_up
 from grids import world
@@ -22,15 +24,34 @@ def bandwidth() -> float:
     return numbers.nbytes / min(timed(numbers.max)[0] for _ in range(5))
 
 
-def measure(mdp: rm.MDP, step: float, total: float) -> tuple[float, float]:
-    """The transitions up to a total, and the seconds that they take."""
+def models(folder: Path) -> list[tuple[str, rm.MDP, float, float]]:
+    """Each model with its name, its cost step, and the budget up to which it is swept."""
+    coin = rm.read_prism(
+        folder / "prism/coin4.nm", goal='"finished"', reward="steps", constants={"K": 2}
+    )
+    chicago = rm.deployment(folder / "roads/chicago.csv", start=1900, goal=12000)
+    return [
+        ("coin4", coin, 1, 656),
+        ("grid world", world(317), 1, 730),
+        ("Chicago", chicago, 0.008, 154),
+    ]
+
+
+def new_sweep(mdp: rm.MDP, step: float) -> Sweep:
+    """A sweep for E[(C - b)+], with no layer filled yet."""
     model = model_of(mdp).proper
     grid = Grid(
         AugmentedMDP(model, model.size), column="cost", step=step, rounding="up", limits=rm.Limits()
     )
-    sweep = Sweep(grid, SweepObjective(running=0 * grid.tie_break, slope=1.0, terminal=np.zeros(1)))
+    return Sweep(grid, SweepObjective(running=0 * grid.tie_break, slope=1.0, terminal=np.zeros(1)))
+
+
+def measure(mdp: rm.MDP, step: float, total: float) -> tuple[float, float]:
+    """The transitions up to a total, and the seconds that they take."""
+    sweep = new_sweep(mdp, step)
+    grid = sweep.grid
     seconds, _ = timed(sweep.extend, grid.steps_within(total))
-    return grid.swept_cells * len(model.target) / model.size, seconds
+    return grid.swept_cells * len(grid.model.target) / grid.model.size, seconds
 
 
 def main() -> None:
@@ -38,16 +59,8 @@ def main() -> None:
     warm_up()
     most = bandwidth() / 8
     print(f"memory: {8 * most / 1e9:.1f} GB/s on one core, or {most:.2e} values a second")
-    coin = rm.read_prism(
-        folder / "prism/coin4.nm", goal='"finished"', reward="steps", constants={"K": 2}
-    )
-    chicago = rm.deployment(folder / "roads/chicago.csv", start=1900, goal=12000)
     print("model          transitions       s   a second  of the bandwidth")
-    for name, mdp, step, total in (
-        ("coin4", coin, 1, 656),
-        ("grid world", world(317), 1, 730),
-        ("Chicago", chicago, 0.008, 154),
-    ):
+    for name, mdp, step, total in models(folder):
         transitions, seconds = min(measure(mdp, step, total) for _ in range(3))
         rate = transitions / seconds
         print(

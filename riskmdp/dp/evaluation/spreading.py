@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ..chains.chain import visit
 from ..graphs.traversal import FAR
-from ..jit.compiling import inline, inner, kernel, signed, trailing_zeros, unsigned
+from ..jit.compiling import inline, inner, kernel, signed, unsigned
+from ..jit.lanes import trailing_zeros
 from ..jit.runner import DONE, STOP
 from .calendar import (
     CHUNK,

@@ -1,9 +1,12 @@
-"""Kernels run as plain Python until the work is worth compiling.
+"""Kernels, which run as plain Python until the work is worth compiling.
 
-Importing numba and loading compiled kernels from disk takes about half a second, and compiling them
-half a minute. A small model is solved in less than either. So a process interprets its kernels for
-as long as that has cost it little in all, and compiles them from then on. Both ways run the same
-source, with the same arithmetic.
+Importing numba and loading compiled kernels from its cache on disk takes about half a second, and
+compiling them half a minute. A small model is solved in less than either. So a process interprets
+its kernels for as long as that has taken little time in all, and compiles them from then on. Both
+ways run the same source, with the same arithmetic.
+
+The fastest code needs parts of numba and llvmlite that an upgrade may change. If a kernel does not
+compile, the process warns once and falls back to the next ``Form``, which gives the same bits.
 """
 
 import sys
@@ -11,6 +14,8 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from enum import IntEnum
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from types import CodeType, FunctionType
@@ -18,110 +23,214 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ...errors import warn
+from . import vectors
+
 R = TypeVar("R")
 
 SECONDS_PER_ITEM = 1e-6  # about what an interpreted kernel spends on each item of its arrays
 
-_SETTING_UP = threading.RLock()  # two threads must not import numba, or teach it a type, at once
+# The integer casts of kernels. An unsigned index spares numba's test for a negative one. Use it
+# only as an index or as both ends of a range, since numba makes a float of an unsigned plus a
+# signed integer. A signed constant spares numba a version of the callee for that very value.
+unsigned = signed = int
+_COMPILED_CASTS = {"unsigned": np.uint64, "signed": np.int64}
+
+_LOCK = threading.RLock()  # two threads must not import numba, or register a type, at once
 
 
-class Patience:
-    """The seconds that this process may spend interpreting, before it turns to numba."""
+class Form(IntEnum):
+    """A way to compile the kernels. Each is slower than the one before, and relies on less."""
 
-    before_loading = 0.25  # for a kernel that is on disk
-    before_compiling = 3.0
+    VECTOR = 0  # with the hand-written LLVM of vectors.py
+    SCALAR = 1  # with the source of lanes.py in its place
+    PUBLIC = 2  # the same, without numba's private options
+
+
+class Interpreter:
+    """The seconds that this process has spent interpreting kernels, and the limits on them."""
+
     spent = 0.0
+    limit_if_cached = 0.25  # for a kernel that is in the cache on disk
+    limit = 3.0
+
+
+class Compiler:
+    """The state of compilation in this process."""
+
+    form = Form.VECTOR
+    can_cache = True  # whether numba has found a folder that it can write to
+    announced = False  # whether the user has been told that kernels are being compiled
+    active = 0  # the number of compilations under way
+
+    @classmethod
+    def announce(cls) -> None:
+        """Say why this run is slow, unless that has been said."""
+        if not cls.announced:
+            cls.announced = True
+            later = (
+                "they are kept for later runs"
+                if cls.can_cache
+                else "to keep them for later runs, set NUMBA_CACHE_DIR to a folder you can write to"
+            )
+            print(f"riskmdp: compiling kernels; {later}.", file=sys.stderr)
+
+    @classmethod
+    def fall_back(cls, failed: Form, error: Exception) -> None:
+        """Go on to the form after one that has failed, unless another thread has done so."""
+        with _LOCK:
+            is_first, cls.form = cls.form == Form.VECTOR, max(cls.form, Form(failed + 1))
+        if is_first:
+            warn(
+                "The fastest form of riskmdp's kernels does not compile with this numba and "
+                "llvmlite, so a slower form is used. The answers are the same. Upgrade riskmdp, "
+                f"or install an earlier numba. The cause was {error!r:.300}"
+            )
 
 
 class Kernel(Generic[R]):
-    """A function on arrays and numbers, in the part of Python that numba compiles.
+    """A function on arrays and numbers, written in the subset of Python that numba compiles.
 
-    It may call the other kernels that its module imports by name.
+    It may use the other kernels and the constants that its module defines or imports by name. It
+    must hold no list comprehension, beside which numba can drop a write to an array in a tuple,
+    and no ``:=``, which numba can fail to type.
     """
 
-    def __init__(self, function: Callable[..., R], **options: bool) -> None:
+    def __init__(self, function: Callable[..., R], **private_options: bool) -> None:
         update_wrapper(self, function)
-        self.function, self._options = function, options
+        self.function, self._private_options = function, private_options
+        self._dispatchers: dict[Form, Any] = {}
 
     def __call__(self, *arguments: object, **named: object) -> R:
-        if self.patience((*arguments, *named.values())) > 0:
-            return self.interpret(*arguments, **named)
-        return self.compiled(*arguments, **named)
+        if self.seconds_to_interpret((*arguments, *named.values())) > 0:
+            return self.run_interpreted(*arguments, **named)
+        return self.run_compiled(*arguments, **named)
 
-    def patience(self, arguments: tuple[object, ...]) -> float:
+    def seconds_to_interpret(self, arguments: tuple[object, ...]) -> float:
         """The seconds for which a call may be interpreted; 0 if it should be compiled."""
-        if Patience.spent >= Patience.before_compiling:
+        spent = Interpreter.spent
+        if spent >= Interpreter.limit:
             return 0.0
-        least = SECONDS_PER_ITEM * sum(array.size for array in arrays_in(arguments))
-        if Patience.spent + least < Patience.before_loading:
-            return Patience.before_loading - Patience.spent
-        if self._on_disk:
+        expected = spent + SECONDS_PER_ITEM * sum(array.size for array in arrays_in(arguments))
+        if expected < Interpreter.limit_if_cached:
+            return Interpreter.limit_if_cached - spent
+        if self._is_cached:
             return 0.0
-        if Patience.spent + least < Patience.before_compiling:
-            return Patience.before_compiling - Patience.spent
-        Patience.spent = max(Patience.spent, Patience.before_compiling)
+        if expected < Interpreter.limit:
+            return Interpreter.limit - spent
+        Interpreter.spent = Interpreter.limit
         return 0.0
 
-    def interpret(self, *arguments: object, **named: object) -> R:
+    def run_interpreted(self, *arguments: object, **named: object) -> R:
         """Call the kernel as plain Python, and count the time."""
         began = time.perf_counter()
         try:
-            with np.errstate(all="ignore"):  # compiled code overflows in silence too
+            with np.errstate(all="ignore"):  # compiled code overflows silently too
                 return self.interpreted(*arguments, **named)
         finally:
-            Patience.spent += time.perf_counter() - began
+            Interpreter.spent += time.perf_counter() - began
+
+    def run_compiled(self, *arguments: object, **named: object) -> R:
+        """Call the kernel in the fastest form that compiles."""
+        while True:
+            form, dispatcher = Compiler.form, None
+            try:
+                dispatcher = self.dispatcher(form)
+                return dispatcher(*arguments, **named)
+            except Exception as error:
+                # With a signature the kernel has compiled, so the error is the call's own.
+                if form == Form.PUBLIC or (dispatcher and dispatcher.signatures):
+                    raise
+                Compiler.fall_back(form, error)
 
     @cached_property
     def interpreted(self) -> Callable[..., R]:
-        """The plain function, calling plain functions."""
-        return self._calling({name: one.interpreted for name, one in self._callees.items()})
+        """The plain Python function, which calls plain Python functions."""
+        return self._bind({name: callee.interpreted for name, callee in self._callees.items()})
+
+    def dispatcher(self, form: Form) -> Any:
+        """numba's function in one form, which is loaded or compiled at its first call."""
+        with _LOCK:
+            if form not in self._dispatchers:
+                self._dispatchers[form] = self._new_dispatcher(form)
+            return self._dispatchers[form]
+
+    def cache_name(self, form: Form) -> str:
+        """The kernel's name in the cache on disk.
+
+        numba notices a change only in a kernel's own file. So the name has a checksum of the files
+        and the constants of the kernel and of all that it calls.
+        """
+        return f"{self.function.__name__}_{form.name.lower()}_{self.checksum:08x}"
 
     @cached_property
-    def compiled(self) -> Callable[..., R]:
-        """numba's function, which is loaded or compiled at its first call."""
-        with _SETTING_UP:
-            numba = _numba()
-            function = self._calling({name: one.compiled for name, one in self._callees.items()})
-        function.__qualname__ = self._name_on_disk
-        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | self._options
-        if not options.get("no_cpython_wrapper"):
+    def checksum(self) -> int:
+        """A checksum of all that the compiled code depends on, apart from its form."""
+        inputs = [_file_checksum(self.function.__code__.co_filename), self._private_options]
+        for value in self._globals.values():
+            if isinstance(value, Kernel):
+                inputs.append(value.checksum)
+            elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+                inputs.append(np.asarray(value).tolist())
+        return zlib.crc32(repr((inputs, _file_checksum(vectors.__file__))).encode())
+
+    def _new_dispatcher(self, form: Form) -> Any:
+        callees = {name: callee.dispatcher(form) for name, callee in self._callees.items()}
+        function = self._bind(callees | _COMPILED_CASTS)
+        function.__qualname__ = self.cache_name(form)
+        options = {"nogil": True, "error_model": "numpy"}
+        if form != Form.PUBLIC:
+            options |= {"no_cfunc_wrapper": True, **self._private_options}
+        if not self._private_options.get("no_cpython_wrapper"):
             try:
-                return numba.njit(cache=True, **options)(function)
+                return _numba().njit(cache=True, **options)(function)
             except RuntimeError:  # no folder can be written to
-                Notice.kept = False
-        return numba.njit(**options)(function)
+                Compiler.can_cache = False
+        return _numba().njit(**options)(function)
 
     @cached_property
-    def sources(self) -> set[str]:
-        """The files of this kernel and of all that it calls."""
-        called = (one.sources for one in self._callees.values())
-        return {self.function.__code__.co_filename}.union(*called)
+    def _globals(self) -> dict[str, Any]:
+        """The names of its module that the kernel uses, with their values."""
+        module = self.function.__globals__
+        return {name: module[name] for name in _names(self.function.__code__) if name in module}
 
-    @cached_property
-    def _callees(self) -> "dict[str, Kernel[Any] | Primitive]":
-        known = self.function.__globals__
-        names = _names(self.function.__code__)
-        return {n: known[n] for n in names if isinstance(known.get(n), Kernel | Primitive)}
+    @property
+    def _callees(self) -> "dict[str, Kernel[Any]]":
+        return {name: value for name, value in self._globals.items() if isinstance(value, Kernel)}
 
-    def _calling(self, callees: dict[str, Any]) -> FunctionType:
+    def _bind(self, callees: dict[str, Any]) -> FunctionType:
+        """A copy of the function that calls these in place of its module's own."""
         return FunctionType(self.function.__code__, self.function.__globals__ | callees)
 
     @cached_property
-    def _name_on_disk(self) -> str:
-        """numba notices a change only in a kernel's own file, so the name tells of the others."""
-        files = [Path(source) for source in sorted(self.sources)]
-        text = b"".join(file.read_bytes() for file in files if file.is_file())
-        return f"{self.function.__name__}_{zlib.crc32(text):08x}"
-
-    @cached_property
-    def _on_disk(self) -> bool:
-        folder = self.compiled.stats.cache_path  # type: ignore[attr-defined]
+    def _is_cached(self) -> bool:
+        """Whether the kernel seems to be on disk. A wrong answer costs only time."""
+        try:
+            with _LOCK:
+                folder = _numba().njit(cache=True)(self.function).stats.cache_path
+        except (RuntimeError, AttributeError):  # there is no folder, or numba does not name it
+            return False
         python = "py{}{}".format(*sys.version_info)
-        return bool(folder) and any(Path(folder).glob(f"*.{self._name_on_disk}-*.{python}*.nbi"))
+        return any(Path(folder).glob(f"*.{self.cache_name(Compiler.form)}-*.{python}*.nbi"))
+
+
+class Intrinsic(Kernel[R]):
+    """An inline kernel that the hand-written LLVM of the same name replaces in the vector form."""
+
+    def __init__(self, function: Callable[..., R]) -> None:
+        super().__init__(function, **_INLINE)
+
+    def _new_dispatcher(self, form: Form) -> Any:
+        if form == Form.VECTOR:
+            return vectors.intrinsics()[self.function.__name__]
+        return super()._new_dispatcher(form)
+
+
+_INLINE = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[..., R]) -> Kernel[R]:
-    """A kernel that Python may call. Once compiled, it is kept on disk."""
+    """A kernel that Python may call. Once compiled, it is cached on disk."""
     return Kernel(function, _nrt=True, forceinline=False)
 
 
@@ -131,75 +240,32 @@ def inner(function: Callable[..., R]) -> Kernel[R]:
 
 
 def inline(function: Callable[..., R]) -> Kernel[R]:
-    """An inner kernel for hot loops. It makes no arrays, so that numba counts no references."""
-    return Kernel(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-
-
-class Primitive:
-    """A machine operation, which numba spells differently from Python."""
-
-    def __init__(
-        self, interpreted: Callable[..., Any], find: Callable[[], object], source: str | None = None
-    ) -> None:
-        self.interpreted, self._find = interpreted, find
-        self.sources = {source} if source else set()
-
-    def __call__(self, *arguments: object) -> Any:
-        return self.interpreted(*arguments)
-
-    @property
-    def compiled(self) -> object:
-        """What numba knows it as."""
-        return self._find()
-
-
-def _numba_trailing_zeros() -> object:
-    from numba.cpython.unsafe import numbers
-
-    return numbers.trailing_zeros
-
-
-# An unsigned index spares the test for one that counts from the end. Use it only as an index or
-# as both ends of a range: numba makes a float of an unsigned plus a signed integer.
-unsigned = Primitive(int, lambda: np.uint64)
-signed = Primitive(int, lambda: np.int64)  # spares numba a second version for a constant
-trailing_zeros = Primitive(lambda n: (int(n) & -int(n)).bit_length() - 1, _numba_trailing_zeros)
-
-
-class Notice:
-    """Says, once, why a run is slow. A kernel that is found on disk raises no event."""
-
-    kept = True
-    said = False
-    compiling = 0
-
-    @classmethod
-    def begin(cls, function: FunctionType) -> None:
-        """numba begins to compile a function."""
-        cls.compiling += 1
-        if not cls.said and str(function.__module__).startswith("riskmdp"):
-            cls.said = True
-            later = (
-                "they are kept for later runs"
-                if cls.kept
-                else "to keep them for later runs, set NUMBA_CACHE_DIR to a folder you can write to"
-            )
-            print(f"riskmdp: compiling kernels; {later}.", file=sys.stderr)
+    """An inner kernel for hot loops. It may not allocate, since it counts no references."""
+    return Kernel(function, **_INLINE)
 
 
 @cache
 def _numba() -> Any:
+    """Import numba and listen for its compile event, which a kernel from the cache does not raise.
+
+    The event only serves a message and the progress bar, so a numba without it does no harm.
+    """
     import numba
-    from numba.core import event
 
-    class Listener(event.Listener):
-        def on_start(self, event: Any) -> None:
-            Notice.begin(event.data["dispatcher"].py_func)
+    with suppress(Exception):
+        from numba.core import event
 
-        def on_end(self, event: Any) -> None:
-            Notice.compiling -= 1
+        class Listener(event.Listener):
+            def on_start(self, event: Any) -> None:
+                Compiler.active += 1
+                with suppress(AttributeError, LookupError, TypeError):
+                    if event.data["dispatcher"].py_func.__module__.startswith("riskmdp"):
+                        Compiler.announce()
 
-    event.register("numba:compile", Listener())
+            def on_end(self, event: Any) -> None:
+                Compiler.active -= 1
+
+        event.register("numba:compile", Listener())
     return numba
 
 
@@ -212,6 +278,11 @@ def arrays_in(arguments: tuple[object, ...]) -> Iterator[np.ndarray]:
             yield from arrays_in(argument)
 
 
-def _names(code: CodeType) -> set[str]:
+def _file_checksum(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes()) if Path(path).is_file() else 0
+
+
+def _names(code: CodeType) -> list[str]:
+    """The global names and attributes that some code uses, with its nested functions."""
     nested = (_names(part) for part in code.co_consts if isinstance(part, CodeType))
-    return set(code.co_names).union(*nested)
+    return sorted(set(code.co_names).union(*nested))

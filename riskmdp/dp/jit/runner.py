@@ -3,27 +3,25 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextvars import copy_context
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from ...support.progress import progress
 from ...support.time_limit import check_time_limit
-from .compiling import Kernel, Notice, arrays_in
+from .compiling import Compiler, Kernel, arrays_in
 
 # A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
 # signal[DONE] at the amount of work it has done.
 STOP, DONE = 0, 1
+POLL_SECONDS = 0.2  # between two checks of a kernel that runs in another thread
 
 A = TypeVar("A")
 B = TypeVar("B")
 
-_side = (
-    threading.local()
-)  # in the second thread of `in_parallel`: the event that calls its work off
+_worker = threading.local()  # in the second thread of `in_parallel`, it has the event `cancel`
 
 
 def run_kernel(
@@ -31,43 +29,69 @@ def run_kernel(
     *arguments: object,
     label: str,
     total: int | None = None,
-    brief: bool = False,
+    is_short: bool = False,
     **named: object,
 ) -> A:
-    """Call a long kernel. If it is interpreted and takes too long, it begins again, compiled.
+    """Call a long kernel. If it is interpreted and takes too long, it is restarted, compiled.
 
-    A call that is sure to be ``brief`` needs no thread of its own.
+    ``label`` and ``total`` are those of the progress bar. A call that ``is_short`` cannot be
+    interrupted, and so needs no thread of its own.
     """
-    _heed()
-    every = (*arguments, *named.values())
-    while (seconds := kernel.patience(every)) > 0:
-        restore, alarm = _snapshot(every), _Alarm(seconds)
-        result = kernel.interpret(*arguments, **named, signal=alarm)
-        if not alarm.rang:
+    _check_interrupts()
+    inputs = (*arguments, *named.values())
+    while (seconds := kernel.seconds_to_interpret(inputs)) > 0:
+        restore, timeout = _snapshot(inputs), _TimeoutSignal(seconds)
+        result = kernel.run_interpreted(*arguments, **named, signal=timeout)
+        if not timeout.expired:
             return result
         restore()
-    if brief:
-        return kernel.compiled(*arguments, **named, signal=np.zeros(2, np.int64))
-    return _in_thread(partial(kernel.compiled, *arguments, **named), label, total)
+    named["signal"] = signal = np.zeros(2, np.int64)
+    if is_short:
+        return kernel.run_compiled(*arguments, **named)
+    future: Future[A] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(kernel.run_compiled(*arguments, **named))
+        except BaseException as error:
+            future.set_exception(error)
+
+    # Compiled code does not see Ctrl-C, so it runs in a thread while this one waits.
+    thread = threading.Thread(target=work, daemon=True)
+    try:
+        thread.start()
+        thread.join(POLL_SECONDS)
+        while thread.is_alive() and Compiler.active:  # a bar would only show no progress
+            thread.join(POLL_SECONDS)
+            _check_interrupts()
+        if thread.is_alive():
+            with progress(label, total) as bar:
+                while thread.is_alive():
+                    thread.join(POLL_SECONDS)
+                    _check_interrupts()
+                    bar.update(int(signal[DONE]) - bar.n)
+    finally:
+        signal[STOP] = 1
+    return future.result()
 
 
-class _Alarm:
+class _TimeoutSignal:
     """The signal of an interpreted kernel, which tells it to stop after so many seconds."""
 
     def __init__(self, seconds: float) -> None:
-        self._end, self.rang = time.perf_counter() + seconds, False
+        self._end, self.expired = time.perf_counter() + seconds, False
 
-    def __getitem__(self, place: int) -> bool:
-        _heed()
-        self.rang = time.perf_counter() > self._end
-        return self.rang
+    def __getitem__(self, index: int) -> bool:
+        _check_interrupts()
+        self.expired = time.perf_counter() > self._end
+        return self.expired
 
-    def __setitem__(self, place: int, done: int) -> None:
-        """The work is too short for a progress bar."""
+    def __setitem__(self, index: int, done: int) -> None:
+        """Ignore the progress: interpreted work is too short for a bar."""
 
 
 def _snapshot(arguments: tuple[object, ...]) -> Callable[[], None]:
-    """A function that puts arrays and random generators back as they are now."""
+    """A function that restores arrays and random generators to their present state."""
     arrays = [(array, array.copy()) for array in arrays_in(arguments) if array.flags.writeable]
     generators = [a.bit_generator for a in arguments if isinstance(a, np.random.Generator)]
     states = [generator.state for generator in generators]
@@ -81,54 +105,23 @@ def _snapshot(arguments: tuple[object, ...]) -> Callable[[], None]:
     return restore
 
 
-def _in_thread(call: Callable[..., A], label: str, total: int | None) -> A:
-    """Compiled code hears no Ctrl-C, so it runs in a thread while this one listens."""
-    signal = np.zeros(2, np.int64)
-    results: list[A] = []
-    errors: list[BaseException] = []
-
-    def work() -> None:
-        try:
-            results.append(call(signal=signal))
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=work, daemon=True)
-    try:
-        thread.start()
-        thread.join(0.2)
-        while thread.is_alive() and Notice.compiling:  # a bar would only show no progress
-            thread.join(0.2)
-            _heed()
-        if thread.is_alive():
-            with progress(label, total) as bar:
-                while thread.is_alive():
-                    thread.join(0.2)
-                    _heed()
-                    bar.update(int(signal[DONE]) - bar.n)
-    finally:
-        signal[STOP] = 1
-    if errors:
-        raise errors[0]
-    return results[0]
-
-
 def in_parallel(
     first: Callable[[], A], second: Callable[[], B], worth_a_thread: bool = True
 ) -> tuple[A, B]:
-    """Do two jobs on two cores. An error or Ctrl-C in the first stops the second."""
+    """Do two jobs on two cores. An error or Ctrl-C in the first cancels the second."""
     if not worth_a_thread:
         return first(), second()
-    off = threading.Event()
-    with ThreadPoolExecutor(1, initializer=setattr, initargs=(_side, "off", off)) as pool:
+    cancel = threading.Event()
+    with ThreadPoolExecutor(1, initializer=setattr, initargs=(_worker, "cancel", cancel)) as pool:
         try:
             future = pool.submit(copy_context().run, second)
             return first(), future.result()
         finally:
-            off.set()
+            cancel.set()
 
 
-def _heed() -> None:
+def _check_interrupts() -> None:
+    """Raise if the time limit has passed, or if this thread's job has been cancelled."""
     check_time_limit()
-    if hasattr(_side, "off") and _side.off.is_set():
+    if hasattr(_worker, "cancel") and _worker.cancel.is_set():
         raise CancelledError

@@ -7,8 +7,18 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Ints, ShortInts
 from ...core.tolerances import MIN_VALUE, SWEEP_TIE, SWEEP_ZERO
-from ..jit.compiling import inline, kernel, signed, trailing_zeros, unsigned
-from ..jit.lanes import LANES, Lanes, at_most, choose, each, prefetch
+from ..jit.compiling import inline, kernel, signed, unsigned
+from ..jit.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    add_scaled,
+    at_most,
+    broadcast,
+    prefetch,
+    select,
+    trailing_zeros,
+)
 from ..jit.runner import DONE, STOP
 from .free_cycles import fill_component
 from .records import Choices, Costs, Starts, record
@@ -17,6 +27,7 @@ from .table import PackedModel
 
 AHEAD = 8  # runs, by which cells are asked for before they are written
 LONG_RUN = 24  # layers, from which it pays to rule a choice out by its last layer
+ELIMINATION_MARGIN = 1e-9  # relative, and far above SWEEP_TIE, so that no tied choice is eliminated
 
 
 class _Room(NamedTuple):
@@ -147,10 +158,11 @@ def _find_rivals(
     """
     (ring, value, _), (running, _, slope, _, falling) = rings, costs
     c, last = signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])
-    found, sifts, most = 0, falling and end - begin >= LONG_RUN and last > c + 1, each(0.0)
+    found, sifts, most = 0, falling and end - begin >= LONG_RUN and last > c + 1, broadcast(0.0)
     if sifts:
         most = _backup(table, ring, value, running, slope, held, begin, signed(1))
-        most = most + each(1e-9) * abs(most) + each(2 * SWEEP_ZERO)
+        most = add_scaled(most, ELIMINATION_MARGIN, absolute(most))
+        most = add_scaled(most, 2.0, broadcast(SWEEP_ZERO))
     while c < last:
         room.rivals[unsigned(found)] = c
         if sifts and c != held:
@@ -187,18 +199,19 @@ def _fill_lanes(
         if c == held:
             continue
         value = _backup(table, ring, values, running, slope, c, r, count)
-        margin = each(SWEEP_TIE) * abs(value) + each(SWEEP_ZERO)
-        near = at_most(value - margin, best) & (1 << count) - 1
+        margin = add_scaled(broadcast(SWEEP_ZERO), SWEEP_TIE, absolute(value))
+        near = at_most(add_scaled(value, -1.0, margin), best) & (1 << count) - 1
         if near:
             mean = _backup(table, ring, means, tie_break, 0.0, c, r, count)
-            tied = at_most(best, value + margin)
-            wins = near & ~(tied & at_most(best_mean, mean + each(SWEEP_TIE) * abs(mean)))
+            tied = at_most(best, add_scaled(value, 1.0, margin))
+            tied &= at_most(best_mean, add_scaled(mean, SWEEP_TIE, absolute(mean)))
+            wins = near & ~tied
             if wins:
-                best, best_mean = choose(wins, value, best), choose(wins, mean, best_mean)
+                best, best_mean = select(wins, value, best), select(wins, mean, best_mean)
                 beaten |= wins
                 while wins:
                     room.pick[trailing_zeros(wins)], wins = c, wins & (wins - 1)
-    best = choose(at_most(abs(best), each(MIN_VALUE)), each(0.0), best)
+    best = select(at_most(absolute(best), broadcast(MIN_VALUE)), broadcast(0.0), best)
     write(ring, values, p, r, count, best)
     write(ring, means, p, r, count, best_mean)
     for lane in range(count if beaten else 0):
@@ -217,11 +230,11 @@ def _backup(
     count: int,
 ) -> Lanes:
     """A choice's own cost plus the mean of the cells that it leads to, from r on."""
-    total = each(own[unsigned(c)])
+    total = broadcast(own[unsigned(c)])
     e, end = unsigned(table.outcomes[unsigned(c)]), unsigned(table.outcomes[unsigned(c + 1)])
     while True:  # a choice has few outcomes, and numba would unroll a range at a loss
         onward = read(ring, cells, slope, signed(table.target[e]), r - table.detour[e], count)
-        total = total + each(table.probability[e]) * onward
+        total = add_scaled(total, table.probability[e], onward)
         e += unsigned(1)
         if e == end:
             return total

@@ -74,7 +74,7 @@ class Filler(NamedTuple):
             curve=curve,
             label="layers",
             total=len(curve),
-            brief=bool(self.cuts) or self.table.is_brief(len(curve)),
+            is_short=bool(self.cuts) or self.table.is_short(len(curve)),
         )
         if trapped >= 0:
             raise Trapped(int(trapped))

@@ -16,7 +16,18 @@ from numpy.typing import NDArray
 from ...core.arrays import Floats, Ints
 from ...core.tolerances import MIN_VALUE
 from ..jit.compiling import inline, kernel, unsigned
-from ..jit.lanes import LANES, Lanes, choose, each, likely, load, prefetch, rising, store
+from ..jit.lanes import (
+    LANES,
+    Lanes,
+    add_scaled,
+    broadcast,
+    likely,
+    load,
+    prefetch,
+    ramp,
+    select,
+    store,
+)
 
 RING = np.dtype([(name, np.int64) for name in ("home", "mask", "last", "offset")], align=True)
 
@@ -68,16 +79,16 @@ def read(
     if likely(r > 0) and likely(r + count <= last + 1) and likely((r & mask) + count <= mask + 1):
         return load(cells, home + 1 + (r & mask))
     if r > 0 and r >= last:
-        return each(cells[cell_of(ring, place, r)])
-    linear = each(cells[unsigned(home)]) - each(slope) * rising(r)
+        return broadcast(cells[cell_of(ring, place, r)])
+    linear = add_scaled(broadcast(cells[unsigned(home)]), -slope, ramp(r))
     if r + count <= 1:
         return linear
     found, turn = load(cells, home + 1 + (r & mask)), mask + 1 - (r & mask)
     while turn < count:  # the ring wraps round
-        found, turn = choose((1 << turn) - 1, found, load(cells, home + 1 - turn)), turn + mask + 1
+        found, turn = select((1 << turn) - 1, found, load(cells, home + 1 - turn)), turn + mask + 1
     if r + count > last + 1:
-        found = choose((1 << last + 1 - r) - 1, found, each(cells[cell_of(ring, place, last)]))
-    return found if r > 0 else choose((1 << 1 - r) - 1, linear, found)
+        found = select((1 << last + 1 - r) - 1, found, broadcast(cells[cell_of(ring, place, last)]))
+    return found if r > 0 else select((1 << 1 - r) - 1, linear, found)
 
 
 @inline
@@ -98,11 +109,10 @@ def write(
     slot, wanted = r & mask, (1 << count) - 1
     if slot + count > mask + 1:
         turn = mask + 1 - slot
-        at, before = home + 1 - turn, (1 << turn) - 1
-        store(cells, at, choose(wanted & ~before, lanes, load(cells, at)))
+        before = (1 << turn) - 1
+        store(cells, home + 1 - turn, wanted & ~before, lanes)
         wanted = before
-    at = home + 1 + slot
-    store(cells, at, choose(wanted, lanes, load(cells, at)))
+    store(cells, home + 1 + slot, wanted, lanes)
 
 
 @inline

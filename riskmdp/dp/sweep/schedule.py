@@ -74,8 +74,8 @@ def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
     gain = -grid.cheapest_from_start[table.state[begins]]
     longest_lag[begins] = np.maximum(longest_lag[begins], gain)
     # With no large component, a block is so brief that it need not listen for Ctrl-C.
-    brief = np.bincount(within_layer[states]).max() <= 128
-    cuts = _cuts(table, spans, runs) if brief and len(runs) >= MANY_RUNS else None
+    is_short = np.bincount(within_layer[states]).max() <= 128
+    cuts = _cuts(table, spans, runs) if is_short and len(runs) >= MANY_RUNS else None
     if cuts:  # the head is then a block ahead of the tail, and of the start's curve
         first = runs[cuts[1] :, 0].min()
         read_late = np.zeros(len(offset), bool)

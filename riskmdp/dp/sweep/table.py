@@ -26,7 +26,7 @@ class PackedModel(NamedTuple):
     probability: Floats
     detour: Ints  # per outcome: the steps that it adds to the least that the total can still be
 
-    def is_brief(self, layers: int) -> bool:
+    def is_short(self, layers: int) -> bool:
         """Whether so many layers are sure to be filled too soon for anyone to press Ctrl-C."""
         largest = (self.component_end - np.arange(len(self.component_end), dtype=np.int32)).max()
         return bool(layers * len(self.target) <= 10**6 and largest * layers <= 4096)
