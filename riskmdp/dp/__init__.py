@@ -1,18 +1,12 @@
-"""Dynamic programming. Kernels take plain arrays and know nothing of labels.
+"""Dynamic programming on plain arrays. Nothing here knows of labels, pandas tables or Pyomo.
 
-The way in:
-    grid        a model with its costs in whole steps
-    stationary  V, the least expected total
-    sweep       the best policy for every budget
-    forward     the distribution of a plan's total, on its `graph`
+    grid.py       a model with its costs in whole steps
+    sweep/        the optimal policy: for the mean, and for every budget at once
+    evaluation/   the distribution, occupancy and entropic risk of a given policy; simulation
+    chains/       linear equations of Markov chains, and policy iteration on one component
+    graphs/       shortest paths, strongly connected components and reachability
+    jit/          how a kernel is interpreted, compiled and interrupted
 
-Under the sweep, from the top:
-    schedule, table, rings   the order of the cells, the packed model, the values kept
-    filling, bellman         the kernel that fills them, eight `lanes` at a time, with its `records`
-    free_cycles              states that depend on one another within a layer. They go to
-    policy_iteration         with `component`, `advantages` and the linear equations of `chain`
-    intervals                the policy, from the changes of choice
-
-Under the forward pass are `spreading` and its `calendar`. `compiling` decides when a kernel is
-interpreted and when numba compiles it, and `runner` keeps long ones open to Ctrl-C.
+A *choice* is a state with one of its actions, an *outcome* is one of a choice's transitions, and a
+*run* is one trajectory. A *kernel* is a function that numba can compile.
 """

@@ -10,7 +10,7 @@ from riskmdp.dp.grid import Grid
 from riskmdp.model.mdp import model_of
 
 
-class Gains(Exception):
+class Unbounded(Exception):
     """A strict improvement led to a policy that never arrives."""
 
 
@@ -24,24 +24,27 @@ def outcomes_of(model):
     """Per choice: (outcome, target, probability), with the probabilities summing to exactly 1."""
     found = []
     for low, high in zip(model.outcomes[:-1], model.outcomes[1:], strict=True):
-        chances = [Fraction(p) for p in model.probability[low:high]]
+        probabilities = [Fraction(p) for p in model.probability[low:high]]
         found.append(
-            [(low + i, int(model.target[low + i]), p / sum(chances)) for i, p in enumerate(chances)]
+            [
+                (low + i, int(model.target[low + i]), p / sum(probabilities))
+                for i, p in enumerate(probabilities)
+            ]
         )
     return found
 
 
-def evaluate(policy, moves, paid):
+def evaluate(policy, moves, cost):
     """{state: value}, for a policy {state: choice}; ``moves[choice]`` is [(target, chance)]."""
     states = list(policy)
-    rows = [[Fraction(x == y) for y in states] + [Fraction(paid[policy[x]])] for x in states]
+    rows = [[Fraction(x == y) for y in states] + [Fraction(cost[policy[x]])] for x in states]
     for row, x in zip(rows, states, strict=True):
-        for y, chance in moves[policy[x]]:
+        for y, probability in moves[policy[x]]:
             if y in policy:
-                row[states.index(y)] -= chance
+                row[states.index(y)] -= probability
     for i, pivot in enumerate(rows):
         if not pivot[i]:
-            raise Gains
+            raise Unbounded
         for row in rows:
             if row is not pivot and row[i]:
                 share = row[i] / pivot[i]
@@ -49,14 +52,14 @@ def evaluate(policy, moves, paid):
     return {x: row[-1] / row[i] for i, (x, row) in enumerate(zip(states, rows, strict=True))}
 
 
-def optimum(model, moves, paid, tie):
-    """The least values by ``paid``, and the least by ``tie`` among their policies."""
+def optimum(model, moves, cost, tie):
+    """The least values by ``cost``, and the least by ``tie`` among their policies."""
     policy = {
         x: int(model.proper_choice[x]) for x in np.flatnonzero(model.proper_choice >= 0).tolist()
     }
     allowed = {x: range(model.choices[x], model.choices[x + 1]) for x in policy}
     found = []
-    for costs in paid, tie:
+    for costs in cost, tie:
         while True:
             value = evaluate(policy, moves, costs)
             q = {
@@ -78,11 +81,11 @@ def stationary(model, running, tie):
     return optimum(model, moves, running, tie)
 
 
-def curve(grid, price, last):
+def curve(grid, objective, last):
     """J and its mean at the start, for the budgets cheapest..last. No step may be below 0."""
     model, outcomes = grid.model, outcomes_of(grid.model)
-    slope, terminal = Fraction(price.slope), [Fraction(t) for t in price.terminal]
-    own = [Fraction(g) for g in price.running], [Fraction(g) for g in grid.tie_break]
+    slope, terminal = Fraction(objective.slope), [Fraction(t) for t in objective.terminal]
+    own = [Fraction(g) for g in objective.running], [Fraction(g) for g in grid.tie_break]
     with_steps = [
         g + slope * sum(p * int(grid.steps[e]) for e, _, p in choice)
         for g, choice in zip(own[0], outcomes, strict=True)
@@ -101,14 +104,14 @@ def curve(grid, price, last):
 
     moves = [[(y, p) for e, y, p in choice if stays(e, y)] for choice in outcomes]
     for b in range(1, last + 1):
-        paid = [
+        cost = [
             [
                 g + sum(p * at(y, b - int(grid.steps[e]))[k] for e, y, p in to if not stays(e, y))
                 for g, to in zip(own[k], outcomes, strict=True)
             ]
             for k in (0, 1)
         ]
-        layers[b] = optimum(model, moves, *paid)
+        layers[b] = optimum(model, moves, *cost)
     return np.array(
         [
             [

@@ -1,13 +1,14 @@
-"""What each choice would gain over a policy, where that is far below the rounding of the values.
+"""The advantages of choices over a policy, where they are far below the rounding of the values.
 
-A free cycle that drains with probability 1e-30 gains 1e-30 of the value in each round, and all of
-it in the end. Values in floating point cannot show that, but their differences can. The
-*advantage* of a choice in state x is
+A zero-cost cycle that exits with probability 1e-30 improves the value by 1e-30 of it in each round,
+and by all of it in the end. Values in floating point cannot show that, but their differences can.
+The *advantage* of a choice in state x is its Q-value less the state's value, so a negative one is
+an improvement. It is computed as
 
-    paid - leak * v(x) + sum of p * (v(x') - v(x))
+    cost - p_exit * v(x) + sum of p * (v(x') - v(x))
 
-and its *size* is the same sum without the signs. The values are kept in fixed point, with 2,000
-bits, and are refined until each advantage is good to a small share of its own size.
+and its *size* is the sum of the absolute values of these terms. The values are kept in fixed point,
+with 2,000 bits, and iterative refinement makes each advantage accurate relative to its own size.
 
 That is enough however often a choice is used. Along a run the values form a bounded submartingale,
 so by Doob's upcrossing inequality the sizes add up, on average, to at most the range of the values
@@ -26,39 +27,45 @@ from ...core.tolerances import (
 )
 from ..jit.compiling import inline, inner, signed
 from ..jit.runner import STOP
-from .chain import Factors, eliminate, reduce, solve
+from .chain import FIRST_EFFORT, Factors, eliminate, forward_substitute, solve
 from .component import Component, chain_of, choice_value
 
-CHEAP = 1e-4  # a choice that costs less than this share of the value may be used very often
-UNITS = 2.0 ** np.arange(980, -1021, -40)  # a value is a sum of whole multiples of these
+CHEAP_SHARE = 1e-4  # a choice that costs less than this share of the value may be used very often
+UNITS = 2.0 ** np.arange(980, -1021, -40)  # a digit is a whole multiple of one of these
+MAX_REFINEMENTS = 48  # each gains about a digit, of which a value has 51
+MIN_RESIDUAL = ADVANTAGE_NOISE / 1e4  # absolute: far below any advantage that counts
+CYCLE_PASSES = 64  # ties are harmless if half of the runs have left them after so many passes
+CYCLE_TOL = 1e-6  # absolute: a probability of staying that falls by less has converged
+# Iteration cannot solve a slow cycle, so elimination gets these operations: per edge, and in all.
+BUDGET_PER_EDGE, BASE_BUDGET = 64, 10**7
 
 
 @inner
-def may_linger(
-    component: Component, paid: Floats, tied: Flags, value: Floats, scale: float
+def may_cycle_on_ties(
+    component: Component, cost: Floats, tied: Flags, value: Floats, scale: float
 ) -> bool:
-    """Whether a run could go on for long by choices that are both tied and cheap.
+    """Whether a run could take very many choices in a row that are both tied and cheap.
 
-    If not, the gains that rounding hides cannot add up to much. ``scale`` is that of any gains
-    that cancel costs.
+    If not, the improvements that rounding hides cannot add up to much. ``scale`` is the size of any
+    negative costs that cancel positive ones.
     """
-    choices, leak = component.choices, component.leak
-    cheap, free = np.zeros(len(paid), np.bool_), np.zeros(len(paid))
+    choices, p_exit = component.choices, component.p_exit
+    cheap, no_cost = np.zeros(len(cost), np.bool_), np.zeros(len(cost))
     staying = np.zeros(len(value))  # the highest probability of still being on such choices
     for x in range(len(value)):
         size = abs(value[x]) + scale
         for c in range(choices[x], choices[x + 1]):
-            if tied[c] and abs(paid[c]) + leak[c] * size + SWEEP_ZERO < CHEAP * size:
+            if tied[c] and abs(cost[c]) + p_exit[c] * size + SWEEP_ZERO < CHEAP_SHARE * size:
                 cheap[c], staying[x] = True, 1.0
-    for _ in range(64):
+    for _ in range(CYCLE_PASSES):
         most, moved = 0.0, False
         for x in range(len(value)):
             if staying[x] > 0:
                 highest = 0.0
                 for c in range(choices[x], choices[x + 1]):
                     if cheap[c]:
-                        highest = max(highest, choice_value(component, free, staying, c))
-                most, moved = max(most, highest), moved or highest < staying[x] - 1e-6
+                        highest = max(highest, choice_value(component, no_cost, staying, c))
+                most, moved = max(most, highest), moved or highest < staying[x] - CYCLE_TOL
                 staying[x] = highest
         if most <= 0.5 or not moved:
             return most > 0.5
@@ -66,86 +73,86 @@ def may_linger(
 
 
 @inner
-def advantages(
-    component: Component, paid: Floats, pick: Ints, value: Floats, signal: Ints
+def exact_advantages(
+    component: Component, cost: Floats, policy: Ints, value: Floats, signal: Ints
 ) -> tuple[Floats, Floats]:
     """Evaluate a policy into ``value``. Returns each choice's advantage and its margin of error."""
-    n = len(pick)
-    spans, target, weight, leak = chain_of(component, pick)
-    budget = 64 * (spans[n] + n) + 10**7
-    eliminated, factors = eliminate(spans, target, weight, leak, budget, signal)
-    digits = np.zeros((n + 1, len(UNITS)))  # the last row stays 0: it is the way out
+    n = len(policy)
+    spans, target, weight, p_exit = chain_of(component, policy)
+    budget = BUDGET_PER_EDGE * (spans[n] + n) + BASE_BUDGET
+    eliminated, factors = eliminate(spans, target, weight, p_exit, budget, signal)
+    digits = np.zeros((n + 1, len(UNITS)))  # the last row stays 0: it stands for the exit
     residual = np.empty((n, 1))
-    for _ in range(48):
-        settled = True
+    for _ in range(MAX_REFINEMENTS):
+        converged = True
         for x in range(n):
-            own, size = _advantage(component, paid, digits, x, pick[x])
-            residual[x, 0] = (
-                own if abs(own) > ADVANTAGE_RESIDUAL * size + ADVANTAGE_NOISE / 1e4 else 0.0
-            )
-            settled &= residual[x, 0] == 0
-        if settled or signal[STOP]:
+            own, size = _advantage(component, cost, digits, x, policy[x])
+            residual[x, 0] = own if abs(own) > ADVANTAGE_RESIDUAL * size + MIN_RESIDUAL else 0.0
+            converged &= residual[x, 0] == 0
+        if converged or signal[STOP]:
             break
         if eliminated:
-            reduce(factors, residual, signed(0))
-            _substitute(factors, residual, digits)
-        else:  # a thick chain, which drains fast enough for plain numbers
+            forward_substitute(factors, residual, signed(0))
+            _back_substitute(factors, residual, digits)
+        else:  # a chain with so much fill-in is absorbed fast enough for floating point
             change = np.zeros((n, 1))
-            solve(spans, target, weight, leak, residual, change, signed(8), signal)
+            solve(spans, target, weight, p_exit, residual, change, signed(FIRST_EFFORT), signal)
             for x in range(n):
                 _add(digits, x, change[x, 0])
-    advantage, error = np.zeros(len(paid)), np.zeros(len(paid))
+    advantage, error = np.zeros(len(cost)), np.zeros(len(cost))
     for x in range(n):
         value[x] = _difference(digits, x, n)
         for c in range(component.choices[x], component.choices[x + 1]):
-            if c != pick[x]:
-                advantage[c], size = _advantage(component, paid, digits, x, c)
+            if c != policy[x]:
+                advantage[c], size = _advantage(component, cost, digits, x, c)
                 error[c] = SWEEP_TIE * size + MIN_ADVANTAGE
     return advantage, error
 
 
 @inner
 def _advantage(
-    component: Component, paid: Floats, digits: Floats, x: int, c: int
+    component: Component, cost: Floats, digits: Floats, x: int, c: int
 ) -> tuple[float, float]:
-    _, outcomes, leak, target, probability = component
-    lost = leak[c] * _difference(digits, x, len(digits) - 1) if leak[c] else 0.0
-    advantage, size = paid[c] - lost, abs(paid[c]) + abs(lost)
+    """The advantage of choice c in state x, and its size."""
+    _, outcomes, p_exit, target, probability = component
+    exit_value = p_exit[c] * _difference(digits, x, len(digits) - 1) if p_exit[c] else 0.0
+    advantage, size = cost[c] - exit_value, abs(cost[c]) + abs(exit_value)
     for e in range(outcomes[c], outcomes[c + 1]):
-        rise = probability[e] * _difference(digits, signed(target[e]), x)
-        advantage, size = advantage + rise, size + abs(rise)
+        increase = probability[e] * _difference(digits, signed(target[e]), x)
+        advantage, size = advantage + increase, size + abs(increase)
     return advantage, size
 
 
 @inner
-def _substitute(factors: Factors, reduced: Floats, digits: Floats) -> None:
-    """Add to ``digits`` the solution of an eliminated chain.
+def _back_substitute(factors: Factors, reduced: Floats, digits: Floats) -> None:
+    """Add the solution of an eliminated chain to ``digits``.
 
-    Each node's is found as a distance from that of its likeliest next node.
+    Each node's value is found as a difference from that of its likeliest successor.
     """
-    order, rank, pivot, leak, head, link, end, weight = factors
+    order, rank, pivot, p_exit, head, link, end, weight = factors
     change, out = np.zeros(digits.shape), len(order)
-    for place in range(len(order) - 1, -1, -1):
-        v = order[place]
-        base, likeliest, e = out, leak[v], head[v, 0]
+    for position in range(len(order) - 1, -1, -1):
+        v = order[position]
+        base, likeliest, e = out, p_exit[v], head[v, 0]
         while e >= 0:
-            if rank[end[e, 1]] > place and weight[e] > likeliest:
+            if rank[end[e, 1]] > position and weight[e] > likeliest:
                 base, likeliest = signed(end[e, 1]), weight[e]
             e = link[e, 0]
-        rise, e = leak[v] * _difference(change, out, base), head[v, 0]
+        increase, e = p_exit[v] * _difference(change, out, base), head[v, 0]
         while e >= 0:
-            if rank[end[e, 1]] > place:
-                rise += weight[e] * _difference(change, signed(end[e, 1]), base)
+            if rank[end[e, 1]] > position:
+                increase += weight[e] * _difference(change, signed(end[e, 1]), base)
             e = link[e, 0]
         for k in range(len(UNITS)):
             change[v, k] = change[base, k]
-        _add(change, v, reduced[v, 0] + (rise / pivot[v] if pivot[v] > 0 else 0.0))
+        _add(change, v, reduced[v, 0] + (increase / pivot[v] if pivot[v] > 0 else 0.0))
         for k in range(len(UNITS)):
             digits[v, k] += change[v, k]
 
 
 @inline
 def _add(digits: Floats, x: int, amount: float) -> None:
+    """Add an amount to the fixed-point value of x."""
     for k in range(len(UNITS)):
         if 2 * abs(amount) > UNITS[k]:
             part = np.rint(amount / UNITS[k]) * UNITS[k]
@@ -155,7 +162,7 @@ def _add(digits: Floats, x: int, amount: float) -> None:
 
 @inline
 def _difference(digits: Floats, x: int, y: int) -> float:
-    """The value of x less that of y. What cancels does so without rounding."""
+    """The value of x less that of y. The digits that cancel do so exactly."""
     total = 0.0
     for k in range(len(UNITS)):
         total += digits[x, k] - digits[y, k]

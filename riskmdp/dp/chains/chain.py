@@ -1,10 +1,11 @@
-"""Linear equations of an absorbing Markov chain: x = b + P x, or its transpose.
+"""The linear equations of an absorbing Markov chain: x = b + P x, or their transpose.
 
-Node i moves to ``target[e]`` with probability ``weight[e]`` for e in ``spans[i]:spans[i + 1]`` and
-leaves the chain with probability ``leak[i]``. Nodes are eliminated one by one, those that add the
-fewest edges first. A pivot is the sum of a node's ways out, never 1 minus its loop (the device of
-Grassmann, Taksar and Heyman), so nothing is subtracted and a loop of probability 1 - 1e-12 costs no
-accuracy. The sweep calls this from compiled code, which SciPy's solvers do not allow.
+Node i moves to ``target[e]`` with probability ``weight[e]`` for e in ``spans[i]:spans[i + 1]``, and
+leaves the chain with its exit probability ``p_exit[i]``. Gaussian elimination takes first the nodes
+that add the fewest edges (Markowitz's rule). A pivot is the sum of a node's outgoing probabilities,
+never 1 minus its self-loop (the method of Grassmann, Taksar and Heyman). So nothing is subtracted,
+and a loop of probability 1 - 1e-12 costs no accuracy. The sweep calls this from compiled code,
+which SciPy's solvers do not allow.
 """
 
 from typing import NamedTuple
@@ -12,55 +13,68 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, ShortInts
-from ..jit.compiling import inline, inner, kernel, unsigned
+from ..jit.compiling import inline, inner, kernel, signed, unsigned
 from ..jit.runner import STOP
 
-NEVER = 1e300  # the value of a node that never leaves the chain
-SMALL = 128  # a chain of at most so many nodes is eliminated without trying iteration
+INFINITE = 1e300  # the value of a node that never leaves the chain
+SMALL_CHAIN = 128  # a chain of at most so many nodes is eliminated without trying iteration
 MAX_FILL = 20_000_000  # edges that elimination may add before it leaves the work to iteration
+FIRST_EFFORT, EFFORT_GROWTH = 8, 4  # the passes of the first turn of iteration, and their factor
+ELIMINATION_COST = 8  # about the edges that iteration passes in the time of one operation
+MAX_WINDOW_PASSES = 64  # over one window of nodes, whose result is only a starting point
+FIXED_POINT_TOL = 1e-15  # of its terms: a value that changes by less has converged
+RESIDUAL_MASS = 1e-17  # the share of the entering mass that iteration may leave unabsorbed
+WINDOW_MASS = 1e-20  # the same for one window, of which there are many
 
 
 class Factors(NamedTuple):
-    """An eliminated chain. An edge is in two lists: side 0 of its source, 1 of its target."""
+    """The LU factors of a chain, as a graph.
 
-    order: Ints
-    rank: Ints
+    An edge is in two linked lists: on side 0 that of its source, and on side 1 that of its target.
+    """
+
+    order: Ints  # the nodes, as they were eliminated
+    rank: Ints  # per node: its index in that order
     pivot: Floats
-    leak: Floats  # the part of the pivot that leaves the chain
+    p_exit: Floats  # the part of the pivot that leaves the chain
     head: ShortInts  # [node, side]: the first edge, or -1
     link: ShortInts  # [edge, side]: the next edge, or -1
     end: ShortInts  # [edge, side]: the source, the target
-    value: Floats
+    value: Floats  # per edge
 
 
 @inner
 def eliminate(
-    spans: Ints, target: Ints, weight: Floats, leak: Floats, budget: int, signal: Ints
+    spans: Ints, target: Ints, weight: Floats, p_exit: Floats, budget: int, signal: Ints
 ) -> tuple[bool, Factors]:
-    """Factor a chain in about ``budget`` operations, or give up."""
-    n = len(leak)
-    room = spans[n] + min(budget, n * n, MAX_FILL)
-    order, rank, pivot = np.empty(n, np.int64), np.full(n, n, np.int64), leak.copy()
+    """Factorise a chain in about ``budget`` operations. Also says whether that was enough."""
+    n = len(p_exit)
+    capacity = spans[n] + min(budget, n * n, MAX_FILL)
+    order, rank, pivot = np.empty(n, np.int64), np.full(n, n, np.int64), p_exit.copy()
     head, degree = np.full((n, 2), -1, np.int32), np.zeros((n, 2), np.int64)
-    link, end, value = np.empty((room, 2), np.int32), np.empty((room, 2), np.int32), np.empty(room)
-    leaving = np.empty(n)
-    factors = Factors(order, rank, pivot, leaving, head, link, end, value)
-    known = np.full(n, -1, np.int64)  # by target, the edges of the node being updated
+    link, end, value = (
+        np.empty((capacity, 2), np.int32),
+        np.empty((capacity, 2), np.int32),
+        np.empty(capacity),
+    )
+    exiting = np.empty(n)
+    factors = Factors(order, rank, pivot, exiting, head, link, end, value)
+    edge_to = np.full(n, -1, np.int64)  # by target, the edges of the node being updated
 
     def add(i: int, j: int, amount: float, edges: int) -> int:
-        e = known[j]
+        e = edge_to[j]
         if e >= 0 and end[e, 0] == i:
             value[e] += amount
         elif i != j:
             end[edges, 0], end[edges, 1], value[edges] = i, j, amount
             link[edges, 0], link[edges, 1] = head[i, 0], head[j, 1]
-            head[i, 0] = head[j, 1] = known[j] = edges
+            head[i, 0] = head[j, 1] = edge_to[j] = edges
             degree[i, 0] += 1
             degree[j, 1] += 1
             edges += 1
         return edges
 
-    edges = done = most = 0
+    edges = done = max_fill = 0
     for i in range(n):
         for e in range(spans[i], spans[i + 1]):
             edges = add(i, target[e], weight[e], edges)
@@ -68,13 +82,13 @@ def eliminate(
     while done < n:
         before = done
         for v in range(n):
-            if rank[v] < n or degree[v, 0] * degree[v, 1] > most:
+            if rank[v] < n or degree[v, 0] * degree[v, 1] > max_fill:
                 continue
-            if budget < 0 or edges + degree[v, 0] * degree[v, 1] > room or signal[STOP]:
+            if budget < 0 or edges + degree[v, 0] * degree[v, 1] > capacity or signal[STOP]:
                 return False, factors
             order[done], rank[v] = v, done
             done += 1
-            leaving[v], width, e = pivot[v], 0, head[v, 0]
+            exiting[v], width, e = pivot[v], 0, head[v, 0]
             while e >= 0:
                 if rank[end[e, 1]] == n:
                     pivot[v] += value[e]
@@ -86,37 +100,39 @@ def eliminate(
             while into >= 0:
                 i = end[into, 0]
                 if rank[i] == n:
-                    share = value[into] / max(pivot[v], 1 / NEVER)
-                    pivot[i] += share * leaving[v]
+                    multiplier = value[into] / max(pivot[v], 1 / INFINITE)
+                    pivot[i] += multiplier * exiting[v]
                     degree[i, 0] -= 1
                     e, previous = head[i, 0] if width else -1, -1
                     while e >= 0:
                         if rank[end[e, 1]] == n or previous < 0:
-                            known[end[e, 1]], previous = e, e
+                            edge_to[end[e, 1]], previous = e, e
                         else:
                             link[previous, 0] = link[e, 0]
                         e = link[e, 0]
                     for k in range(width):
-                        edges = add(i, end[row[k], 1], share * value[row[k]], edges)
+                        edges = add(i, end[row[k], 1], multiplier * value[row[k]], edges)
                     budget -= degree[i, 0] + width
                 into = link[into, 1]
-        if 8 * (done - before) < n - done:
-            most = 2 * most + 1
+        if 8 * (done - before) < n - done:  # under an eighth went, so allow more fill-in
+            max_fill = 2 * max_fill + 1
     return True, factors
 
 
 @inner
-def reduce(factors: Factors, x: Floats, transposed: int) -> None:
-    """Turn the right-hand sides x[node, :] into those of the eliminated chain, in which each node
-    leads only to later ones. ``transposed`` is 0 or 1."""
+def forward_substitute(factors: Factors, x: Floats, transposed: int) -> None:
+    """Turn the right-hand sides x[node, :] into those of the eliminated chain.
+
+    In that chain each node leads only to later ones. ``transposed`` is 0 or 1.
+    """
     order, rank, pivot, _, head, link, end, value = factors
     side = 1 - transposed
     for v in order:
         for k in range(x.shape[1]):
             if pivot[v] > 0:
-                x[v, k] = min(x[v, k] / pivot[v], NEVER)
+                x[v, k] = min(x[v, k] / pivot[v], INFINITE)
             elif x[v, k] > 0 or not transposed:
-                x[v, k] = NEVER
+                x[v, k] = INFINITE
         e = head[v, side]
         while e >= 0:
             if rank[end[e, transposed]] > rank[v]:
@@ -128,16 +144,16 @@ def reduce(factors: Factors, x: Floats, transposed: int) -> None:
 @inner
 def substitute(factors: Factors, x: Floats, transposed: int) -> None:
     """Turn the right-hand sides x[node, :] into the solutions."""
-    reduce(factors, x, transposed)
+    forward_substitute(factors, x, transposed)
     order, rank, pivot, _, head, link, end, value = factors
     side = 1 - transposed
-    for place in range(len(order) - 1, -1, -1):
-        v = order[place]
+    for position in range(len(order) - 1, -1, -1):
+        v = order[position]
         e = head[v, transposed]
         while e >= 0:
-            if rank[end[e, side]] > place and pivot[v] > 0:
+            if rank[end[e, side]] > position and pivot[v] > 0:
                 for k in range(x.shape[1]):
-                    x[v, k] = min(x[v, k] + value[e] / pivot[v] * x[end[e, side], k], NEVER)
+                    x[v, k] = min(x[v, k] + value[e] / pivot[v] * x[end[e, side], k], INFINITE)
             e = link[e, transposed]
 
 
@@ -146,22 +162,22 @@ def solve(
     spans: Ints,
     target: Ints,
     weight: Floats,
-    leak: Floats,
+    p_exit: Floats,
     b: Floats,
     x: Floats,
     effort: int,
     signal: Ints,
 ) -> int:
-    """Solve x = b + P x in place, starting from the guess in x.
+    """Solve x = b + P x in place, starting from the guess in x. Returns the effort that sufficed.
 
-    Elimination wins on thin chains, and Gauss-Seidel iteration on thick ones that drain fast, so
-    the two take turns with a rising effort; the effort that was enough is returned. Iteration ends
-    only at a fixed point of floating-point arithmetic, where its residual is that of a direct
-    solve.
+    Elimination is faster if it causes little fill-in, and Gauss-Seidel iteration if the chain is
+    absorbed quickly. So the two take turns, with a rising ``effort``, which is a number of passes.
+    Iteration ends only at a fixed point of floating-point arithmetic, where its residual is that of
+    a direct solve.
     """
-    n = len(leak)
+    n = len(p_exit)
     while not signal[STOP]:
-        for _ in range(effort if n > SMALL else 0):
+        for _ in range(effort if n > SMALL_CHAIN else 0):
             moved = False
             for k in range(x.shape[1]):
                 for i in range(n):
@@ -169,59 +185,64 @@ def solve(
                     for e in range(unsigned(spans[i]), unsigned(spans[i + 1])):
                         part = weight[e] * x[unsigned(target[e]), k]
                         total, size = total + part, size + abs(part)
-                    moved |= abs(total - x[i, k]) > 1e-15 * size + 1 / NEVER
+                    moved |= abs(total - x[i, k]) > FIXED_POINT_TOL * size + 1 / INFINITE
                     x[i, k] = total
             if not moved or signal[STOP]:
                 return effort
-        budget = effort * (spans[n] + n) // 8 if n > SMALL else n**3 + n
-        finished, factors = eliminate(spans, target, weight, leak, budget, signal)
+        budget = effort * (spans[n] + n) // ELIMINATION_COST if n > SMALL_CHAIN else n**3 + n
+        finished, factors = eliminate(spans, target, weight, p_exit, budget, signal)
         if finished:
             for i in range(n):
                 for k in range(x.shape[1]):
                     x[i, k] = b[i, k]
-            substitute(factors, x, np.int64(0))
+            substitute(factors, x, signed(0))
             break
-        effort *= 4
+        effort *= EFFORT_GROWTH
     return effort
 
 
 @kernel
-def visit(spans: Ints, target: Ints, weight: Floats, leak: Floats, x: Floats, signal: Ints) -> int:
-    """Turn what enters each node, x[node, 0], into its visits, and return the work done.
+def expected_visits(
+    spans: Ints, target: Ints, weight: Floats, p_exit: Floats, x: Floats, signal: Ints
+) -> int:
+    """Turn the mass that enters each node, x[node, 0], into its expected number of visits.
 
-    Pushing the mass on and elimination take turns, as in ``solve``.
+    Iteration, which pushes the mass along the edges, takes turns with elimination as in ``solve``.
+    Returns the work done, in edges passed.
     """
-    n, effort, work = len(leak), 8, 0
+    n, effort, work = len(p_exit), FIRST_EFFORT, 0
     visits, entered = np.zeros(n), 0.0
     for i in range(n):
         entered += x[i, 0]
-    left, window = entered, int(16 * np.sqrt(n))
-    # Mass mostly moves on to later nodes, so each window of them is drained before the next.
+    remaining, window = entered, int(16 * np.sqrt(n))
+    # Mass mostly moves to later nodes, so each window of them is emptied before the next. On a
+    # square grid, a window is 16 rows.
     for low in range(0, n if n > 4 * window else 0, max(window, 1)):
-        for _ in range(64):
+        for _ in range(MAX_WINDOW_PASSES):
             high, behind = min(low + 2 * window, n), 0.0
             _push(spans, target, weight, x, visits, max(low - window, 0), high)
             work += spans[high] - spans[max(low - window, 0)]
             for i in range(max(low - window, 0), min(low + window, n)):
                 behind += x[i, 0]
-            if behind <= 1e-20 * entered or signal[STOP]:
+            if behind <= WINDOW_MASS * entered or signal[STOP]:
                 break
-    while left > 1e-17 * entered and not signal[STOP]:
-        for _ in range(effort if n > SMALL else 0):
-            _push(spans, target, weight, x, visits, np.int64(0), n)
-            left, work = 0.0, work + spans[n] + n
+    while remaining > RESIDUAL_MASS * entered and not signal[STOP]:
+        for _ in range(effort if n > SMALL_CHAIN else 0):
+            _push(spans, target, weight, x, visits, signed(0), n)
+            remaining, work = 0.0, work + spans[n] + n
             for i in range(n):
-                left += x[i, 0]
-            if left <= 1e-17 * entered or signal[STOP]:
+                remaining += x[i, 0]
+            if remaining <= RESIDUAL_MASS * entered or signal[STOP]:
                 break
         else:
-            budget = effort * (spans[n] + n) // 8 if n > SMALL else n**3 + n
-            finished, factors = eliminate(spans, target, weight, leak, budget, signal)
-            work += 16 * (spans[n] + n) + (4 * budget if n > SMALL else 0)
+            budget = effort * (spans[n] + n) // ELIMINATION_COST if n > SMALL_CHAIN else n**3 + n
+            finished, factors = eliminate(spans, target, weight, p_exit, budget, signal)
+            # A rough estimate, which serves only the limits on an evaluation's work.
+            work += 16 * (spans[n] + n) + (4 * budget if n > SMALL_CHAIN else 0)
             if finished:
-                substitute(factors, x, np.int64(1))
+                substitute(factors, x, signed(1))
                 break
-            effort *= 4
+            effort *= EFFORT_GROWTH
     for i in range(n):
         x[i, 0] += visits[i]
     return work
@@ -231,10 +252,10 @@ def visit(spans: Ints, target: Ints, weight: Floats, leak: Floats, x: Floats, si
 def _push(
     spans: Ints, target: Ints, weight: Floats, x: Floats, visits: Floats, low: int, high: int
 ) -> None:
-    """Move on the mass at each of the nodes low..high in turn."""
+    """Push the mass of each of the nodes low..high in turn to its successors."""
     for i in range(unsigned(low), unsigned(high)):
-        here = x[i, 0]
-        if here:
-            visits[i], x[i, 0] = visits[i] + here, 0.0
+        mass = x[i, 0]
+        if mass:
+            visits[i], x[i, 0] = visits[i] + mass, 0.0
             for e in range(unsigned(spans[i]), unsigned(spans[i + unsigned(1)])):
-                x[unsigned(target[e]), 0] += weight[e] * here
+                x[unsigned(target[e]), 0] += weight[e] * mass

@@ -1,9 +1,10 @@
-"""Policy iteration on a component: first for the objective, then for the mean that breaks its ties.
+"""Policy iteration on a component: first for the objective, then for the mean that breaks ties.
 
-The first policy must surely leave the component. A choice is replaced only by a strictly better
-one, so every later policy leaves too, unless a closed class gains on average: a free loop never
-counts as arriving. Iteration ends when no gain shows in the values and a run cannot linger on the
-choices that look tied. If it can, iteration goes on with the exact ``advantages``.
+The first policy must be *proper*, which here means that it leaves the component with probability 1.
+A choice is replaced only by a strictly better one, so every later policy is proper too, unless a
+closed class has a negative mean cost. A zero-cost cycle therefore never counts as reaching a goal.
+Iteration ends when the values show no improvement and a run cannot cycle on the choices that look
+tied. If it can, iteration goes on with the exact advantages.
 """
 
 import numpy as np
@@ -12,140 +13,144 @@ from ...core.arrays import Flags, Floats, Ints
 from ...core.tolerances import ADVANTAGE_NOISE, MIN_ADVANTAGE, SWEEP_TIE, SWEEP_ZERO
 from ..jit.compiling import inner, signed
 from ..jit.runner import STOP
-from .advantages import advantages, may_linger
-from .chain import solve
-from .component import Component, chain_of, choice_value, guess, improve, trapped_states
+from .advantages import exact_advantages, may_cycle_on_ties
+from .chain import FIRST_EFFORT, solve
+from .component import Component, chain_of, choice_value, improper_states, improve, initial_policy
 
 OPTIMAL, UNPROVED = -1, -2
-MAX_ROUNDS = 200  # on exact advantages, lest rounding make them go in circles
-LARGE = 30_000  # states, past which a component with no values to start from begins with a guess
+MAX_ROUNDS = 200  # on exact advantages, in case rounding makes the policies cycle
+LARGE_COMPONENT = 30_000  # states, above which a cold start begins with `initial_policy`
+WINDOW_ROWS = 20  # its window, in rows of a square grid with as many states
+PASS_GROWTH, MAX_PASSES = 4, 4096  # the passes of `improve` grow by this factor in each round
+# A tie-break may raise a value by so much, relatively and absolutely, before it is checked exactly.
+TIE_BREAK_LOSS, TIE_BREAK_ZERO = 10 * SWEEP_TIE, 1e6 * SWEEP_ZERO
 
 
 @inner
-def optimise(
+def policy_iteration(
     component: Component,
-    paid: Floats,
+    cost: Floats,
     tie_break: Floats,
-    pick: Ints,
+    policy: Ints,
     value: Floats,
     mean: Floats,
-    fresh: bool,
+    cold_start: bool,
     signal: Ints,
 ) -> int:
-    """Improve ``pick``, its ``value`` by ``paid`` and its ``mean`` by ``tie_break``, in place.
+    """Optimise ``policy`` in place, with its ``value`` by ``cost`` and ``mean`` by ``tie_break``.
 
-    Unless they are ``fresh``, they are near already. Returns OPTIMAL; or UNPROVED, if a gain had
-    to be left; or, if there is no optimum, a state from which ``pick`` stays in classes that gain.
+    Unless it is a ``cold_start``, they are nearly optimal already. Returns OPTIMAL; or UNPROVED, if
+    an improvement was too small to take; or, if the problem is unbounded, an improper state.
     """
-    allowed = np.ones(len(paid), np.bool_)
-    verdict, lingers = _iterate(component, paid, allowed, pick, value, fresh, signal)
-    if verdict >= 0:
-        return verdict
-    optimal, tied = pick.copy(), allowed.copy()
-    _iterate(component, tie_break, allowed, pick, mean, fresh, signal)
-    if _same(pick, optimal):
-        return verdict
+    allowed = np.ones(len(cost), np.bool_)
+    status, may_cycle = _iterate(component, cost, allowed, policy, value, cold_start, signal)
+    if status >= 0:
+        return status
+    optimal, tied = policy.copy(), allowed.copy()
+    _iterate(component, tie_break, allowed, policy, mean, cold_start, signal)
+    if _same(policy, optimal):
+        return status
     # Choices that only look tied may lose a little each, and be used very often.
-    achieved = np.zeros(len(value)) if lingers else value.copy()
-    _evaluate(component, paid, pick, achieved, signed(8), signal)
-    scale, worse = _scale(paid, value), False
-    for x in range(len(pick)):
-        worse |= (
-            achieved[x] > value[x] + 10 * SWEEP_TIE * (abs(value[x]) + scale) + 1e6 * SWEEP_ZERO
-        )
+    achieved = np.zeros(len(value)) if may_cycle else value.copy()
+    _evaluate(component, cost, policy, achieved, signed(FIRST_EFFORT), signal)
+    scale, worse = _cancellation_scale(cost, value), False
+    for x in range(len(policy)):
+        worse |= achieved[x] > value[x] + TIE_BREAK_LOSS * (abs(value[x]) + scale) + TIE_BREAK_ZERO
     if worse:
-        advantage, error = advantages(component, paid, optimal, achieved, signal)
-        for c in range(len(paid)):
+        advantage, error = exact_advantages(component, cost, optimal, achieved, signal)
+        for c in range(len(cost)):
             tied[c] &= advantage[c] <= error[c]
-        for x in range(len(pick)):
-            pick[x] = optimal[x]
-        _iterate(component, tie_break, tied, pick, mean, fresh, signal)
-    return verdict
+        for x in range(len(policy)):
+            policy[x] = optimal[x]
+        _iterate(component, tie_break, tied, policy, mean, cold_start, signal)
+    return status
 
 
 @inner
 def _iterate(
     component: Component,
-    true_paid: Floats,
+    true_cost: Floats,
     allowed: Flags,
-    pick: Ints,
+    policy: Ints,
     value: Floats,
-    fresh: bool,
+    cold_start: bool,
     signal: Ints,
 ) -> tuple[int, bool]:
-    """Minimise one total, and leave ``allowed`` only the choices that look optimal.
+    """Minimise one total, and restrict ``allowed`` to the choices that look optimal.
 
-    Returns a verdict as ``optimise`` does, and whether a run may linger.
+    Returns a status as ``policy_iteration`` does, and whether a run may cycle on ties.
     """
-    n, gains, paid = len(pick), False, true_paid
-    for c in range(len(paid)):
-        gains |= paid[c] < 0 and component.leak[c] == 0
-    if gains:  # shave them, so that rounding cannot make a class that breaks even look better
-        paid = paid.copy()
-        for c in range(len(paid)):
-            paid[c] += SWEEP_TIE * abs(paid[c]) * (component.leak[c] == 0)
-    before, tied = pick.copy(), allowed.copy()
-    if fresh and n > LARGE:
-        guess(component, paid, allowed, pick, value, signed(20 * np.sqrt(n)), signal)
-        _free_trapped(component, pick, before)
-    effort, passes, lingers, rounds = signed(8), signed(4), False, 0
-    verdict = OPTIMAL
+    n, has_negative, cost = len(policy), False, true_cost
+    for c in range(len(cost)):
+        has_negative |= cost[c] < 0 and component.p_exit[c] == 0
+    if has_negative:  # perturb the costs, so that rounding cannot make a zero-mean class negative
+        cost = cost.copy()
+        for c in range(len(cost)):
+            cost[c] += SWEEP_TIE * abs(cost[c]) * (component.p_exit[c] == 0)
+    before, tied = policy.copy(), allowed.copy()
+    if cold_start and n > LARGE_COMPONENT:
+        window = signed(WINDOW_ROWS * np.sqrt(n))
+        initial_policy(component, cost, allowed, policy, value, window, signal)
+        _make_proper(component, policy, before)
+    effort, passes, may_cycle, rounds = signed(FIRST_EFFORT), signed(PASS_GROWTH), False, 0
+    status = OPTIMAL
     while not signal[STOP]:
-        before = pick.copy()
-        if lingers:
+        before = policy.copy()
+        if may_cycle:
             rounds += 1
-            shaped, error = advantages(component, paid, pick, value, signal)
-            verdict = OPTIMAL if rounds < MAX_ROUNDS else UNPROVED
-            for c in range(len(paid)):
-                if shaped[c] < -ADVANTAGE_NOISE and error[c] < 2 * MIN_ADVANTAGE:
-                    verdict = UNPROVED  # unless it is large enough to take, and another round comes
-                shaped[c] += error[c]
+            advantage, error = exact_advantages(component, cost, policy, value, signal)
+            status = OPTIMAL if rounds < MAX_ROUNDS else UNPROVED
+            for c in range(len(cost)):
+                if advantage[c] < -ADVANTAGE_NOISE and error[c] < 2 * MIN_ADVANTAGE:
+                    status = UNPROVED  # another round follows if it is large enough to take
+                advantage[c] += error[c]
             if rounds < MAX_ROUNDS:
-                improve(component, shaped, allowed, pick, np.zeros(n), 0.0, passes, signal)
+                improve(component, advantage, allowed, policy, np.zeros(n), 0.0, passes, signal)
         else:
-            effort = _evaluate(component, paid, pick, value, effort, signal)
-            margin = SWEEP_TIE * _scale(paid, value) + SWEEP_ZERO
-            improve(component, paid, allowed, pick, value, margin, passes, signal)
-        if (gains or lingers) and not _same(pick, before):
-            if gains:
-                trapped = trapped_states(component, pick)
+            effort = _evaluate(component, cost, policy, value, effort, signal)
+            margin = SWEEP_TIE * _cancellation_scale(cost, value) + SWEEP_ZERO
+            improve(component, cost, allowed, policy, value, margin, passes, signal)
+        if (has_negative or may_cycle) and not _same(policy, before):
+            if has_negative:
+                improper = improper_states(component, policy)
                 for x in range(n):
-                    if trapped[x]:
-                        return x, lingers
-            _free_trapped(component, pick, before)
-        if _same(pick, before):
-            scale = _scale(paid, value)
-            _mark_ties(component, paid, allowed, pick, value, scale, tied)
-            if lingers or not may_linger(component, paid, tied, value, scale):
+                    if improper[x]:
+                        return x, may_cycle
+            _make_proper(component, policy, before)
+        if _same(policy, before):
+            scale = _cancellation_scale(cost, value)
+            _mark_ties(component, cost, allowed, policy, value, scale, tied)
+            if may_cycle or not may_cycle_on_ties(component, cost, tied, value, scale):
                 break
-            lingers = True
-        passes = min(4 * passes, 4096)
-    if gains:
-        _evaluate(component, true_paid, pick, value, effort, signal)
-    for c in range(len(paid)):
+            may_cycle = True
+        passes = min(PASS_GROWTH * passes, MAX_PASSES)
+    if has_negative:
+        _evaluate(component, true_cost, policy, value, effort, signal)
+    for c in range(len(cost)):
         allowed[c] = tied[c]
-    return verdict, lingers
+    return status, may_cycle
 
 
 @inner
 def _evaluate(
-    component: Component, paid: Floats, pick: Ints, value: Floats, effort: int, signal: Ints
+    component: Component, cost: Floats, policy: Ints, value: Floats, effort: int, signal: Ints
 ) -> int:
-    spans, target, weight, leak = chain_of(component, pick)
-    own, found = np.empty((len(pick), 1)), np.empty((len(pick), 1))
-    for x in range(len(pick)):
-        own[x, 0], found[x, 0] = paid[pick[x]], value[x]
-    effort = solve(spans, target, weight, leak, own, found, effort, signal)
-    for x in range(len(pick)):
+    """Policy evaluation, from the guess in ``value``. Returns the effort that sufficed."""
+    spans, target, weight, p_exit = chain_of(component, policy)
+    own, found = np.empty((len(policy), 1)), np.empty((len(policy), 1))
+    for x in range(len(policy)):
+        own[x, 0], found[x, 0] = cost[policy[x]], value[x]
+    effort = solve(spans, target, weight, p_exit, own, found, effort, signal)
+    for x in range(len(policy)):
         value[x] = found[x, 0]
     return effort
 
 
 @inner
-def _scale(paid: Floats, value: Floats) -> float:
-    """The size of the values if gains may cancel costs in them, and otherwise 0."""
+def _cancellation_scale(cost: Floats, value: Floats) -> float:
+    """The size of the values if negative costs may cancel positive ones in them, or else 0."""
     lowest = largest = 0.0
-    for amount in paid:
+    for amount in cost:
         lowest = min(lowest, amount)
     for x in range(len(value) if lowest < 0 else 0):
         largest = max(largest, abs(value[x]))
@@ -155,33 +160,34 @@ def _scale(paid: Floats, value: Floats) -> float:
 @inner
 def _mark_ties(
     component: Component,
-    paid: Floats,
+    cost: Floats,
     allowed: Flags,
-    pick: Ints,
+    policy: Ints,
     value: Floats,
     scale: float,
     tied: Flags,
 ) -> None:
-    for x in range(len(pick)):
+    """Set ``tied`` for the policy's choices, and for the allowed ones that look as good."""
+    for x in range(len(policy)):
         most = value[x] + SWEEP_TIE * (abs(value[x]) + scale) + SWEEP_ZERO
         for c in range(component.choices[x], component.choices[x + 1]):
-            tied[c] = c == pick[x] or (
-                allowed[c] and choice_value(component, paid, value, c) <= most
+            tied[c] = c == policy[x] or (
+                allowed[c] and choice_value(component, cost, value, c) <= most
             )
 
 
 @inner
-def _free_trapped(component: Component, pick: Ints, leaving: Ints) -> None:
-    """Give the states from which ``pick`` never leaves their choices in a policy that does."""
-    trapped = trapped_states(component, pick)
-    for x in range(len(pick)):
-        if trapped[x]:
-            pick[x] = leaving[x]
+def _make_proper(component: Component, policy: Ints, proper: Ints) -> None:
+    """Give the improper states of ``policy`` their choices in a ``proper`` policy."""
+    improper = improper_states(component, policy)
+    for x in range(len(policy)):
+        if improper[x]:
+            policy[x] = proper[x]
 
 
 @inner
-def _same(pick: Ints, other: Ints) -> bool:
+def _same(policy: Ints, other: Ints) -> bool:
     same = True
-    for x in range(len(pick)):
-        same &= pick[x] == other[x]
+    for x in range(len(policy)):
+        same &= policy[x] == other[x]
     return same

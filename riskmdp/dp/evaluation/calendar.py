@@ -1,8 +1,9 @@
-"""Probability in flight, in a bucket for each block of costs so far.
+"""A calendar queue of probability mass, with a bucket for each block of costs so far.
 
-Only the cells that a run can reach are touched, and neither time nor memory follows the largest
-single cost. A block is ``width`` neighbouring costs. A bucket is a linked list of chunks, and a
-chunk holds entries: the cell ``node * width + cost within the block``, then ``width`` masses.
+Only the cells that a run can reach are touched, and neither time nor memory grows with the largest
+single cost. A *block* is ``width`` consecutive costs. A bucket is a linked list of chunks, and a
+chunk holds entries. An entry is the cell ``node * width + cost within the block``, followed by
+``width`` masses.
 """
 
 from typing import NamedTuple
@@ -11,21 +12,24 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ..jit.compiling import inline, inner, signed, unsigned
-from ..jit.lanes import LANES, prefetch
+from ..jit.lanes import LANES, prefetch, trailing_zeros
 
 CHUNK = 32  # entries
+# Storage is allocated in advance for at least so many entries, and for at most so many floats.
+MIN_PREALLOCATED, MAX_PREALLOCATED = 2**16, 2**26
+WORD_BITS, WORD_SHIFT = 64, 6  # of a word of a bit set, and the logarithm
 FIRST_FREE, FREE, USED = 0, 1, 2
 
 
 class Block(NamedTuple):
-    """The mass in each cell of one block, with a bit for each node that may have any."""
+    """The mass in each cell of one block, with a bit set of the nodes that may have any."""
 
     mass: Floats
-    due: Ints
+    active: Ints
 
 
 class Calendar(NamedTuple):
-    """Chunk 0 is never used, so that the entry 0 means none."""
+    """A calendar queue. Chunk 0 is never used, so that the entry 0 can mean none."""
 
     top: Ints  # per bucket: the entry after its last
     link: Ints  # per chunk: the top of the chunk before it or, if it is free, the next free chunk
@@ -33,14 +37,15 @@ class Calendar(NamedTuple):
     chunks: Ints  # [FIRST_FREE], and the numbers that are [FREE] and [USED]
 
 
-def room_for(steps: Ints, buckets: int, width: int) -> Floats:
-    """Room for what a large walk may have in flight; the calendar grows if it must.
+def allocate_entries(steps: Ints, buckets: int, width: int) -> Floats:
+    """Storage for what a large graph may have in the queue, which grows if it must.
 
-    NumPy asks for large pages, without which writing to thousands of buckets is slow.
+    It is allocated by NumPy, which asks for huge pages. Without them, writing to thousands of
+    buckets is slow.
     """
     most = int(steps.sum(where=(steps > width) & (steps < buckets * width))) // width
-    entries = min(most + 2 * CHUNK * buckets, 2**26 // (width + 1)) if most > 2**16 else CHUNK
-    return np.empty(entries * (width + 1))
+    entries = min(most + 2 * CHUNK * buckets, MAX_PREALLOCATED // (width + 1))
+    return np.empty((entries if most > MIN_PREALLOCATED else CHUNK) * (width + 1))
 
 
 @inner
@@ -75,16 +80,16 @@ def _free_chunks(calendar: Calendar, first: int) -> None:
 
 
 @inline
-def mark(block: Block, node: int) -> None:
+def activate(block: Block, node: int) -> None:
     """Note that a node has mass."""
-    block.due[unsigned(node >> 6)] |= np.int64(1) << (node & 63)
+    block.active[unsigned(node >> WORD_SHIFT)] |= np.int64(1) << (node & (WORD_BITS - 1))
 
 
 @inline
-def put(block: Block, node: int, cost: int, mass: float, width: int) -> None:
+def add_mass(block: Block, node: int, cost: int, mass: float, width: int) -> None:
     """Add to the mass of a node at one cost within a block."""
     block.mass[node * width + cost] += mass
-    mark(block, node)
+    activate(block, node)
 
 
 @inline
@@ -96,7 +101,7 @@ def _add(block: Block, cell: int, share: float, masses: Floats, first: int, coun
 
 
 @inline
-def enter(
+def add_shifted(
     now: Block,
     following: Block,
     node: int,
@@ -106,23 +111,22 @@ def enter(
     first: int,
     width: int,
 ) -> bool:
-    """Add a share of ``width`` masses to a node, ``shift`` cells on: at most a whole block.
+    """Add a share of ``width`` masses to a node, shifted by at most a whole block.
 
-    Says whether any went into the following block.
+    Returns whether any spilled into the following block.
     """
     if shift < width:
         _add(now, node * width + shift, share, masses, first, width - shift if width > 1 else 1)
-        mark(now, node)
+        activate(now, node)
     if shift > 0:
-        _add(
-            following, node * width, share, masses, first + width - shift, shift if width > 1 else 1
-        )
-        mark(following, node)
+        count = shift if width > 1 else 1
+        _add(following, node * width, share, masses, first + width - shift, count)
+        activate(following, node)
     return shift > 0
 
 
 @inline
-def post(
+def enqueue(
     calendar: Calendar, bucket: int, cell: int, share: float, masses: Floats, width: int
 ) -> None:
     """Put a share of ``width`` masses into a bucket. A chunk must be free."""
@@ -142,27 +146,25 @@ def post(
 
 
 @inline
-def deliver(calendar: Calendar, bucket: int, now: Block, following: Block, width: int) -> bool:
-    """Empty a bucket. Says whether any mass went into the following block."""
+def dequeue(calendar: Calendar, bucket: int, now: Block, following: Block, width: int) -> bool:
+    """Empty a bucket into a block. Returns whether any mass spilled into the following one."""
     tops, link, entries, chunks = calendar
-    top, tops[bucket], goes_on, bits = tops[bucket], 0, False, 0
-    while 1 << bits < width:
-        bits += 1
+    top, tops[bucket], spills, bits = tops[bucket], 0, False, trailing_zeros(width)
     while top:
         chunk = (top - 1) // CHUNK
         for entry in range(chunk * CHUNK, top):
             at = entry * (width + 1)
             cell = signed(entries[unsigned(at)])
             node, shift = cell >> bits, cell & (width - 1)
-            goes_on |= enter(now, following, node, shift, 1.0, entries, at + 1, width)
+            spills |= add_shifted(now, following, node, shift, 1.0, entries, at + 1, width)
         top, link[chunk], chunks[FIRST_FREE] = link[chunk], chunks[FIRST_FREE], chunk
         chunks[FREE] += 1
         chunks[USED] -= 1
-    return goes_on
+    return spills
 
 
 @inline
-def in_flight(calendar: Calendar, width: int) -> float:
+def queued_mass(calendar: Calendar, width: int) -> float:
     """The mass in all the buckets."""
     mass = 0.0
     for top in calendar.top:

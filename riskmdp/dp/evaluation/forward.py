@@ -1,4 +1,4 @@
-"""The distribution of a walk's total, by pushing probability forward in order of cost so far."""
+"""The forward pass: the distribution of a policy's total, in order of rising cost so far."""
 
 import numpy as np
 
@@ -6,64 +6,67 @@ from ...core.arrays import Floats, Ints, gather, owners
 from ...core.law import Law, Tail, TailAccuracy
 from ...core.steps import from_steps, to_steps
 from ...support.limits import Limits, check_limit
-from ..graphs import traversal
+from ..graphs.traversal import components, group
 from ..jit.runner import run_kernel
-from .calendar import room_for
+from .calendar import allocate_entries
 from .policy_graph import PolicyGraph, stationary_occupancy
-from .spreading import LAYER_WORK, Moves, Stopping, spread
+from .propagation import LAYER_WORK, StepLayout, StoppingRule, propagate
 
-MAX_BUCKETS = 2**14  # a longer jump waits in a heap
-LONG_MOVE = 64  # steps; with no such move, totals are too few for wide blocks to pay
-WIDTHS = 32, 8, 1
-MAX_CELLS = 2**24  # a width times the nodes and outcomes, each of which needs room for a block
+MAX_BUCKETS = 2**14  # an outcome that leads past them waits in a heap
+LONG_STEP = 64  # steps; with no such outcome, the totals are too few for wide blocks to pay
+WIDTHS = 32, 8, 1  # of a block, in the order in which they are tried
+MAX_CELLS = 2**24  # a width times the nodes and outcomes, each of which may need a block
+NEGLIGIBLE_SHARE = 1e-13  # of the least probability that matters: a smaller mass is not propagated
+WORK_PER_CELL = 4  # the units of work that count as one of ``Limits.cells``
+BYTES_PER_WORK = 64 / LAYER_WORK  # each total takes about 64 bytes
 
 
 def distribution(
     graph: PolicyGraph, steps: Ints, step: float, accuracy: TailAccuracy, limits: Limits
 ) -> tuple[Law, Floats]:
-    """The law of the total of ``steps``, given per outcome, by which the rules go; and the expected
-    uses of each rule."""
+    """The law of the total of ``steps``, and the occupancy of each rule: its expected uses.
+
+    ``steps`` is given per outcome, and is the cost by which the rules are chosen.
+    """
     rules, origin = len(graph.since), 0
     if steps.min(initial=0) < 0:
-        graph, steps, origin = _never_falling(graph, steps)
+        graph, steps, origin = _with_reduced_costs(graph, steps)
     else:
-        graph = graph._replace(
-            since=np.where(graph.changes(), graph.since, np.minimum(graph.since, 0))
-        )
-    graph, moves, rule = _in_order(graph, steps)
+        since = np.where(graph.changes(), graph.since, np.minimum(graph.since, 0))
+        graph = graph._replace(since=since)
+    graph, layout, rule = _topological(graph, steps)
     deadline = float(to_steps(max(accuracy.up_to, origin * step), step, "down")) - origin
-    stopping = Stopping(
-        least=max(deadline + 1, float(graph.since.max(initial=0))),
-        mass=float(accuracy.max_tail_mass),
-        ideal=float(accuracy.target_tail_mass),
-        work=float(accuracy.max_work),
-        rare=float(accuracy.min_probability),
-        most_work=float(min(4 * limits.cells, limits.memory * LAYER_WORK / 64)),
+    stopping = StoppingRule(
+        min_cost=max(deadline + 1, float(graph.since.max(initial=0))),
+        max_tail_mass=float(accuracy.max_tail_mass),
+        target_tail_mass=float(accuracy.target_tail_mass),
+        max_work=float(accuracy.max_work),
+        negligible=min(accuracy.target_tail_mass, accuracy.min_probability) * NEGLIGIBLE_SHARE,
+        work_limit=float(min(WORK_PER_CELL * limits.cells, limits.memory / BYTES_PER_WORK)),
     )
-    room = room_for(moves.steps, moves.buckets, moves.width)
-    found = run_kernel(
-        spread, graph=graph, moves=moves, room=room, stopping=stopping, label="evaluation"
-    )
-    if found.work > stopping.most_work:
+    entries = allocate_entries(layout.steps, layout.buckets, layout.width)
+    found = run_kernel(propagate, graph, layout, entries, stopping, label="evaluation")
+    if found.work > stopping.work_limit:
         remedy = "Lower tau or the deadline, or state the costs in coarser units"
-        check_limit(limits, "cells", found.work / 4, remedy)
-        check_limit(limits, "memory", found.work * 64 / LAYER_WORK, remedy)
+        check_limit(limits, "cells", found.work / WORK_PER_CELL, remedy)
+        check_limit(limits, "memory", found.work * BYTES_PER_WORK, remedy)
     tail, occupancy = Tail(), np.empty(len(rule))
     occupancy[rule] = found.occupancy
-    if mass := float(found.left.sum()):
-        later = stationary_occupancy(graph, found.left)
-        to_come = (np.repeat(later, np.diff(graph.outcomes)) * graph.probability) @ moves.steps
+    if mass := float(found.tail_mass.sum()):
+        later = stationary_occupancy(graph, found.tail_mass)
+        to_come = (np.repeat(later, np.diff(graph.outcomes)) * graph.probability) @ layout.steps
         occupancy[rule] += later
         begin = float(from_steps(found.tail_start + origin, step))
-        mean = (float(found.left_spent + to_come) / mass + origin) * step
+        mean = (float(found.tail_cost + to_come) / mass + origin) * step
         tail = Tail(mass, max(mean, begin), begin)
     return Law(from_steps(found.totals + origin, step), found.masses, tail), occupancy[:rules]
 
 
-def _never_falling(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, Ints, int]:
-    """Count the least that the total can still be, less the least of all, which is returned.
+def _with_reduced_costs(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, Ints, int]:
+    """Replace steps that may be negative by their reduced costs, which are not.
 
-    One more node and rule lead to the starts, by what each is dearer than the cheapest.
+    The totals then count from the cheapest one, which is returned. A new root node leads to each
+    start, at the cost by which that start's cheapest path exceeds the cheapest of all.
     """
     to_goal, starts = graph.cheapest_to_goal(steps), np.flatnonzero(graph.start)
     origin = int(to_goal[starts].min())
@@ -83,37 +86,36 @@ def _never_falling(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, Ints, 
     return rooted, np.append(steps, to_goal[starts] - origin), origin
 
 
-def _in_order(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, Moves, Ints]:
-    """Number the nodes so that short moves lead onward. Also gives the old index of each rule.
+def _topological(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, StepLayout, Ints]:
+    """Number the nodes so that outcomes within a block lead to later nodes.
 
-    Blocks are as wide as they can be with no cycle of moves within one, but for free cycles.
+    The blocks are as wide as they can be with no cycle inside one, zero-cost cycles aside. Also
+    returns the old index of each rule.
     """
     n, longest = len(graph.state), int(steps.max(initial=0))
     buckets, cycles = 1 << longest.bit_length(), np.zeros((0, 2), np.int64)
-    if longest < LONG_MOVE and steps.all():
-        return graph, Moves(steps, cycles, 1, buckets), np.arange(len(graph.since))
+    if longest < LONG_STEP and steps.all():
+        return graph, StepLayout(steps, cycles, 1, buckets), np.arange(len(graph.since))
     nodes, source = np.arange(n), owners(graph.spans)
-    widest = max(MAX_CELLS // (n + len(steps)), 1) if longest >= LONG_MOVE else 1
+    widest = max(MAX_CELLS // (n + len(steps)), 1) if longest >= LONG_STEP else 1
     for width in (width for width in WIDTHS if width <= widest):
-        component = traversal.components(
-            graph.spans, graph.target, steps < width, nodes[::-1].copy()
-        )
+        component = components(graph.spans, graph.target, steps < width, nodes[::-1].copy())
         returns = (steps < width) & (component[source] == component[graph.target])
         if not steps[returns].any():
             break
     component = component.max() - component
-    order, bounds = traversal.group(nodes, component)
-    if returns.any():  # a node that no free move returns to gets equal bounds
+    order, bounds = group(nodes, component)
+    if returns.any():  # a node on no zero-cost cycle gets equal bounds
         loops, own = np.zeros(n, bool), component[order]
         loops[component[source[returns]]] = True
         cycles = np.column_stack([bounds[own], bounds[own + loops[own]]])
     bounds, rule = gather(graph.bounds, order)
-    moved, place = graph.select(order, bounds, rule), np.empty(n, np.int64)
-    place[order] = nodes
-    moves = Moves(
+    moved, position = graph.select(order, bounds, rule), np.empty(n, np.int64)
+    position[order] = nodes
+    layout = StepLayout(
         steps=steps[gather(graph.spans, order)[1]],
         cycles=cycles,
         width=width,
         buckets=min(max(buckets // width, 1), MAX_BUCKETS),
     )
-    return moved._replace(target=place[moved.target]), moves, rule
+    return moved._replace(target=position[moved.target]), layout, rule

@@ -1,4 +1,4 @@
-"""The part of a model that a plan may use, as a graph of its own."""
+"""The part of a model that a policy can reach, as a graph of its own."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
 from ...core.rules import Rules, later_rules
-from ..chains import chain
+from ..chains.chain import expected_visits
 from ..graphs import paths
 from ..graphs.traversal import FAR, distances, group, reverse
 from ..jit.compiling import kernel
@@ -14,14 +14,17 @@ from ..jit.runner import run_kernel
 
 
 class PolicyGraph(NamedTuple):
-    """A node is a row of the rules that the start may lead to. A goal is a node with no rules."""
+    """The graph of the transitions that a policy's rules can take from the start.
+
+    A node is a row of the rules, so a state or a state at a stage. A goal is a node with no rules.
+    """
 
     state: Ints  # per node
-    start: Floats
-    bounds: Ints
-    since: Ints  # per rule
-    weight: Floats
-    outcomes: Ints
+    start: Floats  # per node
+    bounds: Ints  # per node, and one more: where its rules begin
+    since: Ints  # per rule: the cost so far, in steps, from which it holds
+    weight: Floats  # per rule: the probability that it is drawn
+    outcomes: Ints  # per rule, and one more
     target: Ints  # per outcome: a node
     probability: Floats
     outcome: Ints  # its index in the model
@@ -36,7 +39,7 @@ class PolicyGraph(NamedTuple):
         return np.searchsorted(model.outcomes, self.outcome[self.outcomes[:-1]])
 
     def select(self, nodes: Ints, bounds: Ints, rules: Ints) -> "PolicyGraph":
-        """These nodes with these rules; the targets keep their old numbers."""
+        """The subgraph of these nodes and rules. The targets keep their old numbers."""
         outcomes, kept = gather(self.outcomes, rules)
         return PolicyGraph(
             state=self.state[nodes],
@@ -52,7 +55,7 @@ class PolicyGraph(NamedTuple):
 
     @property
     def lasting(self) -> Flags:
-        """Whether each rule is one of its node's last, which hold however much more is spent."""
+        """Whether each rule is one of its node's last, which hold at any higher cost so far."""
         return self.since == self.since[self.bounds[owners(self.bounds) + 1] - 1]
 
     def changes(self) -> Flags:
@@ -60,7 +63,7 @@ class PolicyGraph(NamedTuple):
         return later_rules(self.bounds, self.since)
 
     def opened(self) -> "PolicyGraph":
-        """The walk with each node's first rules beginning below any total."""
+        """The same graph, with each node's first rules holding from minus infinity."""
         return self._replace(since=np.where(self.changes(), self.since, -FAR))
 
     def cheapest_to_goal(self, steps: Ints) -> Ints:
@@ -73,7 +76,7 @@ class PolicyGraph(NamedTuple):
         return np.where(np.isfinite(found), found, 0).astype(np.int64)
 
     def stationary(self) -> "PolicyGraph":
-        """The walk once so much is spent that the rules change no more."""
+        """The graph of the last rules, which hold once the cost so far is high enough."""
         last, nodes = self.lasting, np.arange(len(self.state))
         if last.all():
             return self
@@ -81,16 +84,16 @@ class PolicyGraph(NamedTuple):
 
 
 class Stuck(Exception):
-    """In this state a plan has no rule (``rule`` is None), or one that the model cannot follow."""
+    """A reachable state in which a policy has no rule, or a ``rule`` with no such action."""
 
     def __init__(self, state: int, rule: int | None) -> None:
         self.state, self.rule = state, rule
 
 
 def policy_graph(model: Arrays, rules: Rules) -> PolicyGraph:
-    """The walk of a plan."""
+    """The graph of some rules. Raises ``Stuck`` if they cannot be followed."""
     n, rows = model.size, len(rules.bounds) - 1
-    met, choice, stuck, rule = _explore(
+    reached, choice, stuck, rule = _reachable_rows(
         choices=model.choices,
         action=model.action,
         outcomes=model.outcomes,
@@ -101,19 +104,19 @@ def policy_graph(model: Arrays, rules: Rules) -> PolicyGraph:
     )
     if stuck >= 0:
         raise Stuck(stuck % n, None if rule < 0 else rule)
-    nodes = np.flatnonzero(met)
+    nodes = np.flatnonzero(reached)
     stage, state = np.divmod(nodes, n)
-    bounds, _, _, _ = mine = rules.rows(np.where(model.goal[state], -1, nodes))
+    bounds, since, _, weight = rules.rows(np.where(model.goal[state], -1, nodes))
     outcomes, outcome = gather(model.outcomes, choice[choice >= 0])
     following = np.repeat(np.minimum(stage * n + n, rows - n), np.diff(outcomes[bounds]))
-    target = offsets(met)[following + model.target[outcome]]
+    target = offsets(reached)[following + model.target[outcome]]
     start = np.where(stage == 0, model.start[state], 0.0)
     return PolicyGraph(
         state=state,
         start=start,
         bounds=bounds,
-        since=mine.since,
-        weight=mine.probability,
+        since=since,
+        weight=weight,
         outcomes=outcomes,
         target=target,
         probability=model.probability[outcome],
@@ -122,7 +125,7 @@ def policy_graph(model: Arrays, rules: Rules) -> PolicyGraph:
 
 
 @kernel
-def _explore(
+def _reachable_rows(
     choices: Ints,
     action: Ints,
     outcomes: Ints,
@@ -131,13 +134,15 @@ def _explore(
     starts: Ints,
     rules: Rules,
 ) -> tuple[Flags, Ints, int, int]:
-    """Mark the rows within reach, and find their rules' choices. Also gives a row and a rule at
-    which the plan is stuck, or -1."""
+    """Mark the reachable rows, and find the choice of each of their rules.
+
+    Also returns the row and the rule that cannot be followed, each -1 if there is none.
+    """
     n, rows = len(goal), len(rules.bounds) - 1
-    met, choice = np.zeros(rows, np.bool_), np.full(len(rules.since), -1, np.int64)
+    reached, choice = np.zeros(rows, np.bool_), np.full(len(rules.since), -1, np.int64)
     stack, top = np.empty(rows, np.int64), 0
     for x in starts:
-        met[x], stack[top] = True, x
+        reached[x], stack[top] = True, x
         top += 1
     while top:
         top -= 1
@@ -146,24 +151,24 @@ def _explore(
         if goal[x]:
             continue
         if rules.bounds[row] == rules.bounds[row + 1]:
-            return met, choice, row, -1
+            return reached, choice, row, -1
         following = min(row - x + n, rows - n)
         for rule in range(rules.bounds[row], rules.bounds[row + 1]):
             c = choices[x]
             while c < choices[x + 1] and action[c] != rules.action[rule]:
                 c += 1
             if c == choices[x + 1]:
-                return met, choice, row, rule
+                return reached, choice, row, rule
             choice[rule] = c
             for e in range(outcomes[c], outcomes[c + 1]):
-                if not met[following + target[e]]:
-                    met[following + target[e]], stack[top] = True, following + target[e]
+                if not reached[following + target[e]]:
+                    reached[following + target[e]], stack[top] = True, following + target[e]
                     top += 1
-    return met, choice, -1, -1
+    return reached, choice, -1, -1
 
 
 def hops(graph: PolicyGraph, among: Flags | None = None) -> Floats:
-    """The fewest moves from each node to a goal, or to one ``among`` these; infinite if no way."""
+    """The fewest transitions from each node to a goal, or to one ``among`` these, or infinity."""
     goals = np.flatnonzero(np.diff(graph.bounds) == 0 if among is None else among)
     spans, source, _ = reverse(graph.spans, graph.target)
     found = distances(spans, source, np.ones(len(source), np.int64), goals)
@@ -171,19 +176,17 @@ def hops(graph: PolicyGraph, among: Flags | None = None) -> Floats:
 
 
 def stationary_occupancy(graph: PolicyGraph, entering: Floats) -> Floats:
-    """The expected uses of each rule by runs that enter the nodes once the rules have settled."""
-    settled, node = graph.stationary(), owners(graph.bounds)
-    away = hops(settled)
-    away = np.where(np.isfinite(away), away, 0).astype(np.int64)
-    order, _ = group(
-        np.arange(len(away)), away.max() - away
-    )  # mass moves fastest towards the goals
-    place = np.empty(len(order), np.int64)
-    place[order] = np.arange(len(order))
-    chance = settled.probability * settled.weight[owners(settled.outcomes)]
-    spans, kept = gather(settled.spans, order)
-    leak, visits = (np.diff(spans) == 0).astype(float), entering[order, None]
-    run_kernel(
-        chain.visit, spans, place[settled.target[kept]], chance[kept], leak, visits, label="means"
-    )
-    return visits[place[node], 0] * graph.weight * graph.lasting
+    """The occupancy of each rule, if this mass enters the nodes under their last rules."""
+    stationary, node = graph.stationary(), owners(graph.bounds)
+    distance = hops(stationary)
+    distance = np.where(np.isfinite(distance), distance, 0).astype(np.int64)
+    # Iteration converges fastest if the nodes come in order of falling distance from the goals.
+    order, _ = group(np.arange(len(distance)), distance.max() - distance)
+    position = np.empty(len(order), np.int64)
+    position[order] = np.arange(len(order))
+    weight = stationary.probability * stationary.weight[owners(stationary.outcomes)]
+    spans, kept = gather(stationary.spans, order)
+    p_exit, visits = (np.diff(spans) == 0).astype(float), entering[order, None]
+    target = position[stationary.target[kept]]
+    run_kernel(expected_visits, spans, target, weight[kept], p_exit, visits, label="means")
+    return visits[position[node], 0] * graph.weight * graph.lasting

@@ -1,4 +1,4 @@
-"""The kernel of simulation."""
+"""The kernel of Monte Carlo simulation."""
 
 import numpy as np
 
@@ -8,29 +8,29 @@ from ..jit.compiling import kernel
 from ..jit.runner import DONE, STOP
 from .policy_graph import PolicyGraph
 
-FADED = 1e-12
+FADED = 1e-12  # a discounted run ends once its discount factor is this small
 
 
 @kernel
 def sample(
     graph: PolicyGraph,
     counted: Floats,
-    paid: Floats,
+    amounts: Floats,
     visit_discount: Floats,
     first: Ints,
     random: np.random.Generator,
     signal: Ints,
 ) -> Floats:
-    """Run once from each node in ``first``, and total each column of ``paid[outcome, :]``.
+    """Simulate a run from each node in ``first``, and total each column of ``amounts[outcome]``.
 
-    The rules go by the total of ``counted``, as in the controller. The first column is
-    the cost: after each outcome it counts ``visit_discount`` times as much, until it is FADED.
+    The rules are chosen by the total of ``counted``, as in the controller. The first column is the
+    cost, which each outcome discounts from then on by its ``visit_discount``.
     """
     _, _, bounds, since, weight, outcomes, target, probability, _ = graph
-    totals = np.zeros((len(first), paid.shape[1]))
+    totals = np.zeros((len(first), amounts.shape[1]))
     for i in range(len(first)):
-        x, spent, weight_now = first[i], 0.0, 1.0
-        while bounds[x] < bounds[x + 1] and weight_now > FADED and not signal[STOP]:
+        x, spent, discount = first[i], 0.0, 1.0
+        while bounds[x] < bounds[x + 1] and discount > FADED and not signal[STOP]:
             rule, high = bounds[x], bounds[x + 1]
             while high - rule > 1:
                 middle = (rule + high) // 2
@@ -45,9 +45,9 @@ def sample(
                 draw -= probability[e]
                 e += 1
             x, spent = target[e], spent + counted[e]
-            totals[i, 0] += weight_now * paid[e, 0]
-            weight_now *= visit_discount[e]
-            for k in range(1, paid.shape[1]):
-                totals[i, k] += paid[e, k]
+            totals[i, 0] += discount * amounts[e, 0]
+            discount *= visit_discount[e]
+            for k in range(1, amounts.shape[1]):
+                totals[i, k] += amounts[e, k]
         signal[DONE] = i + 1
     return totals

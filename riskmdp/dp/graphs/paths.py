@@ -1,4 +1,4 @@
-"""Cheapest paths where a move may cost less than nothing."""
+"""Shortest paths in a graph whose edges may have negative lengths."""
 
 import numpy as np
 
@@ -6,9 +6,11 @@ from ...core.arrays import Flags, Floats, Ints, owners
 from ..jit.compiling import kernel
 from . import traversal
 
+MAX_PASSES = 256  # between two checks for a negative cycle
+
 
 class NegativeCycle(Exception):
-    """These edges, in this order, go round with a total below 0."""
+    """A cycle of negative length, as its edges in order."""
 
     def __init__(self, edges: list[int]) -> None:
         self.edges = edges
@@ -17,28 +19,28 @@ class NegativeCycle(Exception):
 def cheapest_to_goal(
     spans: Ints, target: Ints, length: Floats, goal: Flags, order: Ints, noise: float = 0.0
 ) -> Floats:
-    """The least total from each node to a goal, by Bellman and Ford; infinite if there is no way.
+    """The Bellman-Ford distance from each node to a goal; infinite if there is no path.
 
-    One pass is enough if each node in ``order`` comes after those that it leads to. A gain within
-    the relative ``noise`` is none.
+    One pass is enough if ``order`` is a reverse topological order. An improvement within the
+    relative ``noise`` is ignored.
     """
-    distance, first, passes = np.where(goal, 0.0, np.inf), np.full(len(goal), -1), 2
-    while _relax(spans, target, length, order, distance, first, passes, noise):
-        _refuse_cycle(spans, target, first)
-        passes = min(2 * passes, 256)
+    distance, successor, passes = np.where(goal, 0.0, np.inf), np.full(len(goal), -1), 2
+    while _relax(spans, target, length, order, distance, successor, passes, noise):
+        _check_for_cycle(spans, target, successor)
+        passes = min(2 * passes, MAX_PASSES)
     return distance
 
 
-def _refuse_cycle(spans: Ints, target: Ints, first: Ints) -> None:
-    """The first edges of the best paths so far form a cycle only if its total is below 0."""
-    nodes = np.flatnonzero(first >= 0)
-    followed = np.arange(len(target)) == first[owners(spans)]
+def _check_for_cycle(spans: Ints, target: Ints, successor: Ints) -> None:
+    """Raise if the first edges of the best paths so far form a cycle, which must be negative."""
+    nodes = np.flatnonzero(successor >= 0)
+    followed = np.arange(len(target)) == successor[owners(spans)]
     component = traversal.components(spans, target, followed, nodes)
-    on_cycle = nodes[component[target[first[nodes]]] == component[nodes]]
+    on_cycle = nodes[component[target[successor[nodes]]] == component[nodes]]
     if len(on_cycle):
-        edges = [int(first[on_cycle[0]])]
+        edges = [int(successor[on_cycle[0]])]
         while target[edges[-1]] != on_cycle[0]:
-            edges.append(int(first[target[edges[-1]]]))
+            edges.append(int(successor[target[edges[-1]]]))
         raise NegativeCycle(edges)
 
 
@@ -49,11 +51,11 @@ def _relax(
     length: Floats,
     order: Ints,
     distance: Floats,
-    first: Ints,
+    successor: Ints,
     passes: int,
     noise: float,
 ) -> bool:
-    """Shorten the distances in place. Says whether the last pass still changed any."""
+    """Shorten the distances in place. Returns whether the last pass still changed any."""
     for _ in range(passes):
         changed = False
         for x in order:
@@ -62,7 +64,7 @@ def _relax(
                 if onward < np.inf:
                     there = length[e] + onward
                     if there + noise * (abs(length[e]) + abs(onward)) < distance[x]:
-                        distance[x], first[x], changed = there, e, True
+                        distance[x], successor[x], changed = there, e, True
         if not changed:
             return False
     return True

@@ -1,7 +1,7 @@
 """Graph kernels. Node x has the edges ``spans[x]:spans[x + 1]``, and edge e leads to ``target[e]``.
 
-SciPy has relatives of these, but none that promises a topological order of the components or walks
-a part of a graph without first copying the whole.
+SciPy has relatives of these, but none that promises a topological order of the components or
+searches a part of a graph without first copying the whole.
 """
 
 import heapq
@@ -16,15 +16,15 @@ FAR = 2**61  # the distance to a node that cannot be reached; two of them still 
 
 
 class Components(NamedTuple):
-    """A model's live states by strongly connected components, each after those that it leads to."""
+    """The strongly connected components of a model's live states, in reverse topological order."""
 
-    order: Ints
-    bounds: Ints
+    order: Ints  # the states, by component
+    bounds: Ints  # per component, and one more: where its states begin
     number: Ints  # per state
 
     @classmethod
     def of(cls, model: ProperArrays) -> "Components":
-        """Within a component, states keep the model's own order."""
+        """Find them. Within a component, the states keep the model's own order."""
         number = components(
             model.spans, model.target, np.ones(len(model.target), bool), model.order
         )
@@ -54,7 +54,7 @@ def reverse(spans: Ints, target: Ints) -> tuple[Ints, Ints, Ints]:
 def distances(spans: Ints, target: Ints, length: Ints, roots: Ints) -> Ints:
     """Dijkstra's distances from the nearest root.
 
-    Most edges go round the heap: those of length 0 by a stack, and the shortest others by a queue.
+    Most edges bypass the heap: those of length 0 by a stack, and the shortest others by a queue.
     """
     n, shortest = len(spans) - 1, FAR
     for e in range(len(length)):
@@ -101,9 +101,9 @@ def components(spans: Ints, target: Ints, keep: Flags, roots: Ints) -> Ints:
     n = len(spans) - 1
     component = np.full(n, -1, np.int64)
     low = np.zeros(n, np.int64)
-    waiting = np.empty(n, np.int64)
+    stack = np.empty(n, np.int64)
     path = np.empty((n, 3), np.int64)  # node, its next edge, its visiting number
-    visits = found = waits = 0
+    visits = found = top = 0
     for root in roots:
         x, depth = root, -1
         while low[x] == 0 or depth >= 0:
@@ -112,8 +112,8 @@ def components(spans: Ints, target: Ints, keep: Flags, roots: Ints) -> Ints:
                 depth += 1
                 low[x] = visits
                 path[depth, 0], path[depth, 1], path[depth, 2] = x, spans[x], visits
-                waiting[waits] = x
-                waits += 1
+                stack[top] = x
+                top += 1
             x, e = path[depth, 0], path[depth, 1]
             while e < spans[x + 1] and not (keep[e] and low[target[e]] == 0):
                 if keep[e] and component[target[e]] < 0:
@@ -125,8 +125,8 @@ def components(spans: Ints, target: Ints, keep: Flags, roots: Ints) -> Ints:
                 continue
             if low[x] == path[depth, 2]:
                 while component[x] < 0:
-                    waits -= 1
-                    component[waiting[waits]] = found
+                    top -= 1
+                    component[stack[top]] = found
                 found += 1
             depth -= 1
     return component
@@ -134,7 +134,7 @@ def components(spans: Ints, target: Ints, keep: Flags, roots: Ints) -> Ints:
 
 @kernel
 def group(nodes: Ints, key: Ints) -> tuple[Ints, Ints]:
-    """Sort nodes by a small key, stably. Returns them with the bounds of each key's run."""
+    """Sort nodes stably by a small key. Returns them, with the bounds of each key's group."""
     keys = 0
     for x in nodes:
         keys = max(keys, key[x] + 1)
@@ -154,9 +154,10 @@ def group(nodes: Ints, key: Ints) -> tuple[Ints, Ints]:
 def attract(
     spans: Ints, source: Ints, choice: Ints, likely: Flags, allowed: Flags, goals: Ints
 ) -> tuple[Ints, Ints]:
-    """Walk a reversed MDP from its goals, by allowed choices and by likely outcomes first.
+    """Search a reversed MDP from its goals by the allowed choices, taking likely outcomes first.
 
-    Returns the states in the order found, and the choice by which each was found (or -1).
+    Returns the states that can reach a goal, in the order found, and for each state the choice by
+    which it was found, or -1.
     """
     n = len(spans) - 1
     proper_choice = np.full(n, -1, np.int64)
@@ -165,12 +166,12 @@ def attract(
     for x in goals:
         order[found] = x
         found += 1
-    eager = patient = 0
-    while patient < found:
-        any_outcome = eager == found
-        y = order[patient if any_outcome else eager]
-        patient += any_outcome
-        eager += not any_outcome
+    next_likely = next_any = 0
+    while next_any < found:
+        any_outcome = next_likely == found
+        y = order[next_any if any_outcome else next_likely]
+        next_any += any_outcome
+        next_likely += not any_outcome
         for e in range(spans[y], spans[y + 1]):
             if proper_choice[source[e]] < 0 and allowed[choice[e]] and (any_outcome or likely[e]):
                 proper_choice[source[e]] = choice[e]

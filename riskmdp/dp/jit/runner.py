@@ -30,7 +30,6 @@ def run_kernel(
     label: str,
     total: int | None = None,
     is_short: bool = False,
-    **named: object,
 ) -> A:
     """Call a long kernel. If it is interpreted and takes too long, it is restarted, compiled.
 
@@ -38,21 +37,20 @@ def run_kernel(
     interrupted, and so needs no thread of its own.
     """
     _check_interrupts()
-    inputs = (*arguments, *named.values())
-    while (seconds := kernel.seconds_to_interpret(inputs)) > 0:
-        restore, timeout = _snapshot(inputs), _TimeoutSignal(seconds)
-        result = kernel.run_interpreted(*arguments, **named, signal=timeout)
+    while (seconds := kernel.seconds_to_interpret(arguments)) > 0:
+        restore, timeout = _snapshot(arguments), _TimeoutSignal(seconds)
+        result = kernel.run_interpreted(*arguments, timeout)
         if not timeout.expired:
             return result
         restore()
-    named["signal"] = signal = np.zeros(2, np.int64)
+    signal = np.zeros(2, np.int64)
     if is_short:
-        return kernel.run_compiled(*arguments, **named)
+        return kernel.run_compiled(*arguments, signal)
     future: Future[A] = Future()
 
     def work() -> None:
         try:
-            future.set_result(kernel.run_compiled(*arguments, **named))
+            future.set_result(kernel.run_compiled(*arguments, signal))
         except BaseException as error:
             future.set_exception(error)
 

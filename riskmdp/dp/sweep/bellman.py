@@ -1,6 +1,4 @@
-"""The Bellman kernel, which fills the layers of a table."""
-
-from typing import NamedTuple
+"""The Bellman kernel, which fills the layers of a value table."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,51 +19,43 @@ from ..jit.lanes import (
 )
 from ..jit.runner import DONE, STOP
 from .free_cycles import fill_component
-from .records import Choices, Costs, Starts, record
-from .rings import Rings, cell_of, fetch, read, write, write_cell
-from .table import PackedModel
+from .kernel_arguments import Starts, TableArrays, record_choice
+from .packing import PackedModel
+from .rings import Rings, cell_of, prefetch_ring, read, write, write_cell
 
-AHEAD = 8  # runs, by which cells are asked for before they are written
-LONG_RUN = 24  # layers, from which it pays to rule a choice out by its last layer
+PREFETCH_AHEAD = 8  # segments between the prefetch of cells and their use
+LONG_SEGMENT = 24  # the layers from which action elimination pays
 ELIMINATION_MARGIN = 1e-9  # relative, and far above SWEEP_TIE, so that no tied choice is eliminated
 
 
-class _Room(NamedTuple):
-    rivals: Ints  # the choices that may be best somewhere in a run
-    pick: Ints  # per lane
-
-
 @kernel
-def fill(
-    table: PackedModel,
-    runs: ShortInts,
+def fill_layers(
+    table: TableArrays,
+    segments: ShortInts,
     block: int,
-    costs: Costs,
-    rings: Rings,
-    made: Choices,
     first: int,
     starts: Starts,
     curve: Floats,
     signal: Ints,
 ) -> tuple[int, int]:
-    """Fill a layer for each row of ``curve``, from ``first`` on, while the log has room.
+    """Fill a layer for each row of ``curve``, from the layer ``first`` on, until the log is full.
 
-    A row gets the value and the mean at the start. Returns the number of layers filled;
-    and -1, or else a place from which the choices now lead into a closed class that gains.
+    Each row gets the value and the mean at the start. Returns the number of layers filled, and the
+    position of an improper state or -1. From an improper state the policy enters a closed class
+    with a negative mean cost.
     """
-    ring, value, mean = rings
-    room = _Room(np.empty(len(table.choice), np.int64), np.empty(LANES, np.int64))
-    low, end, most = first, first + len(curve), block * len(made.pick)
-    while low < end and made.logged[0] + most <= len(made.log) and not signal[STOP]:
+    (ring, value, mean), (policy, log, logged, _) = table.rings, table.decisions
+    low, end, slope = first, first + len(curve), table.costs.slope
+    while low < end and logged[0] + block * len(policy) <= len(log) and not signal[STOP]:
         high = min(low + block, end)
-        trapped = _fill_block(table, runs, costs, rings, made, low, high, room, signal)
-        if trapped >= 0:
-            return low - first, trapped
+        improper = _fill_block(table, segments, low, high, signal)
+        if improper >= 0:
+            return low - first, improper
         for t in range(low, high):
-            for i in range(len(starts.place)):
+            for i in range(len(starts.position)):
                 r, weight = t - starts.offset[i], starts.probability[i]
-                cell = cell_of(ring, starts.place[i], r)
-                curve[t - first, 0] += weight * (value[cell] - costs.slope * min(r, 0))
+                cell = cell_of(ring, starts.position[i], r)
+                curve[t - first, 0] += weight * (value[cell] - slope * min(r, 0))
                 curve[t - first, 1] += weight * mean[cell]
         low = high
         signal[DONE] = low - first
@@ -73,101 +63,89 @@ def fill(
 
 
 @inline
-def _fill_block(
-    table: PackedModel,
-    runs: ShortInts,
-    costs: Costs,
-    rings: Rings,
-    made: Choices,
-    low: int,
-    high: int,
-    room: _Room,
-    signal: Ints,
-) -> int:
+def _fill_block(table: TableArrays, segments: ShortInts, low: int, high: int, signal: Ints) -> int:
+    """Fill the layers from ``low`` up to ``high``. Returns an improper position, or -1."""
+    packed, costs, rings, decisions, candidates, _ = table
     ring, terminal = rings.ring, costs.terminal
-    for i in range(len(runs)):
-        _fetch_run(table, runs, rings, min(i + AHEAD, len(runs) - 1), low)
-        p = signed(runs[i, 0])
+    for i in range(len(segments)):
+        _prefetch_segment(packed, segments, rings, min(i + PREFETCH_AHEAD, len(segments) - 1), low)
+        p = signed(segments[i, 0])
         own = ring[unsigned(p)]
-        begin = max(low + signed(runs[i, 1]) - own["offset"], 1)
-        end = min(min(low + signed(runs[i, 2]), high) - own["offset"], own["last"] + 1)
+        begin = max(low + signed(segments[i, 1]) - own["offset"], 1)
+        end = min(min(low + signed(segments[i, 2]), high) - own["offset"], own["last"] + 1)
         if begin >= end:
             continue
-        if table.component_end[unsigned(p)] > p + 1:
+        if packed.component_end[unsigned(p)] > p + 1:  # a component of several states
             for r in range(begin, end):
-                trapped = fill_component(table, costs, rings, made, p, r, signal)
-                if trapped >= 0:
-                    return trapped
-        elif made.pick[unsigned(p)] < 0:
+                improper = fill_component(table, p, r, signal)
+                if improper >= 0:
+                    return improper
+        elif decisions.policy[unsigned(p)] < 0:  # a goal
             for r in range(begin, end):
                 write_cell(rings, p, r, terminal[min(r, len(terminal) - 1)], 0.0)
         else:
-            rivals = _find_rivals(table, costs, rings, p, made.pick[unsigned(p)], begin, end, room)
-            for k in range(rivals if end - begin > LANES else 0):
-                c = room.rivals[k]
-                _fetch_targets(table, rings, c, begin, end, c == made.pick[p])
+            n = _find_candidates(table, p, begin, end)
+            for k in range(n if end - begin > LANES else 0):
+                c = candidates[k]
+                _prefetch_targets(packed, rings, c, begin, end, c == decisions.policy[p])
             while begin < end:
                 count = min(end - begin, LANES)
-                _fill_lanes(table, costs, rings, made, p, begin, count, rivals, room)
+                _fill_lanes(table, p, begin, count, n)
                 begin += count
     return -1
 
 
 @inline
-def _fetch_run(table: PackedModel, runs: ShortInts, rings: Rings, i: int, low: int) -> None:
-    """Ask early for the cells that run i writes and, if it is long, for those that sift it."""
-    p, ring = signed(runs[unsigned(i), 0]), rings.ring
-    begin = low + signed(runs[unsigned(i), 1]) - ring[unsigned(p)]["offset"]
-    end = low + signed(runs[unsigned(i), 2]) - ring[unsigned(p)]["offset"]
-    if begin > 0:
-        fetch(ring, rings.value, p, begin, end)
-        fetch(ring, rings.mean, p, begin, end)
-        if end - begin >= LONG_RUN:
-            for e in range(table.outcomes[table.choices[p]], table.outcomes[table.choices[p + 1]]):
-                there = end - 1 - table.detour[unsigned(e)]
-                prefetch(rings.value, cell_of(ring, table.target[unsigned(e)], there))
-
-
-@inline
-def _fetch_targets(
-    table: PackedModel, rings: Rings, c: int, begin: int, end: int, means: bool
+def _prefetch_segment(
+    packed: PackedModel, segments: ShortInts, rings: Rings, i: int, low: int
 ) -> None:
-    """Ask for all the cells that a choice reads in a run, so that they come together."""
-    for e in range(table.outcomes[c], table.outcomes[c + 1]):
-        y, detour = signed(table.target[e]), table.detour[e]
-        if end > detour:
-            fetch(rings.ring, rings.value, y, begin - detour, end - detour)
-            if means:
-                fetch(rings.ring, rings.mean, y, begin - detour, end - detour)
+    """Prefetch the cells that segment i writes, and those that its action elimination reads."""
+    p, ring = signed(segments[unsigned(i), 0]), rings.ring
+    begin = low + signed(segments[unsigned(i), 1]) - ring[unsigned(p)]["offset"]
+    end = low + signed(segments[unsigned(i), 2]) - ring[unsigned(p)]["offset"]
+    if begin > 0:
+        prefetch_ring(ring, rings.value, p, begin, end)
+        prefetch_ring(ring, rings.mean, p, begin, end)
+        if end - begin >= LONG_SEGMENT:
+            choices = packed.choices
+            for e in range(packed.outcomes[choices[p]], packed.outcomes[choices[p + 1]]):
+                there = end - 1 - packed.detour[unsigned(e)]
+                prefetch(rings.value, cell_of(ring, packed.target[unsigned(e)], there))
 
 
 @inline
-def _find_rivals(
-    table: PackedModel,
-    costs: Costs,
-    rings: Rings,
-    p: int,
-    held: int,
-    begin: int,
-    end: int,
-    room: _Room,
-) -> int:
-    """List the choices worth trying in a run, and return their number.
+def _prefetch_targets(
+    packed: PackedModel, rings: Rings, c: int, begin: int, end: int, means: bool
+) -> None:
+    """Prefetch all the cells that a choice reads in a segment, so that their loads overlap."""
+    for e in range(packed.outcomes[c], packed.outcomes[c + 1]):
+        y, detour = signed(packed.target[e]), packed.detour[e]
+        if end > detour:
+            prefetch_ring(rings.ring, rings.value, y, begin - detour, end - detour)
+            if means:
+                prefetch_ring(rings.ring, rings.mean, y, begin - detour, end - detour)
 
-    Where values fall, one whose last is above the first of the choice held is never the best.
+
+@inline
+def _find_candidates(table: TableArrays, p: int, begin: int, end: int) -> int:
+    """Action elimination: list the choices that may be best in a segment, and count them.
+
+    If values do not rise with the budget, a choice whose value at the end of the segment exceeds
+    the incumbent's at its beginning is nowhere the best.
     """
-    (ring, value, _), (running, _, slope, _, falling) = rings, costs
-    c, last = signed(table.choices[unsigned(p)]), signed(table.choices[unsigned(p + 1)])
-    found, sifts, most = 0, falling and end - begin >= LONG_RUN and last > c + 1, broadcast(0.0)
-    if sifts:
-        most = _backup(table, ring, value, running, slope, held, begin, signed(1))
-        most = add_scaled(most, ELIMINATION_MARGIN, absolute(most))
-        most = add_scaled(most, 2.0, broadcast(SWEEP_ZERO))
+    packed, (running, _, slope, _, monotone), (ring, value, _), decisions, candidates, _ = table
+    c, last = signed(packed.choices[unsigned(p)]), signed(packed.choices[unsigned(p + 1)])
+    found, incumbent, bound = 0, decisions.policy[unsigned(p)], broadcast(0.0)
+    eliminates = monotone and end - begin >= LONG_SEGMENT and last > c + 1
+    if eliminates:
+        bound = _backup(packed, ring, value, running, slope, incumbent, begin, signed(1))
+        bound = add_scaled(bound, ELIMINATION_MARGIN, absolute(bound))
+        bound = add_scaled(bound, 2.0, broadcast(SWEEP_ZERO))
     while c < last:
-        room.rivals[unsigned(found)] = c
-        if sifts and c != held:
-            least = _backup(table, ring, value, running, slope, c, end - 1, signed(1))
-            found += at_most(least, most) & 1
+        candidates[unsigned(found)] = c
+        if eliminates and c != incumbent:
+            least = _backup(packed, ring, value, running, slope, c, end - 1, signed(1))
+            found += at_most(least, bound) & 1
         else:
             found += 1
         c += 1
@@ -175,66 +153,58 @@ def _find_rivals(
 
 
 @inline
-def _fill_lanes(
-    table: PackedModel,
-    costs: Costs,
-    rings: Rings,
-    made: Choices,
-    p: int,
-    r: int,
-    count: int,
-    rivals: int,
-    room: _Room,
-) -> None:
-    """Fill a state's cells at ``count`` spare budgets from r on.
+def _fill_lanes(table: TableArrays, p: int, r: int, count: int, n: int) -> None:
+    """The Bellman backup of one state, at ``count`` slacks from r on, over n candidates.
 
-    Only the choice held, and one that ties with it or beats it, need their means.
+    The incumbent is the choice of the previous layer. Only it, and a choice that ties with it or
+    beats it, need their means.
     """
-    (ring, values, means), (running, tie_break, slope, _, _) = rings, costs
-    held, beaten = made.pick[unsigned(p)], 0
-    best = _backup(table, ring, values, running, slope, held, r, count)
-    best_mean = _backup(table, ring, means, tie_break, 0.0, held, r, count)
-    for i in range(rivals):
-        c = room.rivals[i]
-        if c == held:
+    packed, costs, (ring, values, means), decisions, candidates, best_choice = table
+    running, tie_break, slope, _, _ = costs
+    incumbent, improved = decisions.policy[unsigned(p)], 0
+    best = _backup(packed, ring, values, running, slope, incumbent, r, count)
+    best_mean = _backup(packed, ring, means, tie_break, 0.0, incumbent, r, count)
+    for i in range(n):
+        c = candidates[i]
+        if c == incumbent:
             continue
-        value = _backup(table, ring, values, running, slope, c, r, count)
+        value = _backup(packed, ring, values, running, slope, c, r, count)
         margin = add_scaled(broadcast(SWEEP_ZERO), SWEEP_TIE, absolute(value))
-        near = at_most(add_scaled(value, -1.0, margin), best) & (1 << count) - 1
-        if near:
-            mean = _backup(table, ring, means, tie_break, 0.0, c, r, count)
+        contending = at_most(add_scaled(value, -1.0, margin), best) & (1 << count) - 1
+        if contending:
+            mean = _backup(packed, ring, means, tie_break, 0.0, c, r, count)
             tied = at_most(best, add_scaled(value, 1.0, margin))
             tied &= at_most(best_mean, add_scaled(mean, SWEEP_TIE, absolute(mean)))
-            wins = near & ~tied
-            if wins:
-                best, best_mean = select(wins, value, best), select(wins, mean, best_mean)
-                beaten |= wins
-                while wins:
-                    room.pick[trailing_zeros(wins)], wins = c, wins & (wins - 1)
+            better = contending & ~tied
+            if better:
+                best, best_mean = select(better, value, best), select(better, mean, best_mean)
+                improved |= better
+                while better:
+                    best_choice[trailing_zeros(better)], better = c, better & (better - 1)
     best = select(at_most(absolute(best), broadcast(MIN_VALUE)), broadcast(0.0), best)
     write(ring, values, p, r, count, best)
     write(ring, means, p, r, count, best_mean)
-    for lane in range(count if beaten else 0):
-        record(table, made, p, r + lane, room.pick[lane] if beaten >> lane & 1 else held)
+    for lane in range(count if improved else 0):
+        record_choice(table, p, r + lane, best_choice[lane] if improved >> lane & 1 else incumbent)
 
 
 @inline
 def _backup(
-    table: PackedModel,
+    packed: PackedModel,
     ring: NDArray[np.void],
     cells: Floats,
-    own: Floats,
+    cost: Floats,
     slope: float,
     c: int,
     r: int,
     count: int,
 ) -> Lanes:
-    """A choice's own cost plus the mean of the cells that it leads to, from r on."""
-    total = broadcast(own[unsigned(c)])
-    e, end = unsigned(table.outcomes[unsigned(c)]), unsigned(table.outcomes[unsigned(c + 1)])
+    """The Q-values of choice c from the slack r on: its cost plus the expected next value."""
+    total = broadcast(cost[unsigned(c)])
+    e, end = unsigned(packed.outcomes[unsigned(c)]), unsigned(packed.outcomes[unsigned(c + 1)])
     while True:  # a choice has few outcomes, and numba would unroll a range at a loss
-        onward = read(ring, cells, slope, signed(table.target[e]), r - table.detour[e], count)
-        total = add_scaled(total, table.probability[e], onward)
+        onward = read(ring, cells, slope, signed(packed.target[e]), r - packed.detour[e], count)
+        total = add_scaled(total, packed.probability[e], onward)
         e += unsigned(1)
         if e == end:
             return total

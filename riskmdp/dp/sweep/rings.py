@@ -1,10 +1,10 @@
-"""The values that a sweep keeps: for each state, only the latest layers.
+"""The values that a sweep keeps: for each state, a ring buffer of its latest layers.
 
-A state's *spare* budget r is the number of steps by which its budget exceeds its cheapest path to a
-goal. In layer t, r = t - offset. An outcome leads from r to r - detour.
+A state's *slack* r is the number of steps by which its budget exceeds its cheapest path to a goal.
+In layer t, r = t - offset. An outcome leads from the slack r to r - detour.
 
-    r <= 0          the value is linear, cells[home] - slope * r
-    0 < r <= last   it is in a ring, at cells[home + 1 + (r & mask)]
+    r <= 0          the value is linear, cells[base] - slope * r
+    0 < r <= last   it is in the ring, at cells[base + 1 + (r & mask)]
     last < r        no run can use the budget up, and the value is that at last
 """
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats, Ints, offsets
 from ...core.tolerances import MIN_VALUE
 from ..jit.compiling import inline, kernel, unsigned
 from ..jit.lanes import (
@@ -29,107 +29,98 @@ from ..jit.lanes import (
     store,
 )
 
-RING = np.dtype([(name, np.int64) for name in ("home", "mask", "last", "offset")], align=True)
+RING = np.dtype([(name, np.int64) for name in ("base", "mask", "last", "offset")], align=True)
+CELL_BYTES = 16  # a value and a mean
 
 
 class Rings(NamedTuple):
-    """A cell holds the objective, and the mean cost that breaks its ties."""
+    """The ring buffers of all states. A cell holds a value, and the mean that breaks its ties."""
 
-    ring: NDArray[np.void]  # per place, a RING
+    ring: NDArray[np.void]  # per position, a RING
     value: Floats  # per cell
     mean: Floats
 
 
-def new_rings(length: Ints, last: Ints, offset: Ints) -> Rings:
+def new_rings(length: Ints, last: Ints | int, offset: Ints | int) -> Rings:
     """Rings of these lengths, each a power of 2, or 0."""
-    size = int(length.sum()) + len(length) + 2 * LANES  # unwanted lanes may hang over either end
-    rings = Rings(np.empty(len(length), RING), value=np.zeros(size), mean=np.zeros(size))
-    _place_rings(rings.ring, length, last, offset)
-    return rings
-
-
-@kernel
-def _place_rings(ring: NDArray[np.void], length: Ints, last: Ints, offset: Ints) -> None:
-    home = LANES
-    for p in range(len(ring)):
-        own = ring[p]
-        own["home"], own["mask"], own["last"], own["offset"] = (
-            home,
-            length[p] - 1,
-            last[p],
-            offset[p],
-        )
-        home += length[p] + 1
+    ring, base = np.empty(len(length), RING), LANES + offsets(length + 1)
+    ring["base"], ring["mask"], ring["last"], ring["offset"] = base[:-1], length - 1, last, offset
+    size = base[-1] + LANES  # both ends are padded, since unused lanes may hang over them
+    return Rings(ring, value=np.zeros(size), mean=np.zeros(size))
 
 
 @inline
-def cell_of(ring: NDArray[np.void], place: int, r: int) -> int:
-    """Where a state's value at the spare budget r is."""
-    own = ring[unsigned(place)]
-    return unsigned(own["home"] + (1 + (min(r, own["last"]) & own["mask"]) if r > 0 else 0))
+def cell_of(ring: NDArray[np.void], position: int, r: int) -> int:
+    """The index of the cell that holds a state's value at the slack r."""
+    own = ring[unsigned(position)]
+    return unsigned(own["base"] + (1 + (min(r, own["last"]) & own["mask"]) if r > 0 else 0))
 
 
 @inline
 def read(
-    ring: NDArray[np.void], cells: Floats, slope: float, place: int, r: int, count: int
+    ring: NDArray[np.void], cells: Floats, slope: float, position: int, r: int, count: int
 ) -> Lanes:
-    """A state's values at ``count`` spare budgets from r on. Later lanes hold anything."""
-    own = ring[unsigned(place)]
-    home, mask, last = own["home"], own["mask"], own["last"]
+    """A state's values at ``count`` slacks from r on. The later lanes are arbitrary."""
+    own = ring[unsigned(position)]
+    base, mask, last = own["base"], own["mask"], own["last"]
     if likely(r > 0) and likely(r + count <= last + 1) and likely((r & mask) + count <= mask + 1):
-        return load(cells, home + 1 + (r & mask))
+        return load(cells, base + 1 + (r & mask))
     if r > 0 and r >= last:
-        return broadcast(cells[cell_of(ring, place, r)])
-    linear = add_scaled(broadcast(cells[unsigned(home)]), -slope, ramp(r))
+        return broadcast(cells[cell_of(ring, position, r)])
+    linear = add_scaled(broadcast(cells[unsigned(base)]), -slope, ramp(r))
     if r + count <= 1:
         return linear
-    found, turn = load(cells, home + 1 + (r & mask)), mask + 1 - (r & mask)
-    while turn < count:  # the ring wraps round
-        found, turn = select((1 << turn) - 1, found, load(cells, home + 1 - turn)), turn + mask + 1
+    found, wrap = load(cells, base + 1 + (r & mask)), mask + 1 - (r & mask)
+    while wrap < count:  # the ring wraps round
+        found, wrap = select((1 << wrap) - 1, found, load(cells, base + 1 - wrap)), wrap + mask + 1
     if r + count > last + 1:
-        found = select((1 << last + 1 - r) - 1, found, broadcast(cells[cell_of(ring, place, last)]))
+        found = select(
+            (1 << last + 1 - r) - 1, found, broadcast(cells[cell_of(ring, position, last)])
+        )
     return found if r > 0 else select((1 << 1 - r) - 1, linear, found)
 
 
 @inline
-def fetch(ring: NDArray[np.void], cells: Floats, place: int, begin: int, end: int) -> None:
-    """Ask for a state's cells at some spare budgets to be brought into the cache."""
-    home, mask = ring[unsigned(place)]["home"], ring[unsigned(place)]["mask"]
+def prefetch_ring(
+    ring: NDArray[np.void], cells: Floats, position: int, begin: int, end: int
+) -> None:
+    """Prefetch a state's cells for the slacks from ``begin`` up to ``end``."""
+    base, mask = ring[unsigned(position)]["base"], ring[unsigned(position)]["mask"]
     while begin < end + LANES - 1:
-        prefetch(cells, home + 1 + (begin & mask))
+        prefetch(cells, base + 1 + (begin & mask))
         begin += LANES
 
 
 @inline
 def write(
-    ring: NDArray[np.void], cells: Floats, place: int, r: int, count: int, lanes: Lanes
+    ring: NDArray[np.void], cells: Floats, position: int, r: int, count: int, lanes: Lanes
 ) -> None:
-    """Put a state's values at ``count`` spare budgets from r on into its ring."""
-    home, mask = ring[unsigned(place)]["home"], ring[unsigned(place)]["mask"]
+    """Write a state's values at ``count`` slacks from r on into its ring."""
+    base, mask = ring[unsigned(position)]["base"], ring[unsigned(position)]["mask"]
     slot, wanted = r & mask, (1 << count) - 1
     if slot + count > mask + 1:
-        turn = mask + 1 - slot
-        before = (1 << turn) - 1
-        store(cells, home + 1 - turn, wanted & ~before, lanes)
+        wrap = mask + 1 - slot
+        before = (1 << wrap) - 1
+        store(cells, base + 1 - wrap, wanted & ~before, lanes)
         wanted = before
-    store(cells, home + 1 + slot, wanted, lanes)
+    store(cells, base + 1 + slot, wanted, lanes)
 
 
 @inline
 def write_cell(rings: Rings, p: int, r: int, value: float, mean: float) -> None:
-    """Put one value and its mean into a ring."""
+    """Write one value and its mean into a ring."""
     cell = cell_of(rings.ring, p, r)
     rings.value[cell], rings.mean[cell] = value if abs(value) > MIN_VALUE else 0.0, mean
 
 
 @kernel
-def copy_rings(old: Rings, new: Rings, places: Ints, layer: int) -> None:
-    """Copy what each old ring holds after a layer into the ring at its new place."""
+def copy_rings(old: Rings, new: Rings, positions: Ints, layer: int) -> None:
+    """Copy what each old ring holds after a layer into the new ring at ``positions``."""
     old_ring, old_value, old_mean = old
     ring, value, mean = new
-    for p in range(len(places)):
+    for p in range(len(positions)):
         latest = min(layer - old_ring[p]["offset"], old_ring[p]["last"])
-        kept = min(old_ring[p]["mask"], ring[places[p]]["mask"]) + 1
+        kept = min(old_ring[p]["mask"], ring[positions[p]]["mask"]) + 1
         for r in range(max(latest - kept, 0) + 1, latest + 1):
-            source, cell = cell_of(old_ring, p, r), cell_of(ring, places[p], r)
+            source, cell = cell_of(old_ring, p, r), cell_of(ring, positions[p], r)
             value[cell], mean[cell] = old_value[source], old_mean[source]

@@ -1,12 +1,12 @@
 """The order in which a sweep fills its cells.
 
-An outcome's *lag* is the number of layers by which it looks back. Layers are filled a block at a
-time. Within a block, each state fills as long a *run* of layers as the states that it looks at
-allow, since neighbouring cells suit the cache and the vector units. The runs are the same in every
-block and for every price, so they are listed once.
+An outcome's *lag* is the number of layers by which the cell that it reads lies back. Layers are
+filled a *block* at a time. Within a block, each state fills as long a *segment* of consecutive
+layers as its successors allow, since neighbouring cells suit the cache and the vector units. The
+segments are the same in every block and for every objective, so they are listed once.
 
-A long list is cut into a head, a middle and a tail, such that the head never looks at a state that
-the tail fills. One core can then fill the head of the next block while another fills the tail.
+A long list is cut into a head, a middle and a tail, such that the head never reads a state that the
+tail fills. One core can then fill the head of the next block while another fills the tail.
 """
 
 from typing import NamedTuple
@@ -18,98 +18,109 @@ from ..graphs.traversal import FAR, components, group
 from ..grid import Grid
 from ..jit.compiling import kernel, signed, unsigned
 from ..jit.lanes import LANES
-from .table import PackedModel, pack
+from .packing import PackedModel, pack
 
-SHORTEST_BLOCK = 6  # which, with the lag of one step back and forth, fits a ring of 8
-LONGEST_BLOCK = 128
-WINDOW = 2048  # states, which fit the cache together
-MANY_RUNS = 50_000  # in a block, from which it is worth two threads
+MIN_BLOCK = 6  # layers, which with the lag of one step back and forth fit a ring of 8
+MAX_BLOCK = 128
+MIN_BLOCKS = 6  # in a sweep, since the last block may be partly wasted
+# The cells that blocks may add to the rings: in any case, and if long lags make long rings anyway.
+BLOCK_CELLS, LONG_BLOCK_CELLS = 2**20, 2**23
+WINDOW = 2048  # the states that fit the cache together
+MAX_GROUP = 16 * WINDOW  # states; the few outside a larger group are left among their neighbours
+
+MIN_PARALLEL_SEGMENTS = 50_000  # in a block, from which two threads pay
+MAX_PARALLEL_COMPONENT = 128  # states; with a larger component a block must be open to Ctrl-C
+MIN_PARALLEL_SHARE = 0.2  # of the segments, which the second thread must take over
+CUTS_TRIED = 256
+
+
+class UpdateOrder(NamedTuple):
+    """A packed model, with the order of its Bellman backups within a block of layers."""
+
+    packed: PackedModel
+    block: int
+    segments: ShortInts  # [segment, 3]: a position, its first layer, and the one past its last
+    cuts: tuple[int, int] | None  # where the middle of the segments begins and ends, if it is cut
 
 
 class Schedule(NamedTuple):
-    """The states through which a run can pass within some budget, and how to fill their cells."""
+    """An update order for the states that some budget can reach, with the sizes of their rings."""
 
-    table: PackedModel
-    block: int
-    runs: ShortInts  # [run, 3]: a place, and the first layer of the block and the one past the last
-    cuts: tuple[int, int] | None  # where the middle of the runs begins and ends, if they are cut
-    offset: Ints  # per place: the last layer in which it has no spare budget
-    longest_lag: Ints  # per place: the most layers before a block at which it is still read
-    longest_detour: Ints  # per place: of a whole path to a goal; FAR if there is no bound
+    order: UpdateOrder
+    offset: Ints  # per position: the last layer in which it has no slack
+    longest_lag: Ints  # per position: the most layers before a block at which it is still read
+    longest_detour: Ints  # per position: of a whole path to a goal; FAR if there is no bound
 
 
-def schedule(grid: Grid, layers: int, known: Schedule | None) -> Schedule:
-    """A schedule for so many layers. One that is ``known`` is returned if it will do."""
+def schedule(grid: Grid, layers: int, cached: Schedule | None) -> Schedule:
+    """A schedule for so many layers. The ``cached`` one is returned if it is good enough."""
     model = grid.model
     visited = grid.cheapest_via < grid.cheapest + layers
     states = model.order[visited[model.order]]
-    block = _block(len(states), grid.typical_steps, layers)
-    if known and len(known.table.component_end) >= len(states) and 2 * known.block > block:
-        return known
+    block = _block_length(len(states), grid.typical_steps, layers)
+    if cached:
+        packed, cached_block, _, _ = cached.order
+        if len(packed.component_end) >= len(states) and 2 * cached_block > block:
+            return cached
 
     def connected(below: int) -> Ints:
-        kept = _lags_below(
-            spans=grid.spans,
-            target=model.target,
-            steps=grid.steps,
-            from_start=grid.cheapest_from_start,
-            visited=visited,
-            below=below,
-        )
+        """The strongly connected components by the outcomes whose lags are below a bound."""
+        from_start = grid.cheapest_from_start
+        kept = _lags_below(grid.spans, model.target, grid.steps, from_start, visited, below)
         return components(grid.spans, model.target, kept, states)
 
     within_layer, within_block = connected(1), connected(block)
-    if np.bincount(within_block[states]).max() > 16 * WINDOW:
-        # The few states that are not part of so large a group are best left among their neighbours.
+    if np.bincount(within_block[states]).max() > MAX_GROUP:
         within_block = grid.components.number
     order, _ = group(states, within_layer)
     order, groups = group(order, within_block)
-    table = pack(model, order, within_layer, grid.steps, grid.cheapest_to_goal)
-    offset, spans = grid.cheapest_via[table.state] - grid.cheapest, table.outcomes[table.choices]
-    runs = _runs(table, spans, offset, groups, block)
-    # States that join a later table will read what this one has filled, so their lags count too.
-    longest_lag = grid.longest_lag[table.state]
-    # A start that another reaches with a gain is ahead of the runs that begin in it.
-    begins = np.flatnonzero(model.start[table.state] > 0)
-    gain = -grid.cheapest_from_start[table.state[begins]]
-    longest_lag[begins] = np.maximum(longest_lag[begins], gain)
-    # With no large component, a block is so brief that it need not listen for Ctrl-C.
-    is_short = np.bincount(within_layer[states]).max() <= 128
-    cuts = _cuts(table, spans, runs) if is_short and len(runs) >= MANY_RUNS else None
+    packed = pack(model, order, within_layer, grid.steps, grid.cheapest_to_goal)
+    offset, spans = grid.cheapest_via[packed.state] - grid.cheapest, packed.outcomes[packed.choices]
+    segments = _segments(packed, spans, offset, groups, block)
+    # States that join a later schedule will read what this one has filled, so their lags count too.
+    longest_lag = grid.longest_lag[packed.state]
+    # A start that another reaches at a negative cost is filled ahead of the curve that reads it.
+    begins = np.flatnonzero(model.start[packed.state] > 0)
+    lead = -grid.cheapest_from_start[packed.state[begins]]
+    longest_lag[begins] = np.maximum(longest_lag[begins], lead)
+    largest, cuts = np.bincount(within_layer[states]).max(), None
+    if largest <= MAX_PARALLEL_COMPONENT and len(segments) >= MIN_PARALLEL_SEGMENTS:
+        cuts = _cuts(packed, spans, segments)
     if cuts:  # the head is then a block ahead of the tail, and of the start's curve
-        first = runs[cuts[1] :, 0].min()
+        first = segments[cuts[1] :, 0].min()
         read_late = np.zeros(len(offset), bool)
-        read_late[table.target[spans[first] :]] = read_late[begins] = True
+        read_late[packed.target[spans[first] :]] = read_late[begins] = True
         longest_lag[:first] += block * read_late[:first]
     by_component, bounds = group(np.arange(len(order)), grid.components.number[order])
-    longest_detour = _longest_detours(table, spans, by_component, bounds)
-    return Schedule(table, block, runs, cuts, offset, longest_lag, longest_detour)
+    longest_detour = _longest_detours(packed, spans, by_component, bounds)
+    return Schedule(UpdateOrder(packed, block, segments, cuts), offset, longest_lag, longest_detour)
 
 
-def _block(states: int, typical_steps: int, layers: int) -> int:
-    """Longer blocks need longer rings, which cost little if they are few or are long already."""
-    affordable = min(max(2**20 // states, min(typical_steps, 2**23 // states)), layers // 6)
-    power = 1 << max(affordable, 1).bit_length() - 1
-    return min(max(power, SHORTEST_BLOCK), LONGEST_BLOCK)
+def _block_length(states: int, typical_steps: int, layers: int) -> int:
+    """The layers in a block. A longer block is faster, but needs longer rings."""
+    affordable = max(BLOCK_CELLS // states, min(typical_steps, LONG_BLOCK_CELLS // states))
+    power = 1 << max(min(affordable, layers // MIN_BLOCKS), 1).bit_length() - 1
+    return min(max(power, MIN_BLOCK), MAX_BLOCK)
 
 
-def _cuts(table: PackedModel, spans: ShortInts, runs: ShortInts) -> tuple[int, int] | None:
-    """The cuts that leave the longest head and tail; None if they would save little."""
-    places = runs[:, 0]
+def _cuts(packed: PackedModel, spans: ShortInts, segments: ShortInts) -> tuple[int, int] | None:
+    """The cuts that leave the longest head and tail; None if they would save little time."""
+    positions = segments[:, 0]
     # Lanes that hang over the end of a ring are written back, so some rings must lie between.
-    highest = np.maximum.accumulate(_highest_read(table, spans)[places]) + LANES
-    lowest = np.minimum.accumulate(places[::-1])[::-1]
-    heads = np.arange(1, len(runs), len(runs) // 256 + 1)
+    highest = np.maximum.accumulate(_highest_read(packed, spans)[positions]) + LANES
+    lowest = np.minimum.accumulate(positions[::-1])[::-1]
+    heads = np.arange(1, len(segments), len(segments) // CUTS_TRIED + 1)
     tails = np.searchsorted(lowest, highest[heads - 1], side="right")
-    saved = np.minimum(heads, len(runs) - tails)
+    saved = np.minimum(heads, len(segments) - tails)
     best = saved.argmax()
-    return (int(heads[best]), int(tails[best])) if 5 * saved[best] > len(runs) else None
+    pays = saved[best] > MIN_PARALLEL_SHARE * len(segments)
+    return (int(heads[best]), int(tails[best])) if pays else None
 
 
 @kernel
-def _highest_read(table: PackedModel, spans: ShortInts) -> ShortInts:
-    """Per visited place: the highest such place that its component holds or looks at."""
-    component_end, target = table.component_end, table.target
+def _highest_read(packed: PackedModel, spans: ShortInts) -> ShortInts:
+    """Per visited position: the highest such position that its component holds or reads."""
+    component_end, target = packed.component_end, packed.target
     highest, p = np.empty(len(component_end), np.int32), 0
     while p < len(component_end):
         after = signed(component_end[p])
@@ -137,21 +148,23 @@ def _lags_below(
 
 
 @kernel
-def _runs(
-    table: PackedModel, spans: ShortInts, offset: Ints, groups: Ints, block: int
+def _segments(
+    packed: PackedModel, spans: ShortInts, offset: Ints, groups: Ints, block: int
 ) -> ShortInts:
-    """The runs of one block.
+    """List the segments of one block.
 
-    No state looks at a later group within a block. A group is passed over until it is filled. A
-    large one is let in a window at a time, so that its first states are done while in the cache.
+    Within a block no state reads a later group, so the groups are taken in turn, each in repeated
+    passes until it is full. A large group is admitted a window at a time, so that its first states
+    are finished while they are in the cache.
     """
-    component_end, target, detour = table.component_end, table.target, table.detour
+    component_end, target, detour = packed.component_end, packed.target, packed.detour
     n, count = len(component_end), 0
     filled = np.zeros(n, np.int64)
-    runs = np.empty((n * block, 3), np.int32)
+    segments = np.empty((n * block, 3), np.int32)
     for g in range(len(groups) - 1):
         low = high = groups[g]
         while low < groups[g + 1]:
+            # Admit a window more, or an eighth more if the unfinished states are many.
             p, high = low, min(high + max(WINDOW, (high - low) // 8), groups[g + 1])
             while p < high:
                 after, end, longest = signed(component_end[p]), block, block
@@ -163,31 +176,34 @@ def _runs(
                     elif lag:
                         longest = min(longest, lag)
                 for begin in range(filled[p], end, longest):
-                    runs[count, 0], runs[count, 1] = p, begin
-                    runs[count, 2] = min(begin + longest, end)
+                    segments[count, 0], segments[count, 1] = p, begin
+                    segments[count, 2] = min(begin + longest, end)
                     count += 1
                 for member in range(p, after):
                     filled[member] = end
                 low = after if p == low and end == block else low
                 p = after
-    return runs[:count]
+    return segments[:count]
 
 
 @kernel
-def _longest_detours(table: PackedModel, spans: ShortInts, places: Ints, bounds: Ints) -> Ints:
-    """``places`` come by strongly connected components, each after those that it leads to."""
-    target, detour = table.target, table.detour
-    longest, component = np.full(len(table.state), FAR, np.int64), np.full(len(table.state), -1)
+def _longest_detours(packed: PackedModel, spans: ShortInts, positions: Ints, bounds: Ints) -> Ints:
+    """Per position: the largest total detour of a path to a goal; FAR if there is no bound.
+
+    ``positions`` are grouped by strongly connected components, in reverse topological order.
+    """
+    target, detour = packed.target, packed.detour
+    longest, component = np.full(len(packed.state), FAR, np.int64), np.full(len(packed.state), -1)
     for k in range(len(bounds) - 1):
         most = 0
         for i in range(bounds[k], bounds[k + 1]):
-            component[places[i]] = k
+            component[positions[i]] = k
         for i in range(bounds[k], bounds[k + 1]):
-            for e in range(unsigned(spans[places[i]]), unsigned(spans[places[i] + 1])):
+            for e in range(unsigned(spans[positions[i]]), unsigned(spans[positions[i] + 1])):
                 if component[target[e]] != k:
                     most = max(most, detour[e] + longest[target[e]])
                 elif detour[e]:
                     most = FAR
         for i in range(bounds[k], bounds[k + 1]):
-            longest[places[i]] = min(most, FAR)
+            longest[positions[i]] = min(most, FAR)
     return longest

@@ -1,4 +1,4 @@
-"""Cycles that cost nothing and drain slowly, and prices below 0, against exact fractions."""
+"""Zero-cost cycles that are left very rarely, and negative costs, against exact fractions."""
 
 import warnings
 
@@ -46,10 +46,10 @@ def check_least_mean(arrays, running, tie):
         assert found.mean[x] <= float(mean[x]) * (1 + 1e-9) + 1e-50
 
 
-def check_curve(grid, price, last):
-    sweep = Sweep(grid, price)
+def check_curve(grid, objective, last):
+    sweep = Sweep(grid, objective)
     sweep.extend(last)
-    right = exact.curve(grid, price, last)
+    right = exact.curve(grid, objective, last)
     assert sweep.curve[:, 0] == pytest.approx(right[:, 0], rel=1e-10, abs=1e-11)
     assert (sweep.curve[:, 1] <= right[:, 1] * (1 + 1e-9) + 1e-50).all()
 
@@ -100,22 +100,22 @@ def test_a_slow_cycle_with_a_lower_mean_is_no_tie():
     assert (solution.lower_bound, solution.value) == pytest.approx((0.1, 0.1))
 
 
-def test_signed_prices_are_optimised_or_a_gaining_class_is_shown(both_ways):
-    gaining = 0
+def test_signed_costs_are_optimised_or_a_negative_class_is_shown(both_ways):
+    unbounded = 0
     for seed in seeds(both_ways, 160):
         grid, random = grid_of(random_model(seed, 4, cyclic=True)), np.random.default_rng(seed)
         arrays = grid.model
         running = random.integers(-2, 5, len(grid.tie_break)) * (grid.cheapest_via < 99)[
             np.repeat(np.arange(arrays.size), np.diff(arrays.choices))
         ].astype(float)
-        price = SweepObjective(
+        objective = SweepObjective(
             running, random.choice([-0.25, 0, 1]), random.integers(-3, 4, 3) * 1.0
         )
         try:
             check_least_mean(arrays, running, grid.tie_break)
         except NegativeClass as found:
-            gaining += 1
-            with pytest.raises(exact.Gains):
+            unbounded += 1
+            with pytest.raises(exact.Unbounded):
                 exact.stationary(arrays, running, grid.tie_break)
             states = np.searchsorted(arrays.choices, found.choices, "right") - 1
             inflow = np.zeros(arrays.size)
@@ -129,11 +129,11 @@ def test_signed_prices_are_optimised_or_a_gaining_class_is_shown(both_ways):
             continue
         if seed % 4 == 0:
             try:
-                check_curve(grid, price, grid.cheapest + 5)
+                check_curve(grid, objective, grid.cheapest + 5)
             except NegativeClass:
-                with pytest.raises(exact.Gains):
-                    exact.curve(grid, price, grid.cheapest)
-    assert 0 < gaining < len(seeds(both_ways, 160))
+                with pytest.raises(exact.Unbounded):
+                    exact.curve(grid, objective, grid.cheapest)
+    assert 0 < unbounded < len(seeds(both_ways, 160))
 
 
 def test_a_cycle_that_breaks_even_but_for_rounding_is_bounded():
@@ -145,7 +145,7 @@ def test_a_cycle_that_breaks_even_but_for_rounding_is_bounded():
     assert min_expected_cost(arrays, running).value[:3] == pytest.approx([-0.3, -0.2, 0], abs=1e-12)
 
 
-def test_a_gaining_class_that_no_run_reaches_does_no_harm():
+def test_a_negative_class_that_no_run_reaches_does_no_harm():
     rows = [(0, "go", 3, 1, 1), (1, "go", 2, 1, 1), (2, "go", 1, 1, 1), (2, "out", 3, 1, 1)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rm.RiskMDPWarning)  # of the rows that no run reaches

@@ -24,7 +24,7 @@ COSTS = {
 }
 
 
-def random_walk(seed, onward, back, n=4):
+def random_graph(seed, onward, back, n=4):
     """Rules that change with the cost so far, and that draw between two actions."""
     random, rows = np.random.default_rng(seed), []
     for x in range(n):
@@ -38,31 +38,33 @@ def random_walk(seed, onward, back, n=4):
     rules = Rules(
         offsets(counts), since.ravel(), np.tile([0, 0, 1, 1], n), np.tile([1, 0.3, 0.7, 1], n)
     )
-    walk = policy_graph(arrays, rules)
-    return walk, arrays.cost[walk.outcome].astype(np.int64)
+    graph = policy_graph(arrays, rules)
+    return graph, arrays.cost[graph.outcome].astype(np.int64)
 
 
-def plain_pass(walk, steps):
-    waiting, law, uses = defaultdict(Counter), Counter(), np.zeros(len(walk.since))
-    waiting[0].update(dict(enumerate(walk.start)))
+def plain_pass(graph, steps):
+    waiting, law, uses = defaultdict(Counter), Counter(), np.zeros(len(graph.since))
+    waiting[0].update(dict(enumerate(graph.start)))
     while waiting:
         for x, mass in waiting.pop(spent := min(waiting)).items():
-            begun = [r for r in range(*walk.bounds[x : x + 2]) if walk.since[r] <= spent]
+            begun = [r for r in range(*graph.bounds[x : x + 2]) if graph.since[r] <= spent]
             law[spent] += 0 if begun else mass
-            for r in (r for r in begun if walk.since[r] == walk.since[begun[-1]] and mass > 1e-15):
-                uses[r] += mass * walk.weight[r]
-                for e in range(*walk.outcomes[r : r + 2]):
-                    moved = mass * walk.weight[r] * walk.probability[e]
-                    waiting[spent + int(steps[e])][int(walk.target[e])] += moved
+            for r in (
+                r for r in begun if graph.since[r] == graph.since[begun[-1]] and mass > 1e-15
+            ):
+                uses[r] += mass * graph.weight[r]
+                for e in range(*graph.outcomes[r : r + 2]):
+                    moved = mass * graph.weight[r] * graph.probability[e]
+                    waiting[spent + int(steps[e])][int(graph.target[e])] += moved
     return law, uses
 
 
 @pytest.mark.parametrize("kind", COSTS)
 def test_the_law_and_the_uses_match_a_plain_pass(both_ways, kind):
     for seed in range(4 if both_ways == "compiled" else 1):
-        walk, steps = random_walk(seed, *COSTS[kind])
-        law, uses = forward.distribution(walk, steps, 1.0, TailAccuracy(), rm.Limits())
-        right, right_uses = plain_pass(walk, steps)
+        graph, steps = random_graph(seed, *COSTS[kind])
+        law, uses = forward.distribution(graph, steps, 1.0, TailAccuracy(), rm.Limits())
+        right, right_uses = plain_pass(graph, steps)
         assert law.masses == pytest.approx([right[t] for t in law.totals], abs=1e-12)
         assert law.masses.sum() == pytest.approx(1, abs=2e-12)
         assert uses == pytest.approx(right_uses, abs=1e-10)
@@ -70,11 +72,11 @@ def test_the_law_and_the_uses_match_a_plain_pass(both_ways, kind):
 
 @pytest.mark.parametrize("kind", COSTS)
 def test_a_tail_keeps_its_mass_and_its_mean(kind):
-    walk, steps = random_walk(0, *COSTS[kind])
+    graph, steps = random_graph(0, *COSTS[kind])
     law, uses = forward.distribution(
-        walk, steps, 1.0, TailAccuracy(target_tail_mass=0.01), rm.Limits()
+        graph, steps, 1.0, TailAccuracy(target_tail_mass=0.01), rm.Limits()
     )
-    right, right_uses = plain_pass(walk, steps)
+    right, right_uses = plain_pass(graph, steps)
     beyond = {total: mass for total, mass in right.items() if total >= law.tail.start}
     assert 0 < law.tail.mass <= 0.01
     assert law.tail.mass == pytest.approx(sum(beyond.values()), abs=1e-11)

@@ -84,13 +84,13 @@ def test_windows_that_end_match_exact_fractions(both_ways, falling):
             for far in range(2)
         ]
         grid, terminal = grid_of(model(rows, {0: 0.5, 1: 0.5}, 4)), random.integers(0, 4, 12) * 1.0
-        price = SweepObjective(
+        objective = SweepObjective(
             0 * grid.tie_break, 1.0, np.sort(terminal)[::-1].copy() if falling else terminal
         )
-        sweep = Sweep(grid, price)
+        sweep = Sweep(grid, objective)
         for last in 3, 40, 300:
             sweep.extend(grid.cheapest + last)
-        assert sweep.curve == pytest.approx(exact.curve(grid, price, sweep.last), abs=1e-10)
+        assert sweep.curve == pytest.approx(exact.curve(grid, objective, sweep.last), abs=1e-10)
 
 
 def test_cells_are_counted_only_up_to_the_dearest_path():
@@ -127,9 +127,9 @@ def test_two_threads_fill_the_same_cells_as_one(monkeypatch, start):
                 rows.append((x, action, y, p, random.integers(1, 4) + (y - x) * (y > x + 1)))
     mdp, found = model(rows, start, 300), []
     for many in 0, np.inf:
-        monkeypatch.setattr(schedule, "MANY_RUNS", many)
+        monkeypatch.setattr(schedule, "MIN_PARALLEL_SEGMENTS", many)
         grid = grid_of(mdp)
-        assert bool(schedule.schedule(grid, 900, None).cuts) == (many == 0)
+        assert bool(schedule.schedule(grid, 900, None).order.cuts) == (many == 0)
         sweep = Sweep(grid, SweepObjective(0 * grid.tie_break, 1.0, np.zeros(1)))
         sweep.extend(grid.cheapest + 900)
         found.append([sweep.curve, *sweep.rules(grid.cheapest + 400)])
