@@ -139,7 +139,8 @@ class Kernel(Generic[R]):
                 return dispatcher(*arguments, **named)
             except Exception as error:
                 # With a signature the kernel has compiled, so the error is the call's own.
-                if form == Form.PUBLIC or (dispatcher and dispatcher.signatures):
+                has_compiled = dispatcher and dispatcher.signatures
+                if has_compiled or form == Form.PUBLIC or isinstance(error, MemoryError):
                     raise
                 Compiler.fall_back(form, error)
 

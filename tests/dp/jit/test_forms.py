@@ -131,8 +131,13 @@ def test_an_error_in_every_form_is_raised():
 
 
 def test_kernels_compile_without_the_compile_event(monkeypatch):
+    def register(kind, listener, real=numba.core.event.register):
+        if kind == "numba:compile":
+            raise ValueError("There is no such event.")
+        real(kind, listener)
+
+    monkeypatch.setattr(numba.core.event, "register", register)
     monkeypatch.setattr(compiling, "_numba", compiling._numba.__wrapped__)
-    monkeypatch.delattr(numba.core.event, "register")
     assert len(kernel(allocate)(3)) == 3
     assert Compiler.form == Form.VECTOR
 
