@@ -90,6 +90,42 @@ def least_avar(mdp, tau, most):
     )
 
 
+def least_avar_under_a_budget(mdp, tau, energy):
+    """The least AVaR for whole costs under a bound on the mean energy, and then the least mean.
+
+    Each s has its own LP, in the occupancies of a state, what is left of s, and an action.
+    """
+    actions = table(mdp)
+    live = [x for x in mdp.states if x not in mdp.goals]
+
+    def program(s):
+        place = {cell: i for i, cell in enumerate(itertools.product(live, range(s + 1)))}
+        choices = [(x, left, rows) for x, left in place for rows in actions[x].values()]
+        flow, start = np.zeros((len(place), len(choices))), np.zeros(len(place))
+        totals = np.zeros((len(choices), 3))
+        for j, (x, left, rows) in enumerate(choices):
+            flow[place[x, left], j] += 1
+            for r in rows:
+                totals[j] += r.probability * np.array([max(r.cost - left, 0), r.cost, r.energy])
+                if r.next_state in live:
+                    flow[place[r.next_state, max(left - int(r.cost), 0)], j] -= r.probability
+        for x, p in mdp.start.items():
+            start[place[x, s]] = p
+        excess, cost, used = totals.T
+        first = linprog(excess, [used], [energy], flow, start)
+        assert first.status == 0, first.message
+
+        def least_mean():
+            return linprog(cost, [used, excess], [energy, first.fun + 1e-11], flow, start).fun
+
+        return s + first.fun / (1 - tau), least_mean
+
+    optima = [program(0)]
+    while len(optima) <= (best := min(value for value, _ in optima)) + 1e-9:  # since s <= AVaR
+        optima.append(program(len(optima)))
+    return best, min(least_mean() for value, least_mean in optima if value <= best + 1e-9)
+
+
 def surrogate_avar(mdp, tau, horizon, step, most):
     """The paper's optimum, by recursion."""
     actions = table(mdp)

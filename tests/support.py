@@ -1,6 +1,5 @@
 """Models and solvers that many tests share."""
 
-import os
 import warnings
 from pathlib import Path
 
@@ -9,19 +8,12 @@ import pandas as pd
 import pytest
 
 import riskmdp as rm
-from riskmdp.lp.solvers.solver import INSTALL, installed
 
 ROOT = Path(__file__).parent.parent
 COLUMNS = ["state", "action", "next_state", "probability", "cost", "energy"]
 
 
-def _solver(name, version):
-    missing = version is None and not os.environ.get("RISKMDP_ALL_SOLVERS")
-    reason = f"{name} is not installed: {INSTALL[name]}"
-    return pytest.param(name, marks=pytest.mark.skipif(missing, reason=reason))
-
-
-SOLVERS = [_solver(name, version) for name, version in installed().items()]
+SOLVERS = ["highs", "glpk", "cbc"]
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
 
 

@@ -27,7 +27,6 @@ def blocks(page, language):
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "models", tmp_path / "models")
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
     script = "\n".join(blocks(page, "python"))
     if "read_prism(" in script:
         pytest.importorskip("stormpy")

@@ -1,11 +1,19 @@
-"""The rover's Pyomo model, on which the tests of own lines are written."""
+"""Models and checks that the tests of the Pyomo model share."""
 
 import pyomo.environ as pyo
+import pytest
 
 import riskmdp as rm
 from tests.support import ROOT
 
 AT_10 = 10.7237085438  # the rover's optimum with a mean energy of 10 at most
+RISK = rm.AVaR(0.9)
+each_form = pytest.mark.parametrize("method", ["lp", "columns"])
+ENDINGS = {
+    "signed": ((-3, 0, 1, 4), {"goal": 3}),
+    "stages": ((-1, 0, 2), {"goal": 3, "stages": 3, "terminal_cost": {1: -2}}),
+    "discount": ((-4, 0, 8), {"goal": 3, "stages": 3, "discount": 0.5}),
+}
 
 
 def rover(**options):
@@ -24,3 +32,16 @@ def deterministic_rover():
         list(m.STATES), rule=lambda m, *i: sum(m.pick[k] for k in m.CHOICES if k[:3] == i) == 1
     )
     return lp
+
+
+def exact(solution, value):
+    assert (solution.lower_bound, solution.value) == pytest.approx((value, value), abs=1e-7)
+    assert solution.proof == "sweep"
+
+
+def declared(mdp, *constraints, objective=RISK):
+    return rm.solve(mdp, objective, constraints=constraints, method="columns")
+
+
+def near_neutral(mdp):
+    return rm.solve(mdp, rm.Mean()).value * 1.01

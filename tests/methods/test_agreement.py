@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import riskmdp as rm
-from tests.oracles import Brute, drive, least_avar, surrogate_avar
+from tests.oracles import Brute, drive, least_avar, least_avar_under_a_budget, surrogate_avar
 from tests.support import random_model
 
 seeds = st.integers(0, 10**6)
@@ -113,12 +113,13 @@ def test_models_with_cycles_and_free_loops(method, seed, tau):
 @quick
 @given(seeds, taus, st.sampled_from([0.2, 0.7]))
 @example(900440, 0, 0.2)  # the best policy is first found for another s
-def test_columns_agree_with_lp_on_cycles(seed, tau, share):
+def test_avar_under_a_budget_on_cycles(seed, tau, share):
     mdp = random_model(seed, 5, cyclic=True)
     ends = [rm.solve(mdp, m).expected("energy") for m in (rm.Mean("energy"), rm.AVaR(tau))]
-    budget = [rm.Mean("energy") <= between(np.array(ends), share)]
-    lp = rm.solve(mdp, rm.AVaR(tau), constraints=budget, method="lp")
-    agree(mdp, rm.AVaR(tau), budget, "columns", (lp.value, lp.expected()))
+    energy = between(np.array(ends), share)
+    best = least_avar_under_a_budget(mdp, tau, energy)
+    for method in "lp", "columns":
+        agree(mdp, rm.AVaR(tau), [rm.Mean("energy") <= energy], method, best)
 
 
 @each_method

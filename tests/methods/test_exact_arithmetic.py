@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,11 +12,7 @@ import riskmdp as rm
 from tests.methods.rational import avar_at, least, means, policies, totals
 from tests.support import SOLVERS, model
 
-WAYS = [(None, None), ("columns", None)] + [
-    pytest.param(method, *solver.values, marks=solver.marks)
-    for method in ("lp", "columns", "own lines")
-    for solver in SOLVERS
-]
+WAYS = [(None, None), ("columns", None), *product(("lp", "columns", "user constraints"), SOLVERS)]
 KINDS = "rare", "penalty", "waits", "units"
 
 
@@ -72,14 +69,14 @@ def problem(seed, kind):
 
 
 def solve(mdp, objective, measure, most, method, solver):
-    if method != "own lines":
+    if method != "user constraints":
         return rm.solve(mdp, objective, constraints=[measure <= most], method=method, solver=solver)
     lp = rm.OccupancyLP(mdp, objective)
     if isinstance(measure, rm.AVaR):
         lp.model.tau, body = measure.tau, lp.model.avar_at_s
     else:
         body = lp.expected("energy") if isinstance(measure, rm.Mean) else lp.exceeds(measure.t)
-    lp.model.line = pyo.Constraint(expr=body <= most)
+    lp.model.bound = pyo.Constraint(expr=body <= most)
     return lp.solve(solver)
 
 

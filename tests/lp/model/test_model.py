@@ -6,6 +6,8 @@ import pyomo.environ as pyo
 import pytest
 
 import riskmdp as rm
+from tests.histories import Histories, avar_at, build, random_rows
+from tests.lp.support import ENDINGS, RISK
 from tests.support import case, each_solver, model, town
 
 
@@ -45,14 +47,6 @@ def test_the_last_layer_holds_runs_that_are_certain_to_reach_the_cap():
     }
 
 
-def test_levels_give_the_papers_step():
-    mdp = model([("start", "a", "mid", 1, 2), ("mid", "a", "goal", 1, 5)])
-    assert rm.OccupancyLP(mdp, rm.AVaR(0.5), horizon=4, levels=16).step == 4 * 5 / 16
-    assert rm.OccupancyLP(mdp, rm.AVaR(0.5), horizon=4, levels=2).step == 2
-    solution = rm.solve(mdp, rm.AVaR(0.5), horizon=4, levels=2)
-    assert (solution.lower_bound, solution.value) == (6, 7)
-
-
 def test_the_solved_model_holds_the_policy():
     lp = rm.OccupancyLP(town(), rm.AVaR(0.9))
     solution, m = lp.solve(), lp.model
@@ -61,38 +55,6 @@ def test_the_solved_model_holds_the_policy():
     assert pyo.value(lp.expected("failures")) == pytest.approx(solution.expected("failures"))
     assert pyo.value(lp.exceeds(9)) == pytest.approx(solution.distribution.exceeds(9))
     assert sum(theta.value for theta in m.theta.values()) == pytest.approx(1)
-
-
-@each_solver
-def test_the_whole_grid_gives_the_same_optimum(solver):
-    lp = rm.OccupancyLP(case("two_dips"), rm.AVaR(0.95))
-    tuned, whole = lp.solve(solver), lp.solve(solver, s_grid="all")
-    assert whole.value == pytest.approx(tuned.value) == 10
-    assert (tuned.scan.status == "solved").sum() == 1
-    assert whole.scan.s.tolist() == list(range(11))
-    assert (whole.scan.status == "solved").all()
-    assert (
-        tuned.scan.objective <= whole.scan.set_index("s").objective[tuned.scan.s].values + 1e-6
-    ).all()
-
-
-def test_a_given_grid_is_all_that_is_solved():
-    solution = rm.OccupancyLP(case("two_dips"), rm.AVaR(0.95)).solve(s_grid=[2, 2.5])
-    solved = solution.scan[solution.scan.status == "solved"]
-    assert solved.s.tolist() == [2, 2.5]
-    assert (solution.value, solution.lower_bound) == pytest.approx((10.8, 10))
-
-
-def test_an_s_past_the_cap_grows_the_model():
-    lp = rm.OccupancyLP(case("retry"), rm.AVaR(0.95))
-    scan = lp.solve(s_grid=[12]).scan.set_index("s")
-    assert scan.objective[12] == pytest.approx(12 + 2**-11 / 0.05)
-
-
-@pytest.mark.parametrize("max_cost", [0, 3, 40])
-def test_the_first_cap_does_not_change_the_answer(max_cost):
-    exact = rm.solve(town(), rm.AVaR(0.9))
-    assert rm.solve(town(), rm.AVaR(0.9), max_cost=max_cost).value == pytest.approx(exact.value)
 
 
 @each_solver
@@ -123,3 +85,16 @@ def test_reprs_are_short_and_escaped():
         assert "&lt;" in html
         assert not any(tag in html for tag in ("<b>", "<i>", "<u>"))
         assert len(repr(thing)) < 160
+
+
+@each_solver
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_signed_model_by_hand(solver, ending):
+    costs, how = ENDINGS[ending]
+    rows = random_rows(1, cyclic="stages" in how, costs=costs)
+    tree = Histories(rows, 0, **how)
+    m = rm.OccupancyLP(build(rows, start=0, **how), RISK, max_cost=1).model
+    for s in -6, -1, 0, 1:
+        m.s = s
+        pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(m))
+        assert pyo.value(m.objective) == pytest.approx(tree.least(avar_at(tree.cost, 0.9, s)))

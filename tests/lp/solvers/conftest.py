@@ -3,12 +3,12 @@
 import pyomo.environ as pyo
 import pytest
 
-from tests.lp.solvers.support import NAMES, need
+from tests.lp.solvers.support import NAMES
 
 
 @pytest.fixture(params=NAMES)
 def name(request):
-    return need(request.param)
+    return request.param
 
 
 @pytest.fixture(params=["by name", "as an object"])

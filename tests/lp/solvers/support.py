@@ -1,35 +1,13 @@
 """Every interface that is tested, and plain Pyomo models with known answers."""
 
-import functools
-import os
-
 import numpy as np
 import pyomo.environ as pyo
-import pytest
 
-from riskmdp import SolverError
 from riskmdp.lp.solvers.solver import Solver
 
 GUROBI = ["gurobi", "gurobi_direct", "gurobi_persistent", "gurobi_direct_v2"]
 GUROBI += ["gurobi_persistent_v2", "appsi_gurobi"]
 NAMES = ["highs", "appsi_highs", "glpk", "cbc", "appsi_cbc", *GUROBI]
-
-
-@functools.cache
-def _why_missing(name):
-    try:  # by a solve, since an expired licence shows no sooner
-        solve(name, diet())
-    except SolverError as error:
-        if error.reason == "missing" or "licen" in str(error).lower():
-            return str(error)
-        raise
-
-
-def need(name):
-    """Skip the test if this solver is missing, unless all of them must be there."""
-    if why := _why_missing(name):
-        (pytest.fail if os.environ.get("RISKMDP_ALL_SOLVERS") else pytest.skip)(why)
-    return name
 
 
 def by_family(name, **choices):

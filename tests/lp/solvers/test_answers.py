@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from riskmdp import SolverError
-from riskmdp.lp.solvers.solver import Solver, UnboundedModel
-from tests.lp.solvers.support import by_family, cover, diet, dot, need, solve
+from riskmdp.lp.solvers.solver import Solver, Unbounded
+from tests.lp.solvers.support import by_family, cover, diet, dot, solve
 
 each_sense = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 
@@ -109,7 +109,7 @@ def test_an_incumbent_is_no_bound(name, sense):
 def test_the_other_gaps_of_cbc(solver, option):
     for seed in range(4):
         m, best = cover(seed)
-        assert solve(need(solver), m, options={option: 80})[1] <= best + 1e-7
+        assert solve(solver, m, options={option: 80})[1] <= best + 1e-7
 
 
 @pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
@@ -120,7 +120,7 @@ def test_unbounded_is_not_infeasible(name, domain, feasible):
     m.tied = pyo.Constraint(expr=m.gift >= m.x[0])
     m.cost.expr -= m.gift
     if feasible:
-        with pytest.raises(UnboundedModel, match="unbounded") as error:
+        with pytest.raises(Unbounded, match="unbounded") as error:
             solve(name, m)
         assert error.value.reason == "failed"
     else:
@@ -173,14 +173,15 @@ def test_nothing_flows_through_a_binary_at_0(name, big, fee, other, best):
     assert (pyo.value(m.cost), bound) == approx((best, best))
 
 
-def test_a_leak_that_is_not_mended_is_named(monkeypatch):
+@pytest.mark.glpk
+def test_a_flow_through_a_binary_near_0_that_branching_does_not_end_is_named(monkeypatch):
     monkeypatch.setattr("riskmdp.lp.solvers.integrality.MAX_BRANCHINGS", 0)
     m = diet()
     m.on = pyo.Var(within=pyo.Binary)
     m.gate = pyo.Constraint(expr=m.x[0] + m.x[1] <= 1e7 * m.on)
     m.cost.expr += m.on
     with pytest.raises(SolverError, match="'gate' only by leaving 'on'"):
-        solve(need("glpk"), m)
+        solve("glpk", m)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +189,7 @@ def test_a_leak_that_is_not_mended_is_named(monkeypatch):
 )
 def test_integrality_is_checked_again(solver, options):
     with pytest.raises(SolverError, match=r"gave the integer variable 'x\[\d+\]' the value 0\."):
-        solve(need(solver), cover(0)[0], options=options)
+        solve(solver, cover(0)[0], options=options)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -212,7 +213,7 @@ def test_the_verdict_on_a_random_model(name, seed):
     if impossible:
         assert solve(name, m)[0] is None
     elif endless:
-        with pytest.raises(UnboundedModel):
+        with pytest.raises(Unbounded):
             solve(name, m)
     else:
         assert solve(name, m)[1] == approx(cost @ point)

@@ -3,13 +3,16 @@
 import math
 from types import SimpleNamespace
 
+import pyomo.environ as pyo
 import pytest
 
 import riskmdp as rm
 from riskmdp.lp.solvers.backends.glpk import Glpk
 from riskmdp.lp.solvers.interfaces import interface_of
 from riskmdp.lp.solvers.job import Job
-from tests.support import SOLVERS, case, town
+from riskmdp.lp.solvers.solver import Solver
+from tests.lp.support import AT_10, rover
+from tests.support import case, town
 
 OUT = "TIME LIMIT EXCEEDED; SEARCH TERMINATED"
 SLOW = f"*     3: obj =   1.3e+01 inf =   1.5e-14 (1)\n{OUT}"
@@ -18,6 +21,10 @@ BRANCHES = f"Integer optimization begins...\n{CIRCLES}"
 
 
 class Scripted:
+    """A stand-in for GLPK that gives these logs in turn, and records each time limit."""
+
+    name = "glpk"
+
     def __init__(self, logs):
         self.logs, self.options, self.clocks = iter(logs), {}, []
 
@@ -45,20 +52,41 @@ def test_the_clock(logs, options, left, ending, clocks):
     assert solver.clocks == clocks
 
 
-@pytest.mark.parametrize("solver", [one for one in SOLVERS if one.values == ("glpk",)])
-def test_a_bound_on_which_glpk_circles(solver):
+def test_circling_is_a_failure_that_names_a_way_out():
+    solver = Scripted([CIRCLES])
+    m = rm.OccupancyLP(case("mix"), rm.AVaR(0.9)).model
+    with pytest.raises(rm.SolverError, match="pivoted in circles.*method='columns'") as error:
+        Solver(solver, None, None).solve(m, [], m.rho)
+    assert error.value.reason == "failed"
+
+
+class CirclingOnOccupancies(Scripted):
+    """GLPK, which circles on an occupancy model and solves any other."""
+
+    def solve(self, model, **settings):
+        if model.component("rho") is not None:
+            return super().solve(model, **settings)
+        self._log = ""
+        return pyo.SolverFactory("glpk").solve(model, **settings)
+
+
+@pytest.mark.glpk
+def test_where_glpk_circles_the_policy_of_the_search_stands():
+    solver, budget = CirclingOnOccupancies([CIRCLES]), [rm.Mean("energy") <= 10]
+    solution = rover(method="lp", constraints=budget).solve(solver)
+    assert solver.clocks == [2]
+    assert (solution.lower_bound, solution.value) == pytest.approx((AT_10, AT_10))
+
+
+@pytest.mark.glpk
+def test_a_bound_on_which_glpk_may_circle_is_solved():
+    """Whether GLPK circles here depends on the last bit of its arithmetic. The answer does not."""
     mdp, late = town(2), rm.Exceeds(20)
     mean = rm.Mean() <= 1.1 * rm.solve(mdp, rm.Mean()).value
     with pytest.raises(rm.InfeasibleError) as refusal:
-        rm.solve(mdp, rm.AVaR(0.9), constraints=[mean, late <= 1e-30], solver=solver)
-    ask = {
-        "constraints": [mean, late <= refusal.value.nearest],
-        "solver": solver,
-        "time_limit": 300,
-    }
-    right = rm.solve(mdp, rm.AVaR(0.9), method="columns", **ask).value
-    try:  # whether it circles hangs on the last bit of its arithmetic
-        assert rm.solve(mdp, rm.AVaR(0.9), method="lp", **ask).value == pytest.approx(right)
-    except rm.SolverError as error:
-        assert error.reason == "failed"
-        assert "method='columns'" in str(error)
+        rm.solve(mdp, rm.AVaR(0.9), constraints=[mean, late <= 1e-30], solver="glpk")
+    ask = {"constraints": [mean, late <= refusal.value.nearest], "time_limit": 300}
+    right = rm.solve(mdp, rm.AVaR(0.9), method="columns", solver="glpk", **ask).value
+    solution = rm.solve(mdp, rm.AVaR(0.9), method="lp", solver="glpk", **ask)
+    assert solution.value == pytest.approx(right)
+    assert solution.distribution.exceeds(20) <= refusal.value.nearest * (1 + 1e-7)

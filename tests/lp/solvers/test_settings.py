@@ -11,7 +11,7 @@ from pytest import approx
 from riskmdp import SolverError
 from riskmdp.lp.solvers.solver import Solver
 from riskmdp.support.time_limit import limited_to
-from tests.lp.solvers.support import by_family, cover, diet, market_split, need, solve
+from tests.lp.solvers.support import by_family, cover, diet, market_split, solve
 
 
 def clock(name, seconds):
@@ -56,7 +56,7 @@ def test_the_limit_of_the_whole_call_holds(name):
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs", "appsi_gurobi", "gurobi_persistent_v2"])
 def test_a_limit_that_has_ended_is_not_kept(solver, monkeypatch):
-    runner, (m, best) = Solver(need(solver), None, None), cover(0)
+    runner, (m, best) = Solver(solver, None, None), cover(0)
     with monkeypatch.context() as patch:
         patch.setattr("riskmdp.lp.solvers.solver.time_left", lambda: 1e-9)
         assert out_of_time(runner, m)
@@ -135,7 +135,6 @@ def test_a_wrapper_of_the_users_own(inner):
             self.calls += 1
             return pyo.SolverFactory(inner).solve(model, **settings)
 
-    need(inner)
     m, solver = diet(), Counting()
     assert solve(solver, m, [m.enough]) == (approx([5]), approx(14))
     assert solver.calls == 1

@@ -102,18 +102,3 @@ def test_a_variable_that_cancels_out_of_every_row(solver):
 def test_highs_is_silent_when_s_changes_a_constraint(capfd):
     rm.solve(town(2), rm.Mean(), constraints=[rm.AVaR(0.9) <= 9], method="lp")
     assert capfd.readouterr().out == ""
-
-
-@pytest.mark.parametrize("bound", [0.5, 1e-3])
-def test_the_interior_point_method_gives_the_same_answer(monkeypatch, bound):
-    def solve(method):
-        try:
-            one = rm.solve(
-                town(), rm.AVaR(0.9), constraints=[rm.Mean("failures") <= bound], method=method
-            )
-        except rm.InfeasibleError as error:
-            return error.nearest
-        return one.value, one.expected(), one.constraints.shadow_price[0]
-
-    monkeypatch.setattr("riskmdp.lp.solving.solver_search.INTERIOR_FROM", 0)
-    assert solve("lp") == pytest.approx(solve("columns"))

@@ -6,7 +6,6 @@ from pyomo.gdp import Disjunction
 from pytest import approx
 
 import riskmdp as rm
-from tests.lp.solvers.support import need
 from tests.lp.support import AT_10, deterministic_rover, rover
 from tests.support import each_solver
 
@@ -45,14 +44,15 @@ def test_an_sos_is_kept(solver):
     lp.solve()
     pair = [v for v in lp.model.rho.values() if v.value > 0.1][:2]
     lp.model.either = pyo.SOSConstraint(rule=lambda m: pair, sos=1)
-    lp.solve(need(solver))
+    lp.solve(solver)
     assert min(v.value for v in pair) < 1e-9
 
 
+@pytest.mark.cbc
 def test_an_incumbent_is_no_lower_bound():
     lp = deterministic_rover()
     optimum = 10.7456  # by HiGHS and by Gurobi, with no gap
-    assert lp.solve(need("cbc"), solver_options={"ratio": 0.05}).lower_bound <= optimum
+    assert lp.solve("cbc", solver_options={"ratio": 0.05}).lower_bound <= optimum
 
 
 def test_highs_with_another_number_of_threads():
@@ -66,3 +66,21 @@ def test_highs_with_another_number_of_threads():
 def test_the_log_can_be_seen(solver, capfd):
     rover().solve(solver, tee=True)
     assert "optimal" in capfd.readouterr().out.lower()
+
+
+@pytest.mark.gurobi
+def test_gurobi_persistent_sees_each_change():
+    lp = rover()
+    lp.model.battery = pyo.Constraint(expr=lp.expected("energy") <= 11)
+    assert lp.solve("gurobi_persistent").value == pytest.approx(lp.solve("highs").value)
+
+
+@pytest.mark.parametrize("method", ["lp", "columns"])
+def test_a_disjunction_is_refused_until_it_is_transformed(method):
+    lp = rover(method=method)
+    energy = lp.expected("energy")
+    lp.model.either = Disjunction(expr=[[energy <= 10], [energy <= 9]])
+    with pytest.raises(rm.ModelError, match="either"):
+        lp.solve()
+    pyo.TransformationFactory("gdp.bigm").apply_to(lp.model, bigM=100)
+    assert lp.solve().value == pytest.approx(AT_10)

@@ -115,7 +115,7 @@ def test_the_other_terms_have_indexed_parameters(method, solver):
 
 
 @pytest.mark.parametrize("column", ["cost", "energy"])
-def test_two_terms_beside_a_line_on_theta(column):
+def test_two_terms_beside_a_constraint_on_theta(column):
     mdp, tree = both(2, "plain")
     lp = rm.OccupancyLP(mdp, rm.AVaR(0.9) + rm.AVaR(0.4, column), max_cost=30)
     m, least = lp.model, tree.least(tree.cost)
