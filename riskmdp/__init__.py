@@ -8,119 +8,87 @@ numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from . import plots
-    from .analysis.check.report import check
-    from .analysis.evaluation import evaluate
-    from .analysis.simulation import simulate
-    from .api.batch import solve_many
-    from .api.curves import deadline_curve, frontier
-    from .api.solving import solve
-    from .errors import (
-        InfeasibleError,
-        ModelError,
-        RiskMDPError,
-        RiskMDPWarning,
-        SolverError,
-        TooLargeError,
-    )
-    from .lp.occupancy import OccupancyLP
-    from .measures.avar import AVaR, CVaR
-    from .measures.deadlines import Exceeds, VaR
-    from .measures.distribution import Distribution
-    from .measures.disutility import Disutility
-    from .measures.entropic import Entropic, EVaR
-    from .measures.mean import Mean
-    from .methods.solution import Solution
-    from .model.constructors.environments import from_gymnasium
-    from .model.constructors.grids import grid_world
-    from .model.constructors.maps import read_map
-    from .model.constructors.prism import read_prism
-    from .model.constructors.roads import deployment, road_network
-    from .model.constructors.tables import read_table
-    from .model.mdp import MDP
-    from .policies.policy import Policy
-    from .policies.poses import state_at
-    from .support.limits import Limits
+if TYPE_CHECKING:  # to a type checker, "as" marks a name as exported
+    from . import plots as plots
+    from .analysis.check.report import check as check
+    from .analysis.evaluation import evaluate as evaluate
+    from .analysis.simulation import simulate as simulate
+    from .api.batch import solve_many as solve_many
+    from .api.curves import deadline_curve as deadline_curve
+    from .api.curves import frontier as frontier
+    from .api.solving import solve as solve
+    from .errors import InfeasibleError as InfeasibleError
+    from .errors import ModelError as ModelError
+    from .errors import RiskMDPError as RiskMDPError
+    from .errors import RiskMDPWarning as RiskMDPWarning
+    from .errors import SolverError as SolverError
+    from .errors import TooLargeError as TooLargeError
+    from .lp.occupancy import OccupancyLP as OccupancyLP
+    from .measures.avar import AVaR as AVaR
+    from .measures.avar import CVaR as CVaR
+    from .measures.deadlines import Exceeds as Exceeds
+    from .measures.deadlines import VaR as VaR
+    from .measures.distribution import Distribution as Distribution
+    from .measures.disutility import Disutility as Disutility
+    from .measures.entropic import Entropic as Entropic
+    from .measures.entropic import EVaR as EVaR
+    from .measures.mean import Mean as Mean
+    from .methods.solution import Solution as Solution
+    from .model.constructors.environments import from_gymnasium as from_gymnasium
+    from .model.constructors.grids import grid_world as grid_world
+    from .model.constructors.maps import read_map as read_map
+    from .model.constructors.prism import read_prism as read_prism
+    from .model.constructors.roads import deployment as deployment
+    from .model.constructors.roads import road_network as road_network
+    from .model.constructors.tables import read_table as read_table
+    from .model.mdp import MDP as MDP
+    from .policies.policy import Policy as Policy
+    from .policies.poses import state_at as state_at
+    from .support.limits import Limits as Limits
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "MDP",
-    "AVaR",
-    "CVaR",
-    "Distribution",
-    "Disutility",
-    "EVaR",
-    "Entropic",
-    "Exceeds",
-    "InfeasibleError",
-    "Limits",
-    "Mean",
-    "ModelError",
-    "OccupancyLP",
-    "Policy",
-    "RiskMDPError",
-    "RiskMDPWarning",
-    "Solution",
-    "SolverError",
-    "TooLargeError",
-    "VaR",
-    "check",
-    "deadline_curve",
-    "deployment",
-    "evaluate",
-    "from_gymnasium",
-    "frontier",
-    "grid_world",
-    "plots",
-    "read_map",
-    "read_prism",
-    "read_table",
-    "road_network",
-    "simulate",
-    "solve",
-    "solve_many",
-    "state_at",
-]
-
-_HOMES = {
+_NAMES_BY_MODULE = {
     "analysis.check.report": "check",
+    "analysis.evaluation": "evaluate",
+    "analysis.simulation": "simulate",
     "api.batch": "solve_many",
     "api.curves": "deadline_curve frontier",
-    "measures.distribution": "Distribution",
-    "errors": "InfeasibleError ModelError RiskMDPError RiskMDPWarning SolverError TooLargeError",
-    "analysis.evaluation": "evaluate",
-    "support.limits": "Limits",
-    "lp.occupancy": "OccupancyLP",
-    "model.mdp": "MDP",
-    "measures.avar": "AVaR CVaR",
-    "measures.entropic": "Entropic EVaR",
-    "model.constructors.maps": "read_map",
-    "measures.deadlines": "Exceeds VaR",
-    "measures.disutility": "Disutility",
-    "measures.mean": "Mean",
-    "policies.policy": "Policy",
-    "policies.poses": "state_at",
-    "analysis.simulation": "simulate",
-    "methods.solution": "Solution",
     "api.solving": "solve",
-    "model.constructors.roads": "deployment road_network",
+    "errors": "InfeasibleError ModelError RiskMDPError RiskMDPWarning SolverError TooLargeError",
+    "lp.occupancy": "OccupancyLP",
+    "measures.avar": "AVaR CVaR",
+    "measures.deadlines": "Exceeds VaR",
+    "measures.distribution": "Distribution",
+    "measures.disutility": "Disutility",
+    "measures.entropic": "Entropic EVaR",
+    "measures.mean": "Mean",
+    "methods.solution": "Solution",
     "model.constructors.environments": "from_gymnasium",
     "model.constructors.grids": "grid_world",
+    "model.constructors.maps": "read_map",
     "model.constructors.prism": "read_prism",
+    "model.constructors.roads": "deployment road_network",
     "model.constructors.tables": "read_table",
+    "model.mdp": "MDP",
+    "policies.policy": "Policy",
+    "policies.poses": "state_at",
+    "support.limits": "Limits",
 }
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return import_module(".plots", __name__)
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f".{module}", __name__), name)
+    if name in _MODULE_OF:
+        return getattr(import_module(f".{_MODULE_OF[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted(["plots", *_MODULE_OF])
+
+
+if not TYPE_CHECKING:  # a type checker would take a computed list for an empty one
+    __all__ = __dir__()

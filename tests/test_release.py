@@ -1,6 +1,8 @@
 """What a release has promised is still there: its names, its arguments and its files."""
 
+import ast
 import json
+from importlib import import_module
 
 import pytest
 
@@ -50,3 +52,12 @@ def test_a_stored_policy_does_what_it_did(name, tmp_path):
     assert policy.to_frame().to_csv(index=False).splitlines() == figures["rules"]
     policy.save(tmp_path / name)
     assert (tmp_path / name).read_bytes() == (STORED / name).read_bytes()
+
+
+def test_a_type_checker_sees_the_public_names_where_they_are():
+    tree = ast.parse((ROOT / "riskmdp/__init__.py").read_text("utf-8"))
+    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and node.level]
+    homes = {alias.asname: node.module or "" for node in imports for alias in node.names}
+    assert sorted(homes) == rm.__all__
+    for name, module in homes.items():
+        assert getattr(rm, name) is getattr(import_module(f".{module}", "riskmdp"), name)

@@ -10,9 +10,9 @@ import numpy as np
 from ..errors import ModelError
 from .ends import checked, locate
 from .goal_costs import costs_on_goals
+from .misspellings import misspelt
 from .names import restore_tuples
 from .record import Rows
-from .slips import misspelt
 from .tables.headers import Layout
 from .tables.table import LEAVE_OUT, Table
 from .tables.wording import key

@@ -13,8 +13,8 @@ from ...errors import ModelError
 from ...support.labels import show, spelling, suggest
 from ..record import Rows
 from ..tables import numbers
+from .ambiguous_columns import doubt_chances, doubt_spreads
 from .directions import orient
-from .doubts import doubt_chances, doubt_spreads
 from .headers import FAILURE, link_layout
 from .laws import is_law
 from .record import Links

@@ -8,7 +8,7 @@ from ...errors import warn
 from ...support.labels import show
 from ..names import factorize
 from ..tables.wording import key
-from .doubts import doubt_periods, doubt_weights
+from .ambiguous_columns import doubt_periods, doubt_weights
 from .record import Links
 
 _LINK_IDS = ["link", "linkid", "edge", "edgeid", "key", "segment", "segmentid", "roadid", "osmid"]

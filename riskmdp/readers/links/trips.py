@@ -15,8 +15,8 @@ from ...core.arrays import Flags, Floats, Ints
 from ...errors import warn
 from ...support.labels import show
 from ..ends import locate
+from ..misspellings import misspelt
 from ..record import Rows, free_name
-from ..slips import misspelt
 from ..tables.table import LEAVE_OUT
 from ..tables.wording import key, words
 from .quantities import quantity

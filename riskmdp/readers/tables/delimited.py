@@ -54,7 +54,7 @@ def read_delimited(data: bytes, name: str, headers: Headers, decimal: str | None
 
     def parse(**options: Any) -> pd.DataFrame:
         stream.seek(sum(len(line.encode()) for line in lines[: header.row]))
-        return _parse(stream, name, header, names=range(width), **options)
+        return _parse(stream, name, header, width, **options)
 
     if mark is None or mark == header.separator:
         frame = parse(dtype=object)
@@ -125,7 +125,10 @@ def _is_faithful(column: pd.Series, padded: bool) -> bool:
     return pd.api.types.infer_dtype(column) == "string"
 
 
-def _parse(stream: io.BytesIO, name: str, header: _Header, **options: Any) -> pd.DataFrame:
+def _parse(
+    stream: io.BytesIO, name: str, header: _Header, width: int, **options: Any
+) -> pd.DataFrame:
+    begin = stream.tell()
     if _PANDAS < (3, 1):  # the earlier default loses digits
         options["float_precision"] = "round_trip"
     try:
@@ -136,6 +139,7 @@ def _parse(stream: io.BytesIO, name: str, header: _Header, **options: Any) -> pd
                 stream,
                 sep=header.separator,
                 header=None,
+                names=range(width),
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -143,16 +147,24 @@ def _parse(stream: io.BytesIO, name: str, header: _Header, **options: Any) -> pd
                 **options,
             )
     except (ValueError, OverflowError) as error:
-        if long := re.search(r"fields in line (\d+)", str(error)):
-            row = header.row + int(long[1])
-            raise shifts.too_long(name, row, len(header.cells), header.separator) from None
-        if quote := re.search(r"inside string starting at row (\d+)", str(error)):
-            raise ModelError(
-                f"A quotation mark in {name} is never closed (row {header.row + int(quote[1]) + 1})"
-                ". Close it, or double it if it is part of a label. In place of a ditto mark, "
-                "write the label."
-            ) from None
+        if isinstance(error, pd.errors.ParserError):
+            _refuse_faulty_row(stream.getvalue()[begin:].decode(), width, header, name)
         raise ModelError(f"Cannot read {name} as a table: {str(error).strip()}") from None
+
+
+def _refuse_faulty_row(body: str, width: int, header: _Header, name: str) -> None:
+    """Name the first row with an unclosed quotation mark, or with more than ``width`` cells."""
+    separator = header.separator
+    opening = re.compile(rf'(?<![^{separator}\n]) *+"')  # a mark counts only as a cell begins
+    unquoted = re.sub(opening.pattern + '(?:[^"]|"")*+"', "cell", body)
+    for row, line in enumerate(unquoted.split("\n"), header.row + 1):
+        if '"' in line and opening.search(line):
+            raise ModelError(
+                f"A quotation mark in {name} is never closed (row {row}). Close it, or double it "
+                "if it is part of a label. In place of a ditto mark, write the label."
+            ) from None
+        if line.count(separator) >= width and len(_split(line, separator)) > width:
+            raise shifts.too_long(name, row, len(header.cells), separator) from None
 
 
 def _line_numbers(frame: pd.DataFrame, data: bytes, above: int) -> pd.Index:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags
+from ...core.arrays import Flags
 from .umb import Archive
 
 UNNAMED = "riskmdp_unnamed"

@@ -1,0 +1,123 @@
+"""The calls to Storm: parse a program, set its constants, build its model and export it."""
+
+import re
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...errors import ModelError, RiskMDPError
+from ...support.display import clip, some
+from ...support.labels import plain, show, suggest
+
+GOAL, OVERLAP, _OUTSIDE = "riskmdp_goal", "overlap_guards", "out_of_bounds"  # labels of states
+
+
+def parse_program(
+    storm: Any, text: str, constants: Mapping[str, Any] | None, copy: Path, name: str
+) -> Any:
+    """The program in a text, with its constants set. Storm reads it from the file ``copy``."""
+    # Storm's parser takes neither a byte-order mark nor a comment that is not ASCII.
+    copy.write_bytes(text.encode("ascii", "replace"))
+    with _explained(storm, f"Cannot parse {name}"):
+        program = storm.parse_prism_program(copy, prism_compatibility=True, simplify=False)
+    return _instantiate(storm, program, constants, name)
+
+
+def export_model(
+    storm: Any, program: Any, goal: str, valuations: bool, file: Path, name: str
+) -> Sequence[Hashable]:
+    """Build the model, write it to a UMB file, and return its states' labels."""
+    model = _build(storm, program, goal, valuations, name)
+    options = storm.io.UmbExportOptions()
+    options.compression = storm.io.CompressionMode.NO_COMPRESSION
+    storm.io.export_to_umb(model, file, options=options)
+    return _valuations(model) if valuations else range(model.nr_states)
+
+
+@contextmanager
+def _explained(storm: Any, problem: str, advice: str = "") -> Iterator[None]:
+    """Turn Storm's errors into ours, and keep it from also printing them."""
+    level = storm.developer.get_log_level()
+    storm.developer.set_log_level(storm.developer.LogLevel.OFF)
+    try:
+        yield
+    except (RiskMDPError, MemoryError):
+        raise
+    except Exception as error:  # Storm's own exceptions arrive as several of Python's
+        reason = re.sub(r"^\w+Exception: ", "", getattr(error, "message", str(error)))
+        raise ModelError(f"{problem}: {clip(reason.strip(), 600)}{advice}") from None
+    finally:
+        storm.developer.set_log_level(level)
+
+
+def _instantiate(storm: Any, program: Any, constants: Mapping[str, Any] | None, name: str) -> Any:
+    if program.model_type.name not in ("MDP", "DTMC"):
+        raise ModelError(f"{name} is a {program.model_type.name}; only an MDP or a DTMC is read.")
+    if not isinstance(constants, Mapping | None):
+        raise ModelError(f"constants is a dict, such as {{'N': 3}}; got {show(constants)}.")
+    constants = constants or {}
+    undefined = [constant.name for constant in program.constants if not constant.defined]
+    for constant in constants:
+        if constant not in undefined:
+            hint = f" It leaves open: {some(undefined, len(undefined), most=10) or 'none'}."
+            raise ModelError(
+                f"{name} has no open constant {show(constant)}."
+                + (suggest(constant, undefined) or hint)
+            )
+    if missing := [constant for constant in undefined if constant not in constants]:
+        example = ", ".join(f"{constant!r}: …" for constant in missing)
+        raise ModelError(f"{name} leaves constants open. Pass constants={{{example}}}.")
+    values = {constant: plain(value) for constant, value in constants.items()}
+    text = ",".join(f"{c}={str(v).lower() if type(v) is bool else v}" for c, v in values.items())
+    with _explained(storm, f"Cannot set the constants of {name}"):
+        return storm.instantiate_constants(program, text)[0] if text else program
+
+
+def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> Any:
+    """Build every reachable state, and label the goals."""
+    labels = [label.name for label in program.labels if not label.name.startswith("riskmdp_")]
+    condition = f'"{goal.strip()}"' if goal.strip() in labels else goal  # a shell eats the quotes
+    problem = f"Cannot use the goal {show(goal)}"
+    advice = f"\nThe labels are: {some(labels, len(labels), most=10) or 'none'}."
+    for label in re.findall(r'"(\w+)"', condition):
+        if label not in (*labels, "init", "deadlock"):
+            raise ModelError(f"{name} has no label {label!r}.{suggest(label, labels)}{advice}")
+    with _explained(storm, problem, advice):
+        formula = storm.parse_property(condition, program)
+        options = storm.BuilderOptions([formula])
+    options.set_build_all_reward_models()
+    options.set_build_choice_labels()
+    if len(labels) < len(program.labels):
+        options.set_build_all_labels()
+    # A variable that leaves its range would wrap around. Storm's exploration checks catch that
+    # too, but they also refuse p + (1 - p) where it misses 1 by a last digit.
+    options.set_add_out_of_bounds_state()
+    options.set_build_state_valuations(valuations)
+    options.set_add_overlapping_guards_label(program.model_type.name == "DTMC")
+    with _explained(storm, f"Cannot build {name}"):
+        model = storm.build_model(program, options=options)
+    if model.labeling.contains_label(_OUTSIDE) and list(model.labeling.get_states(_OUTSIDE)):
+        raise ModelError(
+            f"A command in {name} takes a variable out of its declared range. Widen the range, or "
+            "tighten the command's guard."
+        )
+    with _explained(storm, problem, advice):
+        result = storm.model_checking(model, formula)
+        if not result.is_qualitative():
+            raise ModelError(f"{problem}: it is a query, not a condition on states such as 's=7'.")
+        model.labeling.add_label(GOAL)
+        model.labeling.set_states(GOAL, result.get_truth_values_vector())
+    return model
+
+
+def _valuations(model: Any) -> list[Hashable]:
+    values = model.state_valuations
+    columns = []
+    for variable in sorted(values.get_all_variables(), key=lambda variable: variable.name):
+        if variable.name == "_OutOfBoundsBit":  # Storm's own
+            continue
+        column = values.get_values_states(variable)
+        texts = {value: f"{variable.name}={str(value).lower()}" for value in set(column)}
+        columns.append(map(texts.__getitem__, column))
+    return list(map(" & ".join, zip(*columns, strict=True)))
