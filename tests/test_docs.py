@@ -15,7 +15,10 @@ from riskmdp.policies.controller import Controller
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "models/README.md", *sorted(ROOT.glob("docs/*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def short(page):
+    return str(page.relative_to(ROOT))
 
 
 def blocks(page, language):
@@ -23,7 +26,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page",
+    [PAGES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:])],
+    ids=short,
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "models", tmp_path / "models")
     monkeypatch.setenv("MPLBACKEND", "Agg")
@@ -39,7 +46,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         assert done.returncode == 0, done.stderr
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=short)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page

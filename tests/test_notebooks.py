@@ -14,6 +14,7 @@ def outputs(cells):
     return [output for cell in cells for output in cell.get("outputs", [])]
 
 
+@pytest.mark.slow
 @NOTEBOOKS
 def test_runs_without_warnings(path):
     for module in ("ipykernel", "matplotlib"):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..measures.avar import AVaR
 from ..measures.base import Constraint, Measure
@@ -11,14 +11,7 @@ from ..measures.distribution import Distribution, law_of
 from ..methods.solution import Solution, distributions_of
 from ..model.mdp import MDP
 from ..support.limits import Limits
-from .figures import deep_enough, only_a_bound
-
-
-class Comparison(NamedTuple):
-    """``facts`` is what ``--json`` prints."""
-
-    facts: dict[str, Any]
-    distributions: list[Distribution]  # of the cost: the solution's, then the risk-neutral one
+from .figures import accurate_distribution, only_a_bound
 
 
 def compare(
@@ -30,12 +23,17 @@ def compare(
     tau: float,
     deadline: float | None,
     limits: Limits,
-) -> Comparison:
-    """Both policies' figures at a level and a deadline."""
+) -> tuple[dict[str, Any], list[Distribution]]:
+    """Both policies' figures at a level and a deadline, and their distributions of the cost.
+
+    The figures are what ``--json`` prints.
+    """
     # VaR lies within the far tail, or is rounded up, just when AVaR is.
     shown: dict[str, Measure] = {"value_at_risk": AVaR(tau), "avar": AVaR(tau)}
     shown |= {} if deadline is None else {"exceeds": Exceeds(deadline)}
-    distributions = [deep_enough(mdp, one, shown.values(), limits) for one in (solution, neutral)]
+    distributions = [
+        accurate_distribution(mdp, one, shown.values(), limits) for one in (solution, neutral)
+    ]
 
     def figures(one: Solution, costs: Distribution) -> dict[str, Any]:
         law = law_of(costs)  # which gives a bound without the warning, as it is marked here
@@ -70,7 +68,7 @@ def compare(
         ],
         "risk_neutral": figures(neutral, distributions[1]),
     }
-    return Comparison(_strict(facts), distributions)
+    return _strict(facts), distributions
 
 
 def _strict(value: Any) -> Any:

@@ -18,7 +18,7 @@ _NEVER = 1e-9  # a chance of missing a deadline that is not worth another evalua
 _NOISE = 1e-10  # of a mean, relative to what is paid and gained in all
 
 
-def deep_enough(
+def accurate_distribution(
     mdp: MDP, solution: Solution, shown: Iterable[Measure], limits: Limits
 ) -> Distribution:
     """The distribution of the cost, followed as far as these measures need and the limits allow.

@@ -13,15 +13,8 @@ from ..measures.entropic import Entropic, EVaR
 from ..measures.mean import Mean
 from ..support.labels import show, suggest
 
-_MEASURES = {
-    "AVaR": AVaR,
-    "CVaR": AVaR,
-    "VaR": VaR,
-    "Mean": Mean,
-    "Exceeds": Exceeds,
-    "Entropic": Entropic,
-    "EVaR": EVaR,
-}
+_MEASURES = {kind.__name__: kind for kind in (AVaR, VaR, Mean, Exceeds, Entropic, EVaR)}
+_MEASURES["CVaR"] = AVaR
 _KNOWN = (
     "The measures are Entropic(beta), EVaR(tau), Mean(), AVaR(tau) or CVaR(tau), VaR(tau) and "
     "Exceeds(t). From Mean on, each may name a resource, as in Exceeds(10, energy)."

@@ -136,8 +136,10 @@ def _unmasked(goal: Any, states: Sequence[Hashable], ordered: bool) -> Any:
 
 
 class Finder:
-    """Finds a state by its label or, failing that, by its spelling: "1" finds 1, and "(0,1)" finds
-    (0, 1)."""
+    """An index of states by label or, failing that, by spelling.
+
+    So "1" finds 1, and "(0,1)" finds (0, 1).
+    """
 
     def __init__(self, states: Sequence[Hashable]) -> None:
         self.states = states

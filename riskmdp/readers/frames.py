@@ -54,9 +54,8 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail
     except ModelError as error:
         if (target >= 0).all():
             raise
-        empty = table.place(np.flatnonzero(target < 0))
         raise ModelError(
-            f"{error} The next_state is empty ({empty}): should it be there?"
+            f"{error} The next_state is empty ({table.place(target < 0)}): should it be there?"
         ) from None
     used = ~goals[source]
     (action,), actions = table.labels("action")

@@ -37,7 +37,7 @@ def function_rows(
         goal = marked_labels(goal, mask)
     goals = [] if callable(goal) else goal_labels(goal)
     is_goal = goal if callable(goal) else set(goals).__contains__
-    found = _Found(max_states)
+    found = _Exploration(max_states)
     weights = {found.state(label): weight for label, weight in start_weights(start).items()}
     arrived = []
     level, level_end = 0, len(found.states)
@@ -73,7 +73,7 @@ def function_rows(
     )  # fmt: skip
 
 
-class _Found:
+class _Exploration:
     """The states and outcomes met so far."""
 
     def __init__(self, max_states: int) -> None:

@@ -18,7 +18,7 @@ _CELLS = ".FSG#H"
 _LEGEND = "S is a start, G a goal, # a wall, H a hazard, and . or F is free"
 
 
-class Moves(NamedTuple):
+class GridMoves(NamedTuple):
     """The columns of ``Rows`` that all grids share."""
 
     source: NDArray[np.int32]
@@ -75,7 +75,7 @@ def _cells(text: Any, needs_goal: bool) -> NDArray[np.uint8]:
     return np.frombuffer(joined.encode(), np.uint8).reshape(len(rows), -1)
 
 
-def grid_moves(row: Ints, column: Ints, slip: float) -> Moves:
+def grid_moves(row: Ints, column: Ints, slip: float) -> GridMoves:
     """Every move among these cells. One that would leave them stays put."""
     if not 0 <= number(slip, "slip") <= 1:
         raise ModelError(f"slip is a probability, from 0 to 1; got {show(slip)}.")
@@ -88,7 +88,7 @@ def grid_moves(row: Ints, column: Ints, slip: float) -> Moves:
     chances = np.array([1 - slip, slip / 2, slip / 2], float)
     veers, chances = _VEERS[:, chances > 0], chances[chances > 0]
     actions = np.repeat(np.arange(len(MOVES), dtype=np.int8), len(chances))
-    return Moves(
+    return GridMoves(
         source=np.repeat(here, veers.size),
         action=np.tile(actions, len(here)),
         target=beside[:, veers].ravel(),

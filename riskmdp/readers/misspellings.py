@@ -1,4 +1,4 @@
-"""Warnings about labels that look like slips: misspellings and ditto marks."""
+"""Warnings about labels that look like misspellings or ditto marks."""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +14,8 @@ from .reach import beyond_stages
 from .record import Rows
 
 _MAX_NAMED = 3
-_FEW_ORPHANS = 20  # more states than this that nothing enters are no slips of the keyboard
+_MAX_SCANNED = 10_000  # labels; they come in order of appearance, and ditto marks come early
+_FEW_ORPHANS = 20  # more states than this that nothing enters are not misspellings
 # In "roomA" and "roomB" the last letter is no part of the word.
 _WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z][a-z]{2}")
 _DITTO = re.compile(r"""-? ?(["“”„″〃]+|''|’’|,,) ?-?|ditto|(same )?as above""", re.IGNORECASE)
@@ -23,7 +24,7 @@ _STAND_IN = re.compile(r"[\W_]+|do\.|dto\.?|idem|same|[,;|].*|.*[\t\n].*", re.I 
 
 
 def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = None) -> list[str]:
-    """Warnings about states that may be slips of the keyboard for others."""
+    """Warnings about states that may be misspellings of others."""
     used = ~rows.goal[rows.source]
     left = np.bincount(rows.source[used], minlength=len(rows.states)) > 0
     used &= rows.probability != 0
@@ -51,8 +52,8 @@ def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = Non
             "row that leads back to itself."
         )
     orphans = np.flatnonzero(left & ~entered)
-    slips = chain(_dittos(rows, orphans), _twins(rows, orphans, np.flatnonzero(entered)))
-    return doubts + list(islice(slips, _MAX_NAMED))
+    suspects = chain(_dittos(rows, orphans), _near_matches(rows, orphans, np.flatnonzero(entered)))
+    return doubts + list(islice(suspects, _MAX_NAMED))
 
 
 def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:
@@ -66,31 +67,32 @@ def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:
         ("State", rows.states, rows.target),
         ("Action", rows.actions, rows.action),
     ):
-        # Labels come in order of appearance, and whoever uses ditto marks does so early.
-        for i, label in enumerate(islice(labels, 10_000)):
+        for i, label in enumerate(islice(labels, _MAX_SCANNED)):
             if isinstance(label, str) and _DITTO.fullmatch(label) and (column == i).any():
                 where = _where(rows, column == i)
                 yield f"{what} {show(label)}{where} was taken as a label. {advice}"
 
 
-def _twins(rows: Rows, orphans: Ints, entered: Ints) -> Iterator[str]:
+def _near_matches(rows: Rows, orphans: Ints, entered: Ints) -> Iterator[str]:
     """States that nothing enters, and that differ from another in case, spacing or one letter."""
     named = {rows.states[x]: x for x in orphans.tolist() if isinstance(rows.states[x], str)}
     folded = {_fold(label): x for label, x in named.items()}
     if not folded:
         return
     worded = [label for label in named if _WORD.search(str(label))]
-    slips = (
-        {slip: named[a] for a in worded for slip in _slips(a)} if len(named) <= _FEW_ORPHANS else {}
+    misspellings = (
+        {slip: named[a] for a in worded for slip in _one_letter_edits(a)}
+        if len(named) <= _FEW_ORPHANS
+        else {}
     )
     for label in (rows.states[y] for y in entered.tolist()):
         if isinstance(label, str):
             text = _fold(label)
-            if (x := folded.get(text, slips.get(text))) is not None:
+            if (x := folded.get(text, misspellings.get(text))) is not None:
                 yield f"{_never_entered(rows, x)} Did you mean {show(label)}?"
 
 
-def _slips(label: Any) -> Iterator[str]:
+def _one_letter_edits(label: Any) -> Iterator[str]:
     """What a label may have been before one letter of a longer word went wrong, folded."""
     text = label[:100]
     for word in _WORD.finditer(text):

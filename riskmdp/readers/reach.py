@@ -1,4 +1,4 @@
-"""The states in which a run with a fixed number of stages never has to act."""
+"""How many moves it takes to reach each state."""
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,12 @@ def beyond_stages(source: Ints, target: Ints, start: Floats, stages: int | None)
     """Whether these moves take ``stages`` actions or more to reach each state from the start."""
     if stages is None:
         return np.zeros(len(start), bool)
-    ends = source.astype(np.int32), target.astype(np.int32)
-    moves = sparse.csr_array((np.ones(len(source)), ends), shape=(len(start), len(start)))
-    actions = dijkstra(moves, indices=np.flatnonzero(start), unweighted=True, min_only=True)
+    actions = fewest_moves(source, target, start > 0)
     return np.isfinite(actions) & (actions >= stages)
+
+
+def fewest_moves(source: Ints, target: Ints, origins: Flags, directed: bool = True) -> Floats:
+    """To each state, from the nearest of the origins; infinite if there is no path."""
+    ends = source.astype(np.int32), target.astype(np.int32)
+    moves = sparse.csr_array((np.ones(len(source)), ends), shape=(len(origins), len(origins)))
+    return dijkstra(moves, directed, np.flatnonzero(origins), unweighted=True, min_only=True)

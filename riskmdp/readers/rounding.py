@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import Flags, Floats, Ints
 
 EXACT = 1e-9  # a sum this close to 1 is floating point's doing, and needs no mention
-_WIDEST = 0.02 + EXACT  # six times 0.17; with more outcomes a lost row would pass for rounding
+MAX_MISS = 0.02  # six times 0.17; with more outcomes a lost row would pass for rounding
 _FEWEST_DIGITS, _MAX_DIGITS = 2, 6
 
 
@@ -21,4 +21,4 @@ def only_rounded(probability: Floats, bounds: Ints) -> Flags:
         digits[np.abs(np.round(probability, count) - probability) < 1e-12] = count
     slack = np.diff(bounds) * 0.5 * 10.0 ** -np.maximum.reduceat(digits, bounds[:-1])
     miss = np.abs(np.add.reduceat(probability, bounds[:-1]) - 1)
-    return miss < np.minimum(slack - 1e-12, _WIDEST)
+    return miss < np.minimum(slack - 1e-12, MAX_MISS + EXACT)

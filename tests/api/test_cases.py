@@ -1,5 +1,7 @@
 """Small models, each a trap, with answers worked out by hand."""
 
+from itertools import product
+
 import pytest
 
 import riskmdp as rm
@@ -18,11 +20,7 @@ ANSWERS = {  # tau, AVaR, mean
     "rare": (0.95, 15, 15),
     "decimals": (0.95, 101 / 90, 91 / 90),
 }
-WAYS = [("sweep", None)] + [
-    pytest.param(method, *solver.values, marks=solver.marks)
-    for method in ("lp", "columns")
-    for solver in SOLVERS
-]
+WAYS = [("sweep", None), *product(("lp", "columns"), SOLVERS)]
 each_way = pytest.mark.parametrize(("method", "solver"), WAYS)
 
 

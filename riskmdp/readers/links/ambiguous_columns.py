@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Ints
 from ...errors import warn
 from ...support.labels import show
+from ..rounding import MAX_MISS
 from ..tables.wording import in_percent, key, words
 from .quantities import quantity
 from .record import Links
@@ -19,20 +20,19 @@ _PERIODS = {"hour", "hod", "period", "timeperiod", "timeofday", "tod", "peak", "
 _PERIODS |= {"day", "dow", "weekday", "dayofweek", "hourofday", "date", "month", "year"}
 _CHANCES = {"p", "pr", "prob", "proba", "probability", "chance", "likelihood", "reliability"}
 _CHANCES |= {"survival", "success", "fail", "failure"}
-_SLACK = 0.02  # the most by which rounding lets weights miss their sum
 
 
-def doubt_weights(links: Links, pair: Ints) -> None:
+def warn_of_weights(links: Links, pair: Ints) -> None:
     """Observations count alike, so say if a column looks like a histogram's probabilities."""
     if pair.max() + 1 == len(pair):
         return
     for name in links.table.numeric_extras():
         said, title = set(words(name)), show(links.titles[name])
-        sums = np.bincount(pair, links.table.numbers(name, links.every(), strict=False))
+        sums = np.bincount(pair, links.table.numbers(name, strict=False))
         counts = said <= _WEIGHTS | _HOW_MANY and said & {*_WEIGHTS, "n", "num"}
         if said & _CUMULATIVE:
             remedy = "If it is cumulative, give its differences as a column 'probability'"
-        elif counts or any(np.allclose(sums, n, rtol=_SLACK) for n in (1, 100)):
+        elif counts or any(np.allclose(sums, n, rtol=MAX_MISS) for n in (1, 100)):
             remedy = f"If it weighs the rows, give columns={{{title}: 'count'}}"
         else:
             continue
@@ -42,7 +42,7 @@ def doubt_weights(links: Links, pair: Ints) -> None:
         )
 
 
-def doubt_periods(links: Links, pair: Ints) -> None:
+def warn_of_periods(links: Links, pair: Ints) -> None:
     """Rows with the same ends are a choice. Say if they look like one link at several hours."""
     for name, title in links.titles.items():
         if key(name) in _PERIODS:
@@ -57,10 +57,10 @@ def doubt_periods(links: Links, pair: Ints) -> None:
                 return
 
 
-def doubt_chances(links: Links, confirmed: Container[str]) -> None:
+def warn_of_probabilities(links: Links, confirmed: Container[str]) -> None:
     """A deployment's edges have no probability. Say if a resource looks like one."""
     for name, title in _resources(links, confirmed):
-        values = links.table.numbers(name, links.every(), strict=False)
+        values = links.table.numbers(name, strict=False)
         fits = ((values > 0) & (values < 1)).any() and not (values > 1).any()
         if (fits or in_percent(title)) and not _CHANCES.isdisjoint(words(title)):
             warn(
@@ -71,7 +71,7 @@ def doubt_chances(links: Links, confirmed: Container[str]) -> None:
             )
 
 
-def doubt_spreads(links: Links, confirmed: Container[str]) -> None:
+def warn_of_spreads(links: Links, confirmed: Container[str]) -> None:
     """A deployment's times are certain. Say if its edges have a spread."""
     for _, title in _resources(links, confirmed):
         if quantity(title) in ("std", "variance"):

@@ -13,14 +13,14 @@ from ...errors import ModelError
 from ...support.labels import show, spelling, suggest
 from ..record import Rows
 from ..tables import numbers
-from .ambiguous_columns import doubt_chances, doubt_spreads
+from .ambiguous_columns import warn_of_probabilities, warn_of_spreads
 from .directions import orient
 from .headers import FAILURE, link_layout
 from .laws import is_law
 from .record import Links
 from .sources import Reading, read_links
 from .speeds import DEFAULT_SPEEDS, Speeds, check_speeds
-from .trips import Trip, parallel_marks
+from .trips import Trip, link_actions
 
 EDGES = link_layout(
     {
@@ -48,14 +48,16 @@ def deployment_rows(
     if links.table.frame["time"].dtype == object and any(map(is_law, links.table.frame["time"])):
         raise ModelError("An edge's time is a distribution. For random times, use road_network.")
     _set_aside_road_speeds(links, offered)
-    doubt_spreads(links, reading.columns or ())
+    warn_of_spreads(links, reading.columns or ())
     if {"probability", FAILURE}.isdisjoint(links.titles):
-        doubt_chances(links, reading.columns or ())
+        warn_of_probabilities(links, reading.columns or ())
     links = _with_own_speeds(orient(links, np.arange(len(links.source)), two_way))
     trip = Trip(links, start, goal)
     time = links.amounts("time", trip.used)
     ways = _ways(links, offered, trip.used)
-    action, actions = _actions(ways, links)
+    move = links.target[ways.edge] * len(ways.names) + ways.speed
+    action, moves = link_actions(links, ways.edge, move)
+    parts = ((*divmod(code, len(ways.names)), mark) for code, mark in moves)
 
     # Each way has two outcomes, side by side: success, then failure.
     edge = np.repeat(ways.edge, 2)
@@ -64,7 +66,7 @@ def deployment_rows(
         cost = np.repeat(time[ways.edge] * ways.factor, 2)
     return trip.rows(
         row=edge,
-        actions=actions,
+        actions=[(links.nodes[x], ways.names[speed], *mark) for x, speed, mark in parts],
         action=np.repeat(action, 2),
         target=np.where(failed, links.source[edge], links.target[edge]),
         probability=np.column_stack([ways.success, 1 - ways.success]).ravel(),
@@ -132,7 +134,7 @@ def _success(links: Links, used: Flags) -> Floats:
     for name in FAILURE, "probability":
         if name in links.table.frame.columns:
             chance = links.table.numbers(name, used)
-            links.table.doubt_scale(name)
+            links.table.warn_of_scale(name)
             links.refuse(name, chance, used & ((chance < 0) | (chance > 1)), "from 0 to 1")
             success = np.where(
                 np.isnan(chance), success, chance if name == "probability" else 1 - chance
@@ -174,13 +176,3 @@ def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
         np.where(own[edge], 1, factor),
         np.where(own[edge], success[edge], chance),
     )
-
-
-def _actions(ways: _Ways, links: Links) -> tuple[Ints, list[Hashable]]:
-    """Each way's action, and the labels."""
-    move = links.target[ways.edge] * len(ways.names) + ways.speed
-    mark, tails = parallel_marks(links, ways.edge, move)
-    codes, action = np.unique(move * len(tails) + mark, return_inverse=True)
-    parts = np.unravel_index(codes, (len(links.nodes), len(ways.names), len(tails)))
-    triples = zip(*(part.tolist() for part in parts), strict=True)
-    return action, [(links.nodes[x], ways.names[s], *tails[t]) for x, s, t in triples]

@@ -15,9 +15,9 @@ from .flags import (
     BACK,
     BOTH,
     called_one_way,
-    doubt_other_columns,
     flagged,
     kind_of_flag,
+    warn_of_unread_directions,
 )
 from .record import Links, is_amount
 
@@ -41,7 +41,7 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
     back = (ways & BACK > 0) & ((links.source != links.target) | (ways == BACK))
     turned = _turned(links, twins)
     if two_way and priced is not None:  # a closed direction opens, with the other's numbers
-        closed = links.table.numbers(priced, links.every(), strict=False) < 0
+        closed = links.table.numbers(priced, strict=False) < 0
         for name in twins:
             ahead = links.table.frame[name].to_numpy()
             links.table.frame[name] = np.where(closed, turned.table.frame[name], ahead)
@@ -93,7 +93,7 @@ def _forward(title: str, marks: set[str]) -> str:
     return text
 
 
-def _doubt_way_back(links: Links) -> None:
+def _warn_of_reverse_times(links: Links) -> None:
     """Say so if a column such as return_time may be the time of the way back."""
     time = links.titles["time"]
     ahead = _forward(time, {"ab", "forward"})
@@ -125,27 +125,26 @@ def _ways_of(
     if two_way:
         return np.full(size, BOTH), ""
     if priced is not None:  # as in pgRouting, a cost below 0 closes its direction
-        ahead = ~(links.table.numbers(priced, links.every(), strict=False) < 0)
-        back = is_amount(links.table.numbers(twins[priced], links.every()))
+        ahead = ~(links.table.numbers(priced, strict=False) < 0)
+        back = is_amount(links.table.numbers(twins[priced]))
         back &= ~called_one_way(links)
         return AHEAD * ahead + BACK * (back & (two_way is None)), ""
     if two_way is not None:
         return np.full(size, AHEAD), ""
     ways, flag = flagged(links)
     if not flag:
-        doubt_other_columns(links)
-    _doubt_way_back(links)
+        warn_of_unread_directions(links)
+    _warn_of_reverse_times(links)
     return ways, flag
 
 
 def _turned(links: Links, twins: dict[str, str]) -> Links:
     """Each row as it reads for the way back. A closed direction takes the other's numbers."""
     turned = links.take(np.arange(len(links.source)))
-    frame, every = turned.table.frame, links.every()
     for name, twin in twins.items():
-        back = links.table.numbers(twin, every, strict=False)
+        back = links.table.numbers(twin, strict=False)
         known = is_amount(back) if _is_cost(links, name) else ~np.isnan(back)
-        frame[name] = np.where(known, back, links.table.frame[name].to_numpy())
+        turned.table.frame[name] = np.where(known, back, links.table.frame[name].to_numpy())
     return turned
 
 
@@ -175,7 +174,7 @@ def _listed_both_ways(
 def _mean_times(links: Links) -> Floats:
     """Per link: a number by which to know it again; -1 where the time is no plain number."""
     assert links.link is not None
-    time = np.nan_to_num(links.table.numbers("time", links.every(), strict=False), nan=-1)
+    time = np.nan_to_num(links.table.numbers("time", strict=False), nan=-1)
     with np.errstate(over="ignore", invalid="ignore"):
         return (np.bincount(links.link, time) / np.bincount(links.link)).astype(np.float32)
 

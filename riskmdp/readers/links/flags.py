@@ -8,48 +8,43 @@ from ...core.arrays import Flags, Ints
 from ...errors import ModelError, warn
 from ...support.labels import show, spelling
 from ..names import factorize
-from ..tables.wording import key, words
+from ..tables.wording import by_word, key, words
 from .record import Links
 
 AHEAD, BACK, BOTH = 1, 2, 3  # bits
 AS_LISTED = "give two_way=False to take each row as one direction."
 
 
-def _ways(**spellings: str) -> dict[str, int]:
-    codes = {"ahead": AHEAD, "back": BACK, "both": BOTH}
-    return {word: codes[way] for way, texts in spellings.items() for word in texts.split()}
-
-
 _YES, _NO = "yes y true t 1 x ja oui si sí wahr vrai", "no n false f 0 nein non falsch faux"
 _ONE = "oneway 1way unidirectional onedirection"
 _TWO = "twoway 2way undirected bidirectional bidirected bidir bothways bothdirections twodirections"
-_NAMED = {"": AHEAD} | _ways(
-    ahead=f"{_ONE} directed forward ft -> --> →",
-    back="reverse reversed backward tf <- <-- ←",
-    both=f"{_TWO} mutual both tw <-> <--> ↔",
+_NAMED = {"": AHEAD} | by_word(
+    {
+        AHEAD: f"{_ONE} directed forward ft -> --> →",
+        BACK: "reverse reversed backward tf <- <-- ←",
+        BOTH: f"{_TWO} mutual both tw <-> <--> ↔",
+    }
 )
 # The kinds of column, and what their cells mean.
 _MEANINGS = {
     "oneway": _NAMED
-    | _ways(ahead=f"{_YES} reversible alternating", back="-1", both=f"{_NO} b unknown"),
-    "directed": _NAMED | _ways(ahead=_YES, both=_NO),
-    "twoway": _NAMED | _ways(ahead=_NO, both=_YES),
+    | by_word({AHEAD: f"{_YES} reversible alternating", BACK: "-1", BOTH: f"{_NO} b unknown"}),
+    "directed": _NAMED | by_word({AHEAD: _YES, BOTH: _NO}),
+    "twoway": _NAMED | by_word({AHEAD: _NO, BOTH: _YES}),
     # These two count only if they call some link two-way. They may as well hold "motorway" or
     # "north", or "backward" on a row whose ends are already swapped.
     "type": _NAMED,
     "direction": _NAMED,
 }
-_KINDS = {
-    header: kind
-    for kind, headers in {
+_KINDS = by_word(
+    {
         "oneway": _ONE,
         "directed": "directed",
         "twoway": f"{_TWO} symmetric",
         "type": "type kind traffic",
         "direction": "direction directions directionality dir trafdir way ways",
-    }.items()
-    for header in headers.split()
-}
+    }
+)
 _IDLE = {"is", "of", "flag", "street", "road", "link", "edge", "travel", "y", "n", "yes", "no"}
 _SHAPEFILE = {"b": BOTH, "f": AHEAD, "t": BACK}  # both, from and to; not false and true
 # Each of these means "both" in some files, and something else in others.
@@ -84,7 +79,7 @@ def flagged(links: Links, kinds: Container[str] = _MEANINGS) -> tuple[Ints, str]
 
 def called_one_way(links: Links) -> Flags:
     """The rows for which a column such as oneway says yes."""
-    found = ~links.every()
+    found = np.zeros(len(links.source), bool)
     for name in links.titles:
         if kind_of_flag(name) == "oneway":
             codes, said = _said(links, name)
@@ -92,7 +87,7 @@ def called_one_way(links: Links) -> Flags:
     return found
 
 
-def doubt_other_columns(links: Links) -> None:
+def warn_of_unread_directions(links: Links) -> None:
     """No column gave directions. Say so if one looks as if it does, in a way that is not known."""
     for name, title in links.titles.items():
         if name in links.table.layout.roles:
@@ -145,7 +140,7 @@ def _read(links: Links, name: str, kind: str) -> Ints | None:
     ways, blank = _by_link(links, ways, np.array([text != "" for text in said])[codes], title)
     if kind == "oneway" and blank.any() and links.table.noun != "edge":
         warn(
-            f"Column {title} is empty ({links.table.place(np.flatnonzero(blank))}). Such links "
+            f"Column {title} is empty ({links.table.place(blank)}). Such links "
             f"were taken to run both ways, as in OpenStreetMap. Write yes or no there, or "
             f"{AS_LISTED}"
         )

@@ -7,20 +7,20 @@ from ...core.arrays import Flags, Floats, Ints
 from ...errors import warn
 from ...support.labels import show
 from ..names import factorize
+from ..rounding import MAX_MISS
 from ..tables.wording import key
-from .ambiguous_columns import doubt_periods, doubt_weights
+from .ambiguous_columns import warn_of_periods, warn_of_weights
 from .record import Links
 
 _LINK_IDS = ["link", "linkid", "edge", "edgeid", "key", "segment", "segmentid", "roadid", "osmid"]
 _NAMES = ["road", "street", "name", "roadname", "streetname", "via", "route", "mode", "id"]
-_SLACK = 0.02  # the most by which rounding lets a histogram's sum miss 1
 
 
 def number_links(links: Links, one_row_each: bool) -> Ints:
     """Each row's link, numbered from 0 in order of appearance."""
     pair = _groups(links.source, links.target)
     if one_row_each or _lists_edges(links):
-        doubt_periods(links, pair)
+        warn_of_periods(links, pair)
         return np.arange(len(links.source))
     frame = links.table.frame
     named = {key(name): name for name in frame.columns}
@@ -29,7 +29,7 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
     if "probability" in frame.columns:
         return _histograms(links, pair, ids + names)
     if "count" not in frame.columns:
-        doubt_weights(links, pair)
+        warn_of_weights(links, pair)
     for name in ids[:1] or names:
         link = _groups(pair, factorize(frame[name])[0])
         # An "id" that never repeats numbers the observations.
@@ -47,7 +47,7 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
 def _lists_edges(links: Links) -> bool:
     """Whether each row is an edge of its own, as in a graph, or in a list of costs or weights."""
     if "probability" in links.titles:  # even a multigraph may have an edge for each bar
-        chances = links.table.numbers("probability", links.every(), strict=False)
+        chances = links.table.numbers("probability", strict=False)
         return links.link is not None and not (chances < 1).any()
     costs = key(links.titles["time"]) in ("cost", "weight") and "count" not in links.titles
     return costs or links.link is not None
@@ -59,7 +59,7 @@ def _groups(first: Ints, second: Ints) -> Ints:
 
 def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
     """Rows with the same ends are several links if their probabilities sum to 2 or more."""
-    probability = np.nan_to_num(links.table.numbers("probability", links.every(), strict=False))
+    probability = np.nan_to_num(links.table.numbers("probability", strict=False))
     several = (np.bincount(pair, probability) > 1.5)[pair]
     if not several.any():
         return pair
@@ -76,7 +76,7 @@ def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
         return pair  # and the sums are refused
     if (unsure := several & (np.bincount(link)[link] > 1)).any():
         warn(
-            f"The probabilities of {links.table.place(np.flatnonzero(unsure))} sum to more than 1 "
+            f"The probabilities of {links.table.place(unsure)} sum to more than 1 "
             "between the same nodes, so they were taken, in their order, as parallel links. "
             "Name each link in a column 'link', or delete the rows if they are repeats."
         )
@@ -84,4 +84,4 @@ def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
 
 
 def _sum_to_one(link: Ints, probability: Floats) -> Flags:
-    return (np.abs(np.bincount(link, probability) - 1) <= _SLACK)[link]
+    return (np.abs(np.bincount(link, probability) - 1) <= MAX_MISS)[link]

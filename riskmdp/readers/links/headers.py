@@ -37,7 +37,7 @@ def link_layout(roles: Mapping[str, str], labels: Sequence[str]) -> Layout:
 
 
 class LinkHeaders(Headers):
-    """Also knows headers by their words, and lets a mean or a length stand in for the time.
+    """The headers of a table of links, where a mean or a length may stand in for the time.
 
     After ``name``, ``titles`` holds each column's header. If a length stands in, ``speed`` is the
     header of the column to divide it by, unless the user has a velocity.
@@ -79,7 +79,7 @@ class LinkHeaders(Headers):
             i = names.index(FAILURE)
             names[i] = free_name(texts[i], {*self.layout.roles, *filter(None, names)})
         self.titles = {name: text for name, text in zip(names, texts, strict=True) if name}
-        self._question_more(free, where)
+        self._warn_of_link_guesses(free, where)
         return names
 
     def _stand_in(self, free: list[str], where: str) -> None:
@@ -127,8 +127,8 @@ class LinkHeaders(Headers):
             )
         self.columns[found[0]] = "time"
 
-    def _question_more(self, free: list[str], where: str) -> None:
-        """The doubts that only links give rise to."""
+    def _warn_of_link_guesses(self, free: list[str], where: str) -> None:
+        """Warn of the guesses that only a table of links can need."""
         for role in "probability", FAILURE:
             if (title := self.titles.get(role)) in free and "rate" in words(title):
                 warn(

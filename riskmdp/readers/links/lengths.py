@@ -18,7 +18,7 @@ def at_velocity(links: Links, velocity: float) -> None:
     """Divide the lengths, which stand in the column of the time, by one velocity."""
     speed = np.full(len(links.source), velocity)
     if TOP_SPEED in links.titles:
-        top = links.table.numbers(TOP_SPEED, links.every())
+        top = links.table.numbers(TOP_SPEED)
         speed = np.where(top > 0, np.fmin(speed, top), speed)  # in Nav2, 0 is no limit
         del links.table.frame[TOP_SPEED]
     _divide(links, speed)
@@ -27,7 +27,7 @@ def at_velocity(links: Links, velocity: float) -> None:
 def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
     """Divide by a column of speeds. Where both units are stated, the time is in minutes."""
     name = next(name for name, title in links.titles.items() if title == header)
-    speed = links.table.numbers(name, links.every())
+    speed = links.table.numbers(name)
     links.refuse(name, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
     length = links.titles["time"]
     per_unit = metres(length) or metres(config.get("longlength"))
@@ -49,7 +49,7 @@ def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
 def _divide(links: Links, speed: Floats) -> None:
     """The length stays, as a resource."""
     frame, title = links.table.frame, links.titles["time"]
-    length = links.table.numbers("time", links.every())
+    length = links.table.numbers("time")
     links.refuse("time", length, ~(length >= 0), "0 or more")
     name = free_name(title, {*frame.columns, *links.table.layout.roles})
     frame[name], frame["time"] = length, length / speed

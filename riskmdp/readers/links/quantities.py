@@ -1,19 +1,16 @@
 """What the words of a header say that a column of links holds, and in which unit."""
 
-from ..tables.wording import in_percent, seconds_in_unit, words
+from ..tables.wording import by_word, in_percent, seconds_in_unit, words
 
-
-def _units(*groups: tuple[str, float]) -> dict[str, float]:
-    return {word: size for spellings, size in groups for word in spellings.split()}
-
-
-_METRES = _units(
-    ("m meter meters metre metres", 1),
-    ("km kilometer kilometers kilometre kilometres", 1000),
-    ("ft foot feet", 0.3048),
-    ("mi mile miles", 1609.344),
+_METRES = by_word(
+    {
+        1: "m meter meters metre metres",
+        1000: "km kilometer kilometers kilometre kilometres",
+        0.3048: "ft foot feet",
+        1609.344: "mi mile miles",
+    }
 )
-_SPEEDS = _units(("mps", 1), ("kph kmh kmph", 1000 / 3600), ("mph", 1609.344 / 3600))
+_SPEEDS = by_word({1: "mps", 1000 / 3600: "kph kmh kmph", 1609.344 / 3600: "mph"})
 
 _TIME = {"time", "times", "traveltime", "duration", "tt", "fftt"}
 _TIME |= {"minutes", "mins", "seconds", "secs", "hours"}  # but "hour" is the time of day

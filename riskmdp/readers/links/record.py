@@ -42,10 +42,6 @@ class Links:
             keys=None if self.keys is None else [self.keys[row] for row in rows.tolist()],
         )
 
-    def every(self) -> Flags:
-        """All rows, as a mask."""
-        return np.ones(len(self.source), bool)
-
     def amounts(self, name: str, used: Flags) -> Floats:
         """A column that must hold a finite number, 0 or more, in each used row."""
         values = self.table.numbers(name, used)

@@ -24,9 +24,9 @@ from .laws import gather_laws
 from .record import Links, table_links
 from .tntp import tntp_links
 
-Kind = Literal["table", "tntp", "geojson", "graphml"]
+FileKind = Literal["table", "tntp", "geojson", "graphml"]
 
-_OPENINGS: dict[Kind, re.Pattern[str]] = {
+_OPENINGS: dict[FileKind, re.Pattern[str]] = {
     "graphml": re.compile(r"\s*(<\?xml|<!--|<graphml)"),
     "tntp": re.compile(r"(?:\s*~.*\n)*+\s*<(NUMBER OF|FIRST THRU|END OF META)", re.IGNORECASE),
     "geojson": re.compile(r'\s*\{\s*"|.*"type"\s*:\s*"FeatureCollection"', re.DOTALL),
@@ -78,7 +78,7 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
     return links
 
 
-def kind_of(path: str | os.PathLike[str]) -> Kind:
+def kind_of(path: str | os.PathLike[str]) -> FileKind:
     """What a file holds. A pipe can be read only once, so it is taken for a table."""
     if not os.path.isfile(os.path.expanduser(path)):
         return "table"

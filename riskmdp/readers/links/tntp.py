@@ -70,12 +70,12 @@ def _without_closed(links: Links, name: str) -> Links:
     capacity = next((name for name in links.titles if name.lower().startswith("capacity")), None)
     if capacity is None:
         return links
-    table, every = links.table, links.every()
-    closed = (table.numbers(capacity, every) == 0) & (table.numbers("time", every) == 0)
+    table = links.table
+    closed = (table.numbers(capacity) == 0) & (table.numbers("time") == 0)
     if closed.all() or not closed.any():
         return links
     warn(
         f"Left out the links of {name} whose capacity and time are both 0, as closed "
-        f"({table.place(np.flatnonzero(closed))})."
+        f"({table.place(closed)})."
     )
     return links.take(np.flatnonzero(~closed))

@@ -10,7 +10,7 @@ from ...core.arrays import Flags, Floats, Ints
 from ...errors import ModelError, warn
 from ...support.labels import show, suggest
 from ..record import Rows
-from ..tables.percents import LARGEST_SHARE, has_signs
+from ..tables.table import LARGEST_SHARE
 from ..tables.wording import in_percent, key, seconds_in_unit
 from .directions import orient
 from .grouping import number_links
@@ -20,7 +20,7 @@ from .laws import is_law, is_listed, law_histogram, listed_histogram
 from .quantities import mentions_spread, quantity
 from .record import Links
 from .sources import Reading, read_links
-from .trips import Trip, parallel_marks
+from .trips import Trip, link_actions
 
 LINKS = link_layout(
     {
@@ -31,7 +31,7 @@ LINKS = link_layout(
     },
     labels=["link", "family"],
 )
-_WIDEST = 1_000  # a std of so many times the mean is a slip, and no histogram would show it
+_WIDEST = 1_000  # a std of so many times the mean is a mistake, and no histogram would show it
 _NARROWEST = 1e-9  # with less, a time is certain
 
 
@@ -70,13 +70,13 @@ def travel_time_rows(
     ]
     row, time, probability = map(np.concatenate, zip(*parts, strict=True))
     if not has_spread and not whole.any() and (probability == 1).all():
-        _doubt_certainty(links, family, reading)
+        _warn_of_certain_times(links, family, reading)
 
     _, first, which = np.unique(links.link[row], return_index=True, return_inverse=True)
-    action, actions = _actions(links, row[first])
+    action, moves = link_actions(links, row[first], links.target[row[first]])
     return trip.rows(
         row=row,
-        actions=actions,
+        actions=[(links.nodes[x], *mark) if mark else links.nodes[x] for x, mark in moves],
         action=action[which],
         target=links.target[row],
         probability=probability,
@@ -88,7 +88,7 @@ def _whole_laws(links: Links) -> Flags:
     """Whether each row's time is a law or a list, and not a number."""
     cells = links.table.frame["time"]
     if cells.dtype != object:
-        return ~links.every()
+        return np.zeros(len(links.source), bool)
     return np.array([is_law(cell) or is_listed(cell) for cell in cells], bool)
 
 
@@ -146,15 +146,15 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
 def _check_scale(links: Links, name: str, used: Flags) -> None:
     """A cv is a share of the mean, and the other spreads are not."""
     table, title = links.table, links.titles[name]
-    if name != "cv" and (in_percent(title) or has_signs(table.frame[name])):
+    if name != "cv" and (in_percent(title) or table.has_percent_signs(name)):
         raise ModelError(
             f"Column {show(title)} is in percent, and a {name} is in the unit of the time. If it "
             f"is the std as a share of the mean, give columns={{{show(title)}: 'cv'}}."
         )
     if name == "cv":
-        table.doubt_scale(name)
+        table.warn_of_scale(name)
         wide = used & (table.numbers(name, used) > LARGEST_SHARE["cv"])
-        if 2 * wide.sum() > used.sum() and not has_signs(table.frame[name]):
+        if 2 * wide.sum() > used.sum() and not table.has_percent_signs(name):
             warn(
                 f"Column {show(title)} makes the std of most links several times their mean. If "
                 "it is in percent, end its header with (%)."
@@ -213,7 +213,7 @@ def _of_cells(links: Links, chosen: Flags, size: int) -> Iterator[_Outcomes]:
         yield _Outcomes(np.full(len(points), row), points, merged)
 
 
-def _doubt_certainty(links: Links, family: str | None, reading: Reading) -> None:
+def _warn_of_certain_times(links: Links, family: str | None, reading: Reading) -> None:
     """Each link has one time. Say so if the user seems to expect more."""
     title = links.titles["time"]
     named = (reading.columns or {}).get(title) == "time" or title == reading.time != "time"
@@ -224,11 +224,3 @@ def _doubt_certainty(links: Links, family: str | None, reading: Reading) -> None
             "spread with columns={'its header': 'std'}; or, if the times are certain, give "
             f"columns={{{show(title)}: 'time'}} and no family."
         )
-
-
-def _actions(links: Links, row: Ints) -> tuple[Ints, list[Hashable]]:
-    """The action of each link, given by one of its rows, and the labels."""
-    mark, tails = parallel_marks(links, row, links.target[row])
-    codes, action = np.unique(links.target[row] * len(tails) + mark, return_inverse=True)
-    pairs = (divmod(code, len(tails)) for code in codes.tolist())
-    return action, [(links.nodes[x], *tails[t]) if t else links.nodes[x] for x, t in pairs]

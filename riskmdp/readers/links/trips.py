@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from ...core.arrays import Flags, Floats, Ints
 from ...errors import warn
 from ...support.labels import show
 from ..ends import locate
 from ..misspellings import misspelt
+from ..reach import fewest_moves
 from ..record import Rows, free_name
 from ..tables.table import LEAVE_OUT
 from ..tables.wording import key, words
 from .quantities import quantity
 from .record import Links, is_amount
+
+Mark = tuple[Hashable, ...]  # what tells parallel links apart in the label of an action
 
 _IDENTIFIER = re.compile(r"(.*[\W_]|osm|edge|link|f)?id|key|index", re.IGNORECASE)
 _NO_SUMS = {"lanes", "maxspeed", "speed", "capacity", "width", "grade", "bearing", "ref", "name"}
@@ -65,7 +66,7 @@ class Trip:
             places=links.places,
             skipped=skipped,
         )
-        rows.doubts = self._one_way_doubt() + misspelt(rows, sinks_are_usual=True)
+        rows.doubts = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
         return rows
 
     @cached_property
@@ -88,17 +89,15 @@ class Trip:
                 f"Column {show(name)} is not a resource, because it {held} "
                 f"({table.place(wrong[:1])}). A resource has a number, 0 or more, for every edge."
             )
-            # Road data is full of sparse columns and of signed ones. Neither looks like a slip.
+            # Road data is full of sparse columns and of signed ones. Neither is a mistake.
             gaps_only = np.isnan(values[wrong]).all() and 2 * len(wrong) < self.used.sum()
             if gaps_only and _can_be_summed(name):
                 warn(f"{skipped[name]} {LEAVE_OUT.format(name=show(self.links.titles[name]))}")
         return found, skipped
 
-    def _one_way_doubt(self) -> list[str]:
+    def _one_way_advice(self) -> list[str]:
         """Advice for when only the direction of the links keeps the start from the goal."""
-        if not self.goal.any() or self._arrives(directed=True):
-            return []
-        if not self._arrives(directed=False):
+        if not self.goal.any() or self._arrives(directed=True) or not self._arrives(directed=False):
             return []
         return [
             "Each link is taken to run one way, from its source to its target, and so no route "
@@ -108,12 +107,9 @@ class Trip:
 
     def _arrives(self, directed: bool) -> bool:
         """Whether some route leads from each start to a goal."""
-        links, size = self.links, len(self.goal)
-        shut = self.closed & (self.start == 0)
+        links, shut = self.links, self.closed & (self.start == 0)
         kept = ~shut[links.source] & ~shut[links.target]
-        ends = links.target[kept].astype(np.int32), links.source[kept].astype(np.int32)
-        backward = coo_array((np.ones(kept.sum()), ends), shape=(size, size)).tocsr()
-        steps = dijkstra(backward, directed, np.flatnonzero(self.goal), min_only=True)
+        steps = fewest_moves(links.target[kept], links.source[kept], self.goal, directed)
         return bool(np.isfinite(steps[self.start > 0]).all())
 
 
@@ -121,10 +117,11 @@ def _can_be_summed(name: str) -> bool:
     return _NO_SUMS.isdisjoint([key(name), *words(name)]) and quantity(name) != "speed"
 
 
-def parallel_marks(links: Links, row: Ints, move: Ints) -> tuple[Ints, list[tuple[Hashable, ...]]]:
-    """What to add to the labels of choices, each a row of the table and a move from its source.
+def link_actions(links: Links, row: Ints, move: Ints) -> tuple[Ints, list[tuple[int, Mark]]]:
+    """Each choice's action, and each action's move and mark, from which to make its label.
 
-    Choices that make the same move get their edge's key, or a count from 0. The others get nothing.
+    A choice is a row of the table and a move from its source. Those that make the same move are
+    marked with their edge's key, or a count from 0. The others have an empty mark.
     """
     frame = pd.DataFrame({"source": links.source[row], "move": move})
     parallel: Flags = frame.duplicated(keep=False).to_numpy()
@@ -139,4 +136,6 @@ def parallel_marks(links: Links, row: Ints, move: Ints) -> tuple[Ints, list[tupl
             if len({*zip(frame["source"], frame["move"], keys, strict=True)}) == len(keys):
                 marks = keys
         mark[parallel] = [seen.setdefault(label, len(seen) + 1) for label in marks]
-    return mark, [(), *((label,) for label in seen)]
+    every: list[Mark] = [(), *((label,) for label in seen)]
+    codes, action = np.unique(move * len(every) + mark, return_inverse=True)
+    return action, [(code // len(every), every[code % len(every)]) for code in codes.tolist()]

@@ -61,7 +61,7 @@ class Grid:
     def rows(self, start: Any, goal: Any, *, slip: float, hazard_cost: float) -> Rows:
         """The model. A move that stays put has hit something."""
         starts, goals = _starts(start), _goals(goal)
-        if self._tiles and all(float(x).is_integer() for at in [*starts, *goals] for x in at):
+        if self._tiles and all(float(x).is_integer() for at in [*dict(starts), *goals] for x in at):
             warn(
                 "The start and the goal are in metres from the lower left corner, and whole "
                 "numbers lie between tiles. The tile (x, y) of a MovingAI scenario, which counts "
@@ -69,7 +69,7 @@ class Grid:
             )
         centres = self._cells.centres
         weights, ends = np.zeros(len(centres)), np.zeros(len(centres), bool)
-        for point, weight in starts.items():
+        for point, weight in starts:
             weights[self._find(point, "start")] += weight
         ends[[self._find(point, "goal") for point in goals]] = True
         moves = grid_moves(self._row.max() - self._row, self._column, slip)
@@ -81,7 +81,7 @@ class Grid:
             columns={"cost": 1 + number(hazard_cost, "hazard_cost", 0) * hits, "hazards": hits},
             start=weights,
             goal=ends,
-            doubts=self._doubts(weights > 0, ends),
+            doubts=self._unreachable_goal_advice(weights > 0, ends),
             places=Places(centres, floor=self._floor, cell=self._cell),
         )
 
@@ -125,7 +125,7 @@ class Grid:
             return "is inside a wall, or in unknown space"
         return f"is too near a wall, unknown space or the map's edge for {self._sizes}"
 
-    def _doubts(self, starts: Flags, goals: Flags) -> list[str]:
+    def _unreachable_goal_advice(self, starts: Flags, goals: Flags) -> list[str]:
         room = ndimage.label(self._free)[0][self._row, self._column]
         if not goals.any() or np.isin(room[starts], room[goals]).all():
             return []
@@ -135,14 +135,9 @@ class Grid:
         ]
 
 
-def _starts(start: Any) -> dict[tuple[float, float], float]:
-    if not hasattr(start, "items"):
-        return {position(start, "The start"): 1.0}
-    weights: dict[tuple[float, float], float] = {}
-    for given, weight in start_weights(start).items():
-        point = position(given, "The start")
-        weights[point] = weights.get(point, 0.0) + weight
-    return weights
+def _starts(start: Any) -> list[tuple[tuple[float, float], float]]:
+    weights = start_weights(start).items() if hasattr(start, "items") else [(start, 1.0)]
+    return [(position(given, "The start"), weight) for given, weight in weights]
 
 
 def _goals(goal: Any) -> list[tuple[float, float]]:

@@ -17,7 +17,7 @@ from .umb import Archive
 UNNAMED = "riskmdp_unnamed"
 
 
-class Item(NamedTuple):
+class RewardItem(NamedTuple):
     """One line of a reward structure."""
 
     label: str
@@ -35,7 +35,7 @@ def name_rewards(text: str) -> str:
     )
 
 
-def items_of(text: str, reward: str) -> Iterator[Item]:
+def items_of(text: str, reward: str) -> Iterator[RewardItem]:
     """The items of a structure that could be meant for a goal."""
     pattern = rf'\brewards\s*"{re.escape(reward)}"(.*?)\bendrewards\b'
     body = re.search(pattern, re.sub("//.*", "", text), re.DOTALL)
@@ -45,17 +45,17 @@ def items_of(text: str, reward: str) -> Iterator[Item]:
         colons = (found.start() for found in re.finditer(":", rest))
         at = next((c for c in colons if rest.count("?", 0, c) == rest.count(":", 0, c)), None)
         if at is not None and not (bracket and rest[:at].strip() == "true"):
-            yield Item(f"riskmdp_item{i}", bool(bracket), rest[:at], rest[at + 1 :])
+            yield RewardItem(f"riskmdp_item{i}", bool(bracket), rest[:at], rest[at + 1 :])
 
 
-def with_labels(text: str, items: list[Item]) -> str:
+def with_labels(text: str, items: list[RewardItem]) -> str:
     """The model with a label for the states in which each item is not 0."""
     labels = (f'label "{item.label}" = ({item.value}) != 0 & ({item.guard});' for item in items)
     return "\n".join([text, *labels])
 
 
 def rewards_on_goals(
-    program: Any, archive: Archive, items: list[Item], goals: Flags
+    program: Any, archive: Archive, items: list[RewardItem], goals: Flags
 ) -> dict[int, float]:
     """Each goal's reward, or infinity if it depends on variables.
 

@@ -68,7 +68,7 @@ def read_delimited(data: bytes, name: str, headers: Headers, decimal: str | None
     frame.index = _line_numbers(frame, data, header.row)
     shifts.refuse_overflow(frame, len(header.cells), header.separator, name)
     if header.separator == ",":
-        shifts.question_split_numbers(frame, header.cells, labels, data, name)
+        shifts.check_split_numbers(frame, header.cells, labels, data, name)
     table = Table(
         frame, headers.layout, from_file=True, decimal=decimal, seen_decimal=seen,
         usual_decimal=usual,

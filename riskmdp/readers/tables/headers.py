@@ -10,7 +10,7 @@ from ...errors import ModelError, warn
 from ...support.display import some
 from ...support.labels import show, suggest, trim
 from ..record import free_name
-from .wording import key, qualifier, stem, without_unit, words
+from .wording import by_word, key, qualifier, stem, without_unit, words
 
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 # Words that turn a probability round, as in "P(not stuck)" and "Prob. (crash)".
@@ -39,7 +39,7 @@ class Match(IntEnum):
 
 
 class Headers:
-    """Names the columns of a table, given its layout and the user's ``columns=``."""
+    """The rules that name a table's columns, from its layout and the user's ``columns=``."""
 
     def __init__(self, layout: Layout, columns: Mapping[Any, Any] | None) -> None:
         if columns is None:
@@ -57,8 +57,7 @@ class Headers:
         self.known = {
             header: (role, match)
             for match, lists in ((Match.ALIAS, layout.roles), (Match.WEAK, layout.weak))
-            for role, others in lists.items()
-            for header in others.split()
+            for header, role in by_word(lists).items()
         } | {header: (role, Match.EXACT) for header, role in self.exact.items()}
 
     def meaning(self, header: object) -> tuple[str, Match] | None:
@@ -100,7 +99,7 @@ class Headers:
         spare = [text for i, text in enumerate(texts) if i not in names]
         for i, meaning in meanings.items():
             if meaning and i in names:
-                self._question(texts[i], *meaning, spare, where)
+                self._warn_of_guess(texts[i], *meaning, spare, where)
         for i, text in enumerate(texts):
             if i not in names:
                 if texts.count(text) > 1:
@@ -148,7 +147,9 @@ class Headers:
                 )
             names[found[0]] = role
 
-    def _question(self, text: str, role: str, match: Match, spare: list[str], where: str) -> None:
+    def _warn_of_guess(
+        self, text: str, role: str, match: Match, spare: list[str], where: str
+    ) -> None:
         """Say so if a column was given a role that it may not have."""
         confirm = f"columns={{{show(text)}: {role!r}}}"
         if match == Match.QUALIFIED and role not in self.layout.labels:

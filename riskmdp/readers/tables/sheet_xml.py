@@ -23,8 +23,8 @@ _MAX_REPEATS = 1_000  # of a faulty cell; the first is enough for a message
 
 
 @dataclass
-class Facts:
-    """Of one sheet."""
+class SheetFacts:
+    """The size, the faulty cells and the merged cells of one sheet."""
 
     height: int = 0
     width: int = 0
@@ -32,7 +32,7 @@ class Facts:
     merged: list[tuple[Cell, Cell]] = field(default_factory=list)  # first and last cell; ods only
 
 
-def sheet_facts(archive: zipfile.ZipFile) -> dict[str, Facts]:
+def sheet_facts(archive: zipfile.ZipFile) -> dict[str, SheetFacts]:
     """The facts of each sheet by its title; none if this is neither xlsx nor ods."""
     names = archive.namelist()
     if "xl/workbook.xml" in names:
@@ -40,7 +40,7 @@ def sheet_facts(archive: zipfile.ZipFile) -> dict[str, Facts]:
     return dict(_ods_sheets(archive)) if "content.xml" in names else {}
 
 
-def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Facts]]:
+def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFacts]]:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     paths = {link.get("Id"): posixpath.join("xl", link.get("Target", "")) for link in links}
@@ -50,7 +50,7 @@ def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Facts]]:
         path = paths.get(_attributes(sheet).get("id"), "").lstrip("/").casefold()
         if path not in members:
             continue
-        xml, facts = archive.read(members[path]), Facts()
+        xml, facts = archive.read(members[path]), SheetFacts()
         last = dict(_FILLED.findall(xml))  # each column's last row
         facts.height = max(map(int, last.values()), default=0)
         facts.width = max((_column(letters.decode()) + 1 for letters in last), default=0)
@@ -83,8 +83,8 @@ def _xlsx_faults(xml: bytes, stale: bool) -> dict[Cell, str]:
     return faults
 
 
-def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Facts]]:
-    facts, i = Facts(), 0
+def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFacts]]:
+    facts, i = SheetFacts(), 0
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         if _local(element.tag) == "table-row":
             count = int(_attributes(element).get("number-rows-repeated", 1))
@@ -93,10 +93,10 @@ def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Facts]]:
             element.clear()
         elif _local(element.tag) == "table":
             yield _attributes(element).get("name", ""), facts
-            facts, i = Facts(), 0
+            facts, i = SheetFacts(), 0
 
 
-def _ods_row(row: Element, rows: range, facts: Facts) -> None:
+def _ods_row(row: Element, rows: range, facts: SheetFacts) -> None:
     j = 0
     for cell in row:
         about = _attributes(cell)

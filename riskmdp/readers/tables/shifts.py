@@ -65,7 +65,7 @@ def too_long(name: str, row: object, width: int, separator: str) -> ModelError:
     )
 
 
-def question_split_numbers(
+def check_split_numbers(
     frame: pd.DataFrame, titles: Sequence[str], labels: Container[int], data: bytes, name: str
 ) -> None:
     """Find a number such as $1,200 whose second half has pushed the cells after it along."""

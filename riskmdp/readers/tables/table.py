@@ -17,19 +17,22 @@ from ...errors import ModelError, warn
 from ...support.display import some
 from ...support.labels import plain, show
 from ..names import encode, factorize
-from . import durations, numbers, percents
+from . import durations, numbers
 from .cells import ERRORS, error_message, is_blank, is_error, is_gap
 from .headers import Headers, Layout
-from .wording import key, seconds_in_unit
+from .wording import in_percent, key, seconds_in_unit
 
 LEAVE_OUT = "If it is no resource, leave it out with columns={{{name}: None}}."
+# The roles that hold a share, and the most that one can plausibly be.
+LARGEST_SHARE = {"probability": 1, "failure_probability": 1, "cv": 3}
 _MAX_PLACES = 5
+_MAX_SCANNED = 100  # positions, of which several may come from one row of the user's
 _SAMPLE = 1_000
 
 
 @dataclass(eq=False)
 class Table:
-    """The index of ``frame`` is what the user knows each row by."""
+    """A user's table with its columns named. The user knows each row by the frame's index."""
 
     frame: pd.DataFrame  # each column is named by its role, or else by its own header
     layout: Layout
@@ -40,9 +43,10 @@ class Table:
     noun: str = "row"
     titles: Mapping[str, str] = field(default_factory=dict)  # each column's header, as written
 
-    def place(self, positions: NDArray[Any]) -> str:
-        """Such as "rows 12 and 13"."""
-        found = list(dict.fromkeys(self.frame.index[positions[:100]]))
+    def place(self, rows: NDArray[Any]) -> str:
+        """Such as "rows 12 and 13", for some positions or for a mask."""
+        positions = np.flatnonzero(rows) if rows.dtype == bool else rows
+        found = list(dict.fromkeys(self.frame.index[positions[:_MAX_SCANNED]]))
         named = [show(row) for row in found[:_MAX_PLACES]]
         if len(found) > _MAX_PLACES:
             named.append("more")
@@ -56,16 +60,14 @@ class Table:
         if self.from_file and not ERRORS.isdisjoint(labels):
             x = next(x for x, label in enumerate(labels) if label in ERRORS)
             role, column = next((r, c) for r, c in zip(roles, codes, strict=True) if (c == x).any())
-            place = self.place(np.flatnonzero(column == x))
-            raise ModelError(error_message(role, str(labels[x]), place))
+            raise ModelError(error_message(role, str(labels[x]), self.place(column == x)))
         return codes, labels
 
     def refuse_empty(self, role: str, empty: Flags) -> None:
         """Raise if a row has no label in this column."""
         if not empty.any():
             return
-        positions = np.flatnonzero(empty)
-        cells = _written(self.frame.iloc[positions[0]].tolist())
+        cells = _written(self.frame.iloc[int(empty.argmax())].tolist())
         advice = "Write it even where it repeats the row above. Delete totals, units and notes."
         if not self.from_file:
             advice = (
@@ -73,31 +75,49 @@ class Table:
                 "read_table, or with keep_default_na=False."
             )
         raise ModelError(
-            f"The {role} is empty ({self.place(positions)}), next to "
+            f"The {role} is empty ({self.place(empty)}), next to "
             f"{some(map(plain, cells), len(cells))}. {advice}"
         )
 
-    def numbers(self, name: str, used: Flags, strict: bool = True) -> Floats:
-        """The numbers of the used rows, with NaN for an empty cell and, unless strict, for text."""
+    def numbers(self, name: str, used: Flags | None = None, strict: bool = True) -> Floats:
+        """The numbers of the used rows, by default of all.
+
+        An empty cell gives NaN, and so does text unless ``strict``.
+        """
         values = self._as_written(name, used, strict)
-        return values / 100 if self._is_out_of_100(name) else values
+        return values / 100 if self._divisor(name) == 100 else values
 
-    def doubt_scale(self, name: str) -> None:
+    def warn_of_scale(self, name: str) -> None:
         """Warn if a header says percent, and its numbers are still read as fractions."""
-        is_open = percents.leaves_scale_open(self.frame[name], name, self._title(name))
-        if is_open and not self._is_out_of_100(name):
-            percents.warn_of_fractions(self._title(name))
+        if self._divisor(name) == 1:
+            warn(
+                f"The numbers of column {show(self._title(name))} are all small, so they were read "
+                "as fractions: 0.5 is 50%. If they are percentages, write each with a % sign; if "
+                "not, take the percent out of the header."
+            )
 
-    def _is_out_of_100(self, name: str) -> bool:
-        if not percents.leaves_scale_open(self.frame[name], name, self._title(name)):
-            return False
-        values = self._as_written(name, np.ones(len(self.frame), bool), strict=False)
-        return bool((values > percents.LARGEST_SHARE[name]).any())
+    def has_percent_signs(self, name: str) -> bool:
+        """Whether some cell of a column has a percent sign of its own."""
+        column = self.frame[name]
+        return not is_numeric_dtype(column) and any("%" in c for c in column if isinstance(c, str))
 
-    def _as_written(self, name: str, used: Flags, strict: bool) -> Floats:
+    def _divisor(self, name: str) -> int | None:
+        """100 or 1 for shares with a percent in their header and none in their cells; else None.
+
+        Such a header does not settle the scale: a spreadsheet's cell that shows 80% holds 0.8.
+        """
+        is_share = name in LARGEST_SHARE and in_percent(self._title(name))
+        if not is_share or self.has_percent_signs(name):
+            return None
+        return (
+            100 if (self._as_written(name, None, strict=False) > LARGEST_SHARE[name]).any() else 1
+        )
+
+    def _as_written(self, name: str, used: Flags | None, strict: bool) -> Floats:
         column = self.frame[name]
         if _is_real(column):
             return column.to_numpy(np.float64, na_value=np.nan)
+        used = np.ones(len(column), bool) if used is None else used
         codes, distinct = factorize(column)
         cells = distinct.tolist()
         values = np.full(len(cells) + 1, np.nan)
@@ -110,7 +130,7 @@ class Table:
             if value is None and (strict or is_error(cells[i])):
                 self._refuse(name, cells[i], used & (codes == i), _not_a_number(cells[i]))
             values[i] = np.nan if value is None else value
-        self._question_units(name, {cells[i]: values[i] for i in needed if abs(values[i]) > 0})
+        self._warn_of_units(name, {cells[i]: values[i] for i in needed if abs(values[i]) > 0})
         return values[codes]
 
     def numeric_extras(self) -> list[str]:
@@ -167,7 +187,7 @@ class Table:
             message += " " + LEAVE_OUT.format(name=show(name))
         raise ModelError(message)
 
-    def _question_units(self, name: str, read: Mapping[object, float]) -> None:
+    def _warn_of_units(self, name: str, read: Mapping[object, float]) -> None:
         """Speak up where the unit of a column's cells is a guess, or is not one unit."""
         title = self._title(name)
         if len(currencies := sorted({numbers.currency(cell) for cell in read} - {""})) > 1:

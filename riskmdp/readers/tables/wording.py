@@ -1,21 +1,29 @@
 """What a header says: its words, its unit, and whatever else it has in brackets."""
 
 import re
+from collections.abc import Mapping
+from typing import TypeVar
 
 from ...support.labels import trim
 
+T = TypeVar("T")
+
+
+def by_word(spellings: Mapping[T, str]) -> dict[str, T]:
+    """Invert a table of meanings, each with the words for it between spaces."""
+    return {word: meaning for meaning, text in spellings.items() for word in text.split()}
+
+
 CURRENCY_CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|KRW|ZAR"
-_SECONDS = {
-    word: seconds
-    for words, seconds in [
-        ("ms msec millisecond milliseconds", 0.001),
-        ("s sec secs second seconds", 1.0),
-        ("min mins minute minutes", 60.0),
-        ("h hr hrs hour hours", 3600.0),
-        ("d day days", 86400.0),
-    ]
-    for word in words.split()
-}
+_SECONDS = by_word(
+    {
+        0.001: "ms msec millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "min mins minute minutes",
+        3600.0: "h hr hrs hour hours",
+        86400.0: "d day days",
+    }
+)
 _OTHER_UNITS = (
     "week weeks month months year years dollar dollars euro euros cents pounds yen percent pct "
     "m km cm mi miles ft meters metres kph kmh mph j kj wh kwh ah mah l kg steps"

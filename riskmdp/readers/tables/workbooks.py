@@ -16,7 +16,7 @@ from . import archives
 from .cells import is_blank
 from .delimited import MAX_TITLE_ROWS
 from .headers import Headers
-from .sheet_xml import Cell, Facts, sheet_facts
+from .sheet_xml import Cell, SheetFacts, sheet_facts
 from .table import Table, tidy
 
 MAX_CELLS = 50_000_000  # of a sheet, from A1 to its last row and column
@@ -56,7 +56,7 @@ def read_workbook(
     cells = Table(frame.infer_objects(), headers.layout, from_file=True, decimal=decimal)
     table = tidy(cells, titles, names, where)
     if not sheets[title].shows_faults:
-        _question_blanks(table, name)
+        _warn_of_blanks(table, name)
     return table
 
 
@@ -101,7 +101,7 @@ def _ods(data: bytes) -> bool:
     return b"opendocument" in data[:100]
 
 
-def _filled(sheet: Any, facts: Facts | None) -> _Sheet:
+def _filled(sheet: Any, facts: SheetFacts | None) -> _Sheet:
     """The cells, with each fault in its place and each merged range's value in all of it."""
     rows = sheet.to_python(skip_empty_area=False)
     merged = sheet.merged_cell_ranges or (facts.merged if facts else [])
@@ -129,7 +129,7 @@ def _header_row(rows: Sequence[Sequence[Any]], headers: Headers) -> tuple[int, i
     return max(scores)[0], scores.index(max(scores))
 
 
-def _question_blanks(table: Table, name: str) -> None:
+def _warn_of_blanks(table: Table, name: str) -> None:
     """A blank in a required column is refused later. In another it would pass for a default."""
     required = {role for group in table.layout.required for role in group}
     for role in table.frame.columns:
