@@ -14,32 +14,29 @@ if TYPE_CHECKING:  # to a type checker, "as" marks a name as exported
     from .analysis.evaluation import evaluate as evaluate
     from .analysis.simulation import simulate as simulate
     from .api.batch import solve_many as solve_many
-    from .api.curves import deadline_curve as deadline_curve
-    from .api.curves import frontier as frontier
+    from .api.curves import deadline_curve as deadline_curve, frontier as frontier
     from .api.solving import solve as solve
-    from .errors import InfeasibleError as InfeasibleError
-    from .errors import ModelError as ModelError
-    from .errors import RiskMDPError as RiskMDPError
-    from .errors import RiskMDPWarning as RiskMDPWarning
-    from .errors import SolverError as SolverError
-    from .errors import TooLargeError as TooLargeError
+    from .errors import (
+        InfeasibleError as InfeasibleError,
+        ModelError as ModelError,
+        RiskMDPError as RiskMDPError,
+        RiskMDPWarning as RiskMDPWarning,
+        SolverError as SolverError,
+        TooLargeError as TooLargeError,
+    )
     from .lp.occupancy import OccupancyLP as OccupancyLP
-    from .measures.avar import AVaR as AVaR
-    from .measures.avar import CVaR as CVaR
-    from .measures.deadlines import Exceeds as Exceeds
-    from .measures.deadlines import VaR as VaR
+    from .measures.avar import AVaR as AVaR, CVaR as CVaR
+    from .measures.deadlines import Exceeds as Exceeds, VaR as VaR
     from .measures.distribution import Distribution as Distribution
     from .measures.disutility import Disutility as Disutility
-    from .measures.entropic import Entropic as Entropic
-    from .measures.entropic import EVaR as EVaR
+    from .measures.entropic import Entropic as Entropic, EVaR as EVaR
     from .measures.mean import Mean as Mean
     from .methods.solution import Solution as Solution
     from .model.constructors.environments import from_gymnasium as from_gymnasium
     from .model.constructors.grids import grid_world as grid_world
     from .model.constructors.maps import read_map as read_map
     from .model.constructors.prism import read_prism as read_prism
-    from .model.constructors.roads import deployment as deployment
-    from .model.constructors.roads import road_network as road_network
+    from .model.constructors.roads import deployment as deployment, road_network as road_network
     from .model.constructors.tables import read_table as read_table
     from .model.mdp import MDP as MDP
     from .policies.policy import Policy as Policy

@@ -8,7 +8,12 @@ import numpy as np
 from ..core.arrays import Arrays, Ints, offsets
 from ..core.augmented import AugmentedMDP
 from ..core.rules import Rules
-from ..dp.evaluation.policy_graph import PolicyGraph, Stuck, hops, policy_graph
+from ..dp.evaluation.policy_graph import (
+    PolicyGraph,
+    UndefinedAction,
+    policy_graph,
+    transitions_to_goal,
+)
 from ..errors import ModelError
 from ..model.record import Model
 from ..policies.policy import Policy, table_of
@@ -70,7 +75,7 @@ def policy_graphs(
             rules = rules._replace(action=_indices(policy.actions, model.actions)[action])
         try:
             graph = policy_graph(augmented.model, rules)
-        except Stuck as stuck:
+        except UndefinedAction as stuck:
             x = augmented.layout.user_state(stuck.state)
             state = model.states[x]
             if stuck.rule is not None:
@@ -82,7 +87,7 @@ def policy_graphs(
             else:
                 problem = f"may reach state {state!r}, and has no action there. Give it one."
             raise ModelError(f"The policy {problem}") from None
-        if proper and (trapped := np.isinf(hops(graph.stationary()))).any():
+        if proper and (trapped := np.isinf(transitions_to_goal(graph.stationary()))).any():
             state = model.states[augmented.user_state(graph.state[trapped])[-1]]
             raise ModelError(
                 f"From state {state!r} the policy never reaches a goal, so its total cost has no "

@@ -13,7 +13,7 @@ from ..core.steps import Rounding, common_step, decimal_step, to_steps
 from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
 from ..dp.graphs.reachable import ReachablePairs
 from ..errors import ModelError
-from ..model.rewriting import BYTES_PER_OUTCOME
+from ..model.augmentation import BYTES_PER_OUTCOME
 from ..support.limits import Limits, limit_error
 from .stats import outcome_flow
 
@@ -100,7 +100,7 @@ def _with_total_in_nodes(graph: PolicyGraph, steps: Ints, limits: Limits) -> Pol
         check_size=check_size,
     )
     bounds, rule = gather(graph.bounds, pairs.node)
-    pair, since = owners(bounds), graph.opened().since[rule]
+    pair, since = owners(bounds), graph.unbounded_below().since[rule]
     # At each pair keep the rules with the greatest ``since`` that its total has reached.
     spent = pairs.spent
     begun = np.where(since <= spent[pair], since, since.min())

@@ -12,9 +12,9 @@ from ..core.steps import decimal_step
 from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
 from ..errors import ModelError
 from ..measures.distribution import Distribution
+from ..model.augmentation import augment_for_evaluation
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
-from ..model.rewriting import augment_for_evaluation
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.limits import Limits, within_memory
@@ -134,14 +134,16 @@ class _PolicyEvaluator:
         """An evaluator for each column. The policy's running total comes first, as the quickest."""
         policy, running, totals = self.policy, None, {}
         if policy.step:
-            amounts = augmented.counted(policy.column, "up")[graph.outcome]
+            amounts = augmented.counted_amounts(policy.column, "up")[graph.outcome]
             running = RunningTotal(amounts, policy.step, policy.rounding)
         for column in sorted(self.accuracies, key=lambda column: column != policy.column):
             same = running if column == policy.column else None
             discounted = column == "cost" and self.model.timing.discount < 1
             totals[column] = TotalEvaluator(
                 graph=graph,
-                amounts=same.amounts if same else augmented.counted(column, "up")[graph.outcome],
+                amounts=same.amounts
+                if same
+                else augmented.counted_amounts(column, "up")[graph.outcome],
                 running=running,
                 is_running=same is not None,
                 step=self.cost_step if discounted else _counter_step(augmented, column),

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, offsets, owners
 from ..core.augmented import AugmentedMDP
-from ..dp.evaluation.policy_graph import PolicyGraph, hops, stationary_occupancy
+from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy, transitions_to_goal
 from .stats import outcome_flow
 
 
@@ -33,10 +33,10 @@ def resource_means(
 def _mean_total(graph: PolicyGraph, amounts: Floats) -> float:
     """The expected total of an amount that is given per outcome of the model."""
     uses_some = np.bincount(owners(graph.spans), amounts[graph.outcome], len(graph.state)) > 0
-    part = _restricted(graph, np.isfinite(hops(graph, uses_some)))
+    part = _restricted(graph, np.isfinite(transitions_to_goal(graph, uses_some)))
     # A run that never leaves this part of the graph uses the resource infinitely often.
-    if (trapped := np.isinf(hops(part))).any():
-        safe = np.isinf(hops(part, trapped))
+    if (trapped := np.isinf(transitions_to_goal(part))).any():
+        safe = np.isinf(transitions_to_goal(part, trapped))
         if part.start[~safe].any():
             return np.inf
         part = _restricted(part, safe)

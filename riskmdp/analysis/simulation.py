@@ -12,12 +12,12 @@ from ..core.law import TailAccuracy
 from ..core.steps import to_steps
 from ..dp.evaluation import forward
 from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
-from ..dp.evaluation.sampling import FADED, sample
+from ..dp.evaluation.sampling import MIN_DISCOUNT, sample
 from ..dp.grid import whole_steps
 from ..dp.jit.runner import run_kernel
 from ..errors import TooLargeError
+from ..model.augmentation import augment_for_evaluation
 from ..model.mdp import MDP, model_of
-from ..model.rewriting import augment_for_evaluation
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.arguments import whole
@@ -65,7 +65,7 @@ def simulate(
     augmented = augment_for_evaluation(model, table.memories, last, None, limits, terminates=False)
     plans = policy_graphs(model, augmented, table, proper=not timing.endless)
     if timing.endless:
-        length = np.log(FADED) / np.log(timing.discount)
+        length = np.log(MIN_DISCOUNT) / np.log(timing.discount)
     else:
         length = sum(share * _mean_length(augmented, graph, table, runs) for share, graph in plans)
     if runs * length > MAX_ACTIONS:
@@ -86,7 +86,7 @@ def simulate(
         first = random.choice(len(graph.start), np.count_nonzero(drawn == plan), p=graph.start)
         totals[drawn == plan] = run_kernel(
             sample,
-            graph.opened(),
+            graph.unbounded_below(),
             to_steps(counted, table.step or 1.0, table.rounding),
             paid,
             np.where(repeats, augmented.visit_discount, 1.0),

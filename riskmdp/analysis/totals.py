@@ -9,7 +9,7 @@ from ..core.arrays import Floats, owners
 from ..core.law import Law, TailAccuracy
 from ..core.steps import decimal_step
 from ..dp.evaluation import forward
-from ..dp.evaluation.moments import Chain
+from ..dp.evaluation.moments import CostChain
 from ..dp.evaluation.policy_graph import PolicyGraph
 from ..dp.grid import whole_steps
 from ..support.limits import Limits, within_memory
@@ -65,7 +65,9 @@ class TotalEvaluator:
         return self.graph._replace(outcome=np.arange(len(self.amounts)))
 
     @cached_property
-    def _chain(self) -> Chain:
+    def _chain(self) -> CostChain:
         graph = markov_graph(self._local, self.running, self.limits)
         chance = graph.probability * graph.weight[owners(graph.outcomes)]
-        return Chain(graph.spans, graph.target, chance, self.amounts[graph.outcome], graph.start)
+        return CostChain(
+            graph.spans, graph.target, chance, self.amounts[graph.outcome], graph.start
+        )

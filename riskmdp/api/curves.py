@@ -86,7 +86,7 @@ def frontier(
             raise StepTooCoarse(ratio_for(gap, now.tol))
         means, accuracy, rows = up.sweep.curve[:, 1], {"cost": highest.accuracy}, []
         best_s = [up.bound.first + argmin_by_mean(by_s(up, tau), means) for tau in levels]
-        policies = ((s, now.policy([(1.0, up.rules(s))], counts=True)) for s in set(best_s))
+        policies = ((s, now.policy([(1.0, up.rules(s))], keeps_total=True)) for s in set(best_s))
         stats = {s: evaluate_policy(now.model, one, accuracy, now.limits) for s, one in policies}
         for tau, s, bound in zip(levels, best_s, lower, strict=True):
             law, mean = stats[s].laws["cost"], stats[s].means["cost"]

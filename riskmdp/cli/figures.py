@@ -57,5 +57,5 @@ def _in_tail(term: Term, law: Law) -> bool:
 def _rounded_up(distribution: Distribution) -> bool:
     """Rounding and a discount's bracket only ever raise a total, so they show in its mean."""
     law = law_of(distribution)
-    counted, size = law.average(lambda totals: totals)[0], law.average(abs)[0]
+    counted, size = law.expectation(lambda totals: totals)[0], law.expectation(abs)[0]
     return counted - distribution.mean() > _NOISE * size

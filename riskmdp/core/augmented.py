@@ -72,7 +72,7 @@ class AugmentedMDP(Generic[A]):
         before = self.level(counter, owners(self.model.spans)[outcome])
         return before + counter.steps(self.model.columns[counter.column][outcome])
 
-    def counted(self, column: str, side: Rounding) -> Floats:
+    def counted_amounts(self, column: str, side: Rounding) -> Floats:
         """What each outcome adds to a column's total.
 
         Where the cost is truncated, the total is a lower bound on the side "down", and an upper
@@ -85,7 +85,7 @@ class AugmentedMDP(Generic[A]):
         stage = self.stage(owners(self.model.spans))
         return (amounts + (stage == stages - 1) * to_go[self.model.target]) * (stage < stages)
 
-    def running(self, column: str) -> tuple[float, Floats]:
+    def running_cost(self, column: str) -> tuple[float, Floats]:
         """A column's mean total, as a constant plus a nonnegative running cost for each choice."""
         model, potential = self.model, self.min_to_go
         if column != "cost" or potential is None:

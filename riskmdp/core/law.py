@@ -96,7 +96,7 @@ class Law:
         near = float(self.masses[first:] @ (self.totals[first:] - s))
         return near + mass * (mean - min(s, start))
 
-    def average(self, f: Callable[[Floats], Floats]) -> tuple[float, float]:
+    def expectation(self, f: Callable[[Floats], Floats]) -> tuple[float, float]:
         """E[f(C)] with the tail at its mean, and the tail's share of that."""
         far = self.tail.mass * f(np.array([self.tail.mean]))[0] if self.tail.mass else 0.0
         return float(self.masses @ f(self.totals) + far), float(far)

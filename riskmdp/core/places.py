@@ -22,7 +22,7 @@ class Floor(NamedTuple):
 
     def to_world(self, offsets: Floats) -> Floats:
         """The (x, y) of points that are given from the map's corner, along its own sides."""
-        return turned(offsets, self.yaw) + self.origin
+        return rotated(offsets, self.yaw) + self.origin
 
 
 class Places(NamedTuple):
@@ -34,7 +34,7 @@ class Places(NamedTuple):
     cell: float = 0.0  # on a floor: the side of the square around each point
 
 
-def turned(points: Floats, angle: float) -> Floats:
+def rotated(points: Floats, angle: float) -> Floats:
     """Each (x, y), rotated anticlockwise about (0, 0)."""
     turn = cmath.rect(1, angle)
     return points @ np.array([[turn.real, turn.imag], [-turn.imag, turn.real]])
@@ -52,7 +52,7 @@ class Cells(NamedTuple):
 
         A point on the line between two cells belongs to the upper or the right one.
         """
-        outside = np.abs(turned(self.centres - point, -self.yaw)) - self.side / 2
+        outside = np.abs(rotated(self.centres - point, -self.yaw)) - self.side / 2
         gaps = np.hypot(*np.maximum(outside, 0).T)
         noise = EDGE_TOL * self.side
         best = int(np.flatnonzero(gaps <= gaps.min() + noise)[-1])

@@ -1,13 +1,14 @@
 """The tolerances on which the proof rests. Each is relative, unless it says otherwise.
 
-Each stage of a solve must accept the error that the stage before it may leave. So these chains must
-rise, and tests/core/test_tolerances.py holds them to it:
+Each stage of a solve must accept the error that the stage before it may leave. So each of these
+chains must rise, and a test holds them to it:
 
     values       SWEEP_TIE < SWEEP_ERROR < THRESHOLD_TIE < EXACT_GAP < OPTIMUM_TIE < BOUND_TOL
                  < SOLVER_BOUND_TOL
     constraints  MASTER_LP_TOL < MASTER_FEASIBILITY < FEASIBILITY < MASTER_EDGE_FEASIBILITY
                  < EDGE_FEASIBILITY < SOLVER_FEASIBILITY
-    underflow    ADVANTAGE_NOISE < MIN_ADVANTAGE < MIN_VALUE < SWEEP_ZERO
+    ties         FIXED_POINT_TOL < SWEEP_TIE < TIE_BREAK_LOSS < ELIMINATION_MARGIN
+    underflow    MIN_RESIDUAL < ADVANTAGE_NOISE < MIN_ADVANTAGE < MIN_VALUE < SWEEP_ZERO
 
 Numbers that only steer the work, and cannot make an answer wrong, stand beside the code they steer.
 """
@@ -16,15 +17,27 @@ Numbers that only steer the work, and cannot make an answer wrong, stand beside 
 ROUNDOFF = 1e-12  # the error that arithmetic may leave in a cost or a gap: 0.3 / 0.1 is 3
 STEP_TOL = 1e-6  # in steps: a running total this far short of a rule's threshold has reached it
 LEVEL_TOL = 1e-9  # of a sum of many probabilities, when it is compared with 1 - tau
-NEGLIGIBLE_MASS = 1e-18  # absolute: the probability that an evaluation may leave out
+
+# Linear equations of a Markov chain, and the evaluation of a policy.
+FIXED_POINT_TOL = 1e-15  # of its terms: a value that changes by less in a pass has converged
+RESIDUAL_MASS = 1e-17  # the share of the entering mass that iteration may leave unabsorbed
+WINDOW_MASS = 1e-20  # the same for one window of nodes, of which there are many
+NEGLIGIBLE_SHARE = 1e-13  # of the least probability that matters: a smaller mass joins the tail
+NEGLIGIBLE_MASS = 1e-18  # absolute: a gap that such masses may leave
 
 # The sweep and policy iteration.
 SWEEP_TIE = 1e-12  # two choices whose values differ by less are equally good
 SWEEP_ZERO = 1e-60  # absolute: and so are two whose values differ by less than this
-MIN_VALUE = 1e-200  # absolute: a smaller value is stored as 0, since denormal numbers are slow
+MIN_VALUE = 1e-200  # absolute: a smaller value or discount is 0, since denormal numbers are slow
 MIN_ADVANTAGE = 1e-290  # absolute: a policy that pursued a smaller gain could not be evaluated
 ADVANTAGE_NOISE = 1e-301  # absolute: a smaller gain may be only rounding
 ADVANTAGE_RESIDUAL = 1e-14  # a policy's own advantage is refined until it is this near to 0
+MIN_RESIDUAL = ADVANTAGE_NOISE / 1e4  # absolute, and added to that: far below any gain that counts
+CHEAP_SHARE = 1e-4  # of the value: a tied choice that costs less may be taken very often
+CYCLE_TOL = 1e-6  # absolute: the chance of keeping to such choices has converged if it falls less
+TIE_BREAK_LOSS = 10 * SWEEP_TIE  # a tie-break that raises a value by more is checked exactly,
+TIE_BREAK_ZERO = 1e6 * SWEEP_ZERO  # and by this more, absolutely
+ELIMINATION_MARGIN = 1e-9  # an action is eliminated only if it is worse by more, so never in a tie
 SWEEP_ERROR = 2e-12  # of the terms that cancel in a Lagrangian bound; it is taken off the bound
 
 # The search over s.
@@ -60,6 +73,9 @@ SOLVER_TIE = 5e-13  # the solver's policy is returned unless it is worse than ou
 
 # Entropic and EVaR, which have a policy iteration of their own.
 NEWTON_RESIDUAL = 4e-15  # an exponential moment is then as good as floating point allows
+MIN_TILTED_PROBABILITY = 1e-280  # absolute: so that no transition vanishes by underflow
+MAX_EXPONENT_ERROR = 1e-2  # over beta: a moment whose rounding error passes this
+MAX_RELATIVE_ERROR = 1e-6  # and this share of its value together counts as infinite
 ENTROPIC_TIE = 1e-13  # a choice that gains less in one step is no better
 ENTROPIC_VALUE_TIE = 1e-11  # and a policy that gains less over a whole run is no better
 EVAR_GAP = 1e-10  # the gap to which the search over beta is run

@@ -58,10 +58,10 @@ class Grid:
     ) -> None:
         self.augmented, self.model, self.limits = augmented, augmented.model, limits
         self.column, self.step, self.rounding = column, step, rounding
-        self.tie_break = augmented.running("cost")[1] if tie_break is None else tie_break
+        self.tie_break = augmented.running_cost("cost")[1] if tie_break is None else tie_break
         self.max_total = np.inf  # the highest total, in steps, that the step is meant for
         self.swept_cells = 0.0  # the most that a sweep has visited
-        model, amounts = augmented.model, augmented.counted(column, rounding)
+        model, amounts = augmented.model, augmented.counted_amounts(column, rounding)
         self.steps = whole_steps(amounts, step, rounding)
         self.spans = model.spans
         self.starts = np.flatnonzero(model.start > 0)

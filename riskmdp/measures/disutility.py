@@ -61,7 +61,7 @@ class DisutilityTerm(Term):
         return TailAccuracy(max_tail_mass=1e-25, target_tail_mass=1e-100)
 
     def value(self, stats: PolicyStats) -> float:
-        value, far = stats.laws[self.column].average(self.loss)
+        value, far = stats.laws[self.column].expectation(self.loss)
         if abs(far) > 1e-9 * abs(value) + 1e-15:
             raise ModelError(
                 f"{self.measure} grows so fast that runs too rare to follow decide its mean, which "
@@ -70,7 +70,7 @@ class DisutilityTerm(Term):
         return value
 
     def expected_loss(self, stats: PolicyStats) -> float:
-        return stats.laws[self.column].average(self.loss)[0]
+        return stats.laws[self.column].expectation(self.loss)[0]
 
     def sensitivity(self, total: float, width: float) -> float:
         low, high = self.loss(np.array([total, total + width / 100]))
@@ -120,7 +120,7 @@ class LinearisedTerm(Term):
         return TailAccuracy(up_to=self.last_exact)
 
     def value(self, stats: PolicyStats) -> float:
-        return stats.laws[self.column].average(self.loss)[0]
+        return stats.laws[self.column].expectation(self.loss)[0]
 
     def loss(self, totals: Floats) -> Floats:
         low, high = self.convex.loss(np.array([self.last_exact, self.last_exact + self.step]))

@@ -22,10 +22,12 @@ class ReverseGraph:
         likeliest = np.maximum.reduceat(model.probability, model.outcomes[:-1])
         self.likely = model.probability[outcome] == likeliest[self.choice]
 
-    def attract(self, allowed: Flags) -> tuple[Ints, Ints]:
+    def backward_reachable(self, allowed: Flags) -> tuple[Ints, Ints]:
         """The states that may reach a goal by allowed choices, and such a choice for each."""
         goals = np.flatnonzero(self.model.goal)
-        return traversal.attract(self.spans, self.source, self.choice, self.likely, allowed, goals)
+        return traversal.backward_reachable(
+            self.spans, self.source, self.choice, self.likely, allowed, goals
+        )
 
     def forbid(self, allowed: Flags, banned: Ints) -> None:
         """Remove from ``allowed`` each choice that may enter a banned state.
@@ -51,7 +53,7 @@ def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
 
 def cannot_reach_goal(model: Arrays) -> Flags:
     """Whether each state is one from which no goal can be reached at all."""
-    _, proper_choice = ReverseGraph(model).attract(np.ones(len(model.action), bool))
+    _, proper_choice = ReverseGraph(model).backward_reachable(np.ones(len(model.action), bool))
     return (proper_choice < 0) & ~model.goal
 
 
@@ -61,7 +63,7 @@ def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
     allowed = np.ones(len(model.action), bool)
     live = np.ones(model.size, bool)
     while True:
-        order, proper_choice = graph.attract(allowed)
+        order, proper_choice = graph.backward_reachable(allowed)
         dead = live & (proper_choice < 0) & ~model.goal
         if not dead.any():
             break

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..core.arrays import Arrays, Ints, ProperArrays, offsets
 from ..core.memory import MemoryLayout
-
-MIN_DISCOUNT = 1e-200  # a cost that is discounted further is 0, so that ratios of costs stay finite
+from ..core.tolerances import MIN_VALUE
 
 
 def product(model: Arrays, layout: MemoryLayout) -> Arrays:
@@ -58,7 +57,7 @@ def discount_costs(staged: Arrays, layout: MemoryLayout, discount: float) -> Non
     """Multiply the costs of stage t by ``discount ** t``, in place."""
     weight = discount ** np.arange(layout.stages - 1)[:, None]
     by_stage = staged.cost.reshape(len(weight), -1)
-    by_stage *= np.where(weight < MIN_DISCOUNT, 0, weight)
+    by_stage *= np.where(weight < MIN_VALUE, 0, weight)
 
 
 def repeat_last_stage(staged: Arrays, layout: MemoryLayout, probability: float) -> None:

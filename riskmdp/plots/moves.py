@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, owners
-from ..core.places import turned
+from ..core.places import rotated
 from ..core.tolerances import STEP_TOL
 from ..errors import ModelError
 from ..model.mdp import MDP, model_of
@@ -143,7 +143,7 @@ def _on_grid(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats
     state, action, chance = _joined(state[shown], model.full.action[choice[shown]], chance[shown])
     ways, size = np.array([MOVES[str(name)][::-1] for name in model.actions], float), float(stride)
     if model.places and model.places.floor:  # where y runs up, and the unit is a metre
-        ways, size = turned(ways * [1, -1], model.places.floor.yaw), size * model.places.cell
+        ways, size = rotated(ways * [1, -1], model.places.floor.yaw), size * model.places.cell
     (x, y), (u, v) = scene.points[state].T, ways[action].T * 0.62 * size * chance
     ax.quiver(x, y, u, v, width=0.08 * size, units="xy", pivot="mid", headwidth=4.5, **_ARROW)
 

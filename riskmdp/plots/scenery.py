@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints, owners, owners_of
-from ..core.places import FREE, UNKNOWN, Floor, turned
+from ..core.places import FREE, UNKNOWN, Floor, rotated
 from ..errors import warn
 from ..model.ending import FAILED
 from ..model.record import Model
@@ -40,7 +40,7 @@ def scene_of(model: Model, positions: Mapping[Any, Any] | None) -> Scene:
     if positions is not None:
         return Scene(model, layout.given(model.states, positions))
     if places and places.floor:
-        offsets = turned(places.points - places.floor.origin, -places.floor.yaw)
+        offsets = rotated(places.points - places.floor.origin, -places.floor.yaw)
         return Scene(model, places.points, cells=(offsets / places.cell).astype(np.int64))
     if places:
         if lost := np.flatnonzero(np.isnan(places.points).any(axis=1)).tolist():

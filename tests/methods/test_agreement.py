@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 
 import riskmdp as rm
 from tests.oracles import Brute, drive, least_avar, least_avar_under_a_budget, surrogate_avar

@@ -8,8 +8,7 @@ import zipfile
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import riskmdp as rm
 from tests.readers.support import COLUMNS

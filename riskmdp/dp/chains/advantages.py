@@ -19,9 +19,11 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
 from ...core.tolerances import (
-    ADVANTAGE_NOISE,
     ADVANTAGE_RESIDUAL,
+    CHEAP_SHARE,
+    CYCLE_TOL,
     MIN_ADVANTAGE,
+    MIN_RESIDUAL,
     SWEEP_TIE,
     SWEEP_ZERO,
 )
@@ -30,12 +32,9 @@ from ..jit.runner import STOP
 from .chain import FIRST_EFFORT, Factors, eliminate, forward_substitute, solve
 from .component import Component, chain_of, choice_value
 
-CHEAP_SHARE = 1e-4  # a choice that costs less than this share of the value may be used very often
 UNITS = 2.0 ** np.arange(980, -1021, -40)  # a digit is a whole multiple of one of these
 MAX_REFINEMENTS = 48  # each gains about a digit, of which a value has 51
-MIN_RESIDUAL = ADVANTAGE_NOISE / 1e4  # absolute: far below any advantage that counts
 CYCLE_PASSES = 64  # ties are harmless if half of the runs have left them after so many passes
-CYCLE_TOL = 1e-6  # absolute: a probability of staying that falls by less has converged
 # Iteration cannot solve a slow cycle, so elimination gets these operations: per edge, and in all.
 BUDGET_PER_EDGE, BASE_BUDGET = 64, 10**7
 

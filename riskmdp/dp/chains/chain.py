@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, ShortInts
+from ...core.tolerances import FIXED_POINT_TOL, RESIDUAL_MASS, WINDOW_MASS
 from ..jit.compiling import inline, inner, kernel, signed, unsigned
 from ..jit.runner import STOP
 
@@ -22,9 +23,6 @@ MAX_FILL = 20_000_000  # edges that elimination may add before it leaves the wor
 FIRST_EFFORT, EFFORT_GROWTH = 8, 4  # the passes of the first turn of iteration, and their factor
 ELIMINATION_COST = 8  # about the edges that iteration passes in the time of one operation
 MAX_WINDOW_PASSES = 64  # over one window of nodes, whose result is only a starting point
-FIXED_POINT_TOL = 1e-15  # of its terms: a value that changes by less has converged
-RESIDUAL_MASS = 1e-17  # the share of the entering mass that iteration may leave unabsorbed
-WINDOW_MASS = 1e-20  # the same for one window, of which there are many
 
 
 class Factors(NamedTuple):

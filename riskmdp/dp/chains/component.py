@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, ShortInts
-from ...core.tolerances import SWEEP_TIE, SWEEP_ZERO
+from ...core.tolerances import FIXED_POINT_TOL, SWEEP_TIE, SWEEP_ZERO
 from ..jit.compiling import inline, inner, signed, unsigned
 from ..jit.runner import STOP
-from .chain import FIXED_POINT_TOL, MAX_WINDOW_PASSES
+from .chain import MAX_WINDOW_PASSES
 
 
 class Component(NamedTuple):

@@ -10,7 +10,14 @@ tied. If it can, iteration goes on with the exact advantages.
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints
-from ...core.tolerances import ADVANTAGE_NOISE, MIN_ADVANTAGE, SWEEP_TIE, SWEEP_ZERO
+from ...core.tolerances import (
+    ADVANTAGE_NOISE,
+    MIN_ADVANTAGE,
+    SWEEP_TIE,
+    SWEEP_ZERO,
+    TIE_BREAK_LOSS,
+    TIE_BREAK_ZERO,
+)
 from ..jit.compiling import inner, signed
 from ..jit.runner import STOP
 from .advantages import exact_advantages, may_cycle_on_ties
@@ -22,8 +29,6 @@ MAX_ROUNDS = 200  # on exact advantages, in case rounding makes the policies cyc
 LARGE_COMPONENT = 30_000  # states, above which a cold start begins with `initial_policy`
 WINDOW_ROWS = 20  # its window, in rows of a square grid with as many states
 PASS_GROWTH, MAX_PASSES = 4, 4096  # the passes of `improve` grow by this factor in each round
-# A tie-break may raise a value by so much, relatively and absolutely, before it is checked exactly.
-TIE_BREAK_LOSS, TIE_BREAK_ZERO = 10 * SWEEP_TIE, 1e6 * SWEEP_ZERO
 
 
 @inner

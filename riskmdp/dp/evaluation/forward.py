@@ -5,6 +5,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints, gather, owners
 from ...core.law import Law, Tail, TailAccuracy
 from ...core.steps import from_steps, to_steps
+from ...core.tolerances import NEGLIGIBLE_SHARE
 from ...support.limits import Limits, check_limit
 from ..graphs.traversal import components, group
 from ..jit.runner import run_kernel
@@ -16,7 +17,6 @@ MAX_BUCKETS = 2**14  # an outcome that leads past them waits in a heap
 LONG_STEP = 64  # steps; with no such outcome, the totals are too few for wide blocks to pay
 WIDTHS = 32, 8, 1  # of a block, in the order in which they are tried
 MAX_CELLS = 2**24  # a width times the nodes and outcomes, each of which may need a block
-NEGLIGIBLE_SHARE = 1e-13  # of the least probability that matters: a smaller mass is not propagated
 WORK_PER_CELL = 4  # the units of work that count as one of ``Limits.cells``
 BYTES_PER_WORK = 64 / LAYER_WORK  # each total takes about 64 bytes
 
@@ -71,7 +71,7 @@ def _with_reduced_costs(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, I
     to_goal, starts = graph.cheapest_to_goal(steps), np.flatnonzero(graph.start)
     origin = int(to_goal[starts].min())
     steps = steps + to_goal[graph.target] - to_goal[owners(graph.spans)]
-    since = graph.opened().since + to_goal[owners(graph.bounds)] - origin
+    since = graph.unbounded_below().since + to_goal[owners(graph.bounds)] - origin
     rooted = PolicyGraph(
         state=np.append(graph.state, 0),
         start=np.append(0 * graph.start, 1.0),

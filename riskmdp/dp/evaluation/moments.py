@@ -13,27 +13,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, gather, offsets, owners
-from ...core.tolerances import NEWTON_RESIDUAL
+from ...core.tolerances import (
+    MAX_EXPONENT_ERROR,
+    MAX_RELATIVE_ERROR,
+    MIN_TILTED_PROBABILITY,
+    NEWTON_RESIDUAL,
+)
 from ..chains import chain
 from ..jit.runner import run_kernel
 
 MAX_NEWTON_STEPS = 800  # a cycle that exits with probability p may need log(1 / p) of them
-MIN_TILTED_PROBABILITY = 1e-280  # so that no edge of the chain vanishes by underflow
 MIN_STAGE_WIDTH = 8  # nodes in a stage, on average, from which going stage by stage is faster
-# A value counts as infinite if its rounding error passes these: times 1 / beta, and relatively.
-MAX_EXPONENT_ERROR, MAX_RELATIVE_ERROR = 1e-2, 1e-6
 LOG_PRECISION = 40  # exp(-40) is below the precision of floating point
 CEILING_FACTOR = 8  # the margin of the ceiling over the largest finite value
 
 
-class Twist(NamedTuple):
+class Tilting(NamedTuple):
     """An exponential tilting of some rows of outcomes."""
 
     value: Floats  # per row: log Σ p · exp(beta · x) / beta
-    chance: Floats  # per outcome: its tilted probability, which is its share of that sum
+    probability: Floats  # per outcome: its tilted probability, which is its share of that sum
 
 
-def twist(bounds: Ints, probability: Floats, x: Floats, beta: float) -> Twist:
+def tilt(bounds: Ints, probability: Floats, x: Floats, beta: float) -> Tilting:
     """Tilt each row of outcomes by exp(beta · x). No row may be empty."""
     row, firsts = owners(bounds), bounds[:-1]
     # Measure from the outcome with the largest share, so that the others only correct its value.
@@ -47,12 +49,12 @@ def twist(bounds: Ints, probability: Floats, x: Floats, beta: float) -> Twist:
     # A sum near 1 keeps its digits only as its distance from 1.
     deviation = np.maximum(np.add.reduceat(probability * np.expm1(exponent), firsts), -0.5)
     logarithm = np.where(np.abs(total - 1) < 0.5, np.log1p(deviation), np.log(total))
-    return Twist(
+    return Tilting(
         reference + logarithm / beta, np.maximum(weight / total[row], MIN_TILTED_PROBABILITY)
     )
 
 
-def ceiling(nodes: int, cost: Floats, probability: Floats, beta: float) -> float:
+def infinite_value(nodes: int, cost: Floats, probability: Floats, beta: float) -> float:
     """A number that stands for an infinite value.
 
     No finite value comes near a half of it, and no node that leads to it falls below that half.
@@ -80,7 +82,7 @@ def values(
         bounds, edge = gather(spans, free)
         to, source = target[edge], free[owners(bounds)]
         increase = value[to] - value[source]
-        residual, chance = twist(bounds, probability[edge], cost[edge] + increase, beta)
+        residual, chance = tilt(bounds, probability[edge], cost[edge] + increase, beta)
         size = np.add.reduceat(chance * (np.abs(cost[edge]) + np.abs(increase)), bounds[:-1])
         position = np.full(len(value), -1)
         position[free] = np.arange(len(free))
@@ -106,7 +108,7 @@ def values(
     return value
 
 
-class Chain:
+class CostChain:
     """A Markov chain with a cost on each edge, which is absorbed at the nodes with no edges."""
 
     def __init__(
@@ -121,7 +123,7 @@ class Chain:
             return self._cache[beta]
         spans, target, probability, cost = self._graph
         nodes, ends = len(self._start), np.diff(spans) == 0
-        infinite = ceiling(nodes, cost, probability, beta)
+        infinite = infinite_value(nodes, cost, probability, beta)
         early = np.arange(nodes) < self._stages[0]
         found = values(*self._graph, beta, np.zeros(nodes), ends | early, infinite)
         for high, low in pairwise(self._stages):
@@ -129,7 +131,7 @@ class Chain:
             if len(acts):
                 bounds = np.append(spans[acts], spans[high]) - spans[low]
                 onward = cost[edges] + found[target[edges]]
-                found[acts] = twist(bounds, probability[edges], onward, beta).value
+                found[acts] = tilt(bounds, probability[edges], onward, beta).value
         return self._cache.setdefault(beta, from_start(self._start, found, beta, infinite))
 
     @cached_property
@@ -154,5 +156,5 @@ class Chain:
 def from_start(start: Floats, value: Floats, beta: float, infinite: float) -> float:
     """The entropic risk from an initial distribution, given the ``value`` of each node."""
     starts = np.flatnonzero(start)
-    found = twist(np.array([0, len(starts)]), start[starts], value[starts], beta).value[0]
+    found = tilt(np.array([0, len(starts)]), start[starts], value[starts], beta).value[0]
     return float(found) if value[starts].max() < infinite / 2 else np.inf

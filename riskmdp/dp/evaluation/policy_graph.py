@@ -54,7 +54,7 @@ class PolicyGraph(NamedTuple):
         )
 
     @property
-    def lasting(self) -> Flags:
+    def is_last_rule(self) -> Flags:
         """Whether each rule is one of its node's last, which hold at any higher cost so far."""
         return self.since == self.since[self.bounds[owners(self.bounds) + 1] - 1]
 
@@ -62,7 +62,7 @@ class PolicyGraph(NamedTuple):
         """Whether each rule takes over from an earlier one of its node."""
         return later_rules(self.bounds, self.since)
 
-    def opened(self) -> "PolicyGraph":
+    def unbounded_below(self) -> "PolicyGraph":
         """The same graph, with each node's first rules holding from minus infinity."""
         return self._replace(since=np.where(self.changes(), self.since, -FAR))
 
@@ -77,13 +77,13 @@ class PolicyGraph(NamedTuple):
 
     def stationary(self) -> "PolicyGraph":
         """The graph of the last rules, which hold once the cost so far is high enough."""
-        last, nodes = self.lasting, np.arange(len(self.state))
+        last, nodes = self.is_last_rule, np.arange(len(self.state))
         if last.all():
             return self
         return self.select(nodes, offsets(last)[self.bounds], np.flatnonzero(last))
 
 
-class Stuck(Exception):
+class UndefinedAction(Exception):
     """A reachable state in which a policy has no rule, or a ``rule`` with no such action."""
 
     def __init__(self, state: int, rule: int | None) -> None:
@@ -91,7 +91,7 @@ class Stuck(Exception):
 
 
 def policy_graph(model: Arrays, rules: Rules) -> PolicyGraph:
-    """The graph of some rules. Raises ``Stuck`` if they cannot be followed."""
+    """The graph of some rules. Raises ``UndefinedAction`` if they cannot be followed."""
     n, rows = model.size, len(rules.bounds) - 1
     reached, choice, stuck, rule = _reachable_rows(
         choices=model.choices,
@@ -103,7 +103,7 @@ def policy_graph(model: Arrays, rules: Rules) -> PolicyGraph:
         rules=rules,
     )
     if stuck >= 0:
-        raise Stuck(stuck % n, None if rule < 0 else rule)
+        raise UndefinedAction(stuck % n, None if rule < 0 else rule)
     nodes = np.flatnonzero(reached)
     stage, state = np.divmod(nodes, n)
     bounds, since, _, weight = rules.rows(np.where(model.goal[state], -1, nodes))
@@ -167,7 +167,7 @@ def _reachable_rows(
     return reached, choice, -1, -1
 
 
-def hops(graph: PolicyGraph, among: Flags | None = None) -> Floats:
+def transitions_to_goal(graph: PolicyGraph, among: Flags | None = None) -> Floats:
     """The fewest transitions from each node to a goal, or to one ``among`` these, or infinity."""
     goals = np.flatnonzero(np.diff(graph.bounds) == 0 if among is None else among)
     spans, source, _ = reverse(graph.spans, graph.target)
@@ -178,7 +178,7 @@ def hops(graph: PolicyGraph, among: Flags | None = None) -> Floats:
 def stationary_occupancy(graph: PolicyGraph, entering: Floats) -> Floats:
     """The occupancy of each rule, if this mass enters the nodes under their last rules."""
     stationary, node = graph.stationary(), owners(graph.bounds)
-    distance = hops(stationary)
+    distance = transitions_to_goal(stationary)
     distance = np.where(np.isfinite(distance), distance, 0).astype(np.int64)
     # Iteration converges fastest if the nodes come in order of falling distance from the goals.
     order, _ = group(np.arange(len(distance)), distance.max() - distance)
@@ -189,4 +189,4 @@ def stationary_occupancy(graph: PolicyGraph, entering: Floats) -> Floats:
     p_exit, visits = (np.diff(spans) == 0).astype(float), entering[order, None]
     target = position[stationary.target[kept]]
     run_kernel(expected_visits, spans, target, weight[kept], p_exit, visits, label="means")
-    return visits[position[node], 0] * graph.weight * graph.lasting
+    return visits[position[node], 0] * graph.weight * graph.is_last_rule

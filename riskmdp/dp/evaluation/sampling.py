@@ -8,7 +8,7 @@ from ..jit.compiling import kernel
 from ..jit.runner import DONE, STOP
 from .policy_graph import PolicyGraph
 
-FADED = 1e-12  # a discounted run ends once its discount factor is this small
+MIN_DISCOUNT = 1e-12  # a discounted run ends once its discount factor is this small
 
 
 @kernel
@@ -30,7 +30,7 @@ def sample(
     totals = np.zeros((len(first), amounts.shape[1]))
     for i in range(len(first)):
         x, spent, discount = first[i], 0.0, 1.0
-        while bounds[x] < bounds[x + 1] and discount > FADED and not signal[STOP]:
+        while bounds[x] < bounds[x + 1] and discount > MIN_DISCOUNT and not signal[STOP]:
             rule, high = bounds[x], bounds[x + 1]
             while high - rule > 1:
                 middle = (rule + high) // 2

@@ -151,7 +151,7 @@ def group(nodes: Ints, key: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def attract(
+def backward_reachable(
     spans: Ints, source: Ints, choice: Ints, likely: Flags, allowed: Flags, goals: Ints
 ) -> tuple[Ints, Ints]:
     """Search a reversed MDP from its goals by the allowed choices, taking likely outcomes first.

@@ -253,7 +253,7 @@ def _numba() -> Any:
     """
     import numba
 
-    with suppress(Exception):
+    with suppress(ImportError, AttributeError, TypeError, ValueError):
         from numba.core import event
 
         class Listener(event.Listener):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Ints, ShortInts
-from ...core.tolerances import MIN_VALUE, SWEEP_TIE, SWEEP_ZERO
+from ...core.tolerances import ELIMINATION_MARGIN, MIN_VALUE, SWEEP_TIE, SWEEP_ZERO
 from ..jit.compiling import inline, kernel, signed, unsigned
 from ..jit.lanes import (
     LANES,
@@ -25,7 +25,6 @@ from .rings import Rings, cell_of, prefetch_ring, read, write, write_cell
 
 PREFETCH_AHEAD = 8  # segments between the prefetch of cells and their use
 LONG_SEGMENT = 24  # the layers from which action elimination pays
-ELIMINATION_MARGIN = 1e-9  # relative, and far above SWEEP_TIE, so that no tied choice is eliminated
 
 
 @kernel

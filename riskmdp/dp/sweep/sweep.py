@@ -31,7 +31,9 @@ from .stationary import StationaryOptimum, min_expected_cost
 from .value_table import SweepObjective, ValueTable
 
 LAYER_BYTES = 256.0  # the memory of a layer, with its share of the scan and of the distribution
-COARSER = "Allow a coarser cost step with a larger tol or step, lower tau or the deadline"
+COARSER_STEP_REMEDY = (
+    "Allow a coarser cost step with a larger tol or step, lower tau or the deadline"
+)
 
 MIN_STRIDE = 16  # layers between two evaluations of the stopping bound
 FEW_STATES = 1000  # so many more states in a schedule cost nothing that matters
@@ -45,7 +47,7 @@ def check_budget(grid: Grid, budget: int) -> None:
     """Refuse a budget that is too large, before anything is allocated for each step up to it."""
     if budget > grid.max_total:
         raise OutOfRange
-    check_limit(grid.limits, "memory", LAYER_BYTES * (budget - grid.cheapest), COARSER)
+    check_limit(grid.limits, "memory", LAYER_BYTES * (budget - grid.cheapest), COARSER_STEP_REMEDY)
 
 
 class Sweep:
@@ -133,7 +135,7 @@ class Sweep:
         plan = schedule(grid, until - grid.cheapest, cached=old or _SCHEDULES.get(grid))
         if len(plan.order.packed.target) <= MAX_CACHED_OUTCOMES:
             _SCHEDULES[grid] = plan
-        check_limit(grid.limits, "cells", self._cells(plan, needed), COARSER)
+        check_limit(grid.limits, "cells", self._cells(plan, needed), COARSER_STEP_REMEDY)
         longest = np.minimum(plan.longest_lag + plan.order.block, self._windows(plan, until))
         length = np.where(longest > 0, np.int64(1) << np.frexp(longest - 1)[1], 0)  # powers of 2
         fits = plan is old and bool((length <= self._table.rings.ring["mask"] + 1).all())
@@ -141,9 +143,9 @@ class Sweep:
         size += sum(part.nbytes for part in self._log) + LAYER_BYTES * (needed - grid.cheapest)
         if old and not fits:  # both tables exist while one is copied into the other
             size += CELL_BYTES * len(self._table.rings.value)
-        check_limit(grid.limits, "memory", size, COARSER)
+        check_limit(grid.limits, "memory", size, COARSER_STEP_REMEDY)
         if until - grid.cheapest > np.iinfo(np.int32).max:  # the log holds a slack as an int32
-            raise Refusal("The sweep would pass 2**31 layers.", COARSER).error()
+            raise Refusal("The sweep would pass 2**31 layers.", COARSER_STEP_REMEDY).error()
         if not fits:
             self._replace_table(plan, length)
         self._schedule, self._allocated_until = plan, until

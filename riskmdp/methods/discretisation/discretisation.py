@@ -17,17 +17,17 @@ from ...core.rules import Plans
 from ...core.steps import Rounding
 from ...core.tolerances import ROUNDOFF
 from ...dp.grid import Grid, OutOfRange, whole_steps
-from ...dp.sweep.sweep import COARSER
+from ...dp.sweep.sweep import COARSER_STEP_REMEDY
 from ...errors import ModelError
 from ...measures.terms import Term, WeightedSum
+from ...model.augmentation import augment_for_solving
 from ...model.record import Model
-from ...model.rewriting import augment_for_solving
 from ...policies.table import PolicyTable
 from ...support.arguments import number
 from ...support.limits import Limits, check_limit
 from .horizon import Surrogate, given_step, validate_horizon
 from .neutral import NeutralEstimate, estimate
-from .plans import counting_policy
+from .plans import policy_from_grid_plans
 from .scales import Scale
 
 # The layers times outcomes that are worth spending to be exact, by method.
@@ -150,15 +150,20 @@ class Discretisation:
         self._grids[rounding] = key, grid, surrogate
         return grid
 
-    def policy(self, plans: Plans, *, counts: bool, mixes: bool = False) -> PolicyTable:
+    def policy(
+        self, plans: Plans, *, keeps_total: bool, is_constrained: bool = False
+    ) -> PolicyTable:
         """The policy, in the user's labels, that follows plans made on the costs rounded up.
 
-        It keeps a running total if it ``counts`` or must. It ``mixes`` if it meets constraints.
+        It keeps a running total if it ``keeps_total`` or must. It ``is_constrained`` if it meets
+        constraints.
         """
         grid = self.grid("up")
         if surrogate := self._grids[grid.rounding][2]:
-            plans = [(share, surrogate.whole(rules)) for share, rules in plans]
-        return counting_policy(self.model, grid, plans, counts=counts, mixes=mixes)
+            plans = [(share, surrogate.with_neutral_continuation(rules)) for share, rules in plans]
+        return policy_from_grid_plans(
+            self.model, grid, plans, keeps_total=keeps_total, is_constrained=is_constrained
+        )
 
     def including(self, terms: Iterable[Term]) -> "Discretisation":
         """One that counts whatever these terms need too."""
@@ -200,7 +205,7 @@ class Discretisation:
                 scales[i] = scale.finer(ratio)
                 whole_steps(scale.amounts, scales[i].step, "up")  # refuses what cannot be added
                 growth *= scale.step / scales[i].step
-        check_limit(self.limits, "cells", self._swept_cells * growth, COARSER)
+        check_limit(self.limits, "cells", self._swept_cells * growth, COARSER_STEP_REMEDY)
         return replace(self, scales=tuple(scales), unrolled_stages=2 * self.unrolled_stages)
 
     @property

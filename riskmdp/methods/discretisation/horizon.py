@@ -9,9 +9,9 @@ from ...core.rules import Rules
 from ...core.steps import paper_step
 from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
+from ...model.augmentation import check_copies_fit
 from ...model.products import always_proper, product
 from ...model.record import Model
-from ...model.rewriting import check_copies_fit
 from ...support.arguments import number, whole
 from ...support.limits import Limits
 
@@ -36,7 +36,7 @@ class Surrogate:
             timed.cost + times_out * neutral.value[layout.user_state(timed.target)]
         )
 
-    def whole(self, rules: Rules) -> Rules:
+    def with_neutral_continuation(self, rules: Rules) -> Rules:
         """A plan for the surrogate, continued after the timeout by the risk-neutral policy."""
         return rules.rows(np.arange(self._timed_rows)).followed_by(self._neutral_rules)
 

@@ -19,17 +19,19 @@ FALLBACK_WEIGHT = 1e-300  # of a state's last action, which is thus taken only i
 MIN_PROBABILITY = 1e-15  # an action with a smaller share of a state's occupancy is dropped
 
 
-def counting_policy(
-    model: Model, grid: Grid, plans: Plans, *, counts: bool, mixes: bool
+def policy_from_grid_plans(
+    model: Model, grid: Grid, plans: Plans, *, keeps_total: bool, is_constrained: bool
 ) -> PolicyTable:
     """The policy that follows plans made on a grid.
 
-    It counts the grid's total if a rule depends on that, or if ``counts`` asks for it. ``mixes``
-    says that the plans randomise in order to meet constraints.
+    It counts the grid's total if a rule depends on that, or if ``keeps_total`` asks for it.
+    ``is_constrained`` says that the plans randomise in order to meet constraints.
     """
-    plans = [(share, _markov_after_truncation(grid, rules, mixes)) for share, rules in plans]
-    table = labelled(model, grid.augmented, plans)
-    if not (counts or any(rules.changes().any() for _, rules in plans)):
+    plans = [
+        (share, _markov_after_truncation(grid, rules, is_constrained)) for share, rules in plans
+    ]
+    table = policy_from_plans(model, grid.augmented, plans)
+    if not (keeps_total or any(rules.changes().any() for _, rules in plans)):
         return table.without_total()
     table = replace(table, step=grid.step, rounding=grid.rounding, column=grid.column)
     if grid.column == "cost":
@@ -37,7 +39,9 @@ def counting_policy(
     return table
 
 
-def labelled(model: Model, augmented: AugmentedMDP[ProperArrays], plans: Plans) -> PolicyTable:
+def policy_from_plans(
+    model: Model, augmented: AugmentedMDP[ProperArrays], plans: Plans
+) -> PolicyTable:
     """The policy that follows plans whose rules do not depend on a total so far."""
     if model.timing.depends_on_time:  # the last stage of the augmented MDP has only goals
         acting = np.arange(augmented.layout.rows_before(augmented.layout.stages - 1))
@@ -45,13 +49,13 @@ def labelled(model: Model, augmented: AugmentedMDP[ProperArrays], plans: Plans) 
     return PolicyTable(model.states, model.actions, plans, memories=augmented.memories)
 
 
-def _markov_after_truncation(grid: Grid, rules: Rules, mixes: bool) -> Rules:
+def _markov_after_truncation(grid: Grid, rules: Rules, is_constrained: bool) -> Rules:
     """An equivalent plan whose rules ignore the cost so far once the cost has been truncated.
 
     At that stage the grid adds a bound on the cost to go, and a controller does not, so their
     totals differ from then on. No later payment depends on the total, so a state may draw its
-    actions in proportion to their occupancy. Unless the plan ``mixes`` to meet constraints, those
-    actions are equally good, and the last one is taken.
+    actions in proportion to their occupancy. Unless the plan ``is_constrained`` to meet
+    constraints, those actions are equally good, and the last one is taken.
     """
     augmented, row = grid.augmented, owners(rules.bounds)
     if augmented.counted_stages is None:
@@ -62,7 +66,7 @@ def _markov_after_truncation(grid: Grid, rules: Rules, mixes: bool) -> Rules:
     rows, shape = np.unique(row[late]), (augmented.model.size, int(rules.action.max()) + 1)
     last = rules.action[rules.bounds[rows + 1] - 1]
     weights = csr_array((np.full(len(rows), FALLBACK_WEIGHT), (rows, last)), shape=shape)
-    if mixes:
+    if is_constrained:
         graph = policy_graph(grid.model, rules)
         steps = grid.steps[graph.outcome]
         _, occupancy = forward.distribution(graph, steps, grid.step, TailAccuracy(), grid.limits)

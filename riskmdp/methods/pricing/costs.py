@@ -32,7 +32,7 @@ def running_cost(grid: Grid, term: Term) -> tuple[float, Floats]:
     if term == TIE_BREAK:
         return 0.0, grid.tie_break
     if not term.is_nonlinear:
-        return augmented.running(term.column)
+        return augmented.running_cost(term.column)
     counter = augmented.counter(term.column)
     assert counter is not None, "the discretisation must include the term"
     if (last := term.last_breakpoint(counter.step)) > counter.cap:

@@ -68,7 +68,7 @@ class ParametricSubproblem:
         self._offset = offset = int(max([0, *(t.last_breakpoint(grid.step) for t in from_s.terms)]))
         check_budget(grid, grid.cheapest + offset)
         constant, self.sweep = _sweep(grid, measures, from_s, visit_costs, 0, offset)
-        objective, intercept = self.sweep.price, float(self.sweep.curve[0, 0])
+        objective, intercept = self.sweep.objective, float(self.sweep.curve[0, 0])
 
         def last_needed() -> float:
             if intercept == -math.inf:

@@ -164,8 +164,8 @@ def _evaluate(
     grid, plans = discretisation.grid("up"), [(w, column.rules) for w, column in result.mixture]
     policy = discretisation.policy(
         with_safe_tail(discretisation, task, plans),
-        counts=task.needs_running_total,
-        mixes=not task.is_unconstrained,
+        keeps_total=task.needs_running_total,
+        is_constrained=not task.is_unconstrained,
     )
     nonlinear = (term.column for term in task.terms if term.is_nonlinear)
     columns = ["cost", *nonlinear, grid.column, *(one.column for one in grid.augmented.counters)]

@@ -14,7 +14,7 @@ from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
 from ...measures.terms import Term
 from ..discretisation.discretisation import Discretisation
-from ..discretisation.plans import labelled
+from ..discretisation.plans import policy_from_plans
 from ..result import CertifiedResult, checked_bound
 from ..task import Task
 from .exponential import EntropicSolver
@@ -59,7 +59,7 @@ def _attempt(task: Task, trial: Trial) -> CertifiedResult:
     bound, choice = _optimum(now, augmented, term, "up")
     if is_bracketed := augmented.counted_stages is not None:
         bound, _ = _optimum(now, augmented, term, "down")
-    policy = labelled(
+    policy = policy_from_plans(
         now.model, augmented, [(1.0, Rules.stationary(augmented.model.action, choice))]
     )
     stats = evaluate_policy(now.model, policy, {"cost": TailAccuracy()}, now.limits)
@@ -87,11 +87,11 @@ def _optimum(
 ) -> tuple[float, Ints]:
     """The least value, and a choice for each state. The cost of the stages that are not counted is
     taken at its least ("down") or at its most ("up")."""
-    model, (constant, running) = augmented.model, augmented.running("cost")
+    model, (constant, running) = augmented.model, augmented.running_cost("cost")
     if term.level == 0:  # EVaR(0) is the mean
         neutral = min_expected_cost(model, running, running)
         return constant + float(model.start @ neutral.value), neutral.choice
-    solver = EntropicSolver(model, augmented.counted("cost", rounding), running)
+    solver = EntropicSolver(model, augmented.counted_amounts("cost", rounding), running)
     if beta := term.risk_aversion:
         best = solver.entropic(beta)
         if (bound := best.value) == math.inf:

@@ -103,9 +103,9 @@ class EntropicSolver:
         if tied.sum() == len(self._deciding):
             return np.zeros(0, np.int64)
         tilted, _ = self._tilt(values, beta)
-        running = np.add.reduceat(tilted.chance * self._cost, model.outcomes[:-1])
-        running -= self._divergence(tilted.chance) / beta
-        tilted_model = replace(model, probability=tilted.chance)
+        running = np.add.reduceat(tilted.probability * self._cost, model.outcomes[:-1])
+        running -= self._divergence(tilted.probability) / beta
+        tilted_model = replace(model, probability=tilted.probability)
         try:
             other = min_expected_cost(
                 tilted_model, np.where(tied, running, self._infinity(beta)), self._tie_break
@@ -123,17 +123,19 @@ class EntropicSolver:
         tied[choice[self._deciding]] = True
         return tied
 
-    def _divergence(self, chance: Floats) -> Floats:
+    def _divergence(self, probability: Floats) -> Floats:
         """KL(q, p) for each choice, as a sum of terms that are 0 or more, so that none cancels."""
         model = self._model
-        x = np.log(chance / model.probability)
+        x = np.log(probability / model.probability)
         terms = np.where(
-            np.abs(x) < SERIES_BELOW, chance * x * x / 2, chance * (x - 1) + model.probability
+            np.abs(x) < SERIES_BELOW,
+            probability * x * x / 2,
+            probability * (x - 1) + model.probability,
         )
         return np.add.reduceat(np.where(np.abs(x) < ENTROPIC_TIE, 0, terms), model.outcomes[:-1])
 
     def _infinity(self, beta: float) -> float:
-        return moments.ceiling(self._model.size, self._cost, self._model.probability, beta)
+        return moments.infinite_value(self._model.size, self._cost, self._model.probability, beta)
 
     def largest_beta(self, infinite: float) -> float:
         """The beta up to which some policy has a finite value, given one at which none has.
@@ -194,21 +196,21 @@ class EntropicSolver:
     def _values(
         self, choice: Ints, beta: float, guess: Floats, fixed: Flags, infinity: float
     ) -> Floats:
-        model, counts = self._model, np.zeros(self._model.size, np.int64)
+        model, keeps_total = self._model, np.zeros(self._model.size, np.int64)
         bounds, edge = gather(model.outcomes, choice[self._deciding])
-        counts[self._deciding] = np.diff(bounds)
-        graph = offsets(counts), model.target[edge], model.probability[edge], self._cost[edge]
+        keeps_total[self._deciding] = np.diff(bounds)
+        graph = offsets(keeps_total), model.target[edge], model.probability[edge], self._cost[edge]
         return moments.values(*graph, beta, guess, fixed, infinity)
 
-    def _tilt(self, values: Floats, beta: float) -> tuple[moments.Twist, Floats]:
+    def _tilt(self, values: Floats, beta: float) -> tuple[moments.Tilting, Floats]:
         model = self._model
         change = self._cost + (values[model.target] - values[owners(model.spans)])
-        return moments.twist(model.outcomes, model.probability, change, beta), change
+        return moments.tilt(model.outcomes, model.probability, change, beta), change
 
     def _gains(self, values: Floats, beta: float) -> tuple[Floats, Floats]:
         """What each choice would save in its state, and the magnitude of the terms in that."""
         model, (tilted, _) = self._model, self._tilt(values, beta)
-        size = tilted.chance * (np.abs(self._cost) + np.abs(values[model.target]))
+        size = tilted.probability * (np.abs(self._cost) + np.abs(values[model.target]))
         return -tilted.value, np.add.reduceat(size, model.outcomes[:-1])
 
     def _per_choice(self, per_state: Floats) -> Floats:
@@ -226,10 +228,12 @@ class EntropicSolver:
         """A bound on Entropic* at a lower t, from the tilted probabilities of the optimum at t."""
         model, starts = self._model, np.flatnonzero(self._model.start)
         tilted, _ = self._tilt(optimum.values, 1 / t)
-        divergence = self._divergence(tilted.chance)
+        divergence = self._divergence(tilted.probability)
         running = np.maximum(tilted.value, 0) + (t - lower_t) * divergence
-        rise = min_expected_cost(replace(model, probability=tilted.chance), running, running).value
+        rise = min_expected_cost(
+            replace(model, probability=tilted.probability), running, running
+        ).value
         at_start = np.array([0, len(starts)]), model.start[starts], optimum.values[starts]
-        chance = moments.twist(*at_start, 1 / t).chance
-        first = max(float(chance @ np.log(chance / model.start[starts])), 0.0)
-        return optimum.value + float(chance @ rise[starts]) + (t - lower_t) * first
+        probability = moments.tilt(*at_start, 1 / t).probability
+        first = max(float(probability @ np.log(probability / model.start[starts])), 0.0)
+        return optimum.value + float(probability @ rise[starts]) + (t - lower_t) * first

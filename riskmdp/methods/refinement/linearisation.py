@@ -44,7 +44,7 @@ def check_linearisation(discretisation: Discretisation, task: Task, stats: Polic
         linearised = true = task.linearised_term(term, grid).value(stats)
         # A bounded total's law mostly shows a shortfall, at far less work than its exact moment.
         if discretisation.model.timing.depends_on_time and term.is_exponential:
-            true = stats.laws[term.column].average(term.loss)[0]
+            true = stats.laws[term.column].expectation(term.loss)[0]
         if true - linearised <= LINEARISATION_TOL * abs(true):
             true = term.expected_loss(stats)
         if true - linearised <= LINEARISATION_TOL * abs(true):
@@ -66,7 +66,7 @@ def attainable_bound(result: CertifiedResult, term: Term) -> float:
     method must meet the bound on those rounded up."""
     if not term.is_exponential:
         return result.value
-    rounded, _ = term.from_expected_loss(result.stats.laws[term.column].average(term.loss)[0])
+    rounded, _ = term.from_expected_loss(result.stats.laws[term.column].expectation(term.loss)[0])
     return max(result.value, rounded + 10 * LINEARISATION_TOL * abs(rounded))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from ...core.arrays import Floats
 from ...dp.grid import OutOfRange
-from ...dp.sweep.sweep import COARSER
+from ...dp.sweep.sweep import COARSER_STEP_REMEDY
 from ...errors import TooLargeError
 from ...support.limits import refusal_of
 from ..discretisation.discretisation import Discretisation
@@ -55,7 +55,7 @@ class Verdict(Exception):
 
 def refine(trial: Trial, attempt: Callable[[Trial], T]) -> T:
     """Call ``attempt`` until it returns, and does not raise a Verdict or OutOfRange."""
-    counts: Counter[type] = Counter()
+    keeps_total: Counter[type] = Counter()
     try:
         while True:
             try:
@@ -63,8 +63,8 @@ def refine(trial: Trial, attempt: Callable[[Trial], T]) -> T:
             except OutOfRange as needed:
                 trial = trial.on(trial.discretisation.widened(needed))
             except Verdict as verdict:
-                counts[type(verdict)] += 1
-                trial = verdict.next_trial(trial, counts[type(verdict)])
+                keeps_total[type(verdict)] += 1
+                trial = verdict.next_trial(trial, keeps_total[type(verdict)])
     except Infeasible as infeasible:
         infeasible.discretisation = trial.discretisation
         raise
@@ -74,7 +74,7 @@ def refine(trial: Trial, attempt: Callable[[Trial], T]) -> T:
 
 def _with_apt_remedy(error: TooLargeError, discretisation: Discretisation) -> TooLargeError:
     """The error, which advises a coarser step only if that would help."""
-    if (refusal := refusal_of(error)) is None or refusal.remedy != COARSER:
+    if (refusal := refusal_of(error)) is None or refusal.remedy != COARSER_STEP_REMEDY:
         return error
     _, magnitude, payments = discretisation.neutral()
     if payments < MANY_PAYMENTS or discretisation.step * payments < magnitude / 2:

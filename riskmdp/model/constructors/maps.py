@@ -3,7 +3,7 @@
 import os
 from typing import Any, Unpack
 
-from ...readers.maps.cells import Grid
+from ...readers.maps.cells import MapCells
 from ...support.limits import within_memory
 from ..ending import Ending, takes_ending
 from ..mdp import MDP
@@ -53,7 +53,7 @@ def read_map(
         >>> mdp.start
         {(1.125, 1.125): 1.0}
     """
-    grid = Grid(path, cell, radius)
+    grid = MapCells(path, cell, radius)
     if (paid := ending.get("terminal_cost")) is not None and hasattr(paid, "items"):
         ending["terminal_cost"] = grid.by_state(paid)
     return MDP(grid.rows(start, goal, slip=slip, hazard_cost=hazard_cost), ending)

@@ -39,17 +39,17 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
         return links
 
     back = (ways & BACK > 0) & ((links.source != links.target) | (ways == BACK))
-    turned = _turned(links, twins)
+    rotated = _turned(links, twins)
     if two_way and priced is not None:  # a closed direction opens, with the other's numbers
         closed = links.table.numbers(priced, strict=False) < 0
         for name in twins:
             ahead = links.table.frame[name].to_numpy()
-            links.table.frame[name] = np.where(closed, turned.table.frame[name], ahead)
+            links.table.frame[name] = np.where(closed, rotated.table.frame[name], ahead)
     listed = np.flatnonzero(ways & AHEAD)
-    doubled = _listed_both_ways(links, turned, ways, first, pair_unequal=priced is None, flag=flag)
+    doubled = _listed_both_ways(links, rotated, ways, first, pair_unequal=priced is None, flag=flag)
     added = np.flatnonzero(back & ~doubled[link])
     result = links.take(np.concatenate([listed, added]))
-    frames = [links.table.frame.iloc[listed], turned.table.frame.iloc[added]]
+    frames = [links.table.frame.iloc[listed], rotated.table.frame.iloc[added]]
     frame = pd.concat([part for part in frames if len(part)] or frames[:1])
     result.table.frame = frame.drop(columns=[twins[name] for name in twins if len(added)])
     result.source = np.concatenate([links.source[listed], links.target[added]])
@@ -140,22 +140,22 @@ def _ways_of(
 
 def _turned(links: Links, twins: dict[str, str]) -> Links:
     """Each row as it reads for the way back. A closed direction takes the other's numbers."""
-    turned = links.take(np.arange(len(links.source)))
+    rotated = links.take(np.arange(len(links.source)))
     for name, twin in twins.items():
         back = links.table.numbers(twin, strict=False)
         known = is_amount(back) if _is_cost(links, name) else ~np.isnan(back)
-        turned.table.frame[name] = np.where(known, back, links.table.frame[name].to_numpy())
-    return turned
+        rotated.table.frame[name] = np.where(known, back, links.table.frame[name].to_numpy())
+    return rotated
 
 
 def _listed_both_ways(
-    links: Links, turned: Links, ways: Ints, first: Ints, pair_unequal: bool, flag: str
+    links: Links, rotated: Links, ways: Ints, first: Ints, pair_unequal: bool, flag: str
 ) -> Flags:
     """Per link: whether its way back is there already, as a link of its own."""
     listed = (ways & AHEAD > 0)[first]
     source, target = links.source[first], links.target[first]
     ahead = pd.DataFrame({"from": source, "to": target, "time": _mean_times(links)})
-    back = pd.DataFrame({"from": target, "to": source, "time": _mean_times(turned)})
+    back = pd.DataFrame({"from": target, "to": source, "time": _mean_times(rotated)})
     wanted = (ways & BACK > 0)[first]
     doubled = _matched(back, wanted, ahead, listed)
     if pair_unequal:  # a street may be slower one way than the other

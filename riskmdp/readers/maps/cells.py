@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Flags, Floats
-from ...core.places import FREE, Cells, Floor, Places, turned
+from ...core.places import FREE, Cells, Floor, Places, rotated
 from ...errors import ModelError, TooLargeError, warn
 from ...support.arguments import number
 from ...support.labels import show
@@ -27,7 +27,7 @@ _NOISE = 1e-6  # of a pixel: 0.15 / 0.03 is 5
 _DIGITS = 9  # of a metre, in a label
 
 
-class Grid:
+class MapCells:
     """The free cells of a map. A state is the centre of one, in metres."""
 
     def __init__(self, path: str | os.PathLike[str], cell: float | None, radius: float) -> None:
@@ -114,7 +114,7 @@ class Grid:
     def _obstacle(self, point: tuple[float, float]) -> str:
         """Why a point is in no free cell."""
         floor, size = self._floor, np.array(self._floor.pixels.shape[::-1])
-        pixel = turned(np.subtract(point, floor.origin), -floor.yaw) / floor.resolution
+        pixel = rotated(np.subtract(point, floor.origin), -floor.yaw) / floor.resolution
         if ((pixel < 0) | (pixel >= size)).any():
             x, y = floor.to_world(size * floor.resolution)
             return (

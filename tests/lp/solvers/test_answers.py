@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from riskmdp import SolverError
-from riskmdp.lp.solvers.solver import Solver, Unbounded
+from riskmdp.lp.solvers.solver import Solver, UnboundedModel
 from tests.lp.solvers.support import by_family, cover, diet, dot, solve
 
 each_sense = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
@@ -120,7 +120,7 @@ def test_unbounded_is_not_infeasible(name, domain, feasible):
     m.tied = pyo.Constraint(expr=m.gift >= m.x[0])
     m.cost.expr -= m.gift
     if feasible:
-        with pytest.raises(Unbounded, match="unbounded") as error:
+        with pytest.raises(UnboundedModel, match="unbounded") as error:
             solve(name, m)
         assert error.value.reason == "failed"
     else:
@@ -213,7 +213,7 @@ def test_the_verdict_on_a_random_model(name, seed):
     if impossible:
         assert solve(name, m)[0] is None
     elif endless:
-        with pytest.raises(Unbounded):
+        with pytest.raises(UnboundedModel):
             solve(name, m)
     else:
         assert solve(name, m)[1] == approx(cost @ point)

@@ -126,7 +126,7 @@ def algorithms(monkeypatch):
 def test_the_interior_point_method_gives_the_same_answer(monkeypatch, algorithms, large):
     """Only a large model starts with it, and only if a constraint on rho needs the solver."""
     if large:
-        monkeypatch.setattr("riskmdp.lp.solving.solver_search.LARGE", 0)
+        monkeypatch.setattr("riskmdp.lp.solving.solver_search.INTERIOR_FROM", 0)
     lp = rm.OccupancyLP(town(), RISK, max_cost=30)
     on_rho = lp.expected("failures").expr
     lp.model.careful = pyo.Constraint(expr=on_rho <= 0.5)

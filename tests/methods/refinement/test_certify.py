@@ -22,7 +22,7 @@ def test_a_bound_above_the_value_is_not_clipped(monkeypatch):
 
     def false(*arguments):
         found = search(*arguments)
-        return replace(found, lower=found.lower * 1.001)
+        return replace(found, lower_bound=found.lower_bound * 1.001)
 
     monkeypatch.setattr(DantzigWolfe, "search", false)
     with pytest.raises(rm.SolverError, match="neither figure can be trusted"):
