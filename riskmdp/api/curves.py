@@ -78,16 +78,23 @@ def frontier(
         return s + swept.sweep.curve[:, 0] * (1 - highest.tau) / (1 - tau)
 
     def attempt(trial: Trial) -> pd.DataFrame:
-        now = trial.discretisation
-        down, up = _both_roundings(now, partial(ParametricSubproblem, measures=objective))
+        discretisation = trial.discretisation
+        down, up = _both_roundings(
+            discretisation, partial(ParametricSubproblem, measures=objective)
+        )
         lower, upper = ([by_s(swept, tau).min() for tau in levels] for swept in (down, up))
         gap = max(map(partial(relative_gap, min_scale=min_scale), upper, lower), default=0.0)
-        if gap > now.tol:
-            raise StepTooCoarse(ratio_for(gap, now.tol))
+        if gap > discretisation.tol:
+            raise StepTooCoarse(ratio_for(gap, discretisation.tol))
         means, accuracy, rows = up.sweep.curve[:, 1], {"cost": highest.accuracy}, []
         best_s = [up.bound.first + argmin_by_mean(by_s(up, tau), means) for tau in levels]
-        policies = ((s, now.policy([(1.0, up.rules(s))], keeps_total=True)) for s in set(best_s))
-        stats = {s: evaluate_policy(now.model, one, accuracy, now.limits) for s, one in policies}
+        policies = (
+            (s, discretisation.policy([(1.0, up.rules(s))], keeps_total=True)) for s in set(best_s)
+        )
+        stats = {
+            s: evaluate_policy(discretisation.model, one, accuracy, discretisation.limits)
+            for s, one in policies
+        }
         for tau, s, bound in zip(levels, best_s, lower, strict=True):
             law, mean = stats[s].laws["cost"], stats[s].means["cost"]
             avar = law.avar(tau)
@@ -142,13 +149,13 @@ def deadline_curve(
         return sweep.curve[1:, 0]
 
     def attempt(trial: Trial) -> pd.DataFrame:
-        now = trial.discretisation
-        down, up = _both_roundings(now, lateness)
-        low, start = now.grid("down").cheapest, now.grid("up").cheapest
+        discretisation = trial.discretisation
+        down, up = _both_roundings(discretisation, lateness)
+        low, start = discretisation.grid("down").cheapest, discretisation.grid("up").cheapest
         k = np.arange(low, max(low + len(down), start + len(up) if len(up) else low))
         return pd.DataFrame(
             {
-                "deadline": from_steps(k, now.step),
+                "deadline": from_steps(k, discretisation.step),
                 "probability": 1 - np.append(np.ones(start - low), up)[: len(k)].clip(0, 1),
                 "upper_bound": 1 - np.append(down, np.zeros(len(k) - len(down))).clip(0, 1),
             }

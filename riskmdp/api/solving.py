@@ -105,8 +105,8 @@ def solve(
             limits=limits,
             method=method,
         )
-        runner = "highs" if solver is None else solver
-        return lp.solve(runner, solver_options=solver_options, time_limit=time_limit, tee=tee)
+        user_solver = "highs" if solver is None else solver
+        return lp.solve(user_solver, solver_options=solver_options, time_limit=time_limit, tee=tee)
 
     def first(effort: float) -> Discretisation:
         return discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
@@ -141,7 +141,7 @@ def _lp_is_small(discretisation: Discretisation, task: Task) -> bool:
     grid = discretisation.grid("up")
     cap = grid.cheapest
     if task.needs_running_total:
-        mean, magnitude, _ = discretisation.neutral()
+        mean, magnitude, _ = discretisation.neutral_estimate()
         cap = grid.steps_within(max(mean + magnitude, task.accuracy(grid.column).up_to))
     variables = (np.maximum(cap - grid.cheapest_via, 0) + 1.0) @ np.diff(grid.model.choices)
     return bool(variables <= min(SMALL_LP, discretisation.limits.variables / (2 * SMALL_LP_GROWTH)))

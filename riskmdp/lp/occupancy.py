@@ -1,7 +1,6 @@
 """``OccupancyLP``: the Pyomo model that users build, look at, edit and solve."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -92,10 +91,10 @@ class OccupancyLP:
         if max_cost is not None:
             max_cost = number(max_cost, "max_cost", -np.inf if model.signed else 0)
         effort = COLUMNS_EFFORT if method == "columns" else LP_EFFORT
-        first = discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
-        self._mdp, self._task = model, (task := centre_entropic_terms(first, task))
-        self._manager = refine(Trial(first), partial(first_model, task, max_cost, method))
-        self._manager.declare(task.objective, task.rows)
+        discretisation = discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
+        self._mdp, self._task = model, (task := centre_entropic_terms(discretisation, task))
+        self._manager = refine(Trial(discretisation), partial(first_model, task, max_cost, method))
+        self._manager.declare(task.objective, task.declared_rows)
 
     @property
     def model(self) -> pyo.ConcreteModel:
@@ -211,7 +210,8 @@ class OccupancyLP:
         """Solve the model, as it stands, across s. It then holds the best s and the policy.
 
         Args:
-            solver: A name, or a Pyomo solver object.
+            solver: A name, or a Pyomo solver object. The best s is found by sweeps, and it solves
+                the model there. It does the whole search if a constraint cannot be priced.
             s_grid: The only values of s to solve, in cost units; "all" is every multiple of the
                 step. By default bounds rule out all but the best.
             solver_options: The solver's own options.
@@ -234,13 +234,13 @@ class OccupancyLP:
         """
         manager, m, s_grid = self._manager, self.model, validate_s_grid(s_grid)
         with limited_to(time_limit):
-            runner = Solver(solver, solver_options, time_limit, tee)
-            runner.refuse_unsupported(m)
+            user_solver = Solver(solver, solver_options, time_limit, tee)
+            user_solver.refuse_unsupported(m)
             edits = self._read_edits()
             task = self._stated_task(edits)
-            method = PyomoMethod(manager, runner, edits, task, s_grid)
-            pinned = bool(edits.pinned_by) or isinstance(s_grid, list)
-            discretisation = replace(manager.discretisation, pinned=pinned)
+            method = PyomoMethod(edits, user_solver, task, s_grid)
+            steps_locked = bool(edits.rho_user) or isinstance(s_grid, list)
+            discretisation = replace(manager.discretisation, steps_locked=steps_locked)
             try:
                 solution = Solution(solve_task(discretisation, task, method))
             finally:  # the search for a bound may have left the model on the costs rounded down
@@ -252,8 +252,8 @@ class OccupancyLP:
         elif task.quantile:
             m.s.set_value(solution.value)
         if isinstance(m.component("dual"), pyo.Suffix):
-            m.dual.update(method.duals)
-        warn_of_gap(solution, edits, manager, method.needed_cap, method.stopped_early)
+            m.dual.update(method.pyomo_duals)
+        warn_of_gap(solution, edits, method.needed_cap, method.stopped_early)
         return solution
 
     def _helper(self, term: Term) -> ExpressionData:
@@ -262,14 +262,14 @@ class OccupancyLP:
         return self._manager.helper(term)
 
     def _read_edits(self) -> Edits:
-        """What the user has done to the model, once it counts all that this needs."""
+        """Read the user's edits, first growing the model if their terms need it."""
         manager = self._manager
         refuse_incomplete(manager)
         edits, formulation = Edits(manager), manager.formulation
-        if not edits.pinned_by:
-            include_terms(manager, edits.user.terms)
+        if not edits.rho_user:
+            include_terms(manager, edits.added.terms)
             edits = edits if manager.formulation is formulation else Edits(manager)
-        refuse_unprovable(edits, manager)
+        refuse_unprovable(edits)
         return edits
 
     def _stated_task(self, edits: Edits) -> Task:
@@ -279,7 +279,7 @@ class OccupancyLP:
         if objective and task.quantile and not task.avar_terms:
             objective = WeightedSum.of(task.quantile.at_level(self.model.tau.value))
         declared = tuple(task.constraints[i] for i in edits.declared)
-        return Task(copy(objective), declared, edits.user)  # PyomoMethod knows the copy by identity
+        return Task(objective, declared, edits.added)
 
     def __repr__(self) -> str:
         return reprs.text(self._manager, self._task)

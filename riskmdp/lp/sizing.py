@@ -31,15 +31,15 @@ DEFAULT_TAU = 0.95  # of ``m.tau``, where no measure has a level
 def first_model(
     task: Task, max_cost: float | None, method: str | None, trial: Trial
 ) -> ModelManager:
-    """A model that covers the optimum without constraints, with each s set to that optimum's."""
+    """Build the first model. An unconstrained sweep chooses its cap and each first s."""
     discretisation, grid = trial.discretisation, trial.discretisation.grid("up")
     cap, thresholds, column = min(grid.cheapest, 0), [], None
     for term in task.avar_terms:
         s = max(grid.cheapest, 0) if is_terminal(grid, term) else 0
         if is_terminal(grid, term) and method != "columns":
-            swept = ParametricSubproblem(grid, WeightedSum.of(term), max_s=max_first_s(grid))
+            swept = ParametricSubproblem(grid, WeightedSum.of(term), at_most_to=max_first_s(grid))
             s = swept.best_s()
-            cap = max(cap, covering_cap(grid, s, swept.bound.values.min()))
+            cap = max(cap, covering_cap(grid, s, swept.value))
             column = PolicyColumn(grid, swept.rules(s), TailAccuracy())
         thresholds.append(float(from_steps(s, grid.step)))
     if task.quantile and is_terminal(grid, task.quantile):
@@ -72,15 +72,15 @@ def include_terms(manager: ModelManager, terms: Sequence[Term]) -> None:
     if is_built and manager.formulation.covers(cap):
         manager.discretisation = discretisation
         return
-    pinned_by, purpose = Edits(manager).pinned_by, " and ".join(str(t.measure) for t in terms)
-    if not pinned_by:
+    rho_user, purpose = Edits(manager).rho_user, " and ".join(str(t.measure) for t in terms)
+    if not rho_user:
         same_total = grid.column == manager.grid.column
         manager.rebuild(discretisation, max(cap, manager.cap_on(grid)) if same_total else cap)
     elif is_built:
-        manager.grow_to(cap, purpose, pinned_by)
+        manager.grow_to(cap, purpose, rho_user)
     else:
         raise ModelError(
-            f"{purpose} needs the model to be built anew, and {pinned_by} is written on rho or "
+            f"{purpose} needs the model to be built anew, and {rho_user} is written on rho or "
             "theta. Ask for that helper first, and write that constraint afterwards."
         )
 

@@ -1,13 +1,24 @@
 """What a method must do: optimise a task on one grid."""
 
 import math
+from typing import NamedTuple
 
 from ..core.law import PolicyStats
-from ..core.steps import Rounding
+from ..dp.grid import Grid
 from ..errors import InfeasibleError
 from .discretisation.discretisation import Discretisation
 from .result import ConstraintCheck, GridResult, Proof
 from .task import Task
+
+
+class Request(NamedTuple):
+    """A request to optimise a task on one grid."""
+
+    task: Task
+    grid: Grid
+    tolerance: float  # the relative gap at which the search may stop
+    wants_policy: bool = False  # otherwise only the lower bound is wanted
+    target_bound: float = math.inf  # the search may also stop once its lower bound is this high
 
 
 class Infeasible(Exception):
@@ -26,33 +37,21 @@ class Infeasible(Exception):
 class Method:
     """A way to optimise on one grid. The hooks after ``optimise`` are for an edited Pyomo model."""
 
-    name: str
-    thread_safe = False  # whether both roundings may be worked on at once
+    name: str  # as ``Solution.method`` gives it
 
-    def optimise(
-        self,
-        task: Task,
-        discretisation: Discretisation,
-        rounding: Rounding,
-        gap: float,
-        *,
-        wants_policy: bool,
-        target_bound: float = math.inf,
-    ) -> GridResult:
-        """The optimum with the costs rounded "up" or "down", to a relative gap.
-
-        It may stop once its lower bound has reached ``target_bound``. May raise Infeasible.
-        """
+    def optimise(self, request: Request, discretisation: Discretisation) -> GridResult:
+        """The optimum on a grid of this discretisation. May raise Infeasible."""
         raise NotImplementedError
 
     def evaluate(self, task: Task, stats: PolicyStats) -> tuple[float, list[ConstraintCheck]]:
-        """The objective that the last policy achieves, and how it meets the user's constraints."""
+        """The objective that the last policy achieves, and how it meets the user's Pyomo
+        constraints. Raises a Verdict if it violates one."""
         return task.objective.value(stats), []
 
     def for_diagnosis(self) -> "Method":
         """The method by which to find what is wrong with an infeasible task."""
         return self
 
-    def explain_infeasible(self, discretisation: Discretisation) -> InfeasibleError:
+    def explain_infeasible(self, grid: Grid) -> InfeasibleError:
         """Say why the user's Pyomo constraints cannot be met, even with no declared one."""
         raise NotImplementedError

@@ -39,7 +39,7 @@ class GridResult:
     lower_bound: float
     proof: Proof = "sweep"
     bound_curves: tuple[BoundCurve, ...] = ()  # lower bounds at each s
-    magnitude: float = 0.0  # of the terms that cancel in the bound, and so of its rounding error
+    cancellation_scale: float = 0.0  # the size of the terms that cancel in the bound
     # Where the user's constraints use s, the best s that they allow may overstate a policy's AVaR,
     # and ``lower_bound`` with it. This is then the bound that holds at any s.
     bound_at_any_s: float | None = None
@@ -49,8 +49,8 @@ class GridResult:
     mixture: Mixture = field(default_factory=list)  # it may be empty if no policy was asked for
     thresholds: dict[Term, float] = field(default_factory=dict)  # each in its total's own unit
     variables: Floats = field(default_factory=lambda: np.zeros(0))  # the user's
-    # Of the declared constraints, then of the user's: the fall in the objective per unit of bound.
-    duals: Floats = field(default_factory=lambda: np.zeros(0))
+    # The shadow prices of the declared constraints, then of the added ones.
+    prices: Floats = field(default_factory=lambda: np.zeros(0))
     stopped_early: str | None = None  # why the search could not go on, if it could not
 
 
@@ -66,7 +66,7 @@ class ConstraintCheck(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CertifiedResult:
-    """A policy, its value on the user's own model, and a lower bound. ``Solution`` shows it."""
+    """A policy, its value (at most, if costs are rounded) and a lower bound."""
 
     objective: WeightedSum
     value: float

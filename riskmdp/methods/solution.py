@@ -14,15 +14,17 @@ class Solution:
     """What ``solve`` and ``OccupancyLP.solve`` return: a policy, its value, and a bound below it.
 
     objective: the measure that was minimised; None if the Pyomo objective was edited.
-    value: what ``policy`` achieves on the model, with no timeout; with rounded costs, no less.
+    value: what ``policy`` achieves on the model, with no timeout. With rounded costs it is an
+        upper bound on that.
     lower_bound: what no policy can beat.
     proof: where that bound comes from. It is "sweep" if it rests on riskmdp's arithmetic alone,
         and "solver" if it is the solver's own bound, as for a constraint on ``rho``.
     method: "sweep", "lp" or "columns".
     distribution: that of the total cost under ``policy``.
     scan: a row for each ``s``, with its ``status`` and its ``objective``, which for an s that was
-        "ruled out" is a lower bound. Empty if there is no AVaR term. With several, ``s`` is the
-        threshold of the lowest level, on the cost if any is.
+        "ruled out" is a lower bound. With rounded costs, these figures are for the costs rounded up.
+        Empty if there is no AVaR term. With several, ``s`` is the threshold of the lowest level, on
+        the cost if any is.
     constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
         policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
         which the bound is loosened.

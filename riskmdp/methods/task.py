@@ -20,18 +20,19 @@ from .user_constraints import LinearForm, UserConstraints
 
 @dataclass(frozen=True)
 class Task:
-    """An objective, the constraints declared with it, and what the ``user`` wrote in Pyomo.
+    """An objective, the constraints declared with it, and what the user ``added`` in Pyomo.
 
     Disutilities are exact up to the cost ``exact_up_to``, and are extended linearly beyond it.
     """
 
     objective: WeightedSum
     constraints: tuple[Inequality, ...] = ()
-    user: UserConstraints = field(default_factory=UserConstraints)
+    added: UserConstraints = field(default_factory=UserConstraints)
     exact_up_to: float = 0.0
+    is_auxiliary: bool = False  # whether its objective is not the one that the user asked for
 
     @property
-    def rows(self) -> tuple[Inequality, ...]:
+    def declared_rows(self) -> tuple[Inequality, ...]:
         """The declared constraints as rows of an LP: a bound on VaR becomes one on a
         probability."""
         return tuple(
@@ -42,24 +43,24 @@ class Task:
     @property
     def terms(self) -> list[Term]:
         """The distinct terms of the objective, of the rows, and then of the user's constraints."""
-        sums = self.objective, *(row.body for row in self.rows)
+        sums = self.objective, *(row.body for row in self.declared_rows)
         declared = (term for body in sums for term in body.terms)
-        return list(dict.fromkeys([*declared, *self.user.terms]))
+        return list(dict.fromkeys([*declared, *self.added.terms]))
 
     @property
     def objective_form(self) -> LinearForm:
         """What is minimised: the user's Pyomo objective if there is one, or else ``objective``."""
-        return self.user.objective or LinearForm(self.objective)
+        return self.added.objective or LinearForm(self.objective)
 
     @property
     def is_unconstrained(self) -> bool:
         """Whether there is only a measure to minimise."""
-        return not (self.constraints or self.user)
+        return not (self.constraints or self.added)
 
     @property
     def needs_running_total(self) -> bool:
         """Whether the best action may depend on a total so far."""
-        return any(term.is_nonlinear for term in self.terms) or bool(self.user.unpriced)
+        return any(term.is_nonlinear for term in self.terms) or bool(self.added.unpriced)
 
     @property
     def avar_terms(self) -> list[Term]:
@@ -99,18 +100,25 @@ class Task:
             check_budget(grid, last := self.last_exact_step(grid))
             # Two steps past the last exact one show whether the linear extension lies below it.
             term.validate_shape(from_steps(np.arange(grid.cheapest, last + 3), grid.step))
-        as_rows = replace(self, constraints=self.rows)
+        as_rows = replace(self, constraints=self.declared_rows)
         return as_rows.map_terms(lambda term: self.linearised_term(term, grid))
+
+    def at_s(self, s: float) -> "Task":
+        """The task with the threshold of its first AVaR term fixed."""
+        avar = self.avar_terms[0]
+        return self.map_terms(lambda term: term.at_thresholds(s, s) if term == avar else term)
 
     def map_terms(self, change: Callable[[Term], Term]) -> "Task":
         """The task with each term changed."""
         rows = tuple(Inequality(body.map_terms(change), bound) for body, bound in self.constraints)
-        user = self.user.map_terms(change)
-        return Task(self.objective.map_terms(change), rows, user, self.exact_up_to)
+        objective, added = self.objective.map_terms(change), self.added.map_terms(change)
+        return replace(self, objective=objective, constraints=rows, added=added)
 
     def minimising(self, objective: WeightedSum, constraints: tuple[Inequality, ...]) -> "Task":
-        """Another objective and other declared constraints, under the same Pyomo constraints."""
-        return Task(objective, constraints, replace(self.user, objective=None), self.exact_up_to)
+        """An auxiliary task: another objective and declared constraints, under the same added
+        ones."""
+        added = replace(self.added, objective=None)
+        return Task(objective, constraints, added, self.exact_up_to, is_auxiliary=True)
 
 
 def validate_task(model: Model, objective: object, constraints: object) -> Task:

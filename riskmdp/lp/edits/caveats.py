@@ -28,12 +28,12 @@ def refuse_incomplete(manager: ModelManager) -> None:
             raise ModelError(f"Without all of model.{name} the solution is no policy. Restore it.")
 
 
-def refuse_unprovable(edits: Edits, manager: ModelManager) -> None:
+def refuse_unprovable(edits: Edits) -> None:
     """Raise a ModelError that names a component which this model cannot honour with a proof."""
-    discretisation = manager.discretisation
-    if manager.formulation.method == "columns" and edits.user.unpriced:
+    discretisation = edits.manager.discretisation
+    if edits.manager.formulation.method == "columns" and edits.added.unpriced:
         raise ModelError(
-            f"{edits.user.unpriced[0]} cannot be part of the model over policies, which takes "
+            f"{edits.added.unpriced[0]} cannot be part of the model over policies, which takes "
             "only linear constraints in the helpers, avar_at_s (bounded from above) and your own "
             "variables. Write it with those, or build the model with method='lp'."
         )
@@ -53,16 +53,13 @@ def refuse_unprovable(edits: Edits, manager: ModelManager) -> None:
 
 
 def warn_of_gap(
-    solution: Solution,
-    edits: Edits,
-    manager: ModelManager,
-    needed_cap: int,
-    stopped_early: str | None,
+    solution: Solution, edits: Edits, needed_cap: int, stopped_early: str | None
 ) -> None:
     """Say why an edited model leaves a gap, and what would close it.
 
     ``needed_cap`` is a cap that the search needed and could not have, or 0.
     """
+    manager = edits.manager
     discretisation, gap = manager.discretisation, f"The gap is {solution.gap:.3g}"
     is_wide = solution.gap > (discretisation.tol if discretisation.is_rounded else BOUND_TOL)
     if edits.uses_s and needed_cap and solution.gap > BOUND_TOL:
@@ -73,9 +70,9 @@ def warn_of_gap(
         )
     elif stopped_early and is_wide:
         warn(f"{gap}, since {stopped_early}. With method='lp' the solver goes on from there.")
-    elif edits.pinned_by and is_wide and (remedy := _remedy(solution, manager, needed_cap)):
+    elif edits.rho_user and is_wide and (remedy := _remedy(solution, manager, needed_cap)):
         warn(
-            f"{gap}. The model was kept as it is, since {edits.pinned_by} is written on rho or "
+            f"{gap}. The model was kept as it is, since {edits.rho_user} is written on rho or "
             f"theta. To close the gap, build it with {remedy}, or write that constraint with "
             "expected, exceeds or visits."
         )

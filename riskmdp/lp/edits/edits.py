@@ -24,27 +24,27 @@ class Edits:
     declared: the declared constraints that are active and unchanged, by their number.
     constraints, variables: the user's own active constraints, and the variables in those priced.
     objective, has_user_objective: the active objective, and whether it is the user's.
-    user: all of that as numbers. What is not linear in the helpers and the variables is unpriced.
+    added: all of that as numbers. What is not linear in the helpers and the variables is unpriced.
     row_sources: for each of its rows, the constraint, and 1 for an upper bound or -1 for a lower.
-    pinned_by: the name of a component that uses ``rho`` or ``theta``, which cannot then be rebuilt.
+    rho_user: the name of a component that uses ``rho`` or ``theta``, which cannot then be rebuilt.
     uses_s: whether a component depends on s, other than by an upper bound on ``avar_at_s``.
     favours_higher: for a term, the name of a component that a higher value of it would help.
     """
 
     def __init__(self, manager: ModelManager) -> None:
-        self._m, formulation, named = (
-            manager.model,
-            manager.formulation,
-            manager.named_expressions(),
-        )
-        m = self._m
+        self.manager, self._m = manager, manager.model
+        m, formulation, named = manager.model, manager.formulation, manager.named_expressions()
         # If a named expression was changed in place, what was declared with it is the user's too.
         intact = len(named) == len(manager.helpers) + len(manager.avars)
         self.objective: ObjectiveData = next(m.component_data_objects(pyo.Objective, True), None)
         self.has_user_objective = self.objective is not None and not (
-            intact and self.objective.expr is manager.declared[0]
+            intact and self.objective.expr is manager.original_expressions[0]
         )
-        ours = {id(expression): i for i, expression in enumerate(manager.declared[1:]) if intact}
+        ours = {
+            id(expression): i
+            for i, expression in enumerate(manager.original_expressions[1:])
+            if intact
+        }
         equations = {id(m.component(name)) for name in formulation.equation_names}
         rows = [
             row
@@ -57,7 +57,7 @@ class Edits:
         self.constraints = [row for row in rows if id(row.expr) not in ours]
         self.row_sources: list[tuple[ConstraintData, int]] = []
         self.favours_higher: dict[Term, str] = {}
-        self.pinned_by: str | None = None
+        self.rho_user: str | None = None
         self.uses_s = False
 
         self._reader = ExpressionReader([(part, self._form_of(what)) for part, what in named])
@@ -66,12 +66,12 @@ class Edits:
         self._policy_variables = [m.component(name) for name in formulation.variable_names]
         self._unpriced: dict[str, None] = {}
         self._unpriced_terms: dict[Term, None] = {}
-        self.user = self._read_model()
+        self.added = self._read_model()
 
     def _read_model(self) -> UserConstraints:
         for variable in (v for component in self._policy_variables for v in component.values()):
             if is_restricted(variable) or variable.domain is not pyo.NonNegativeReals:
-                self._leave_unpriced(variable.name, pins=True)
+                self._leave_unpriced(variable.name, uses_rho=True)
         for sos in self._m.component_data_objects(pyo.SOSConstraint, active=True):
             self._leave_unpriced(sos.name, any(map(self._is_policy_variable, sos.get_variables())))
         rows = []
@@ -95,7 +95,7 @@ class Edits:
     ) -> LinearForm | None:
         """sign * body as a form; None if it cannot be priced. ``side`` is the bound on it."""
         body = self._reader.with_placeholders(body)
-        pins, uses_s, terms = False, False, []
+        uses_rho, uses_s, terms = False, False, []
         for leaf in leaves(body, side):
             if id(leaf) in self._term_of_s:
                 uses_s = True
@@ -110,7 +110,7 @@ class Edits:
                     "or rho or theta from before this one grew. Write it again, or delete it."
                 )
             else:
-                pins |= self._is_policy_variable(leaf)
+                uses_rho |= self._is_policy_variable(leaf)
         parts = linear_parts(body)
         helpful = [*(v for weight, v in parts.terms if sign * weight < 0), *parts.nonlinear]
         forms = filter(None, map(self._reader.named_form, helpful))
@@ -119,10 +119,12 @@ class Edits:
         # AVaR at s and a linearised disutility may take the place of the true ones only in a term
         # that is to be kept low.
         uses_s |= any(term.has_threshold for term in favoured)
-        if not (pins or uses_s or parts.nonlinear or any(t.needs_linearisation for t in favoured)):
+        if not (
+            uses_rho or uses_s or parts.nonlinear or any(t.needs_linearisation for t in favoured)
+        ):
             return self._reader.form(parts, sign)
         self.uses_s |= uses_s
-        self._leave_unpriced(name, pins, terms)
+        self._leave_unpriced(name, uses_rho, terms)
         return None
 
     def _read_variable(self, variable: VarData) -> UserVariable:
@@ -141,10 +143,10 @@ class Edits:
             return LinearForm(quantity.as_inequality(self._m.s.value).body)
         return LinearForm(WeightedSum.of(quantity))
 
-    def _leave_unpriced(self, name: str, pins: bool, terms: Iterable[Term] = ()) -> None:
+    def _leave_unpriced(self, name: str, uses_rho: bool, terms: Iterable[Term] = ()) -> None:
         self._unpriced[name] = None
         self._unpriced_terms |= dict.fromkeys(terms)
-        self.pinned_by = self.pinned_by or (name if pins else None)
+        self.rho_user = self.rho_user or (name if uses_rho else None)
 
     def _is_policy_variable(self, variable: VarData) -> bool:
         return any(variable.parent_component() is part for part in self._policy_variables)

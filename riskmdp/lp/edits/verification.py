@@ -34,11 +34,11 @@ def true_values(
 
 def verify(
     rows: Sequence[ConstraintData],
-    true: Sequence[tuple[ExpressionData, float]],
+    true_helpers: Sequence[tuple[ExpressionData, float]],
     duals: Mapping[ConstraintData, float],
 ) -> list[ConstraintCheck]:
     """Raise if the policy, whose occupancy is loaded, violates one of these constraints."""
-    with redefined(true):
+    with redefined(true_helpers):
         checks = [_check(row, duals.get(row, np.nan)) for row in rows]
     for row, check in zip(rows, checks, strict=True):
         if check.slack >= 0:

@@ -31,8 +31,8 @@ from .formulation import Formulation, Quantity, Visits
 from .mixtures import MixtureFormulation
 from .occupancies import OccupancyFormulation
 
-# A row whose bound is below the first is scaled up, by no more than one over the second. That keeps
-# it clear of a solver's absolute tolerance.
+# A row with |bound| < SMALL_BOUND is scaled up, by at most 1 / SMALLEST_BOUND. That keeps it clear
+# of a solver's absolute tolerance.
 SMALL_BOUND, SMALLEST_BOUND = 0.01, 1e-7
 
 
@@ -65,7 +65,9 @@ class ModelManager:
     ) -> None:
         self.model, self._avar_terms, self._may_switch = m, list(avar_terms), may_switch
         self.helpers: dict[Quantity, int] = {}  # each with its index in ``model.helper``
-        self.declared: list[Expression] = []  # the objective and each constraint, as they were made
+        self.original_expressions: list[
+            Expression
+        ] = []  # the objective's, then each declared row's
         self._bodies: dict[str, Expression] = {}  # of the named expressions, as they were made
         self.install(formulation, discretisation)
 
@@ -85,7 +87,7 @@ class ModelManager:
 
     @property
     def avars(self) -> list[AVaRComponents]:
-        """The first is there even if no AVaR was declared."""
+        """The components of each AVaR term. If none was declared, ``m.s`` has a placeholder."""
         m, terms = self.model, self._avar_terms or [AVaRTerm("cost", 0.0)]
         parts = [(m.s, m.tau, m.avar_at_s)]
         parts += [
@@ -126,7 +128,7 @@ class ModelManager:
         m.declared = pyo.Constraint(range(len(rows)), doc="the declared constraints, scaled")
         for i, row in enumerate(rows):
             m.declared[i] = self.inequality(row)
-        self.declared = [part.expr for part in (m.objective, *m.declared.values())]
+        self.original_expressions = [part.expr for part in (m.objective, *m.declared.values())]
 
     def expression(self, measures: WeightedSum) -> Expression:
         """A sum of measures in Pyomo."""
@@ -147,14 +149,14 @@ class ModelManager:
             self._bodies[self.model.helper[i].name] = self.model.helper[i].expr
         return self.model.helper[self.helpers[quantity]]
 
-    def grow_to(self, cap: int, purpose: str, pinned_by: str | None) -> None:
-        """Raise the cap if need be. Refuses if the component ``pinned_by`` uses rho or theta."""
+    def grow_to(self, cap: int, purpose: str, rho_user: str | None) -> None:
+        """Raise the cap if need be. Refuses if the component ``rho_user`` uses rho or theta."""
         if self.formulation.covers(cap):
             return
-        if pinned_by:
+        if rho_user:
             raise ModelError(
                 f"{purpose} lies past max_cost={self.max_cost:g}, and the model cannot grow, since "
-                f"{pinned_by} is written on rho or theta. Build it with "
+                f"{rho_user} is written on rho or theta. Build it with "
                 f"max_cost={from_steps(cap, self.grid.step):.12g}."
             )
         self.install(OccupancyFormulation(self.grid, cap), self.discretisation)
@@ -187,11 +189,14 @@ class ModelManager:
             with PauseGC():  # it would look through the new expressions again and again
                 self._define(formulation)
         except BaseException:
-            if self.declared:
+            if self.original_expressions:
                 with no_time_limit():
                     self._define(self.formulation)
             raise
-        self.formulation, self.discretisation = formulation, replace(discretisation, pinned=False)
+        self.formulation, self.discretisation = (
+            formulation,
+            replace(discretisation, steps_locked=False),
+        )
 
     def _define(self, formulation: Formulation) -> None:
         m = self.model

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
-from pyomo.core.base import ConstraintData
+from pyomo.core.base import ConstraintData, ObjectiveData
 
 Options: TypeAlias = Mapping[str, Any]
 
@@ -36,8 +36,8 @@ class SolverReport(NamedTuple):
     duals: Mapping[ConstraintData, float] = {}  # once it is loaded
 
 
-def objective_of(model: pyo.Block) -> pyo.Objective | None:
-    """The active objective."""
+def objective_of(model: pyo.Block) -> ObjectiveData:
+    """The active objective; None if there is none."""
     return next(model.component_data_objects(pyo.Objective, active=True), None)
 
 

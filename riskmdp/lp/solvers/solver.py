@@ -79,7 +79,7 @@ class Solver:
         ``key``, such as its main variable, is not the object of the last call.
 
         Raises:
-            Unbounded: if the objective can be improved without end.
+            UnboundedModel: if the objective can be improved without end.
             SolverError: if the time is up, or the solver fails.
         """
         self.bound = -sense_of(model) * math.inf

@@ -11,7 +11,7 @@ from ...dp.grid import Grid, OutOfRange
 from ...errors import InfeasibleError, SolverError, TooLargeError
 from ...measures.terms import WeightedSum
 from ...methods.decomposition.dantzig_wolfe import DantzigWolfe
-from ...methods.method import Infeasible
+from ...methods.method import Infeasible, Request
 from ...methods.task import Task
 from ..edits.edits import Edits
 from ..solvers.solver import Solver
@@ -20,7 +20,7 @@ from ..solvers.temporary import scratch_block
 MAX_SUSPECTS = 10
 
 
-def blame(m: pyo.ConcreteModel, solver: Solver, edits: Edits, grid: Grid) -> InfeasibleError:
+def blame(edits: Edits, solver: Solver, grid: Grid) -> InfeasibleError:
     """The error for Pyomo constraints that no policy meets. The newest are suspected first."""
     decomposition, suspects = DantzigWolfe(), edits.constraints[::-1][:MAX_SUSPECTS]
     sides = [(row, sign, bound) for row in suspects for sign, bound in ((1, row.ub), (-1, row.lb))]
@@ -28,8 +28,8 @@ def blame(m: pyo.ConcreteModel, solver: Solver, edits: Edits, grid: Grid) -> Inf
         nearest = None
         # A body may be unbounded on this side, and the others may be infeasible without it.
         with suppress(SolverError, Infeasible, OutOfRange, TooLargeError):
-            if edits.user.unpriced:
-                nearest = _extreme_by_solver(m, solver, edits, row, sign)
+            if edits.added.unpriced:
+                nearest = _extreme_by_solver(edits, solver, row, sign)
             else:
                 nearest = bound + sign * _min_violation(decomposition, edits, row, sign, grid)
         if nearest is not None and sign * (nearest - bound) > 0:
@@ -49,18 +49,19 @@ def _min_violation(
     decomposition: DantzigWolfe, edits: Edits, row: ConstraintData, sign: int, grid: Grid
 ) -> float:
     """The least by which one side of a constraint is violated while the others are met."""
-    pairs = list(zip(edits.row_sources, edits.user.rows, strict=True))
+    pairs = list(zip(edits.row_sources, edits.added.rows, strict=True))
     violation = next(form for (source, side), form in pairs if source is row and side == sign)
     others = tuple(form for (source, _), form in pairs if source is not row)
-    task = Task(WeightedSum(), user=replace(edits.user, rows=others, objective=violation))
-    result = decomposition.search(task, grid, EXACT_GAP, wants_policy=False)
+    task = Task(WeightedSum(), added=replace(edits.added, rows=others, objective=violation))
+    result = decomposition.search(Request(task, grid, EXACT_GAP))
     return 0.0 if result.stopped_early else result.value
 
 
 def _extreme_by_solver(
-    m: pyo.ConcreteModel, solver: Solver, edits: Edits, row: ConstraintData, sign: int
+    edits: Edits, solver: Solver, row: ConstraintData, sign: int
 ) -> float | None:
     """The least (sign 1) or the most that a constraint's body can be while the others are met."""
+    m = edits.manager.model
     with scratch_block(m, instead_of=[row, edits.objective, *edits.declared.values()]) as block:
         block.objective = pyo.Objective(expr=sign * row.body)
         if solver.solve(m, [], m.rho) is None:

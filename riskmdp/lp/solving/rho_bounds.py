@@ -8,14 +8,15 @@ one that the Pyomo model can hold, so it is the solver's.
 import math
 
 import numpy as np
-from pyomo.core.base import ConstraintData, ObjectiveData, VarData
+from pyomo.core.base import ConstraintData, VarData
 
 from ...core.arrays import Arrays, offsets
 from ...core.augmented import AugmentedMDP
 from ...core.steps import from_steps
 from ...dp.grid import Grid
-from ...measures.terms import Term, WeightedSum
+from ...measures.terms import WeightedSum
 from ...methods.decomposition.dantzig_wolfe import DantzigWolfe
+from ...methods.method import Request
 from ...methods.pricing.bounds import BoundCurve
 from ...methods.pricing.costs import is_terminal
 from ...methods.task import Task
@@ -28,28 +29,28 @@ from ..model.manager import ModelManager
 from ..model.occupancies import OccupancyFormulation
 from ..solvers.components import value_range
 from ..solvers.expressions import Expression, linear_parts
+from ..solvers.job import objective_of
 
 MAX_ROWS = 60  # with more, the decomposition is slower than a solver
 
 
 def bounds_on_rho(
-    manager: ModelManager,
-    objective: ObjectiveData,
-    rows: list[ConstraintData],
-    avar_terms: list[Term],
-    gap: float,
+    manager: ModelManager, request: Request, rows: list[ConstraintData]
 ) -> list[BoundCurve]:
     """Bounds under all the linear rows, with integers relaxed, for each s that the model covers.
 
     Raises Infeasible if that is proved.
     """
-    formulation, theta = manager.formulation, manager.model.theta
+    formulation, theta, avar_terms = (
+        manager.formulation,
+        manager.model.theta,
+        request.task.avar_terms,
+    )
     assert isinstance(formulation, OccupancyFormulation)
     mdp, index = formulation.layered, {id(rho): j for j, rho in enumerate(formulation.variables)}
     restricted = list(filter(is_restricted, (*formulation.variables, *theta.values())))
-    if len(rows) + len(restricted) > MAX_ROWS or not all(
-        is_terminal(mdp.grid, t) for t in avar_terms
-    ):
+    on_counter = any(not is_terminal(mdp.grid, term) for term in avar_terms)
+    if on_counter or len(rows) + len(restricted) > MAX_ROWS:
         return []
     pairs = list(zip(mdp.node.tolist(), mdp.u.tolist(), strict=True))
 
@@ -71,7 +72,7 @@ def bounds_on_rho(
     avars = (avar for avar in manager.avars if avar.term in avar_terms)
     named = [(avar.avar_at_s, LinearForm(WeightedSum.of(avar.term))) for avar in avars]
     reader = ExpressionReader(named, as_visits)
-    if (minimised := read(objective.expr)) is None:
+    if (minimised := read(objective_of(manager.model).expr)) is None:
         return []
     sides = [(read(row.body), row.lb, row.ub) for row in rows]
     for v in restricted:
@@ -82,9 +83,9 @@ def bounds_on_rho(
     ]
     variables = tuple(UserVariable(*value_range(v), integer=False) for v in reader.user_variables)
     relaxed = Task(
-        WeightedSum(), user=UserConstraints(tuple(forms), minimised, variables, ("rho",))
+        WeightedSum(), added=UserConstraints(tuple(forms), minimised, variables, ("rho",))
     )
-    curves = DantzigWolfe().search(relaxed, _as_grid(mdp), gap, wants_policy=False).bound_curves
+    curves = DantzigWolfe().search(Request(relaxed, _as_grid(mdp), request.tolerance)).bound_curves
     if not avar_terms or formulation.covers(math.inf):
         return list(curves)
     covered = curves[0].values[: max(mdp.cap + 1 - curves[0].first, 0)]

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from ...core.steps import from_steps
 from ...core.tolerances import OPTIMUM_TIE
 from ...errors import InfeasibleError, ModelError
 from ...measures.terms import Term
+from ...methods.method import Infeasible
 from ...methods.pricing.columns import mean_of
 from ...methods.result import GridResult, scan_frame
 from ...support.arguments import number
@@ -18,8 +21,10 @@ from ...support.progress import progress
 from ..model.formulation import Formulation
 from ..model.occupancies import OccupancyFormulation
 
+SGrid: TypeAlias = list[float] | str | None
 
-def validate_s_grid(s_grid: object) -> list[float] | str | None:
+
+def validate_s_grid(s_grid: object) -> SGrid:
     """The user's ``s_grid``, checked and sorted."""
     if s_grid is None or (isinstance(s_grid, str) and s_grid == "all"):
         return s_grid
@@ -39,18 +44,19 @@ def every_s(formulation: Formulation, term: Term) -> list[float]:
 
 
 def best_of(
-    values: list[float], solve_at: Callable[[float], GridResult | None], bounds: pd.DataFrame
+    values: list[float], solve_at: Callable[[float], GridResult], bounds: pd.DataFrame
 ) -> GridResult:
     """The least optimum, and among ties that of the least mean. It is the last to be solved.
 
     Its scan has these values of s, and the others of the scan ``bounds`` as ruled out.
     """
-    results: dict[float, GridResult | None] = {}
+    feasible: dict[float, GridResult] = {}
     with progress("values of s", len(values)) as bar:
         for s in values:
-            results[s] = solve_at(s)
+            with suppress(Infeasible):  # the scan shows it
+                feasible[s] = solve_at(s)
             bar.update()
-    if not (feasible := {s: result for s, result in results.items() if result}):
+    if not feasible:
         raise InfeasibleError(
             "No policy meets the constraints at any s in s_grid. List others, or leave it out."
         )
@@ -58,8 +64,7 @@ def best_of(
     tied = [s for s, result in feasible.items() if result.value <= least + OPTIMUM_TIE * abs(least)]
     s = min(tied, key=lambda s: mean_of(feasible[s].mixture))
     best = feasible[s] if s == values[-1] else solve_at(s)
-    assert best is not None
-    objectives = np.array([result.value if result else math.inf for result in results.values()])
+    objectives = np.array([feasible[s].value if s in feasible else math.inf for s in values])
     solved = scan_frame(np.array(values), objectives, np.ones(len(values), bool), 1.0)
     others = bounds[~np.isclose(bounds.s.to_numpy()[:, None], values, atol=0).any(axis=1)]
     others = others.assign(status=others.status.replace("solved", "ruled out"))

@@ -6,28 +6,33 @@ It starts from the bounds that the sweep proved without those constraints. To bo
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base import ConstraintData, ObjectiveData
+from pyomo.core.base import ConstraintData
 
 from ...core.tolerances import FEASIBILITY_AT_ZERO
 from ...errors import SolverError
 from ...measures.terms import Term
 from ...methods.decomposition.nodes import Box, Node, ThresholdSpace, is_point
 from ...methods.decomposition.search import BranchAndBound, Branching
+from ...methods.method import Infeasible, Request
 from ...methods.pricing.bounds import BoundCurve, doubled
 from ...methods.pricing.costs import TIE_BREAK, is_terminal
+from ...methods.result import GridResult
 from ..edits.edits import Edits
-from ..model.manager import ModelManager
 from ..model.occupancies import OccupancyFormulation
 from ..solvers.components import integers, variables
+from ..solvers.job import objective_of
 from ..solvers.solver import Solver
 from ..solvers.temporary import redefined, scratch_block
 
 INTERIOR_FROM = 12_000  # variables, from which the interior-point method is the quicker cold start
 TIE_BREAK_WEIGHTS = 1e4, 1e7  # of the objective against the mean, to be tried in turn
-NEAR_ZERO = 1e-3  # of the mean, or of 1: in those weights a smaller objective counts as this large
+MIN_OBJECTIVE_SCALE = (
+    1e-3  # of the mean, or of 1: in those weights a smaller objective counts as this large
+)
 MIN_GROWTH = 8  # layers
 MAX_GROWTHS = 3  # in search of a first incumbent, where the user's constraints use s
 
@@ -35,33 +40,35 @@ MAX_GROWTHS = 3  # in search of a first incumbent, where the user's constraints 
 class SolverSearch(BranchAndBound):
     """A branch and bound whose relaxations the user's solver solves, on the Pyomo model.
 
-    ``objective`` is the model's active one, and ``dual_rows`` are those whose duals are wanted.
+    It starts from the given ``bounds``. ``dual_rows`` are the constraints whose duals are wanted.
     """
 
     def __init__(
         self,
-        manager: ModelManager,
-        solver: Solver,
         edits: Edits,
-        objective: ObjectiveData,
+        solver: Solver,
+        request: Request,
         dual_rows: Sequence[ConstraintData],
-        terms: Sequence[Term],
         bounds: Sequence[BoundCurve],
-        gap: float,
     ) -> None:
+        manager, m = edits.manager, edits.manager.model
         self._manager, self._solver, self._edits = manager, solver, edits
-        self._objective, self._dual_rows = objective, dual_rows
-        space = ThresholdSpace(terms, manager.grid, by_sweep=False)
-        is_capped = edits.pinned_by and not self._formulation.covers(math.inf)
+        self._objective, self._dual_rows = objective_of(m), dual_rows
+        if m.component("dual") is not None:
+            self._dual_rows = list(m.component_data_objects(pyo.Constraint, active=True))
+        space = ThresholdSpace(
+            request.task.linearised(request.grid).terms, manager.grid, by_sweep=False
+        )
+        is_capped = edits.rho_user and not self._formulation.covers(math.inf)
         for i, axis in enumerate(space.axes):
             if is_terminal(manager.grid, axis.term):
                 space.axes[i] = axis._replace(
                     first=min(axis.first, 0) if edits.uses_s else axis.first,
                     cap=self._formulation.cap if is_capped else math.inf,
                 )
-        root = space.root(np.zeros(0), np.zeros(0))
+        root = space.root(np.zeros((2, 0)))
         root.add_bounds(bounds)
-        super().__init__(space, [root], max(gap, solver.precision))
+        super().__init__(space, [root], max(request.tolerance, solver.precision))
         self.one_s_at_a_time = edits.uses_s
         if root.best_bound > -math.inf and not edits.uses_s:
             highest = max(self._formulation.highest_total, root.first)
@@ -79,6 +86,19 @@ class SolverSearch(BranchAndBound):
         assert isinstance(self._manager.formulation, OccupancyFormulation)
         return self._manager.formulation
 
+    def optimise(self) -> GridResult:
+        """Run the search, and return its bound and its value. May raise Infeasible."""
+        edits, by_sweep = self._edits, self.lower_bound
+        self.run()
+        if self.upper_bound == math.inf:
+            if self.needed_cap and edits.rho_user and not edits.uses_s:
+                self._manager.grow_to(self.needed_cap, "Any s that can do", edits.rho_user)
+            raise Infeasible("solver")
+        result = GridResult(lower_bound=by_sweep, scan=self.scan(), value=self.upper_bound)
+        if self.lower_bound > by_sweep + self._solver.precision * abs(self.lower_bound):
+            return replace(result, lower_bound=self.lower_bound, proof="solver")
+        return result
+
     def process(self, node: Node, box: Box) -> Branching | None:
         if not self._grow_for(box):
             past_cap = box[0][0] > self._formulation.highest_total
@@ -90,7 +110,7 @@ class SolverSearch(BranchAndBound):
             node.add_bounds([BoundCurve.flat(bound, *box[0])])
             if is_point(box) and value < math.inf:
                 self._optima[box] = value
-                self.record(box, value)
+                self.note_feasible_value(box, value)
         return Branching([high - low for low, high in box])
 
     def load_incumbent(self, break_ties: bool) -> dict[Term, float]:
@@ -116,16 +136,16 @@ class SolverSearch(BranchAndBound):
             self.upper_bound < math.inf or self._growths < MAX_GROWTHS
         )
         endless = edits.uses_s and not will_end and lowest > highest
-        if endless or (edits.pinned_by and not formulation.covers(lowest)):
+        if endless or (edits.rho_user and not formulation.covers(lowest)):
             self.needed_cap = max(
                 self.needed_cap, lowest, doubled(highest, grid.cheapest, MIN_GROWTH)
             )
             return False
         cap = int(max(high if high < math.inf else low for low, high in ranges))
-        if not (edits.pinned_by or formulation.covers(cap)):
+        if not (edits.rho_user or formulation.covers(cap)):
             if edits.uses_s:  # each s is solved in turn, so grow for many at once
                 cap = max(cap, doubled(highest, min(grid.cheapest, highest), MIN_GROWTH))
-            self._manager.grow_to(cap, "The best s", pinned_by=None)
+            self._manager.grow_to(cap, "The best s", rho_user=None)
             self._growths += 1
         return True
 
@@ -177,7 +197,7 @@ class SolverSearch(BranchAndBound):
             return first_mean
         first_values, self._loaded = [(v, v.value) for v in variables(m)], None
         for weight in TIE_BREAK_WEIGHTS:
-            scaled = weight * first_mean / max(abs(value), NEAR_ZERO * min(first_mean, 1))
+            scaled = weight * first_mean / max(abs(value), MIN_OBJECTIVE_SCALE * min(first_mean, 1))
             try:
                 with scratch_block(m, instead_of=[objective]) as block:
                     block.objective = pyo.Objective(expr=mean + scaled * objective.expr)

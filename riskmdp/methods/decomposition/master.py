@@ -54,8 +54,8 @@ class UnboundedMaster(SolverError):
 class MasterSolution(NamedTuple):
     """The optimum of the master, or else the mixture that violates its constraints least.
 
-    ``duals[0]`` is the weight of the objective, and the rest are those of the constraints. It is 1,
-    or else 0 if no mixture is feasible: the value is then infinite, and the duals are a Farkas ray.
+    ``duals[1:]`` are those of the constraints. ``duals[0]`` is the objective's weight: 1, or 0 if
+    the master is infeasible. The value is then infinite, and the duals are a Farkas ray.
     """
 
     value: float
@@ -73,37 +73,39 @@ class ColumnMatrix(NamedTuple):
 
 
 class MasterProblem:
-    """The objective and the constraints of a linearised task, as an LP over columns.
+    """The objective and the constraints of a linearised task, as an LP over a pool's columns.
 
     ``rows`` has the objective, the declared constraints and then the user's. If some constraints
     cannot be priced, the integers are relaxed: the result is only a lower bound anyway.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, pool: ColumnPool) -> None:
         declared = (LinearForm(body, constant=-bound) for body, bound in task.constraints)
-        self.rows = rows = [task.objective_form, *declared, *task.user.rows]
+        self.rows = rows = [task.objective_form, *declared, *task.added.rows]
         self.objective_only = np.eye(1, len(rows))[0]  # the duals that ignore every constraint
         self._terms = list(dict.fromkeys(term for row in rows for term in row.measures.terms))
         by_term = [{term: weight for weight, term in row.measures} for row in rows]
         self._on_terms = _matrix(by_term, self._terms).toarray()
         pairs = sorted({pair for row in rows for pair in row.visits})
-        self.pairs = pair_key(*np.array(pairs, np.int64).reshape(-1, 2).T)
+        self.pool, self._has_visits = pool, bool(pairs)
+        pool.count_visits_to(pair_key(*np.array(pairs, np.int64).reshape(-1, 2).T))
         self._on_visits = _matrix([row.visits for row in rows], pairs)
-        variables = task.user.variables
+        variables = task.added.variables
         self._on_variables = _matrix([row.variables for row in rows], range(len(variables)))
         self._constants = np.array([row.constant for row in rows])
-        self.lower, self.upper, integer = np.array(variables, float).reshape(-1, 3).T.copy()
-        self.integer: Flags = (integer > 0) & (not task.user.unpriced)
+        table = np.array(variables, float).reshape(-1, 3).T
+        self.variable_bounds: Floats = table[:2]  # the lower ones, and the upper ones
+        self.integer: Flags = (table[2] > 0) & (not task.added.unpriced)
         may_cancel = np.array([_may_cancel(row) for row in rows[1:]], bool)
         self._min_scales = np.where(may_cancel, MIN_CANCELLING_ROW_SCALE, MIN_ROW_SCALE)
         self._highs: highspy.Highs | None = None
 
-    def matrix(self, pool: ColumnPool, relaxation: Mapping[Term, Term]) -> ColumnMatrix:
+    def matrix(self, relaxation: Mapping[Term, Term]) -> ColumnMatrix:
         """The pool's coefficients, with each AVaR term replaced by the given expected loss."""
-        by_term = [pool.values(relaxation.get(term, term)) for term in self._terms]
-        values = self._on_terms @ np.reshape(by_term, (len(by_term), len(pool.columns)))
-        visits = self._on_visits @ pool.visits().T if len(self.pairs) else 0.0
-        return ColumnMatrix(values + visits, pool.convexity)
+        by_term = [self.pool.values(relaxation.get(term, term)) for term in self._terms]
+        values = self._on_terms @ np.reshape(by_term, (len(by_term), len(self.pool.columns)))
+        visits = self._on_visits @ self.pool.visits().T if self._has_visits else 0.0
+        return ColumnMatrix(values + visits, self.pool.convexity)
 
     def row_values(self, matrix: ColumnMatrix, weights: Floats, variables: Floats) -> Floats:
         """The objective, and then each constraint, which is met if it is at most 0."""
@@ -116,39 +118,39 @@ class MasterProblem:
         scales = np.maximum(np.abs(self._constants[1:]), self._min_scales * largest)
         return np.where(scales > 0, scales, 1.0)
 
-    def pricing_costs(self, duals: Floats, pool: ColumnPool) -> tuple[WeightedSum, Floats | None]:
+    def pricing_costs(self, duals: Floats) -> tuple[WeightedSum, Floats | None]:
         """The part of the Lagrangian that depends on the policy: measures, and costs of visits."""
         weights = (duals @ self._on_terms).tolist()
-        per_pair = duals @ self._on_visits if len(self.pairs) else np.zeros(0)
+        per_pair = duals @ self._on_visits if self._has_visits else np.zeros(0)
         measures = WeightedSum.combine(zip(weights, self._terms, strict=True))
-        return measures, pool.visit_costs(per_pair)
+        return measures, self.pool.visit_costs(per_pair)
 
-    def lagrangian_offset(self, duals: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
+    def lagrangian_constant(self, duals: Floats, bounds: Floats) -> tuple[float, float]:
         """The rest of the Lagrangian, at its least over the user's variables, and its magnitude."""
         least, magnitude = float(duals @ self._constants), float(duals @ np.abs(self._constants))
-        if len(lower):
+        if len(self.integer):
             reduced, sizes = duals @ self._on_variables, duals @ abs(self._on_variables)
-            at = np.where(reduced > 0, lower, upper)
+            at = np.where(reduced > 0, bounds[0], bounds[1])
             at[np.isinf(at) & (np.abs(reduced) <= CANCELLATION_TOL * sizes)] = 0.0
             least += float(reduced @ at)
             magnitude += float(np.abs(reduced) @ np.abs(at)) if least > -math.inf else 0.0
         return least, magnitude
 
     def solve(
-        self, matrix: ColumnMatrix, lower: Floats, upper: Floats, tol: float = MASTER_FEASIBILITY
+        self, matrix: ColumnMatrix, bounds: Floats, tol: float = MASTER_FEASIBILITY
     ) -> MasterSolution:
         """The best mixture, with integers relaxed, that violates no constraint by more than tol."""
-        if len(self.rows) == 1 and not len(lower) and matrix.convexity.all():
+        if len(self.rows) == 1 and not len(self.integer) and matrix.convexity.all():
             costs = matrix.values[0] + self._constants[0]
             weights = np.eye(1, len(costs), int(costs.argmin()))[0]
-            return MasterSolution(float(costs.min()), weights, lower, np.ones(1))
-        if (best := self._phase_two(matrix, lower, upper)) and best.violation <= tol:
+            return MasterSolution(float(costs.min()), weights, np.zeros(0), np.ones(1))
+        if (best := self._phase_two(matrix, bounds)) and best.violation <= tol:
             return best
-        nearest = self._phase_one(matrix, lower, upper)
+        nearest = self._phase_one(matrix, bounds)
         if nearest.violation > tol:
             return nearest
         for slack in max(nearest.violation, 0.0), tol:
-            best = self._phase_two(matrix, lower, upper, slack)
+            best = self._phase_two(matrix, bounds, slack)
             if best and best.violation <= 2 * tol:  # the slack, and HiGHS's error on top of it
                 return best
         # The feasible set is so thin that HiGHS misses it. The mixture of phase one lies within it.
@@ -157,16 +159,16 @@ class MasterProblem:
 
     def integer_heuristic(self, matrix: ColumnMatrix) -> Floats | None:
         """Values of the user's variables with the integers whole, if HiGHS soon finds any."""
-        best = self._phase_two(matrix, self.lower, self.upper, as_mip=True)
+        best = self._phase_two(matrix, self.variable_bounds, as_mip=True)
         return None if best is None else self.rounded(best.variables)
 
     def rounded(self, variables: Floats) -> Floats:
         """Values of the user's variables, with each integer at the nearest whole number."""
         return np.where(self.integer, np.rint(variables), variables)
 
-    def _phase_one(self, matrix: ColumnMatrix, lower: Floats, upper: Floats) -> MasterSolution:
+    def _phase_one(self, matrix: ColumnMatrix, bounds: Floats) -> MasterSolution:
         """Minimise the largest violation."""
-        if (found := self._solve_scaled(matrix, None, lower, upper, 0.0, False)) is None:
+        if (found := self._solve_scaled(matrix, None, bounds, 0.0, False)) is None:
             raise SolverError(
                 "HiGHS could not mix the policies found, since the numbers in the constraints "
                 "differ too widely. Loosen the tightest bound, or lower the largest coefficient."
@@ -174,38 +176,31 @@ class MasterProblem:
         return found._replace(duals=np.append(0.0, found.duals))
 
     def _phase_two(
-        self,
-        matrix: ColumnMatrix,
-        lower: Floats,
-        upper: Floats,
-        slack: float = 0.0,
-        as_mip: bool = False,
+        self, matrix: ColumnMatrix, bounds: Floats, slack: float = 0.0, as_mip: bool = False
     ) -> MasterSolution | None:
         """Minimise the objective, with each constraint loosened by a relative slack."""
         costs, of_policies = matrix.values[0], matrix.values[0, matrix.convexity > 0]
-        of_variables = self._on_variables[[0]].toarray()[0] if len(lower) else lower
+        of_variables = self._on_variables[[0]].toarray()[0] if len(self.integer) else np.zeros(0)
         unit = max(
             UNIT_OF_LEAST_COST * float(np.abs(of_policies).min()),
             UNIT_OF_COST_RANGE * float(np.ptp(of_policies)),
         )
         unit = unit or float(np.abs(of_variables).max(initial=0)) or 1.0
         scaled = np.append(costs - of_policies.min() * matrix.convexity, of_variables) / unit
-        if (found := self._solve_scaled(matrix, scaled, lower, upper, slack, as_mip)) is None:
+        if (found := self._solve_scaled(matrix, scaled, bounds, slack, as_mip)) is None:
             return None
         value = float(self.row_values(matrix, found.weights, found.variables)[0])
         return found._replace(value=value, duals=np.append(1.0, found.duals * unit))
 
     def _solve_scaled(
-        self,
-        matrix: ColumnMatrix,
-        costs: Floats | None,
-        lower: Floats,
-        upper: Floats,
-        slack: float,
-        as_mip: bool,
+        self, matrix: ColumnMatrix, costs: Floats | None, bounds: Floats, slack: float, as_mip: bool
     ) -> MasterSolution | None:
         """Scale the rows and the user's variables, and solve. With no costs, solve phase one."""
-        scales, columns, variables = self.row_scales(matrix), len(matrix.convexity), len(lower)
+        scales, columns, variables = (
+            self.row_scales(matrix),
+            len(matrix.convexity),
+            len(self.integer),
+        )
         rows = (matrix.values + np.outer(self._constants, matrix.convexity))[1:] / scales[:, None]
         blocks, unit = [csr_array(np.vstack([rows, matrix.convexity]))], np.ones(variables)
         if variables:
@@ -214,8 +209,8 @@ class MasterProblem:
             largest = abs(block).max(axis=0).toarray().ravel()
             unit = 1 / np.where((largest > 0) & ~self.integer, largest, 1.0)
             blocks.append(csr_array(block.multiply(unit)))
-        low = np.append(np.zeros(columns), lower / unit)
-        high = np.append(np.full(columns, np.inf), upper / unit)
+        low = np.append(np.zeros(columns), bounds[0] / unit)
+        high = np.append(np.full(columns, np.inf), bounds[1] / unit)
         if costs is None:  # one more variable, the largest violation, is the objective
             blocks.append(csr_array(np.append(-np.ones(len(scales)), 0)[:, None]))
             low, high = np.append(low, -1.0), np.append(high, np.inf)
@@ -229,7 +224,7 @@ class MasterProblem:
         primal, dual = found
         weights = np.where(primal[:columns] > MIN_MIXTURE_WEIGHT, primal[:columns], 0.0)
         weights /= weights @ matrix.convexity
-        chosen = np.clip(primal[columns : columns + variables] * unit, lower, upper)
+        chosen = np.clip(primal[columns : columns + variables] * unit, *bounds)
         violation = float((self.row_values(matrix, weights, chosen)[1:] / scales).max(initial=-1.0))
         return MasterSolution(
             math.inf, weights, chosen, np.maximum(-dual[:-1], 0) / scales, violation
@@ -268,6 +263,11 @@ class MasterProblem:
             if status == STATUS.kInfeasible:
                 break
         return None
+
+
+def is_farkas(duals: Floats) -> bool:
+    """Whether duals are those of an infeasible master, which give the objective no weight."""
+    return not duals[0]
 
 
 def _may_cancel(row: LinearForm) -> bool:

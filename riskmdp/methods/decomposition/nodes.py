@@ -54,11 +54,13 @@ class ThresholdSpace:
         self.one_sweep_covers_all_s = covers
         self.is_measured_from_s = [covers and is_terminal(grid, term) for term in avars[1:]]
 
-    def root(self, lower: Floats, upper: Floats) -> "Node":
+    def root(self, variable_bounds: Floats) -> "Node":
         """The node with all the thresholds, and these bounds on the user's variables."""
         pairs = zip(self.axes[1:], self.is_measured_from_s, strict=True)
         others = tuple((0 if from_s else axis.first, math.inf) for axis, from_s in pairs)
-        return Node((self.axes[0].first, math.inf) if self.axes else (0, 0), others, lower, upper)
+        return Node(
+            (self.axes[0].first, math.inf) if self.axes else (0, 0), others, variable_bounds
+        )
 
     def box(self, node: "Node", s_range: Range) -> Box:
         """The part of a node with s in a range."""
@@ -84,13 +86,13 @@ def is_point(box: Box) -> bool:
 class Node:
     """A node of the search tree, with a lower bound for each s in it.
 
-    It has a range of s, a range of each other threshold, and the bounds ``lower`` and ``upper`` on
+    It has a range of s, a range of each other threshold, and the lower and upper bounds of
     the user's variables. If it ``is_open_ended``, its last bound holds for all higher s too.
     """
 
-    def __init__(self, s_range: Range, other_ranges: Box, lower: Floats, upper: Floats) -> None:
+    def __init__(self, s_range: Range, other_ranges: Box, variable_bounds: Floats) -> None:
         self.first, self.is_open_ended = int(s_range[0]), s_range[1] == math.inf
-        self.other_ranges, self.lower, self.upper = other_ranges, lower, upper
+        self.other_ranges, self.variable_bounds = other_ranges, variable_bounds
         size = 1 if self.is_open_ended else int(s_range[1]) - self.first + 1
         self.lower_bounds, self._active = np.full(size, -np.inf), np.ones(size, bool)
         self.curves: list[BoundCurve] = []  # kept while it is open-ended, to extend its bounds
@@ -159,7 +161,7 @@ class Node:
             self.lower_bounds[part].copy(),
             self._active[part].copy(),
         )
-        child.lower, child.upper = self.lower.copy(), self.upper.copy()
+        child.variable_bounds = self.variable_bounds.copy()
         child.curves = self.curves.copy() if child.is_open_ended else []
         return child
 

@@ -20,10 +20,9 @@ from ...dp.grid import Grid, OutOfRange
 from ...errors import TooLargeError
 from ..discretisation.discretisation import Discretisation
 from ..pricing.bounds import BoundCurve, doubled
-from ..pricing.columns import ColumnPool
 from ..pricing.costs import is_terminal
 from ..pricing.subproblems import Subproblem, min_total
-from .master import MasterProblem
+from .master import MasterProblem, is_farkas
 from .nodes import Box, Node, ThresholdSpace
 
 JUMP = 30  # a cost so many times the next lower one is a penalty,
@@ -49,12 +48,12 @@ class PenaltyBound:
     AVaR is at least B. It ``applies`` only to such a master, on a model with a penalty.
     """
 
-    def __init__(self, master: MasterProblem, pool: ColumnPool, space: ThresholdSpace) -> None:
-        self._master, self._pool, self._space, self._grid = master, pool, space, pool.grid
-        avars = [axis.term for axis in space.axes if is_terminal(pool.grid, axis.term)]
+    def __init__(self, master: MasterProblem, space: ThresholdSpace) -> None:
+        self._master, self._space, self._grid = master, space, master.pool.grid
+        avars = [axis.term for axis in space.axes if is_terminal(self._grid, axis.term)]
         rows = [i for i, row in enumerate(master.rows) if set(avars) & set(row.measures.terms)]
-        suits = len(avars) == len(rows) == 1 and not pool.grid.signed
-        self._sizes = penalty_sizes(pool.grid).tolist() if suits else []
+        suits = len(avars) == len(rows) == 1 and not self._grid.signed
+        self._sizes = penalty_sizes(self._grid).tolist() if suits else []
         self._row, self.applies = rows[0] if suits else 0, bool(self._sizes)
 
     def add_to(
@@ -71,11 +70,13 @@ class PenaltyBound:
         if self._row:  # the AVaR is in a constraint, which either allows that s or does not
             at_penalty = math.inf if at_penalty > 0 else -math.inf
         at_s = self._lagrangian(duals, s, penalty, node, box)
-        if duals[0] or at_s > MASTER_FEASIBILITY / 2:
-            node.add_bounds([BoundCurve.flat(min(at_s if duals[0] else math.inf, at_penalty), s)])
-        # If the far end is the lower, the optimum is of the penalty's size, and needs its step.
-        if exact and duals[0] and -math.inf < at_penalty < at_s and penalty > self._grid.max_total:
-            raise OutOfRange(total=penalty * self._grid.step)
+        if not is_farkas(duals):
+            node.add_bounds([BoundCurve.flat(min(at_s, at_penalty), s)])
+            # If the far end is the lower, the optimum is of the penalty's size, and needs its step.
+            if exact and -math.inf < at_penalty < at_s and penalty > self._grid.max_total:
+                raise OutOfRange(total=penalty * self._grid.step)
+        elif at_s > MASTER_FEASIBILITY / 2:  # no s before the penalty is feasible
+            node.add_bounds([BoundCurve.flat(at_penalty, s)])
         return penalty, at_penalty
 
     def _lagrangian(
@@ -83,7 +84,7 @@ class PenaltyBound:
     ) -> float:
         """The Lagrangian bound at s, in which only costs from ``penalty`` on count as excess."""
         grid, avar = self._grid, self._space.axes[0].term
-        measures, running = self._master.pricing_costs(duals, self._pool)
+        measures, running = self._master.pricing_costs(duals)
         weight = sum(weight for weight, term in measures if term == avar) * grid.step
         others = measures.filter_terms(lambda t: t != avar).substituted(self._space.relaxation(box))
         if penalty is not None:
@@ -91,8 +92,10 @@ class PenaltyBound:
             paid = (detour >= penalty - grid.cheapest) * (detour - (s - grid.cheapest))
             excess = weight / (1 - (avar.level or 0.0)) * grid.model.mean(paid)
             running = excess if running is None else running + excess
-        offset, magnitude = self._master.lagrangian_offset(duals, node.lower, node.upper)
-        return weight * s + Subproblem(grid, others, running).value + offset - ROUNDOFF * magnitude
+        constant, magnitude = self._master.lagrangian_constant(duals, node.variable_bounds)
+        return (
+            weight * s + Subproblem(grid, others, running).value + constant - ROUNDOFF * magnitude
+        )
 
 
 def max_first_s(grid: Grid) -> float:
@@ -126,7 +129,7 @@ def refined_for_deadline(discretisation: Discretisation) -> Discretisation | Non
 
 def refuse_hidden_deadline(discretisation: Discretisation) -> None:
     """Raise if it may be only a hidden deadline that makes a task look infeasible."""
-    if _hidden_deadline(discretisation) and not discretisation.is_fixed:
+    if _hidden_deadline(discretisation) and not discretisation.has_fixed_steps:
         raise TooLargeError(
             f"The largest costs need steps of {discretisation.step:g}, too coarse to tell whether "
             "a deadline can be kept. Lower the penalty, or put it in a column of its own and bound "

@@ -31,8 +31,8 @@ class Branching(NamedTuple):
 class BranchAndBound:
     """A best-first search over the thresholds and the user's integer variables."""
 
-    def __init__(self, space: ThresholdSpace, nodes: list[Node], gap: float) -> None:
-        self.space, self.leaves, self.gap = space, dict.fromkeys(nodes), gap
+    def __init__(self, space: ThresholdSpace, nodes: list[Node], tolerance: float) -> None:
+        self.space, self.leaves, self.tolerance = space, dict.fromkeys(nodes), tolerance
         self.upper_bound = math.inf  # the incumbent's value
         self.target_bound = math.inf  # a lower bound that is high enough for the caller
         self.rounding_gap = (
@@ -46,7 +46,10 @@ class BranchAndBound:
         self._queue: list[tuple[float, int, Node]] = []
 
     def process(self, node: Node, box: Box) -> Branching | None:
-        """Raise a node's bounds over a box, or improve the incumbent. None if more can be done."""
+        """Raise a node's bounds over a box, or improve the incumbent.
+
+        Returns None to be called again on this node, or else what to branch on.
+        """
         raise NotImplementedError
 
     @property
@@ -54,7 +57,7 @@ class BranchAndBound:
         """An s with a bound at or above this is pruned."""
         if self.upper_bound == math.inf:
             return self.target_bound
-        allowed = max(self.gap * abs(self.upper_bound), self.rounding_gap)
+        allowed = max(self.tolerance * abs(self.upper_bound), self.rounding_gap)
         return min(self.upper_bound - allowed, self.target_bound)
 
     @property
@@ -79,7 +82,7 @@ class BranchAndBound:
                 )
                 bar.update()
 
-    def record(self, point: Box, value: float) -> None:
+    def note_feasible_value(self, point: Box, value: float) -> None:
         """Note a value that a feasible solution has at a point."""
         s, self.upper_bound = int(point[0][0]), min(self.upper_bound, value)
         self._value_at[s] = min(self._value_at.get(s, value), value)
@@ -105,7 +108,7 @@ class BranchAndBound:
         values[(curve.first <= s) & (s < curve.end)] = curve.values
         for at, value in self._value_at.items():
             i = np.searchsorted(s, at)
-            allowed = max(self.gap, BOUND_TOL) * abs(value) + self.rounding_gap
+            allowed = max(self.tolerance, BOUND_TOL) * abs(value) + self.rounding_gap
             if value == self.upper_bound or value - allowed <= values[i]:
                 values[i], solved[i] = value, True
         return scan_frame(s, values, solved, self.space.axes[0].step)
@@ -131,7 +134,7 @@ class BranchAndBound:
         below, above = node.child(), node.child()
         if branching.fractional:
             i, value = branching.fractional
-            below.upper[i], above.lower[i] = math.floor(value), math.floor(value) + 1
+            below.variable_bounds[1, i], above.variable_bounds[0, i] = value // 1, value // 1 + 1
             prefers_above = value % 1 > 0.5
         else:
             wide = [i for i, (low, high) in enumerate(box) if low < high]

@@ -37,7 +37,7 @@ SWEEPS_PER_THRESHOLD = 30  # each further AVaR term takes about so many times th
 CHEAP_REFINEMENT = 8  # a discretisation is cheap if so many times its work is within the effort
 MIN_OUTCOMES = 8  # a cell costs as much as so many outcomes at the least
 FIRST_GAP = 0.01  # a finer tol is reached from this one, which shows what it will cost
-FIRST_MARGIN = 0.9  # the first step aims at this share of the gap allowed
+FIRST_AIM = 0.9  # the first step aims at this share of the gap allowed
 RANGE = 32  # a step serves for totals up to so many times those that it was chosen for
 FIRST_LEVELS = 32  # of a counter whose resource is rounded
 EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
@@ -59,13 +59,13 @@ class Discretisation:
     horizon: int | None
     given_step: float | None
     effort: float  # the layers times outcomes that are worth spending to be exact
-    sweeps: float  # about how many the search will take, for each that one AVaR term takes
+    relative_sweeps: float  # those that the search will take, over those for one AVaR term
     base: AugmentedMDP[ProperArrays]  # the model with no counters, and not unrolled for a discount
 
     terms: tuple[Term, ...] = ()
     scales: tuple[Scale, ...] = ()  # that of the total which the sweep counts, then the counters'
     unrolled_stages: int = 0  # of an endless model, for the sake of its resources
-    pinned: bool = False  # whether a Pyomo model must keep these steps
+    steps_locked: bool = False  # whether a Pyomo model must keep these steps
     below_penalty: bool = False  # whether the step is for a deadline, far below a penalty
 
     _estimates: dict[str, NeutralEstimate] = field(default_factory=dict)
@@ -81,9 +81,9 @@ class Discretisation:
         return self.scales[0].step
 
     @property
-    def is_fixed(self) -> bool:
+    def has_fixed_steps(self) -> bool:
         """Whether the steps must stay as they are."""
-        return self.pinned or self.given_step is not None
+        return self.steps_locked or self.given_step is not None
 
     @property
     def is_rounded(self) -> bool:
@@ -101,7 +101,7 @@ class Discretisation:
         outcomes = max(len(self.base.model.target) / self.base.model.size, MIN_OUTCOMES)
         return CHEAP_REFINEMENT * self._swept_cells * outcomes <= self.effort
 
-    def neutral(self, column: str | None = None) -> NeutralEstimate:
+    def neutral_estimate(self, column: str | None = None) -> NeutralEstimate:
         """The size of a column's total; by default, of the one that the sweep counts."""
         if (column := column or self.scales[0].column) not in self._estimates:
             self._estimates[column] = estimate(self.base, column, self.model.timing.discount)
@@ -115,7 +115,7 @@ class Discretisation:
         on_cost = measures.filter_terms(lambda term: term.column == "cost")
         if not (on_cost and (self.model.signed or self.model.timing.discount < 1)):
             return 0.0
-        mean, magnitude, _ = self.neutral("cost")
+        mean, magnitude, _ = self.neutral_estimate("cost")
         return sum(abs(w) * term.sensitivity(mean, NEAR_ZERO * magnitude) for w, term in on_cost)
 
     def augmented(
@@ -146,17 +146,17 @@ class Discretisation:
                 limits=self.limits,
                 tie_break=surrogate.tie_break if surrogate else None,
             )
-        grid = grid.with_max_total(np.inf if self.is_fixed else RANGE * scale.total / scale.step)
+        grid = grid.with_max_total(
+            np.inf if self.has_fixed_steps else RANGE * scale.typical_total / scale.step
+        )
         self._grids[rounding] = key, grid, surrogate
         return grid
 
-    def policy(
-        self, plans: Plans, *, keeps_total: bool, is_constrained: bool = False
-    ) -> PolicyTable:
+    def policy(self, plans: Plans, keeps_total: bool, is_constrained: bool = False) -> PolicyTable:
         """The policy, in the user's labels, that follows plans made on the costs rounded up.
 
-        It keeps a running total if it ``keeps_total`` or must. It ``is_constrained`` if it meets
-        constraints.
+        With ``keeps_total`` it counts its total even if no rule needs that. ``is_constrained`` says
+        that the plans randomise to meet constraints, so that their randomisation must be kept.
         """
         grid = self.grid("up")
         if surrogate := self._grids[grid.rounding][2]:
@@ -186,9 +186,11 @@ class Discretisation:
     def widened(self, needed: OutOfRange) -> "Discretisation":
         """One that counts further, since a total has proved far higher than it seemed."""
         if needed.column in (None, self.scales[0].column):
-            return self.rescaled(max(RANGE * self.scales[0].total, needed.total))
+            return self.rescaled(max(RANGE * self.scales[0].typical_total, needed.total))
         scales = (
-            scale._replace(total=max(COUNTER_GROWTH * scale.total, needed.total, scale.step))
+            scale._replace(
+                typical_total=max(COUNTER_GROWTH * scale.typical_total, needed.total, scale.step)
+            )
             if scale.column == needed.column
             else scale
             for scale in self.scales
@@ -220,7 +222,7 @@ class Discretisation:
                 column=one.column,
                 step=one.step,
                 rounding="down" if rounding == "down" and one.is_rounded else "up",
-                cap=math.floor(min(one.total / one.step * (1 + ROUNDOFF), 2**62)) + 1,
+                cap=math.floor(min(one.typical_total / one.step * (1 + ROUNDOFF), 2**62)) + 1,
             )
             for one in self.scales[1:]
         )
@@ -234,21 +236,25 @@ class Discretisation:
         scale = Scale.of(column, self.base.model.columns[column], self.model.timing.endless)
         if step := self.given_step or scale.step:
             return scale._replace(step=step)
-        mean, magnitude, _ = self.neutral(column)
+        mean, magnitude, _ = self.neutral_estimate(column)
         return self._scale_for(scale, max(abs(mean), magnitude / 10))  # gains may cancel the mean
 
     def _scale_for(self, scale: Scale, total: float) -> Scale:
         # Rounding both ways parts the two totals by one step for each payment.
-        payments = self.neutral(scale.column).payments
-        coarse = FIRST_MARGIN * max(self.tol, FIRST_GAP) * total / payments
+        payments = self.neutral_estimate(scale.column).payments
+        coarse = FIRST_AIM * max(self.tol, FIRST_GAP) * total / payments
         outcomes = len(self.base.model.target) * (self.horizon or 1) + LAYER_OVERHEAD
-        return scale.chosen_for(total, coarse, self.effort / outcomes / self.sweeps)
+        return scale.chosen_for(total, coarse, self.effort / outcomes / self.relative_sweeps)
 
     def _counter_scale(self, column: str, nonlinear: Sequence[Term]) -> Scale:
         """A counter goes up to its last deadline, or for AVaR and VaR to twice the usual total."""
         needs = [term.accuracy.up_to for term in nonlinear if term.column == column]
-        total = max(0.0, *(t if t > -np.inf else 2 * self.neutral(column).magnitude for t in needs))
-        if known := [one for one in self.scales[1:] if one.column == column and one.total >= total]:
+        total = max(
+            0.0, *(t if t > -np.inf else 2 * self.neutral_estimate(column).magnitude for t in needs)
+        )
+        if known := [
+            one for one in self.scales[1:] if one.column == column and one.typical_total >= total
+        ]:
             return known[0]
         scale = Scale.of(column, self.base.model.columns[column])
         coarse = (total or float(scale.amounts.max(initial=0)) or 1.0) / FIRST_LEVELS
@@ -276,7 +282,8 @@ def discretise(
         horizon=(horizon := validate_horizon(model, horizon)),
         given_step=given_step(model, horizon, step, levels),
         effort=effort,
-        sweeps=SWEEPS_PER_THRESHOLD ** max(sum(term.has_threshold for term in terms) - 1, 0),
+        relative_sweeps=SWEEPS_PER_THRESHOLD
+        ** max(sum(term.has_threshold for term in terms) - 1, 0),
         base=augment_for_solving(model, (), 0, None, limits),
     ).including(terms)
 

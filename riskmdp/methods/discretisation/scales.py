@@ -19,7 +19,7 @@ class Scale(NamedTuple):
     amounts: Floats  # per outcome, without the sign
     exact_step: float | None  # the largest step that divides every amount, if there is one
     step: float
-    total: float = np.inf  # the size of the totals for which the step was chosen
+    typical_total: float = np.inf  # the size of the totals for which the step was chosen
     endless: bool = False  # whether the total's far end is only bracketed, so that no step is exact
 
     @classmethod
@@ -43,7 +43,7 @@ class Scale(NamedTuple):
         step, exact = decimal_step(coarse), self.exact_step
         if exact and (step <= NEAR_EXACT * exact or total / exact <= max_steps):
             step = exact
-        return self._replace(total=total, step=step)
+        return self._replace(typical_total=total, step=step)
 
     def finer(self, ratio: float) -> "Scale":
         """The step shrunk by a ratio, or to the exact one if that is near."""

@@ -18,7 +18,7 @@ from ...measures.terms import Term
 from .costs import TIE_BREAK, is_terminal, running_cost
 
 MIN_WORK = 1e5  # moves of probability that the evaluation of a column may always take
-LOOK_AHEAD = 0.25  # a law that proves too short is computed this much further than it must be
+LAW_HEADROOM = 0.25  # a law that proves too short is computed this much further than it must be
 
 
 class PolicyColumn:
@@ -44,7 +44,7 @@ class PolicyColumn:
             tail = self._stats.laws[grid.column].tail
             if up_to <= self._accuracy.up_to or up_to < tail.start or not tail.mass:
                 return self._stats
-            up_to += max((up_to - grid.cheapest * grid.step) * LOOK_AHEAD, 0)
+            up_to += max((up_to - grid.cheapest * grid.step) * LAW_HEADROOM, 0)
         self._accuracy = accuracy = self._accuracy._replace(up_to=max(self._accuracy.up_to, up_to))
         graph = policy_graph(grid.model, self.rules)
         steps = grid.steps[graph.outcome]
@@ -93,15 +93,25 @@ Mixture: TypeAlias = list[tuple[float, PolicyColumn]]  # policies, each with its
 
 
 class ColumnPool:
-    """The columns found so far, with a cache of their values and of their visits to ``pairs``."""
+    """The columns found so far on a grid, with a cache of their coefficients.
 
-    def __init__(self, grid: Grid, pairs: Ints, columns: Sequence[Column] = ()) -> None:
-        self.grid, self.pairs, self.columns = grid, pairs, list(columns)
+    New policies are evaluated to the given ``accuracy``.
+    """
+
+    def __init__(self, grid: Grid, accuracy: TailAccuracy, columns: Sequence[Column] = ()) -> None:
+        self.grid, self.accuracy, self.columns = grid, accuracy, list(columns)
+        self.min_probability = accuracy.min_probability  # that of its first columns
         self._values: dict[Term, Floats] = {}
-        self._visits = np.zeros((0, len(pairs)))
-        if len(pairs):
-            self._pair_of_choice, listed = _locate(pairs, _choice_keys(grid))
-            self._visit_weight = listed * grid.augmented.visit_weight(owners(grid.model.choices))
+        self._pairs, self._visits = np.zeros(0, np.int64), np.zeros((0, 0))
+
+    def count_visits_to(self, pairs: Ints) -> None:
+        """Choose the sorted pairs of a state and an action whose visits have a coefficient."""
+        if not np.array_equal(pairs, self._pairs):
+            self._pairs, self._visits = pairs, np.zeros((0, len(pairs)))
+            if len(pairs):
+                self._pair_of_choice, listed = _locate(pairs, _choice_keys(self.grid))
+                weight = self.grid.augmented.visit_weight(owners(self.grid.model.choices))
+                self._visit_weight = listed * weight
 
     @property
     def convexity(self) -> Floats:
@@ -118,7 +128,7 @@ class ColumnPool:
     def visits(self) -> Floats:
         """[column, pair]: the expected number of visits."""
         if fresh := self.columns[len(self._visits) :]:
-            self._visits = np.vstack([self._visits, *(one.visits(self.pairs) for one in fresh)])
+            self._visits = np.vstack([self._visits, *(one.visits(self._pairs) for one in fresh)])
         return self._visits
 
     def visit_costs(self, per_pair: Floats) -> Floats | None:

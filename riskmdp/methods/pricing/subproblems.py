@@ -13,6 +13,7 @@ from ...core.arrays import Floats
 from ...core.rules import Rules
 from ...core.steps import MAX_STEPS, from_steps
 from ...core.tolerances import STEP_TOL, THRESHOLD_TIE
+from ...dp.graphs.traversal import FAR
 from ...dp.grid import Grid
 from ...dp.sweep.stationary import NegativeClass, min_expected_cost
 from ...dp.sweep.sweep import Sweep, SweepObjective, check_budget
@@ -34,19 +35,24 @@ class Subproblem:
         constant, self._sweep = _sweep(grid, measures, terminal, visit_costs, grid.cheapest, budget)
         self._sweep.extend(budget)
         self.value = float(self._sweep.curve[-1, 0] + constant)
+        self.bound = BoundCurve.flat(self.value, 0)
 
-    def rules(self) -> Rules:
-        """The best policy."""
+    def best_s(self) -> int:
+        """With no threshold there is one point, s = 0."""
+        return 0
+
+    def rules(self, s: int) -> Rules:
+        """The best policy, whatever s is."""
         return self._sweep.rules(self._sweep.last)
 
 
 class ParametricSubproblem:
     """The optimum of a sum of AVaR terms and running costs, at every s that could be its best.
 
-    Each AVaR term has its threshold at s, or within its range of ``offsets`` above s. The sweep
-    covers the s up to ``min_s``, and none above ``max_s``. Between the two it stops once no higher
-    s can be better, or a little later if that shows that none can beat the ``cutoff``. ``bound``
-    holds the optimum at each s that was swept and, with ``bound_beyond``, a bound on the others.
+    Each AVaR term has its threshold at s, or within its range in ``ranges_above_s``. The sweep goes
+    ``at_least_to`` one s and ``at_most_to`` another. Between the two it stops once no higher s can
+    be better, or a little later if that shows that none can beat the ``cutoff``. ``bound`` holds
+    the optimum at each s that was swept and, with ``bound_beyond``, a bound on the others.
     """
 
     def __init__(
@@ -55,51 +61,62 @@ class ParametricSubproblem:
         measures: WeightedSum,
         visit_costs: Floats | None = None,
         *,
-        offsets: Mapping[Term, Range] | None = None,
-        min_s: float = -math.inf,
-        max_s: float = math.inf,
+        ranges_above_s: Mapping[Term, Range] | None = None,
+        at_least_to: float = -math.inf,
+        at_most_to: float = math.inf,
         cutoff: float = -math.inf,
         bound_beyond: bool = True,
     ) -> None:
-        avars, offsets = measures.filter_terms(lambda term: is_terminal(grid, term)), offsets or {}
-        from_s = avars.map_terms(lambda t: over_range(t, grid.step, offsets.get(t, (0, 0))))
-        # The objective at s is slope * s, plus the sweep's value at the budget s + offset.
+        avars, ranges = measures.filter_terms(lambda t: is_terminal(grid, t)), ranges_above_s or {}
+        from_s = avars.map_terms(lambda t: over_range(t, grid.step, ranges.get(t, (0, 0))))
+        # The objective at s is slope * s, plus the sweep's value at the budget s + shift.
         self._slope = slope = grid.step * sum(weight for weight, _ in avars)
-        self._offset = offset = int(max([0, *(t.last_breakpoint(grid.step) for t in from_s.terms)]))
-        check_budget(grid, grid.cheapest + offset)
-        constant, self.sweep = _sweep(grid, measures, from_s, visit_costs, 0, offset)
-        objective, intercept = self.sweep.objective, float(self.sweep.curve[0, 0])
+        self._shift = shift = int(max([0, *(t.last_breakpoint(grid.step) for t in from_s.terms)]))
+        check_budget(grid, grid.cheapest + shift)
+        constant, self.sweep = _sweep(grid, measures, from_s, visit_costs, 0, shift)
+        costs, first_value = self.sweep.objective, float(self.sweep.curve[0, 0])
+        intercept = first_value  # the sweep's value is no lower than this at any budget
+        if slope:
+            intercept = min_total(grid, costs.running) if bound_beyond else -math.inf
+        if slope and not (shift or costs.running.any()):
+            # No AVaR is below the least mean, so a task far past the limits is refused at once.
+            at_least_to = max(
+                at_least_to, min(grid.cheapest + first_value / costs.slope, at_most_to)
+            )
+        at_least_to = min(max(at_least_to, grid.cheapest), FAR)
 
-        def last_needed() -> float:
+        def last_budget() -> float:
             if intercept == -math.inf:
-                next_s = doubled(max(min_s, grid.cheapest), grid.cheapest)
-                return (min(max_s, next_s) if bound_beyond else max_s) + offset
+                next_s = doubled(at_least_to, grid.cheapest) if bound_beyond else math.inf
+                return min(at_most_to, next_s) + shift
             if not len(values := self._values()):
                 return -math.inf
             needed = (values.min() - intercept) / slope  # no s above this can do better
             prunes_rest = (cutoff - constant - intercept) / slope
             wanted = min(prunes_rest, needed + (needed - grid.cheapest) * LOOK_AHEAD)
-            return float(np.floor(min(max(needed, wanted), max_s) + STEP_TOL)) + offset
+            return float(np.floor(min(max(needed, wanted), at_most_to) + STEP_TOL)) + shift
 
         if slope:
-            if not (offset or objective.running.any()):
-                # No AVaR is below the least mean, so a task far past the limits is refused at once.
-                min_s = max(min_s, min(grid.cheapest + intercept / objective.slope, max_s))
-            intercept = min_total(grid, objective.running) if bound_beyond else -math.inf
-            self.sweep.extend(int(min(max(min_s, grid.cheapest), 2**62)) + offset, last_needed)
+            self.sweep.extend(int(at_least_to) + shift, last_budget)
         self.bound = BoundCurve(grid.cheapest, self._values(), slope, intercept).plus(constant)
+
+    @property
+    def value(self) -> float:
+        """The optimum over the s that were swept."""
+        return float(self.bound.values.min())
 
     def best_s(self) -> int:
         """The s with the least value, and among those with the least mean."""
-        means = self.sweep.curve[self._offset :, 1]
-        return self.bound.first + argmin_by_mean(self.bound.values, means)
+        return self.bound.first + argmin_by_mean(
+            self.bound.values, self.sweep.curve[self._shift :, 1]
+        )
 
     def rules(self, s: int) -> Rules:
         """The best policy at s."""
-        return self.sweep.rules(min(s + self._offset, self.sweep.last))
+        return self.sweep.rules(min(s + self._shift, self.sweep.last))
 
     def _values(self) -> Floats:
-        swept = self.sweep.curve[self._offset :, 0]
+        swept = self.sweep.curve[self._shift :, 0]
         return self._slope * (self.sweep.grid.cheapest + np.arange(len(swept))) + swept
 
 

@@ -1,12 +1,11 @@
 """A result with its proof: a policy evaluated on the user's own model, and a bound below it.
 
-Costs rounded up give the policy, which the true costs can only improve on. Costs rounded down give
-the lower bound.
+If costs are rounded, those rounded up give the policy and its value, which the true costs can only
+improve on. Those rounded down give the lower bound.
 """
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,19 +15,19 @@ from ...core.tolerances import BOUND_TOL, EXACT_GAP, SOLVER_BOUND_TOL
 from ...dp.jit.runner import in_parallel
 from ...policies.table import PolicyTable
 from ..discretisation.discretisation import NEAR_ZERO, Discretisation
-from ..method import Infeasible, Method
-from ..result import CertifiedResult, ConstraintCheck, GridResult, checked_bound
+from ..method import Infeasible, Method, Request
+from ..result import CertifiedResult, ConstraintCheck, GridResult, Proof, checked_bound
 from ..task import Task
 from .linearisation import check_linearisation, exact_up_to, with_safe_tail
-from .loop import Tightening, Trial, refine
+from .loop import Margins, Trial, refine
 from .quantile import min_feasible_deadline
-from .tightening import check_bounds, tightened_task
-from .verdicts import ROUGH_GAP, GapTooWide, InfeasibleRoundedUp, InfiniteValue
+from .tightening import check_declared_constraints, tightened_task
+from .verdicts import ROUGH_SHARE_OF_TOL, GapTooWide, InfeasibleRoundedUp, InfiniteValue
 
-FINE_GAP = 0.05  # the share of tol to which the search goes on each grid, unless it is rough
-TARGET_GAP = 0.99  # of tol: the costs rounded down need prove no more
+FINE_SHARE_OF_TOL = 0.05  # the tolerance of the search on each grid, unless it is rough
+TARGET_SHARE_OF_TOL = 0.99  # the search on the costs rounded down stops once the gap is this
 ROUGH_FROM = 50_000  # outcomes, from which a rough search is tried first
-# The moves of probability that are spent on a tail which no measure needs: fewer on a small model.
+# The work that is spent on a tail which no measure needs. A small model gets less.
 MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME = 2e7, 1e5
 
 
@@ -39,122 +38,139 @@ def certify(
 
     With ``keep_step``, any gap will do.
     """
+
+    def attempt(trial: Trial) -> CertifiedResult:
+        tried, result = trial.discretisation, _bracket(trial, task, method)
+        if result is None:
+            raise InfeasibleRoundedUp(task, keep_step)
+        is_exact = not (tried.is_rounded or tried.truncates_resources)
+        is_final = is_exact or keep_step or tried.has_fixed_steps or tried.horizon
+        if is_final or result.gap <= max(tried.tol, EXACT_GAP):
+            return result
+        raise InfiniteValue(result) if result.value == math.inf else GapTooWide(result)
+
     is_large = len(discretisation.model.full.target) > ROUGH_FROM
-    is_rough = is_large and not (task.is_unconstrained or discretisation.is_fixed)
-    return refine(Trial(discretisation, is_rough), partial(_attempt, task, method, keep_step))
-
-
-def _attempt(task: Task, method: Method, keep_step: bool, trial: Trial) -> CertifiedResult:
-    """The result of one trial, if its gap is within tol or no other step could narrow it."""
-    now, result = trial.discretisation, _bracket(trial, task, method)
-    if result is None:
-        raise InfeasibleRoundedUp(task, keep_step)
-    may_refine = (now.is_rounded or now.truncates_resources) and not (now.is_fixed or now.horizon)
-    if keep_step or not may_refine or result.gap <= max(now.tol, EXACT_GAP):
-        return result
-    if result.value == math.inf:
-        raise InfiniteValue(result.lower_bound, result.value, result.gap, task.objective)
-    raise GapTooWide(result.lower_bound, result.value, result.gap)
+    is_rough = is_large and not (task.is_unconstrained or discretisation.has_fixed_steps)
+    return refine(Trial(discretisation, is_rough), attempt)
 
 
 def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None:
-    """Solve on both roundings. None if only the costs rounded down allow a policy."""
-    now = trial.discretisation
-    is_rounded = task.needs_running_total and now.is_rounded and not now.horizon
-    several_avars = len(task.avar_terms) > 1  # the search then grows fast as its gap narrows
-    gap = now.tol * (ROUGH_GAP if several_avars or trial.is_rough else FINE_GAP)
-    gap = max(gap, EXACT_GAP) if is_rounded or now.below_penalty else EXACT_GAP
-    min_scale = now.min_scale(task.objective_form.measures)
+    """Solve on both roundings. None if the task is infeasible rounded up, but not rounded down."""
+    discretisation, tol = trial.discretisation, trial.discretisation.tol
+    is_rounded = (
+        task.needs_running_total and discretisation.is_rounded and not discretisation.horizon
+    )
+    several_avars = len(task.avar_terms) > 1  # the search then grows fast as its tolerance falls
+    share = ROUGH_SHARE_OF_TOL if several_avars or trial.is_rough else FINE_SHARE_OF_TOL
+    tolerance = max(share * tol if is_rounded or discretisation.below_penalty else 0, EXACT_GAP)
+    min_scale = discretisation.min_scale(task.objective_form.measures)
     if task.disutilities:
         task = replace(task, exact_up_to=exact_up_to(trial))
+    up_grid = discretisation.grid("up")
+    down_grid = discretisation.grid("down") if is_rounded else up_grid
 
     def rounded_up() -> tuple[GridResult, PolicyTable, PolicyStats] | None:
         try:
-            return _find_policy(trial, task, method, gap)
+            return _find_policy(Request(task, up_grid, tolerance, wants_policy=True), trial, method)
         except Infeasible:
             if is_rounded:
                 return None
             raise
 
-    def rounded_down(target: float = math.inf) -> GridResult:
+    def rounded_down(target_bound: float = math.inf) -> GridResult:
         if task.quantile:
-            return min_feasible_deadline(task, task.quantile, now, "down", method)[0]
-        return method.optimise(task, now, "down", gap, wants_policy=False, target_bound=target)
+            return min_feasible_deadline(task, down_grid, discretisation, method)[0]
+        request = Request(task, down_grid, tolerance, target_bound=target_bound)
+        return method.optimise(request, discretisation)
 
-    relaxed: GridResult | None
-    if is_rounded and method.thread_safe and not (task.quantile or several_avars):
-        now.grid("up"), now.grid("down")  # built in turn, so that their peaks in memory do not add
-        relaxed, found = in_parallel(rounded_down, rounded_up)
-    else:  # a solver must work on the costs rounded up last, since its model holds the policy
-        relaxed = rounded_down() if is_rounded and task.user.unpriced else None
-        found = rounded_up()
+    down: GridResult | None
+    if is_rounded and method.name == "sweep" and not (task.quantile or several_avars):
+        down, found = in_parallel(rounded_down, rounded_up)
+    else:
+        # With unpriced constraints a solver solves the rounded-down model too. That goes first, so
+        # that the Pyomo model is left holding the policy.
+        down, found = rounded_down() if is_rounded and task.added.unpriced else None, rounded_up()
     if found is None:
-        if relaxed is None:
+        if down is None:
             rounded_down()  # it raises Infeasible if rounding is not to blame
         return None
-    result, policy, stats = found
-    value, user_checks = method.evaluate(task, stats)
-    if is_rounded and not relaxed:
-        to_the_end = now.is_fixed or any(term.is_exponential for term in task.objective.terms)
-        within_tol = value - TARGET_GAP * now.tol * max(abs(value), min_scale)
-        relaxed = rounded_down(math.inf if to_the_end else within_tol)
-
-    relaxed = relaxed or result
-    bound, proof, slope = relaxed.lower_bound, relaxed.proof, 1.0
-    if relaxed.bound_at_any_s is not None and bound > value + SOLVER_BOUND_TOL * abs(value):
-        bound, proof = relaxed.bound_at_any_s, "sweep"
-    if term := task.objective.single_term:  # Entropic is minimised through its expected loss
-        bound, slope = term.from_expected_loss(bound)
-    checks = [
-        ConstraintCheck(str(row), row.bound, achieved, row.bound - achieved, slope * dual)
-        for row, dual in zip(task.constraints, result.duals.tolist(), strict=False)
+    up, policy, stats = found
+    value, checks = method.evaluate(task, stats)
+    if down is None and is_rounded:
+        # Entropic's bound is on another scale than its value, so it can be given no target.
+        is_entropic = any(term.is_exponential for term in task.objective.terms)
+        target = value - TARGET_SHARE_OF_TOL * tol * max(abs(value), min_scale)
+        down = rounded_down(math.inf if is_entropic or discretisation.has_fixed_steps else target)
+    # With nothing rounded, the one grid gives the bound too.
+    lower_bound, proof, value_per_loss = _lower_bound(task, down or up, value, min_scale)
+    declared = [
+        ConstraintCheck(str(row), row.bound, achieved, row.bound - achieved, value_per_loss * price)
+        for row, price in zip(task.constraints, up.prices.tolist(), strict=False)
         for achieved in [row.body.value(stats)]
     ]
-    # A constraint that is violated within its tolerance lowers the value by that, times its dual.
-    scale = max(abs(value), min_scale / NEAR_ZERO, slope * relaxed.magnitude if slope > 0 else 0.0)
-    tolerance = (SOLVER_BOUND_TOL if proof == "solver" else BOUND_TOL) * scale
     return CertifiedResult(
         objective=task.objective,
         value=float(value),
-        lower_bound=checked_bound(bound, value, tolerance, proof),
+        lower_bound=lower_bound,
         proof=proof,
         min_scale=min_scale,
         method=method.name,
         policy=policy,
         stats=stats,
-        scan=result.scan,
-        checks=(*checks, *user_checks),
+        scan=up.scan,
+        checks=(*declared, *checks),
     )
+
+
+def _lower_bound(
+    task: Task, result: GridResult, value: float, min_scale: float
+) -> tuple[float, Proof, float]:
+    """A result's bound in the objective's units, checked against the value that a policy achieves;
+    its proof; and the objective's derivative in the expected loss that was minimised."""
+    bound, proof, value_per_loss = result.lower_bound, result.proof, 1.0
+    if result.bound_at_any_s is not None and bound > value + SOLVER_BOUND_TOL * abs(value):
+        bound, proof = result.bound_at_any_s, "sweep"
+    if term := task.objective.single_term:
+        bound, value_per_loss = term.from_expected_loss(bound)
+    # A policy may violate a constraint within its tolerance, and so beat the bound by that times
+    # the dual. The cancellation scale is the sum of each dual times its right-hand side.
+    by_violations = value_per_loss * result.cancellation_scale if value_per_loss > 0 else 0.0
+    scale = max(abs(value), min_scale / NEAR_ZERO, by_violations)
+    allowed = (SOLVER_BOUND_TOL if proof == "solver" else BOUND_TOL) * scale
+    return checked_bound(bound, value, allowed, proof), proof, value_per_loss
 
 
 def _find_policy(
-    trial: Trial, task: Task, method: Method, gap: float
+    request: Request, trial: Trial, method: Method
 ) -> tuple[GridResult, PolicyTable, PolicyStats]:
-    """The optimum with the costs rounded up, and a policy that is feasible on the user's model."""
-    now, tightening = trial.discretisation, trial.tightening
-    optimise = partial(
-        method.optimise, discretisation=now, rounding="up", gap=gap, wants_policy=True
-    )
-    if tightening:
+    """The optimum of a request, and a policy that is feasible on the user's model.
+
+    If the trial has margins, the policy is that of the tightened task, and the optimum is not.
+    """
+    task, discretisation, margins = request.task, trial.discretisation, trial.margins
+
+    def optimise(asked: Task) -> GridResult:
+        return method.optimise(request._replace(task=asked), discretisation)
+
+    if margins:
         try:
-            result = optimise(tightened_task(tightening))
+            result = optimise(tightened_task(margins))
         except Infeasible:  # no margin can be kept, so the bounds are the least that can be met
-            tightening = tightening._replace(is_abandoned=True)
-            result = optimise(tightening.task)
+            margins = margins._replace(is_abandoned=True)
+            result = optimise(margins.task)
     elif task.quantile:
-        deadline, keeping = min_feasible_deadline(task, task.quantile, now, "up", method)
+        deadline, keeping = min_feasible_deadline(task, request.grid, discretisation, method)
         result = optimise(keeping)
-        duals = np.full(len(task.constraints), np.nan)  # VaR moves in jumps
+        prices = np.full(len(task.constraints), np.nan)  # VaR moves in jumps
         # After a timeout the deadline is only a lower bound, and need not be kept.
-        margins = np.zeros(len(task.constraints) + (not now.horizon))
-        tightening = Tightening(keeping, replace(deadline, scan=result.scan, duals=duals), margins)
+        amounts = np.zeros(len(task.constraints) + (not discretisation.horizon))
+        margins = Margins(keeping, replace(deadline, scan=result.scan, prices=prices), amounts)
     else:
-        result = optimise(task)
-        tightening = Tightening(task, result, np.zeros(len(task.constraints)))
-    policy, stats = _evaluate(now, tightening.task, result)
-    check_linearisation(now, task, stats)
-    check_bounds(now, tightening, stats)
-    return tightening.result, policy, stats
+        margins = Margins(task, result := optimise(task), np.zeros(len(task.constraints)))
+    policy, stats = _evaluate(discretisation, margins.task, result)
+    check_linearisation(discretisation, task, stats)
+    check_declared_constraints(discretisation, margins, stats)
+    return margins.result, policy, stats
 
 
 def _evaluate(
@@ -162,17 +178,13 @@ def _evaluate(
 ) -> tuple[PolicyTable, PolicyStats]:
     """A mixture as a policy in the user's labels, and its statistics on the user's model."""
     grid, plans = discretisation.grid("up"), [(w, column.rules) for w, column in result.mixture]
-    policy = discretisation.policy(
-        with_safe_tail(discretisation, task, plans),
-        keeps_total=task.needs_running_total,
-        is_constrained=not task.is_unconstrained,
-    )
-    nonlinear = (term.column for term in task.terms if term.is_nonlinear)
-    columns = ["cost", *nonlinear, grid.column, *(one.column for one in grid.augmented.counters)]
+    plans = with_safe_tail(discretisation, task, plans)
+    policy = discretisation.policy(plans, task.needs_running_total, not task.is_unconstrained)
     work = max(MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME * len(grid.model.target))
-    accuracies = {
-        column: accuracy._replace(max_work=min(accuracy.max_work, work))
-        for column in dict.fromkeys(columns)
-        for accuracy in [task.accuracy(column)]
+    nonlinear = (term.column for term in task.terms if term.is_nonlinear)
+    totals = "cost", *nonlinear, *(scale.column for scale in discretisation.scales)
+    needed = {total: task.accuracy(total) for total in totals}
+    needed = {
+        total: one._replace(max_work=min(one.max_work, work)) for total, one in needed.items()
     }
-    return policy, evaluate_policy(discretisation.model, policy, accuracies, discretisation.limits)
+    return policy, evaluate_policy(discretisation.model, policy, needed, discretisation.limits)

@@ -22,7 +22,7 @@ from .loop import Trial, refine
 from .verdicts import StepTooCoarse
 
 # The step only sets how many stages are counted, which grows as its logarithm, so it may fall far.
-MAX_RATIO, MIN_RATIO = 0.5, 1e-6
+MAX_ENTROPIC_RATIO, MIN_ENTROPIC_RATIO = 0.5, 1e-6
 
 
 def solve_entropic(discretisation: Discretisation, task: Task) -> CertifiedResult:
@@ -44,7 +44,7 @@ def centre_entropic_terms(discretisation: Discretisation, task: Task) -> Task:
             )
         augmented = discretisation.augmented("up", every_stage=True)
         optimum, _ = _optimum(discretisation, augmented, term, "up")
-        return term.centred(optimum, abs(optimum) + discretisation.neutral().magnitude)
+        return term.centred(optimum, abs(optimum) + discretisation.neutral_estimate().magnitude)
 
     if not any(term.needs_centring for term in task.terms):
         return task
@@ -54,28 +54,36 @@ def centre_entropic_terms(discretisation: Discretisation, task: Task) -> Task:
 
 
 def _attempt(task: Task, trial: Trial) -> CertifiedResult:
-    (term,), now = task.objective.terms, trial.discretisation
-    augmented = now.augmented("up", every_stage=True)
-    bound, choice = _optimum(now, augmented, term, "up")
+    (term,), discretisation = task.objective.terms, trial.discretisation
+    augmented = discretisation.augmented("up", every_stage=True)
+    bound, choice = _optimum(discretisation, augmented, term, "up")
     if is_bracketed := augmented.counted_stages is not None:
-        bound, _ = _optimum(now, augmented, term, "down")
+        bound, _ = _optimum(discretisation, augmented, term, "down")
     policy = policy_from_plans(
-        now.model, augmented, [(1.0, Rules.stationary(augmented.model.action, choice))]
+        discretisation.model, augmented, [(1.0, Rules.stationary(augmented.model.action, choice))]
     )
-    stats = evaluate_policy(now.model, policy, {"cost": TailAccuracy()}, now.limits)
+    stats = evaluate_policy(
+        discretisation.model, policy, {"cost": TailAccuracy()}, discretisation.limits
+    )
     value = term.value(stats)
-    tolerance = ENTROPIC_BOUND_TOL * max(now.neutral().magnitude, abs(value))
+    tolerance = ENTROPIC_BOUND_TOL * max(discretisation.neutral_estimate().magnitude, abs(value))
     result = CertifiedResult(
         objective=task.objective,
         value=value,
         lower_bound=checked_bound(bound, value, tolerance),
-        min_scale=now.min_scale(task.objective),
+        min_scale=discretisation.min_scale(task.objective),
         method="sweep",
         policy=policy,
         stats=stats,
     )
-    if is_bracketed and not now.is_fixed and result.gap > max(now.tol, ENTROPIC_BOUND_TOL):
-        raise StepTooCoarse(max(MAX_RATIO * min(now.tol / result.gap, 1), MIN_RATIO))
+    if (
+        is_bracketed
+        and not discretisation.has_fixed_steps
+        and result.gap > max(discretisation.tol, ENTROPIC_BOUND_TOL)
+    ):
+        raise StepTooCoarse(
+            max(MAX_ENTROPIC_RATIO * min(discretisation.tol / result.gap, 1), MIN_ENTROPIC_RATIO)
+        )
     return result
 
 
@@ -101,6 +109,8 @@ def _optimum(
                 f"{solver.largest_beta(beta):.7g}. Lower beta, or use EVaR or AVaR."
             )
     else:
-        bound, best, beta = solver.evar(term.level or 0.0, discretisation.neutral().magnitude)
+        bound, best, beta = solver.evar(
+            term.level or 0.0, discretisation.neutral_estimate().magnitude
+        )
         bound = bound if discretisation.model.signed else max(bound, 0.0)
     return bound, solver.break_ties(best, beta)

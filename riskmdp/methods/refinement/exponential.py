@@ -27,7 +27,7 @@ SERIES_BELOW = 1e-5  # a log-ratio of probabilities, below which KL is taken fro
 EDGE_PRECISION = 1e-8  # to which the largest finite beta is bisected
 EDGE_MARGIN = 1e-6  # the first margin below that beta, at which its value can be computed
 NEGLIGIBLE_BETA = 1e-9  # times the largest cost: Entropic is then the mean
-NEAR_ZERO = 1e-3  # of the totals' size: an EVaR nearer to 0 counts as this large in its gap
+MIN_EVAR_SCALE = 1e-3  # of the totals' size: an EVaR nearer to 0 counts as this large in its gap
 
 
 class EntropicOptimum(NamedTuple):
@@ -123,14 +123,14 @@ class EntropicSolver:
         tied[choice[self._deciding]] = True
         return tied
 
-    def _divergence(self, probability: Floats) -> Floats:
+    def _divergence(self, q: Floats) -> Floats:
         """KL(q, p) for each choice, as a sum of terms that are 0 or more, so that none cancels."""
         model = self._model
-        x = np.log(probability / model.probability)
+        x = np.log(q / model.probability)
         terms = np.where(
             np.abs(x) < SERIES_BELOW,
-            probability * x * x / 2,
-            probability * (x - 1) + model.probability,
+            q * x * x / 2,
+            q * (x - 1) + model.probability,
         )
         return np.add.reduceat(np.where(np.abs(x) < ENTROPIC_TIE, 0, terms), model.outcomes[:-1])
 
@@ -184,7 +184,7 @@ class EntropicSolver:
         add(0.0, top, visit(top, best))
         with progress("EVaR") as bar:
             for _ in range(MAX_SPLITS):
-                if heap[0][0] >= upper - EVAR_GAP * max(abs(upper), NEAR_ZERO * size):
+                if heap[0][0] >= upper - EVAR_GAP * max(abs(upper), MIN_EVAR_SCALE * size):
                     break
                 _, low, high, at_high = heapq.heappop(heap)
                 middle = (low + high) / 2 if low else high / 4
@@ -196,10 +196,10 @@ class EntropicSolver:
     def _values(
         self, choice: Ints, beta: float, guess: Floats, fixed: Flags, infinity: float
     ) -> Floats:
-        model, keeps_total = self._model, np.zeros(self._model.size, np.int64)
+        model, outcomes = self._model, np.zeros(self._model.size, np.int64)
         bounds, edge = gather(model.outcomes, choice[self._deciding])
-        keeps_total[self._deciding] = np.diff(bounds)
-        graph = offsets(keeps_total), model.target[edge], model.probability[edge], self._cost[edge]
+        outcomes[self._deciding] = np.diff(bounds)
+        graph = offsets(outcomes), model.target[edge], model.probability[edge], self._cost[edge]
         return moments.values(*graph, beta, guess, fixed, infinity)
 
     def _tilt(self, values: Floats, beta: float) -> tuple[moments.Tilting, Floats]:
@@ -234,6 +234,6 @@ class EntropicSolver:
             replace(model, probability=tilted.probability), running, running
         ).value
         at_start = np.array([0, len(starts)]), model.start[starts], optimum.values[starts]
-        probability = moments.tilt(*at_start, 1 / t).probability
-        first = max(float(probability @ np.log(probability / model.start[starts])), 0.0)
-        return optimum.value + float(probability @ rise[starts]) + (t - lower_t) * first
+        q = moments.tilt(*at_start, 1 / t).probability
+        first = max(float(q @ np.log(q / model.start[starts])), 0.0)
+        return optimum.value + float(q @ rise[starts]) + (t - lower_t) * first

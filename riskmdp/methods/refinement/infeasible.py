@@ -49,7 +49,7 @@ def _diagnose(
         return value, best.lower_bound, relative_gap(value, best.lower_bound, best.min_scale)
 
     if not rows:
-        return method.explain_infeasible(discretisation)
+        return method.explain_infeasible(discretisation.grid("up"))
     others = [rows[:i] + rows[i + 1 :] for i in range(len(rows))]
     minima = {i: found for i, row in enumerate(rows) if (found := minimum(row.body, others[i]))}
     if not minima:
@@ -60,7 +60,7 @@ def _diagnose(
     message = f"No policy {'meets' if lower_bound > row.bound else 'was found to meet'} {row}"
     if others[i]:
         message += " together with " + " and ".join(map(str, others[i]))
-    if task.user:
+    if task.added:
         message += " in the model as it stands"
     message += f". The nearest bound that can be met is {_rounded_up(nearest)}"
     if gap > SOLVER_BOUND_TOL:

@@ -27,12 +27,12 @@ class LinearisedTooEarly(Verdict):
     def next_trial(self, trial: Trial, count: int) -> Trial:
         grid = trial.discretisation.grid("up")
         further = (self.exact_up_to - min(grid.cheapest * grid.step, 0)) / 2 + grid.step
-        return trial._replace(exact_up_to=self.exact_up_to + further, tightening=None)
+        return trial._replace(exact_up_to=self.exact_up_to + further, margins=None)
 
 
 def exact_up_to(trial: Trial) -> float:
     """The cost up to which disutilities are exact: at first, a little over the least mean."""
-    mean, magnitude, _ = trial.discretisation.neutral()
+    mean, magnitude, _ = trial.discretisation.neutral_estimate()
     return mean + magnitude / 2 if trial.exact_up_to is None else trial.exact_up_to
 
 

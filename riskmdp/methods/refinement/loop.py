@@ -19,12 +19,12 @@ T = TypeVar("T")
 MANY_PAYMENTS = 1000  # in a run, from which their number may be what makes a problem too large
 
 
-class Tightening(NamedTuple):
-    """The margins by which a task's bounds are lowered, so that they hold on the true model."""
+class Margins(NamedTuple):
+    """The amounts by which a task's bounds are lowered, so that they hold on the true model."""
 
     task: Task  # with the bounds as they were asked for
     result: GridResult  # of that task, whose lower bound and duals stand
-    margins: Floats  # for the first constraints, which are those that must hold
+    amounts: Floats  # for the first constraints, which are those that must hold
     rounds: int = 0
     is_abandoned: bool = False  # tightening failed, and the task is solved as it was asked for
 
@@ -37,7 +37,7 @@ class Trial(NamedTuple):
     last_gap: float = float("inf")  # that of the last discretisation, if it was too wide
     # These two belong to one discretisation.
     exact_up_to: float | None = None  # as in Task, once the first choice has proved too low
-    tightening: Tightening | None = None
+    margins: Margins | None = None
 
     def on(self, discretisation: Discretisation) -> "Trial":
         """The first trial on another discretisation."""
@@ -55,7 +55,7 @@ class Verdict(Exception):
 
 def refine(trial: Trial, attempt: Callable[[Trial], T]) -> T:
     """Call ``attempt`` until it returns, and does not raise a Verdict or OutOfRange."""
-    keeps_total: Counter[type] = Counter()
+    times_seen: Counter[type] = Counter()
     try:
         while True:
             try:
@@ -63,8 +63,8 @@ def refine(trial: Trial, attempt: Callable[[Trial], T]) -> T:
             except OutOfRange as needed:
                 trial = trial.on(trial.discretisation.widened(needed))
             except Verdict as verdict:
-                keeps_total[type(verdict)] += 1
-                trial = verdict.next_trial(trial, keeps_total[type(verdict)])
+                times_seen[type(verdict)] += 1
+                trial = verdict.next_trial(trial, times_seen[type(verdict)])
     except Infeasible as infeasible:
         infeasible.discretisation = trial.discretisation
         raise
@@ -76,7 +76,7 @@ def _with_apt_remedy(error: TooLargeError, discretisation: Discretisation) -> To
     """The error, which advises a coarser step only if that would help."""
     if (refusal := refusal_of(error)) is None or refusal.remedy != COARSER_STEP_REMEDY:
         return error
-    _, magnitude, payments = discretisation.neutral()
+    _, magnitude, payments = discretisation.neutral_estimate()
     if payments < MANY_PAYMENTS or discretisation.step * payments < magnitude / 2:
         return error
     remedy = (

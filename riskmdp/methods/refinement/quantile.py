@@ -1,19 +1,16 @@
 """VaR as an objective: the least deadline that some policy keeps with probability tau."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.steps import Rounding, from_steps
+from ...core.steps import from_steps
 from ...core.tolerances import LEVEL_TOL
 from ...dp.grid import Grid
 from ...dp.sweep.sweep import Sweep, SweepObjective
 from ...measures.mean import MEAN_COST
-from ...measures.terms import Term
 from ..decomposition.penalties import check_quantile_in_range
 from ..discretisation.discretisation import Discretisation
-from ..method import Infeasible, Method
+from ..method import Infeasible, Method, Request
 from ..result import GridResult, Proof
 from ..task import Task
 
@@ -40,23 +37,23 @@ def min_deadline(grid: Grid, tau: float) -> int:
 
 
 def min_feasible_deadline(
-    task: Task, quantile: Term, discretisation: Discretisation, rounding: Rounding, method: Method
+    task: Task, grid: Grid, discretisation: Discretisation, method: Method
 ) -> tuple[GridResult, Task]:
     """The least VaR under a task's constraints, by bisection, as a result with only that bound; and
     the task of the least mean that keeps that deadline."""
     proof: Proof = "sweep"
-    grid = discretisation.grid(rounding)
+    (quantile,) = task.objective.terms
     counter = grid.augmented.counter(quantile.column)
     step = counter.step if counter else grid.step
 
     def keeping(k: int) -> Task:
         deadline = quantile.as_inequality(float(from_steps(k, step)))
-        return replace(task, objective=MEAN_COST, constraints=(*task.constraints, deadline))
+        return task.minimising(MEAN_COST, (*task.constraints, deadline))
 
     def is_feasible(k: int) -> bool:
         nonlocal proof
         try:
-            method.optimise(keeping(k), discretisation, rounding, ANY_GAP, wants_policy=False)
+            method.optimise(Request(keeping(k), grid, ANY_GAP), discretisation)
         except Infeasible as infeasible:
             proof = "solver" if infeasible.proof == "solver" else proof
             return False
@@ -65,8 +62,8 @@ def min_feasible_deadline(
     low = high = 0 if counter else min_deadline(grid, quantile.level or 0.0)
     if counter or not task.is_unconstrained:
         # Unless this raises Infeasible, some deadline is late enough.
-        no_deadline = replace(task, objective=MEAN_COST)
-        method.optimise(no_deadline, discretisation, rounding, ANY_GAP, wants_policy=False)
+        no_deadline = task.minimising(MEAN_COST, task.constraints)
+        method.optimise(Request(no_deadline, grid, ANY_GAP), discretisation)
         stride = 1 if counter else max(int((low - grid.cheapest) * FIRST_STRIDE), 1)
         while not is_feasible(high):
             low, high, stride = high + 1, high + stride, 2 * stride

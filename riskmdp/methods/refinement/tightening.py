@@ -14,40 +14,42 @@ from ...errors import ModelError, SolverError
 from ...measures.terms import Inequality
 from ..discretisation.discretisation import Discretisation
 from ..task import Task
-from .loop import Tightening, Trial, Verdict
+from .loop import Margins, Trial, Verdict
 
 MAX_ROUNDS = 10
 FIRST_MARGIN = 1.1  # times the violation; it doubles with each round
 
 
 @dataclass(eq=False)
-class BoundsViolated(Verdict):
+class DeclaredConstraintViolated(Verdict):
     """The verdict that the policy violates a declared constraint, with the margins to try next."""
 
-    tightening: Tightening
+    margins: Margins
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
-        return trial._replace(tightening=self.tightening)
+        return trial._replace(margins=self.margins)
 
 
-def tightened_task(tightening: Tightening) -> Task:
+def tightened_task(margins: Margins) -> Task:
     """The task with its bounds lowered by the margins."""
-    if tightening.is_abandoned:
-        return tightening.task
-    rows = list(tightening.task.rows)
-    for i, margin in enumerate(tightening.margins):
+    if margins.is_abandoned:
+        return margins.task
+    rows = list(margins.task.declared_rows)
+    for i, margin in enumerate(margins.amounts):
         rows[i] = Inequality(rows[i].body, rows[i].bound - margin)
-    return replace(tightening.task, constraints=tuple(rows))
+    return replace(margins.task, constraints=tuple(rows))
 
 
-def check_bounds(discretisation: Discretisation, so_far: Tightening, stats: PolicyStats) -> None:
-    """Raise unless a policy meets each constraint that has a margin in ``so_far``.
+def check_declared_constraints(
+    discretisation: Discretisation, margins: Margins, stats: PolicyStats
+) -> None:
+    """Raise unless a policy meets each constraint that has a margin, which may be 0.
 
     Once tightening is abandoned, the bounds are taken to be the least that can be met.
     """
-    task, tolerance = so_far.task, EDGE_FEASIBILITY if so_far.is_abandoned else FEASIBILITY
-    violations = np.zeros(len(so_far.margins))
-    for i, (body, bound) in enumerate(task.rows[: len(violations)]):
+    task, tolerance = margins.task, EDGE_FEASIBILITY if margins.is_abandoned else FEASIBILITY
+    violations = np.zeros(len(margins.amounts))
+    for i, (body, bound) in enumerate(task.declared_rows[: len(violations)]):
         allowed = tolerance * max(abs(bound), discretisation.min_scale(body)) + FEASIBILITY_AT_ZERO
         violations[i] = violation if (violation := body.value(stats) - bound) > allowed else 0.0
     if not violations.any():
@@ -58,10 +60,12 @@ def check_bounds(discretisation: Discretisation, so_far: Tightening, stats: Poli
             f"{worst} was not kept: the best policy goes on for ever, and resources are not "
             "discounted. Give the model stages=."
         )
-    if not so_far.is_abandoned:
-        margins = so_far.margins + violations * FIRST_MARGIN * 2**so_far.rounds
-        abandoned = so_far.rounds == MAX_ROUNDS
-        raise BoundsViolated(Tightening(task, so_far.result, margins, so_far.rounds + 1, abandoned))
+    if not margins.is_abandoned:
+        amounts = margins.amounts + violations * FIRST_MARGIN * 2**margins.rounds
+        abandoned = margins.rounds == MAX_ROUNDS
+        raise DeclaredConstraintViolated(
+            Margins(task, margins.result, amounts, margins.rounds + 1, abandoned)
+        )
     reached = f"{worst} was not kept: the policy reaches {worst.body.value(stats):.9g}"
     if discretisation.horizon:
         raise ModelError(

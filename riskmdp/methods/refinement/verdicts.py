@@ -9,6 +9,7 @@ from ...measures.terms import WeightedSum
 from ...support.limits import Refusal, refusal_of
 from ..decomposition.penalties import refined_for_deadline
 from ..method import Infeasible
+from ..result import CertifiedResult
 from ..task import Task
 from .loop import Trial, Verdict
 
@@ -18,7 +19,7 @@ AIM = 0.85  # a finer step aims at this share of tol
 WIDE_GAP, MIN_RATIO = 0.3, 1 / 8  # a wider gap says little, so the step shrinks by at most this
 INFEASIBLE_RATIO = 1 / 4  # by which the step shrinks where there is no gap to go by
 STALLED = 0.9  # a gap that is still this share of the last one is not closing
-ROUGH_GAP = 0.2  # the share of tol to which a rough search goes, on each of the two grids
+ROUGH_SHARE_OF_TOL = 0.2  # the share of tol to which a rough search goes, on each of the two grids
 IF_STALLED = (
     "Finer steps do not close it. Allow a larger tol, give a step, or move a deadline that a total "
     "meets exactly"
@@ -48,42 +49,38 @@ class GapTooWide(Verdict):
     So the step shrinks for as long as that is cheap, and past that only while it helps.
     """
 
-    lower_bound: float
-    value: float
-    gap: float
+    result: CertifiedResult
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
-        now = trial.discretisation
-        if finer := refined_for_deadline(now):
+        discretisation, result, gap = trial.discretisation, self.result, self.result.gap
+        if finer := refined_for_deadline(discretisation):
             return trial.on(finer)
-        if trial.is_rough and self.gap <= (1 + 2 * ROUGH_GAP) * now.tol:
-            return Trial(now, last_gap=trial.last_gap)  # the search is to blame, and can go on
+        if trial.is_rough and gap <= (1 + 2 * ROUGH_SHARE_OF_TOL) * discretisation.tol:
+            return trial.on(discretisation)._replace(is_rough=False)  # the search is to blame
         so_far = (
-            f"At a step of {now.step:g} the optimum lies between {self.lower_bound:.9g} and "
-            f"{self.value:.9g}, a gap of {self.gap:.3g}."
+            f"At a step of {discretisation.step:g} the optimum lies between "
+            f"{result.lower_bound:.9g} and {result.value:.9g}, a gap of {gap:.3g}."
         )
-        refusal = Refusal(so_far, IF_STALLED)
-        stalled = self.gap > STALLED * trial.last_gap
+        refusal, stalled = Refusal(so_far, IF_STALLED), gap > STALLED * trial.last_gap
         try:
-            if now.is_cheap or not stalled:
-                return Trial(now.refined(ratio_for(self.gap, now.tol)), last_gap=self.gap)
+            if discretisation.is_cheap or not stalled:
+                return Trial(
+                    discretisation.refined(ratio_for(gap, discretisation.tol)), last_gap=gap
+                )
         except TooLargeError as error:
             if not stalled and (limit := refusal_of(error)):
                 refusal = limit._replace(cause=f"{so_far} {limit.cause}")
         raise refusal.error()
 
 
-@dataclass(eq=False)
 class InfiniteValue(GapTooWide):
     """The verdict that the best policy uses a resource for ever, past the stages that are seen."""
-
-    objective: WeightedSum
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
         if count > MAX_RETRIES:
             raise ModelError(
-                f"{self.objective} is infinite for the best policy found, which goes on for ever: "
-                "resources are not discounted. Give the model stages=."
+                f"{self.result.objective} is infinite for the best policy found, which goes on for "
+                "ever: resources are not discounted. Give the model stages=."
             ) from None
         return super().next_trial(trial, count)
 
@@ -96,16 +93,16 @@ class InfeasibleRoundedUp(Verdict):
     keep_step: bool
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
-        now = trial.discretisation
-        if not now.is_fixed and (finer := refined_for_deadline(now)):
+        discretisation = trial.discretisation
+        if not discretisation.has_fixed_steps and (finer := refined_for_deadline(discretisation)):
             return trial.on(finer)
-        retries = MAX_CHEAP_RETRIES if now.is_cheap else MAX_RETRIES
-        if not (now.is_fixed or self.keep_step or count > retries):
+        retries = MAX_CHEAP_RETRIES if discretisation.is_cheap else MAX_RETRIES
+        if not (discretisation.has_fixed_steps or self.keep_step or count > retries):
             bounded = self.task.minimising(WeightedSum(), self.task.constraints).terms
             on_cost = any(term.is_nonlinear and term.column == "cost" for term in bounded)
-            except_for = () if on_cost or now.truncates_resources else ["cost"]
+            except_for = () if on_cost or discretisation.truncates_resources else ["cost"]
             with suppress(TooLargeError):  # the task is then reported as not proved infeasible
-                return trial.on(now.refined(INFEASIBLE_RATIO, except_for))
+                return trial.on(discretisation.refined(INFEASIBLE_RATIO, except_for))
         raise Infeasible(proof=None)
 
 
@@ -116,12 +113,18 @@ class UserConstraintViolated(Verdict):
     constraint: str  # a sentence that names it, with its value and its bound
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
-        now = trial.discretisation
-        if now.truncates_resources and not now.is_fixed and count <= MAX_RETRIES:
-            return trial.on(now.refined(1.0, except_for=["cost"]))  # more stages miss less
-        if now.horizon:
-            cause = f"Runs go on after the timeout: use a horizon above {now.horizon}, or none"
-        elif now.truncates_resources:
+        discretisation = trial.discretisation
+        if (
+            discretisation.truncates_resources
+            and not discretisation.has_fixed_steps
+            and count <= MAX_RETRIES
+        ):
+            return trial.on(
+                discretisation.refined(1.0, except_for=["cost"])
+            )  # more stages miss less
+        if discretisation.horizon:
+            cause = f"Runs go on after the timeout: use a horizon above {discretisation.horizon}, or none"
+        elif discretisation.truncates_resources:
             cause = (
                 "Runs may go on for ever, and resources are not discounted: give the model stages"
             )

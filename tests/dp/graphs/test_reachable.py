@@ -8,7 +8,7 @@ from riskmdp.dp.graphs.reachable import ReachablePairs
 
 
 def random_graph(seed, nodes=6):
-    """Steps of either sign, made from a potential so that no cycle is negative. The goal is last."""
+    """Steps of either sign, made from a potential, so no cycle is negative. The goal is last."""
     random = np.random.default_rng(seed)
     potential = np.append(random.integers(-3, 4, nodes - 1), 0)
     edges = [
