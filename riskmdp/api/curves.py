@@ -17,7 +17,7 @@ from ..errors import ModelError
 from ..measures.avar import AVaRTerm
 from ..measures.deadlines import ExceedsTerm
 from ..measures.terms import WeightedSum
-from ..methods.discretisation.discretisation import (
+from ..methods.discretisation.steps import (
     FIRST_GAP,
     SWEEP_EFFORT,
     Discretisation,
@@ -79,21 +79,16 @@ def frontier(
 
     def attempt(trial: Trial) -> pd.DataFrame:
         discretisation = trial.discretisation
-        down, up = _both_roundings(
-            discretisation, partial(ParametricSubproblem, measures=objective)
-        )
+        down, up = _both_roundings(discretisation, lambda g: ParametricSubproblem(g, objective))
         lower, upper = ([by_s(swept, tau).min() for tau in levels] for swept in (down, up))
         gap = max(map(partial(relative_gap, min_scale=min_scale), upper, lower), default=0.0)
         if gap > discretisation.tol:
             raise StepTooCoarse(ratio_for(gap, discretisation.tol))
         means, accuracy, rows = up.sweep.curve[:, 1], {"cost": highest.accuracy}, []
         best_s = [up.bound.first + argmin_by_mean(by_s(up, tau), means) for tau in levels]
-        policies = (
-            (s, discretisation.policy([(1.0, up.rules(s))], keeps_total=True)) for s in set(best_s)
-        )
+        policies = ((s, discretisation.policy([(1.0, up.rules(s))], True)) for s in set(best_s))
         stats = {
-            s: evaluate_policy(discretisation.model, one, accuracy, discretisation.limits)
-            for s, one in policies
+            s: evaluate_policy(first.model, one, accuracy, first.limits) for s, one in policies
         }
         for tau, s, bound in zip(levels, best_s, lower, strict=True):
             law, mean = stats[s].laws["cost"], stats[s].means["cost"]

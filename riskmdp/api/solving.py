@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import ModelError
 from ..measures.base import Constraint, Measure, constraint_of
 from ..methods.decomposition.dantzig_wolfe import DantzigWolfe
-from ..methods.discretisation.discretisation import (
+from ..methods.discretisation.steps import (
     COLUMNS_EFFORT,
     SWEEP_EFFORT,
     Discretisation,

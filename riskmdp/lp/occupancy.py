@@ -14,7 +14,7 @@ from ..measures.base import Constraint, Measure
 from ..measures.deadlines import ExceedsTerm
 from ..measures.mean import MeanTerm
 from ..measures.terms import Term, WeightedSum
-from ..methods.discretisation.discretisation import COLUMNS_EFFORT, LP_EFFORT, discretise
+from ..methods.discretisation.steps import COLUMNS_EFFORT, LP_EFFORT, discretise
 from ..methods.refinement.entropic import centre_entropic_terms
 from ..methods.refinement.loop import Trial, refine
 from ..methods.solution import Solution

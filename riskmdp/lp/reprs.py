@@ -37,6 +37,5 @@ def html(manager: ModelManager, task: Task) -> str:
 
 def _form(manager: ModelManager) -> str:
     horizon = manager.discretisation.horizon
-    return f"method {manager.formulation.method}, " + (
-        f"horizon {horizon}" if horizon else "no timeout"
-    )
+    timeout = f"horizon {horizon}" if horizon else "no timeout"
+    return f"method {manager.formulation.method}, {timeout}"

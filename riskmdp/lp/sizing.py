@@ -10,7 +10,7 @@ from ..core.steps import MAX_STEPS, from_steps, to_steps
 from ..errors import ModelError, TooLargeError
 from ..measures.terms import Term, WeightedSum
 from ..methods.decomposition.penalties import covering_cap, max_first_s
-from ..methods.discretisation.discretisation import Discretisation
+from ..methods.discretisation.steps import Discretisation
 from ..methods.pricing.columns import PolicyColumn
 from ..methods.pricing.costs import is_terminal
 from ..methods.pricing.subproblems import ParametricSubproblem
@@ -56,9 +56,8 @@ def first_model(
         except TooLargeError:
             if method == "lp":
                 raise
-    formulation = formulation or MixtureFormulation(
-        grid, cap, [column or neutral_column(grid)], thresholds
-    )
+    if formulation is None:
+        formulation = MixtureFormulation(grid, cap, [column or neutral_column(grid)], thresholds)
     with_level = task.avar_terms or ([task.quantile] if task.quantile else [])
     m = equations.frame(thresholds, [term.level or 0.0 for term in with_level] or [DEFAULT_TAU])
     return ModelManager(m, formulation, discretisation, task.avar_terms, may_switch=method is None)

@@ -181,5 +181,9 @@ class Inequality(NamedTuple):
     body: WeightedSum
     bound: float
 
+    def as_row(self) -> "Inequality":
+        """The same constraint as a row of an LP: a bound on VaR becomes one on a probability."""
+        return term.as_inequality(self.bound) if (term := self.body.single_term) else self
+
     def __str__(self) -> str:
         return f"{self.body} <= {self.bound:.15g}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..core.law import PolicyStats
 from ..dp.grid import Grid
 from ..errors import InfeasibleError
-from .discretisation.discretisation import Discretisation
+from .discretisation.steps import Discretisation
 from .result import ConstraintCheck, GridResult, Proof
 from .task import Task
 

@@ -22,8 +22,8 @@ class Solution:
     method: "sweep", "lp" or "columns".
     distribution: that of the total cost under ``policy``.
     scan: a row for each ``s``, with its ``status`` and its ``objective``, which for an s that was
-        "ruled out" is a lower bound. With rounded costs, these figures are for the costs rounded up.
-        Empty if there is no AVaR term. With several, ``s`` is the threshold of the lowest level, on
+        "ruled out" is a lower bound. With rounded costs, both are for the costs rounded up. It is
+        empty if there is no AVaR term. With several, ``s`` is the threshold of the lowest level, on
         the cost if any is.
     constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
         policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
@@ -110,6 +110,5 @@ class Solution:
 
 def distributions_of(solution: Solution) -> dict[str, Distribution]:
     """The distribution of the cost, and of each resource that has a nonlinear measure."""
-    return {
-        name: Distribution(law, solution._means[name], name) for name, law in solution._laws.items()
-    }
+    laws, means = solution._laws, solution._means
+    return {name: Distribution(law, means[name], name) for name, law in laws.items()}

@@ -2,7 +2,7 @@
 
 from ..errors import warn
 from ..model.record import Model
-from .discretisation.discretisation import Discretisation
+from .discretisation.steps import Discretisation
 from .method import Infeasible, Method
 from .refinement.certify import certify
 from .refinement.entropic import centre_entropic_terms, solve_entropic

@@ -33,12 +33,8 @@ class Task:
 
     @property
     def declared_rows(self) -> tuple[Inequality, ...]:
-        """The declared constraints as rows of an LP: a bound on VaR becomes one on a
-        probability."""
-        return tuple(
-            term.as_inequality(row.bound) if (term := row.body.single_term) else row
-            for row in self.constraints
-        )
+        """The declared constraints as rows of an LP."""
+        return tuple(row.as_row() for row in self.constraints)
 
     @property
     def terms(self) -> list[Term]:
@@ -81,9 +77,8 @@ class Task:
     def accuracy(self, column: str) -> TailAccuracy:
         """How much of the tail of a column's total is needed to evaluate a policy."""
         terms = [*self.terms, *(term for row in self.constraints for term in row.body.terms)]
-        least = TailAccuracy(
-            self.exact_up_to if self.disutilities and column == "cost" else -math.inf
-        )
+        is_linearised = self.disutilities and column == "cost"
+        least = TailAccuracy(self.exact_up_to if is_linearised else -math.inf)
         return reduce(TailAccuracy.join, (t.accuracy for t in terms if t.column == column), least)
 
     def last_exact_step(self, grid: Grid) -> int:

@@ -39,7 +39,7 @@ def refuse_unprovable(edits: Edits) -> None:
         )
     # Rounding brackets the optimum only if a higher total is never the better.
     for term, name in edits.favours_higher.items():
-        if term.is_nonlinear and discretisation.is_rounded and not discretisation.horizon:
+        if term.is_nonlinear and discretisation.is_bracketed:
             raise ModelError(
                 f"{name} is helped by a higher total, and the costs are rounded to steps of "
                 f"{discretisation.step:g}, so the answer could not be proved. Bound exceeds and "
@@ -85,4 +85,4 @@ def _remedy(solution: Solution, manager: ModelManager, needed_cap: int) -> str |
         cap = to_steps(solution.value / weight, step, "up") if weight else needed_cap
         return f"max_cost={from_steps(max(cap, needed_cap), step):.12g}"
     discretisation = manager.discretisation
-    return "a smaller step" if discretisation.is_rounded and not discretisation.horizon else None
+    return "a smaller step" if discretisation.is_bracketed else None

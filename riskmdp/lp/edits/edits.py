@@ -35,16 +35,13 @@ class Edits:
         self.manager, self._m = manager, manager.model
         m, formulation, named = manager.model, manager.formulation, manager.named_expressions()
         # If a named expression was changed in place, what was declared with it is the user's too.
+        original_objective, *original_rows = manager.original_expressions
         intact = len(named) == len(manager.helpers) + len(manager.avars)
         self.objective: ObjectiveData = next(m.component_data_objects(pyo.Objective, True), None)
         self.has_user_objective = self.objective is not None and not (
-            intact and self.objective.expr is manager.original_expressions[0]
+            intact and self.objective.expr is original_objective
         )
-        ours = {
-            id(expression): i
-            for i, expression in enumerate(manager.original_expressions[1:])
-            if intact
-        }
+        ours = {id(expression): i for i, expression in enumerate(original_rows) if intact}
         equations = {id(m.component(name)) for name in formulation.equation_names}
         rows = [
             row
@@ -82,7 +79,7 @@ class Edits:
                     self.row_sources.append((row, sign))
         objective = None
         if self.has_user_objective:
-            objective = self._read(self.objective.name, self.objective.expr, 1, None)
+            objective = self._read(self.objective.name, self.objective.expr, 1, 0.0)
         variables = tuple(map(self._read_variable, self.variables))
         if self.has_user_objective and not objective:  # a free variable is a relaxation of it
             objective = LinearForm(variables={len(variables): 1.0})
@@ -90,9 +87,7 @@ class Edits:
         unpriced = tuple(self._unpriced), tuple(self._unpriced_terms)
         return UserConstraints(tuple(rows), objective, variables, *unpriced)
 
-    def _read(
-        self, name: str, body: Expression, sign: int, side: Expression | None
-    ) -> LinearForm | None:
+    def _read(self, name: str, body: Expression, sign: int, side: Expression) -> LinearForm | None:
         """sign * body as a form; None if it cannot be priced. ``side`` is the bound on it."""
         body = self._reader.with_placeholders(body)
         uses_rho, uses_s, terms = False, False, []
@@ -119,9 +114,8 @@ class Edits:
         # AVaR at s and a linearised disutility may take the place of the true ones only in a term
         # that is to be kept low.
         uses_s |= any(term.has_threshold for term in favoured)
-        if not (
-            uses_rho or uses_s or parts.nonlinear or any(t.needs_linearisation for t in favoured)
-        ):
+        is_linearised = any(term.needs_linearisation for term in favoured)
+        if not (uses_rho or uses_s or is_linearised or parts.nonlinear):
             return self._reader.form(parts, sign)
         self.uses_s |= uses_s
         self._leave_unpriced(name, uses_rho, terms)

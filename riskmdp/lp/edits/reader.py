@@ -35,9 +35,8 @@ class ExpressionReader:
 
     def named_form(self, variable: VarData) -> LinearForm | None:
         """The form that a variable stands for, if it is such a placeholder."""
-        return (
-            self._forms[id(variable)] if variable.parent_component() is self._placeholder else None
-        )
+        is_placeholder = variable.parent_component() is self._placeholder
+        return self._forms[id(variable)] if is_placeholder else None
 
     def form(self, parts: LinearParts, sign: int = 1) -> LinearForm:
         """The linear part of an expression with placeholders, times a sign."""

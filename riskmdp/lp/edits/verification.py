@@ -54,10 +54,8 @@ def verify(
             raise UserConstraintViolated(violation)
         if slack_on_grid < -SOLVER_FEASIBILITY:
             raise SolverError(f"{violation} {CIRCULATION}")
-        warn(
-            f"{violation} That is within the solver's tolerance: multiply both sides by a large "
-            "number."
-        )
+        remedy = "multiply both sides by a large number"
+        warn(f"{violation} That is within the solver's tolerance: {remedy}.")
     return checks
 
 

@@ -66,9 +66,8 @@ def rules(mdp: LayeredMDP, probabilities: Floats, fallback: Rules) -> Rules:
     for i in np.flatnonzero(~mdp.is_goal).tolist():
         state, part = int(mdp.state[i]), slice(mdp.bounds[i], mdp.bounds[i + 1])
         draw = zip(mdp.u[part].tolist(), probabilities[part].tolist(), strict=True)
-        add(
-            state, last_layer[state] if mdp.is_last[i] else mdp.y[i], [(u, p) for u, p in draw if p]
-        )
+        since = last_layer[state] if mdp.is_last[i] else mdp.y[i]
+        add(state, since, [(u, p) for u, p in draw if p])
     if mdp.is_capped or mdp.z.max() == 0:  # a state with no node in the last layer falls back there
         for state in intervals.keys() - set(mdp.state[mdp.is_last].tolist()):
             add(state, last_layer[state], [(fallback.action[fallback.bounds[state + 1] - 1], 1.0)])

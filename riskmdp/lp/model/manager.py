@@ -19,7 +19,7 @@ from ...measures.avar import AVaRTerm
 from ...measures.mean import MeanTerm
 from ...measures.terms import Inequality, Term, WeightedSum
 from ...methods.decomposition.nodes import Axis
-from ...methods.discretisation.discretisation import Discretisation
+from ...methods.discretisation.steps import Discretisation
 from ...methods.pricing.columns import PolicyColumn
 from ...methods.pricing.costs import is_terminal
 from ...support.arguments import level
@@ -65,9 +65,7 @@ class ModelManager:
     ) -> None:
         self.model, self._avar_terms, self._may_switch = m, list(avar_terms), may_switch
         self.helpers: dict[Quantity, int] = {}  # each with its index in ``model.helper``
-        self.original_expressions: list[
-            Expression
-        ] = []  # the objective's, then each declared row's
+        self.original_expressions: list[Expression] = []  # of the objective, then of the rows
         self._bodies: dict[str, Expression] = {}  # of the named expressions, as they were made
         self.install(formulation, discretisation)
 
@@ -90,9 +88,8 @@ class ModelManager:
         """The components of each AVaR term. If none was declared, ``m.s`` has a placeholder."""
         m, terms = self.model, self._avar_terms or [AVaRTerm("cost", 0.0)]
         parts = [(m.s, m.tau, m.avar_at_s)]
-        parts += [
-            (m.other_s[i], m.other_tau[i], m.other_avar_at_s[i]) for i in range(1, len(terms))
-        ]
+        others = range(1, len(terms))
+        parts += [(m.other_s[i], m.other_tau[i], m.other_avar_at_s[i]) for i in others]
         return [
             AVaRComponents(s, tau, avar_at_s, term.at_level(level(tau.value)))
             for (s, tau, avar_at_s), term in zip(parts, terms, strict=True)
@@ -122,9 +119,8 @@ class ModelManager:
     def declare(self, objective: WeightedSum, rows: Sequence[Inequality]) -> None:
         """Add the objective and the declared constraints."""
         m = self.model
-        m.objective = pyo.Objective(
-            expr=as_sum(self.expression(objective)), doc="follows s and tau"
-        )
+        body = as_sum(self.expression(objective))
+        m.objective = pyo.Objective(expr=body, doc="follows s and tau")
         m.declared = pyo.Constraint(range(len(rows)), doc="the declared constraints, scaled")
         for i, row in enumerate(rows):
             m.declared[i] = self.inequality(row)
@@ -193,10 +189,8 @@ class ModelManager:
                 with no_time_limit():
                     self._define(self.formulation)
             raise
-        self.formulation, self.discretisation = (
-            formulation,
-            replace(discretisation, steps_locked=False),
-        )
+        self.formulation = formulation
+        self.discretisation = replace(discretisation, steps_locked=False)
 
     def _define(self, formulation: Formulation) -> None:
         m = self.model

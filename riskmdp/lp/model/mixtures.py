@@ -57,9 +57,7 @@ class MixtureFormulation(Formulation):
         counter = self.grid.augmented.counter(column)
         last = float(from_steps(counter.cap, counter.step)) if counter else self._max_cost
         laws = [policy.stats(self._max_cost).laws[column] for policy in self.columns]
-        totals = np.unique(
-            np.concatenate([*(law.totals[law.totals < last] for law in laws), [last]])
-        )
+        totals = np.union1d(np.concatenate([law.totals[law.totals < last] for law in laws]), [last])
         if len(totals) > MAX_TOTALS:
             some = totals[np.linspace(0, len(totals) - 1, MAX_TOTALS).astype(int)]
             totals = np.union1d(some, np.clip(self._exact_at, totals[0], last))

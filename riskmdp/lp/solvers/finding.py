@@ -71,9 +71,9 @@ def _available(solver: Any) -> bool:
 
 def _name(solver: Any) -> str:
     name = getattr(solver, "name", None)
-    return (
-        name.lower() if isinstance(name, str) else backend_of(solver).name or type(solver).__name__
-    )
+    if isinstance(name, str):
+        return name.lower()
+    return backend_of(solver).name or type(solver).__name__
 
 
 def _missing(name: str) -> str:

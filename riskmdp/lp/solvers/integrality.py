@@ -47,12 +47,8 @@ class IntegralityRepair:
         solve: Callable[[], float | None],
         precision: float,
     ) -> None:
-        self._model, self._integers, self._solve, self._precision = (
-            model,
-            integers,
-            solve,
-            precision,
-        )
+        self._model, self._integers = model, integers
+        self._solve, self._precision = solve, precision
         self._sense = sense_of(model)
         self._branchings = 0
         self._incumbent_value = math.inf
@@ -81,20 +77,16 @@ class IntegralityRepair:
         with fixed(self._integers):
             if self._solve() is not None:
                 self._update_incumbent()
-        close = (
-            self._incumbent_value
-            <= rounded_value + CLOSE_ENOUGH * abs(rounded_value) + self._precision
-        )
+        allowed = CLOSE_ENOUGH * abs(rounded_value) + self._precision
+        close = self._incumbent_value <= rounded_value + allowed
         if close or self._branchings == MAX_BRANCHINGS:
             return bound
         self._branchings += 1
         integer.set_value(at)
         with fixed([integer]):
             bounds = [self._branch()]
-        for side, room in (
-            (integer <= at - 1, integer.lb != at),
-            (integer >= at + 1, integer.ub != at),
-        ):
+        sides = (integer <= at - 1, integer.lb != at), (integer >= at + 1, integer.ub != at)
+        for side, room in sides:
             if room:
                 with scratch_block(self._model) as block:
                     block.side = pyo.Constraint(expr=side)
@@ -115,10 +107,8 @@ class IntegralityRepair:
 
     def _update_incumbent(self) -> None:
         if (value := self._value()) < self._incumbent_value:
-            self._incumbent_value, self._incumbent = (
-                value,
-                [(v, v.value) for v in variables(self._model)],
-            )
+            self._incumbent_value = value
+            self._incumbent = [(v, v.value) for v in variables(self._model)]
 
     def _round(self) -> BigMViolation | None:
         """Make the integers whole, and find the row that is then violated most."""
@@ -131,8 +121,6 @@ class IntegralityRepair:
             terms = linear_parts(row.body).terms
             integers = [(abs(weight), v) for weight, v in terms if v.is_integer()]
             if integers and excess > self._precision * sum(abs(w * v.value) for w, v in terms):
-                worst, violation = (
-                    excess,
-                    BigMViolation(row, max(integers, key=lambda term: term[0])[1]),
-                )
+                _, integer = max(integers, key=lambda term: term[0])
+                worst, violation = excess, BigMViolation(row, integer)
         return violation

@@ -107,9 +107,8 @@ class Solver:
         # Ours come first: of two spellings of one option, a solver heeds the later.
         ours = {k: v for k, v in {**self._tolerances, **no_gap}.items() if k not in self._options}
         plain = Job(model, options=ours | self._options, discrete=discrete, tee=self._tee)
-        report = self._run(
-            plain._replace(dual_rows=() if discrete else dual_rows, start=start), integers
-        )
+        dual_rows_of_lp = () if discrete else dual_rows
+        report = self._run(plain._replace(dual_rows=dual_rows_of_lp, start=start), integers)
         if report.termination != "optimal":
             self._refuse_unbounded(plain, integers, report.termination)
             return None
@@ -119,11 +118,9 @@ class Solver:
             other = self._run(plain, integers)
             return other.bound if other.termination == "optimal" else None
 
-        bound = (
-            IntegralityRepair(model, integers, again, self.precision).repair(report.bound)
-            if integers
-            else report.bound
-        )
+        bound: float | None = report.bound
+        if integers:
+            bound = IntegralityRepair(model, integers, again, self.precision).repair(report.bound)
         if bound is None:
             return None
         self.bound = bound
@@ -131,11 +128,8 @@ class Solver:
 
     def _refuse_unbounded(self, job: Job, integers: Sequence[VarData], termination: str) -> None:
         """Return only if the model, for which the solver found no optimum, is infeasible."""
-        if (
-            termination == "infeasible"
-            and self._backend.reports_infeasible_reliably
-            and not job.discrete
-        ):
+        is_reliable = self._backend.reports_infeasible_reliably and not job.discrete
+        if termination == "infeasible" and is_reliable:
             return
         termination = unbounded.classify(
             job.model, termination, lambda: self._run(job, integers).termination == "optimal"

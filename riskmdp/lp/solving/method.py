@@ -22,7 +22,7 @@ from ...errors import InfeasibleError
 from ...measures.mean import MEAN_COST
 from ...methods.decomposition.dantzig_wolfe import DantzigWolfe, no_policy_error
 from ...methods.decomposition.penalties import covering_cap
-from ...methods.discretisation.discretisation import Discretisation
+from ...methods.discretisation.steps import Discretisation
 from ...methods.method import Method, Request
 from ...methods.pricing.bounds import BoundCurve
 from ...methods.pricing.costs import is_terminal
@@ -111,9 +111,8 @@ class PyomoMethod(Method):
             return result
         linearised = task.linearised(grid)
         cap = int(max([manager.cap_on(grid), *_caps_needed(linearised, grid, result)]))
-        if manager.formulation.method == "columns" or not (
-            model_is_on_grid and manager.formulation.covers(cap)
-        ):
+        is_covered = model_is_on_grid and manager.formulation.covers(cap)
+        if manager.formulation.method == "columns" or not is_covered:
             deadlines = [t.accuracy.up_to for t in task.terms if t.accuracy.up_to > -math.inf]
             exact_at = [*result.thresholds.values(), *deadlines, *np.add(deadlines, grid.step)]
             manager.rebuild(discretisation, cap, [column for _, column in result.mixture], exact_at)

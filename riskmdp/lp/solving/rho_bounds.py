@@ -41,11 +41,8 @@ def bounds_on_rho(
 
     Raises Infeasible if that is proved.
     """
-    formulation, theta, avar_terms = (
-        manager.formulation,
-        manager.model.theta,
-        request.task.avar_terms,
-    )
+    formulation, theta = manager.formulation, manager.model.theta
+    avar_terms = request.task.avar_terms
     assert isinstance(formulation, OccupancyFormulation)
     mdp, index = formulation.layered, {id(rho): j for j, rho in enumerate(formulation.variables)}
     restricted = list(filter(is_restricted, (*formulation.variables, *theta.values())))
@@ -78,13 +75,11 @@ def bounds_on_rho(
     for v in restricted:
         sides.append((as_visits(v), v.value if v.fixed else v.lb, v.value if v.fixed else v.ub))
     forms = [form.plus(-high) for form, _, high in sides if form and high is not None]
-    forms += [
-        LinearForm.combine([(-1, f)]).plus(low) for f, low, _ in sides if f and low is not None
-    ]
+    lower_sides = [form.plus(-low) for form, low, _ in sides if form and low is not None]
+    forms += [LinearForm.combine([(-1, form)]) for form in lower_sides]
     variables = tuple(UserVariable(*value_range(v), integer=False) for v in reader.user_variables)
-    relaxed = Task(
-        WeightedSum(), added=UserConstraints(tuple(forms), minimised, variables, ("rho",))
-    )
+    added = UserConstraints(tuple(forms), minimised, variables, unpriced=("rho",))
+    relaxed = Task(WeightedSum(), added=added)
     curves = DantzigWolfe().search(Request(relaxed, _as_grid(mdp), request.tolerance)).bound_curves
     if not avar_terms or formulation.covers(math.inf):
         return list(curves)

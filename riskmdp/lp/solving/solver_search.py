@@ -30,9 +30,7 @@ from ..solvers.temporary import redefined, scratch_block
 
 INTERIOR_FROM = 12_000  # variables, from which the interior-point method is the quicker cold start
 TIE_BREAK_WEIGHTS = 1e4, 1e7  # of the objective against the mean, to be tried in turn
-MIN_OBJECTIVE_SCALE = (
-    1e-3  # of the mean, or of 1: in those weights a smaller objective counts as this large
-)
+MIN_OBJECTIVE_SCALE = 1e-3  # of the mean, or of 1: the least that the objective counts as in them
 MIN_GROWTH = 8  # layers
 MAX_GROWTHS = 3  # in search of a first incumbent, where the user's constraints use s
 
@@ -56,9 +54,8 @@ class SolverSearch(BranchAndBound):
         self._objective, self._dual_rows = objective_of(m), dual_rows
         if m.component("dual") is not None:
             self._dual_rows = list(m.component_data_objects(pyo.Constraint, active=True))
-        space = ThresholdSpace(
-            request.task.linearised(request.grid).terms, manager.grid, by_sweep=False
-        )
+        terms = request.task.linearised(request.grid).terms
+        space = ThresholdSpace(terms, manager.grid, by_sweep=False)
         is_capped = edits.rho_user and not self._formulation.covers(math.inf)
         for i, axis in enumerate(space.axes):
             if is_terminal(manager.grid, axis.term):
@@ -132,14 +129,11 @@ class SolverSearch(BranchAndBound):
             return True
         lowest, highest = int(max(low for low, _ in ranges)), formulation.highest_total
         # With s in the user's constraints, only a bound that rises with s ends the search.
-        will_end = self._bound_rises and (
-            self.upper_bound < math.inf or self._growths < MAX_GROWTHS
-        )
-        endless = edits.uses_s and not will_end and lowest > highest
+        may_grow = self.upper_bound < math.inf or self._growths < MAX_GROWTHS
+        endless = edits.uses_s and not (self._bound_rises and may_grow) and lowest > highest
         if endless or (edits.rho_user and not formulation.covers(lowest)):
-            self.needed_cap = max(
-                self.needed_cap, lowest, doubled(highest, grid.cheapest, MIN_GROWTH)
-            )
+            next_cap = doubled(highest, grid.cheapest, MIN_GROWTH)
+            self.needed_cap = max(self.needed_cap, lowest, next_cap)
             return False
         cap = int(max(high if high < math.inf else low for low, high in ranges))
         if not (edits.rho_user or formulation.covers(cap)):
@@ -158,9 +152,7 @@ class SolverSearch(BranchAndBound):
             self._manager.set_thresholds(self.space.thresholds(box))
         else:
             pairs = zip(self.space.axes, box, strict=True)
-            counted = tuple(
-                (low, high if high <= axis.cap else math.inf) for axis, (low, high) in pairs
-            )
+            counted = tuple((a, b if b <= axis.cap else math.inf) for axis, (a, b) in pairs)
             relaxation = self.space.relaxation(counted)
             avars = [avar for avar in self._manager.avars if avar.term in relaxation]
             relaxed = [(a.avar_at_s, self._formulation.expected(relaxation[a.term])) for a in avars]
@@ -171,9 +163,7 @@ class SolverSearch(BranchAndBound):
             self._loaded = box if is_point(box) else None
             return float(pyo.value(self._objective))
 
-    def _run_solver(
-        self, dual_rows: Sequence[ConstraintData], cold: bool = False
-    ) -> list[float] | None:
+    def _run_solver(self, rows: Sequence[ConstraintData], cold: bool = False) -> list[float] | None:
         formulation, m = self._formulation, self._manager.model
         cold, self._last_solved = cold or self._last_solved is not formulation, formulation
         # A solver says nothing of a variable that cancels out of every row, as a sure loop's does.
@@ -181,7 +171,7 @@ class SolverSearch(BranchAndBound):
             if not variable.fixed:
                 variable.set_value(0.0, skip_validation=True)
         interior = cold and len(formulation.variables) > INTERIOR_FROM and not integers(m)
-        return self._solver.solve(m, dual_rows, m.rho, "interior" if interior else None)
+        return self._solver.solve(m, rows, m.rho, "interior" if interior else None)
 
     def _break_ties(self, point: Box) -> float:
         """Load, of the optima at a point, one with the least mean, and return that mean.

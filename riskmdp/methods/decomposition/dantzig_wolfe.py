@@ -16,7 +16,7 @@ from ...dp.sweep.stationary import NegativeClass
 from ...errors import SolverError
 from ...measures.mean import MEAN_COST
 from ...measures.terms import Term, WeightedSum
-from ..discretisation.discretisation import Discretisation
+from ..discretisation.steps import Discretisation
 from ..method import Infeasible, Method, Request
 from ..pricing.bounds import BoundCurve
 from ..pricing.columns import ColumnPool, PolicyColumn, mean_of
@@ -113,9 +113,8 @@ class DantzigWolfe(Method):
         """A pool with the columns so far, if they are on this grid and are accurate enough."""
         grid, accuracy = request.grid, request.task.accuracy(request.grid.column)
         pool = self._pools.get(grid.rounding)
-        if not (
-            pool and pool.grid.is_same(grid) and pool.min_probability <= accuracy.min_probability
-        ):
+        is_accurate = pool and pool.min_probability <= accuracy.min_probability
+        if not (pool and is_accurate and pool.grid.is_same(grid)):
             pool = self._pools[grid.rounding] = ColumnPool(grid, accuracy)
         pool.grid, pool.accuracy = grid, accuracy
         return pool
@@ -165,13 +164,10 @@ def _break_ties(first: BranchAndPrice, best: Incumbent, task: Task) -> Incumbent
     optimum = first.upper_bound
     rows = *task.added.rows, task.objective_form.plus(-optimum)
     added = replace(task.added, rows=rows, objective=None)
-    master = MasterProblem(
-        Task(WeightedSum.of(TIE_BREAK), task.constraints, added), first.master.pool
-    )
+    least_mean = Task(WeightedSum.of(TIE_BREAK), task.constraints, added)
+    master = MasterProblem(least_mean, first.master.pool)
     cutoff = optimum + OPTIMUM_TIE * abs(optimum)
-    tied = [
-        leaf.for_tie_break(cutoff) for leaf in first.leaves if leaf.lower_bounds.min() <= cutoff
-    ]
+    tied = [n.for_tie_break(cutoff) for n in first.leaves if n.lower_bounds.min() <= cutoff]
     second = BranchAndPrice(master, first.space, tied, MEAN_TIE / 10)
     second.guess = [int(s) for s, _ in best.point]
     second.upper_bound = (1 - MEAN_TIE) * mean_of(best.mixture)

@@ -9,7 +9,7 @@ Declared constraints and those that the user wrote in Pyomo are all rows of the 
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -46,6 +46,8 @@ EARLY_BRANCHING = 0.01  # the relative gap at which to stop pricing a box that m
 HARMLESS_CANCELLATION = 50  # terms up to so many times a bound leave it within EXACT_GAP
 MAX_BRANCHES = 3000
 USES_RAY = "your constraints are best met by runs that go round in circles"
+
+RulesAt: TypeAlias = Callable[[int], Rules]  # the best policy for each s
 
 
 class SearchStopped(Exception):
@@ -85,7 +87,7 @@ class BranchAndPrice(BranchAndBound):
 
     def process(self, node: Node, box: Box) -> Branching | None:
         """One iteration: solve the master over the box, and price at its duals."""
-        master = self.master
+        master, bounds = self.master, node.variable_bounds
         if self.start_duals or not self._pool.columns:
             duals = self.start_duals.pop(0) if self.start_duals else master.objective_only
             self._price(duals, node, box, warm_start=True)
@@ -94,14 +96,12 @@ class BranchAndPrice(BranchAndBound):
             self._bound_up_to_penalty(self.incumbent.solution.duals, node, box)
             if node.bound(box[0]) >= self.cutoff:
                 return None
-        solution = master.solve(self._matrix(box), node.variable_bounds)
+        solution = master.solve(self._matrix(box), bounds)
         if solution.value == math.inf:  # Farkas pricing: look for a policy with less violation
             self._guess_thresholds(solution)
             if self._price(solution.duals, node, box) or node.bound(box[0]) == math.inf:
                 return None
-            solution = master.solve(
-                self._matrix(box), node.variable_bounds, MASTER_EDGE_FEASIBILITY
-            )
+            solution = master.solve(self._matrix(box), bounds, MASTER_EDGE_FEASIBILITY)
             if solution.value == math.inf:
                 raise SearchStopped("a bound lies too near the least that can be met")
         stats = self._guess_thresholds(solution, box)
@@ -269,9 +269,7 @@ class BranchAndPrice(BranchAndBound):
         newest = duals @ self._matrix(box).values[:, old_columns:]
         return bool(newest.min() < self._cost_to_beat(old_columns, duals, box))
 
-    def _bound_node(
-        self, duals: Floats, node: Node, box: Box
-    ) -> tuple[BoundCurve, Callable[[int], Rules]]:
+    def _bound_node(self, duals: Floats, node: Node, box: Box) -> tuple[BoundCurve, RulesAt]:
         """Raise a node's bounds to the Lagrangian bound. Returns the subproblem's optimum, which is
         the policy's part of that bound, and its best policy for each s."""
         constant, scale = self.master.lagrangian_constant(duals, node.variable_bounds)
@@ -292,7 +290,7 @@ class BranchAndPrice(BranchAndBound):
 
     def _solve_subproblem(
         self, duals: Floats, node: Node, box: Box, constant: float
-    ) -> tuple[BoundCurve, Callable[[int], Rules]]:
+    ) -> tuple[BoundCurve, RulesAt]:
         grid, space, relaxation = self._grid, self.space, self.space.relaxation(box)
         measures, visit_costs = self.master.pricing_costs(duals)
         if not space.one_sweep_covers_all_s:

@@ -181,10 +181,8 @@ class MasterProblem:
         """Minimise the objective, with each constraint loosened by a relative slack."""
         costs, of_policies = matrix.values[0], matrix.values[0, matrix.convexity > 0]
         of_variables = self._on_variables[[0]].toarray()[0] if len(self.integer) else np.zeros(0)
-        unit = max(
-            UNIT_OF_LEAST_COST * float(np.abs(of_policies).min()),
-            UNIT_OF_COST_RANGE * float(np.ptp(of_policies)),
-        )
+        least, spread = float(np.abs(of_policies).min()), float(np.ptp(of_policies))
+        unit = max(UNIT_OF_LEAST_COST * least, UNIT_OF_COST_RANGE * spread)
         unit = unit or float(np.abs(of_variables).max(initial=0)) or 1.0
         scaled = np.append(costs - of_policies.min() * matrix.convexity, of_variables) / unit
         if (found := self._solve_scaled(matrix, scaled, bounds, slack, as_mip)) is None:
@@ -196,11 +194,8 @@ class MasterProblem:
         self, matrix: ColumnMatrix, costs: Floats | None, bounds: Floats, slack: float, as_mip: bool
     ) -> MasterSolution | None:
         """Scale the rows and the user's variables, and solve. With no costs, solve phase one."""
-        scales, columns, variables = (
-            self.row_scales(matrix),
-            len(matrix.convexity),
-            len(self.integer),
-        )
+        scales = self.row_scales(matrix)
+        columns, variables = len(matrix.convexity), len(self.integer)
         rows = (matrix.values + np.outer(self._constants, matrix.convexity))[1:] / scales[:, None]
         blocks, unit = [csr_array(np.vstack([rows, matrix.convexity]))], np.ones(variables)
         if variables:
@@ -226,9 +221,8 @@ class MasterProblem:
         weights /= weights @ matrix.convexity
         chosen = np.clip(primal[columns : columns + variables] * unit, *bounds)
         violation = float((self.row_values(matrix, weights, chosen)[1:] / scales).max(initial=-1.0))
-        return MasterSolution(
-            math.inf, weights, chosen, np.maximum(-dual[:-1], 0) / scales, violation
-        )
+        duals = np.maximum(-dual[:-1], 0) / scales
+        return MasterSolution(math.inf, weights, chosen, duals, violation)
 
     def _run_highs(
         self,

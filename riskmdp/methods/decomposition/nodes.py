@@ -58,9 +58,8 @@ class ThresholdSpace:
         """The node with all the thresholds, and these bounds on the user's variables."""
         pairs = zip(self.axes[1:], self.is_measured_from_s, strict=True)
         others = tuple((0 if from_s else axis.first, math.inf) for axis, from_s in pairs)
-        return Node(
-            (self.axes[0].first, math.inf) if self.axes else (0, 0), others, variable_bounds
-        )
+        s_range = (self.axes[0].first, math.inf) if self.axes else (0, 0)
+        return Node(s_range, others, variable_bounds)
 
     def box(self, node: "Node", s_range: Range) -> Box:
         """The part of a node with s in a range."""
@@ -157,10 +156,8 @@ class Node:
         child, part = copy(self), self._slice(s_range)
         child.first = self.first + part.start
         child.is_open_ended = self.is_open_ended and high == math.inf
-        child.lower_bounds, child._active = (
-            self.lower_bounds[part].copy(),
-            self._active[part].copy(),
-        )
+        child.lower_bounds = self.lower_bounds[part].copy()
+        child._active = self._active[part].copy()
         child.variable_bounds = self.variable_bounds.copy()
         child.curves = self.curves.copy() if child.is_open_ended else []
         return child

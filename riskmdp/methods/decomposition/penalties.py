@@ -18,7 +18,7 @@ from ...core.steps import to_steps
 from ...core.tolerances import MASTER_FEASIBILITY, ROUNDOFF, STEP_TOL
 from ...dp.grid import Grid, OutOfRange
 from ...errors import TooLargeError
-from ..discretisation.discretisation import Discretisation
+from ..discretisation.steps import Discretisation
 from ..pricing.bounds import BoundCurve, doubled
 from ..pricing.costs import is_terminal
 from ..pricing.subproblems import Subproblem, min_total
@@ -66,7 +66,7 @@ class PenaltyBound:
         if penalty is None or node.lower_bounds[-1] >= cutoff:
             return None
         avar_row = np.eye(1, len(duals), self._row)[0]
-        at_penalty = self._lagrangian(avar_row, penalty, None, node, box)
+        at_penalty = self._lagrangian(avar_row, penalty, math.inf, node, box)
         if self._row:  # the AVaR is in a constraint, which either allows that s or does not
             at_penalty = math.inf if at_penalty > 0 else -math.inf
         at_s = self._lagrangian(duals, s, penalty, node, box)
@@ -79,23 +79,19 @@ class PenaltyBound:
             node.add_bounds([BoundCurve.flat(at_penalty, s)])
         return penalty, at_penalty
 
-    def _lagrangian(
-        self, duals: Floats, s: int, penalty: int | None, node: Node, box: Box
-    ) -> float:
+    def _lagrangian(self, duals: Floats, s: int, penalty: float, node: Node, box: Box) -> float:
         """The Lagrangian bound at s, in which only costs from ``penalty`` on count as excess."""
         grid, avar = self._grid, self._space.axes[0].term
         measures, running = self._master.pricing_costs(duals)
         weight = sum(weight for weight, term in measures if term == avar) * grid.step
         others = measures.filter_terms(lambda t: t != avar).substituted(self._space.relaxation(box))
-        if penalty is not None:
+        if penalty < math.inf:
             detour = grid.detour
             paid = (detour >= penalty - grid.cheapest) * (detour - (s - grid.cheapest))
             excess = weight / (1 - (avar.level or 0.0)) * grid.model.mean(paid)
             running = excess if running is None else running + excess
-        constant, magnitude = self._master.lagrangian_constant(duals, node.variable_bounds)
-        return (
-            weight * s + Subproblem(grid, others, running).value + constant - ROUNDOFF * magnitude
-        )
+        constant, scale = self._master.lagrangian_constant(duals, node.variable_bounds)
+        return weight * s + Subproblem(grid, others, running).value + constant - ROUNDOFF * scale
 
 
 def max_first_s(grid: Grid) -> float:

@@ -35,9 +35,7 @@ class BranchAndBound:
         self.space, self.leaves, self.tolerance = space, dict.fromkeys(nodes), tolerance
         self.upper_bound = math.inf  # the incumbent's value
         self.target_bound = math.inf  # a lower bound that is high enough for the caller
-        self.rounding_gap = (
-            0.0  # how far a bound has stayed below the incumbent by arithmetic alone
-        )
+        self.rounding_gap = 0.0  # a gap to the incumbent that is due to arithmetic alone
         self.guess = [axis.first for axis in space.axes] or [0]  # at the best thresholds
         self.one_s_at_a_time = space.one_sweep_covers_all_s
         self.first_s: int | None = None  # the s to settle before any other
@@ -77,9 +75,11 @@ class BranchAndBound:
                 pruned = node.bound(box[0]) >= self.cutoff
                 if branching or pruned:
                     self.first_s = None
-                self._push(
-                    [node] if pruned or not branching else self._branch(node, box, branching)
-                )
+                if branching and not pruned:
+                    self._push(self._branch(node, box, branching))
+                else:
+                    self._push([node])
+
                 bar.update()
 
     def note_feasible_value(self, point: Box, value: float) -> None:
@@ -157,7 +157,7 @@ class BranchAndBound:
         """The last value of the lower half of a range. One with no end is doubled."""
         (low, high), cap = box[i], self.space.axes[i].cap
         middle = (
-            (low + high) // 2 if high < math.inf else max(self.guess[i], doubled(low, origin, 1))
+            max(self.guess[i], doubled(low, origin, 1)) if high == math.inf else (low + high) // 2
         )
         if low <= cap < high:  # the rest may be pruned with no need to count further
             middle = min(middle, max(cap - 1, low))

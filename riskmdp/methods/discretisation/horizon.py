@@ -32,9 +32,8 @@ class Surrogate:
         self._timed_rows = layout.rows_before(d)
         # Ties go to the least true mean, which includes what is paid after the timeout.
         times_out = timed.target >= self._timed_rows
-        self.tie_break: Floats = timed.mean(
-            timed.cost + times_out * neutral.value[layout.user_state(timed.target)]
-        )
+        after_timeout = times_out * neutral.value[layout.user_state(timed.target)]
+        self.tie_break: Floats = timed.mean(timed.cost + after_timeout)
 
     def with_neutral_continuation(self, rules: Rules) -> Rules:
         """A plan for the surrogate, continued after the timeout by the risk-neutral policy."""

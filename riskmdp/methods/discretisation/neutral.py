@@ -17,11 +17,9 @@ class NeutralEstimate(NamedTuple):
     payments: float  # the expected number of amounts that are not 0
 
 
-def estimate(
-    augmented: AugmentedMDP[ProperArrays], column: str, discount: float
-) -> NeutralEstimate:
+def estimate(base: AugmentedMDP[ProperArrays], column: str, discount: float) -> NeutralEstimate:
     """The figures for one column. Under a discount only the first payments of a cost matter."""
-    model, (constant, running) = augmented.model, augmented.running_cost(column)
+    model, (constant, running) = base.model, base.running_cost(column)
     amounts = model.columns[column]
     best = min_expected_cost(model, running, model.mean(amounts != 0))
     magnitude = mean = constant + float(model.start @ best.value)

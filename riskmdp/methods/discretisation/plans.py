@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...core.arrays import ProperArrays, owners
+from ...core.arrays import Arrays, owners
 from ...core.augmented import AugmentedMDP
 from ...core.law import TailAccuracy
 from ...core.rules import Plans, Rules
@@ -20,16 +20,14 @@ MIN_PROBABILITY = 1e-15  # an action with a smaller share of a state's occupancy
 
 
 def policy_from_grid_plans(
-    model: Model, grid: Grid, plans: Plans, *, keeps_total: bool, is_constrained: bool
+    model: Model, grid: Grid, plans: Plans, keeps_total: bool, is_constrained: bool
 ) -> PolicyTable:
     """The policy that follows plans made on a grid.
 
     It counts the grid's total if a rule depends on that, or if ``keeps_total`` asks for it.
     ``is_constrained`` says that the plans randomise in order to meet constraints.
     """
-    plans = [
-        (share, _markov_after_truncation(grid, rules, is_constrained)) for share, rules in plans
-    ]
+    plans = [(p, _markov_after_truncation(grid, rules, is_constrained)) for p, rules in plans]
     table = policy_from_plans(model, grid.augmented, plans)
     if not (keeps_total or any(rules.changes().any() for _, rules in plans)):
         return table.without_total()
@@ -39,9 +37,7 @@ def policy_from_grid_plans(
     return table
 
 
-def policy_from_plans(
-    model: Model, augmented: AugmentedMDP[ProperArrays], plans: Plans
-) -> PolicyTable:
+def policy_from_plans(model: Model, augmented: AugmentedMDP[Arrays], plans: Plans) -> PolicyTable:
     """The policy that follows plans whose rules do not depend on a total so far."""
     if model.timing.depends_on_time:  # the last stage of the augmented MDP has only goals
         acting = np.arange(augmented.layout.rows_before(augmented.layout.stages - 1))

@@ -80,9 +80,8 @@ class ParametricSubproblem:
             intercept = min_total(grid, costs.running) if bound_beyond else -math.inf
         if slope and not (shift or costs.running.any()):
             # No AVaR is below the least mean, so a task far past the limits is refused at once.
-            at_least_to = max(
-                at_least_to, min(grid.cheapest + first_value / costs.slope, at_most_to)
-            )
+            least_mean = grid.cheapest + first_value / costs.slope
+            at_least_to = max(at_least_to, min(least_mean, at_most_to))
         at_least_to = min(max(at_least_to, grid.cheapest), FAR)
 
         def last_budget() -> float:
@@ -107,9 +106,8 @@ class ParametricSubproblem:
 
     def best_s(self) -> int:
         """The s with the least value, and among those with the least mean."""
-        return self.bound.first + argmin_by_mean(
-            self.bound.values, self.sweep.curve[self._shift :, 1]
-        )
+        means = self.sweep.curve[self._shift :, 1]
+        return self.bound.first + argmin_by_mean(self.bound.values, means)
 
     def rules(self, s: int) -> Rules:
         """The best policy at s."""

@@ -6,6 +6,7 @@ improve on. Those rounded down give the lower bound.
 
 import math
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...core.law import PolicyStats
 from ...core.tolerances import BOUND_TOL, EXACT_GAP, SOLVER_BOUND_TOL
 from ...dp.jit.runner import in_parallel
 from ...policies.table import PolicyTable
-from ..discretisation.discretisation import NEAR_ZERO, Discretisation
+from ..discretisation.steps import NEAR_ZERO, Discretisation
 from ..method import Infeasible, Method, Request
 from ..result import CertifiedResult, ConstraintCheck, GridResult, Proof, checked_bound
 from ..task import Task
@@ -29,6 +30,8 @@ TARGET_SHARE_OF_TOL = 0.99  # the search on the costs rounded down stops once th
 ROUGH_FROM = 50_000  # outcomes, from which a rough search is tried first
 # The work that is spent on a tail which no measure needs. A small model gets less.
 MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME = 2e7, 1e5
+
+Evaluated: TypeAlias = tuple[GridResult, PolicyTable, PolicyStats]
 
 
 def certify(
@@ -57,9 +60,7 @@ def certify(
 def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None:
     """Solve on both roundings. None if the task is infeasible rounded up, but not rounded down."""
     discretisation, tol = trial.discretisation, trial.discretisation.tol
-    is_rounded = (
-        task.needs_running_total and discretisation.is_rounded and not discretisation.horizon
-    )
+    is_rounded = discretisation.is_bracketed and task.needs_running_total
     several_avars = len(task.avar_terms) > 1  # the search then grows fast as its tolerance falls
     share = ROUGH_SHARE_OF_TOL if several_avars or trial.is_rough else FINE_SHARE_OF_TOL
     tolerance = max(share * tol if is_rounded or discretisation.below_penalty else 0, EXACT_GAP)
@@ -69,7 +70,7 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
     up_grid = discretisation.grid("up")
     down_grid = discretisation.grid("down") if is_rounded else up_grid
 
-    def rounded_up() -> tuple[GridResult, PolicyTable, PolicyStats] | None:
+    def rounded_up() -> Evaluated | None:
         try:
             return _find_policy(Request(task, up_grid, tolerance, wants_policy=True), trial, method)
         except Infeasible:
@@ -140,9 +141,7 @@ def _lower_bound(
     return checked_bound(bound, value, allowed, proof), proof, value_per_loss
 
 
-def _find_policy(
-    request: Request, trial: Trial, method: Method
-) -> tuple[GridResult, PolicyTable, PolicyStats]:
+def _find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
     """The optimum of a request, and a policy that is feasible on the user's model.
 
     If the trial has margins, the policy is that of the tightened task, and the optimum is not.
@@ -184,7 +183,5 @@ def _evaluate(
     nonlinear = (term.column for term in task.terms if term.is_nonlinear)
     totals = "cost", *nonlinear, *(scale.column for scale in discretisation.scales)
     needed = {total: task.accuracy(total) for total in totals}
-    needed = {
-        total: one._replace(max_work=min(one.max_work, work)) for total, one in needed.items()
-    }
+    needed = {total: a._replace(max_work=min(a.max_work, work)) for total, a in needed.items()}
     return policy, evaluate_policy(discretisation.model, policy, needed, discretisation.limits)

@@ -13,8 +13,8 @@ from ...core.tolerances import ENTROPIC_BOUND_TOL
 from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
 from ...measures.terms import Term
-from ..discretisation.discretisation import Discretisation
 from ..discretisation.plans import policy_from_plans
+from ..discretisation.steps import Discretisation
 from ..result import CertifiedResult, checked_bound
 from ..task import Task
 from .exponential import EntropicSolver
@@ -55,16 +55,14 @@ def centre_entropic_terms(discretisation: Discretisation, task: Task) -> Task:
 
 def _attempt(task: Task, trial: Trial) -> CertifiedResult:
     (term,), discretisation = task.objective.terms, trial.discretisation
+    model, tol = discretisation.model, discretisation.tol
     augmented = discretisation.augmented("up", every_stage=True)
     bound, choice = _optimum(discretisation, augmented, term, "up")
     if is_bracketed := augmented.counted_stages is not None:
         bound, _ = _optimum(discretisation, augmented, term, "down")
-    policy = policy_from_plans(
-        discretisation.model, augmented, [(1.0, Rules.stationary(augmented.model.action, choice))]
-    )
-    stats = evaluate_policy(
-        discretisation.model, policy, {"cost": TailAccuracy()}, discretisation.limits
-    )
+    rules = Rules.stationary(augmented.model.action, choice)
+    policy = policy_from_plans(model, augmented, [(1.0, rules)])
+    stats = evaluate_policy(model, policy, {"cost": TailAccuracy()}, discretisation.limits)
     value = term.value(stats)
     tolerance = ENTROPIC_BOUND_TOL * max(discretisation.neutral_estimate().magnitude, abs(value))
     result = CertifiedResult(
@@ -76,14 +74,9 @@ def _attempt(task: Task, trial: Trial) -> CertifiedResult:
         policy=policy,
         stats=stats,
     )
-    if (
-        is_bracketed
-        and not discretisation.has_fixed_steps
-        and result.gap > max(discretisation.tol, ENTROPIC_BOUND_TOL)
-    ):
-        raise StepTooCoarse(
-            max(MAX_ENTROPIC_RATIO * min(discretisation.tol / result.gap, 1), MIN_ENTROPIC_RATIO)
-        )
+    may_refine = is_bracketed and not discretisation.has_fixed_steps
+    if may_refine and result.gap > max(tol, ENTROPIC_BOUND_TOL):
+        raise StepTooCoarse(max(MAX_ENTROPIC_RATIO * tol / result.gap, MIN_ENTROPIC_RATIO))
     return result
 
 
@@ -109,8 +102,7 @@ def _optimum(
                 f"{solver.largest_beta(beta):.7g}. Lower beta, or use EVaR or AVaR."
             )
     else:
-        bound, best, beta = solver.evar(
-            term.level or 0.0, discretisation.neutral_estimate().magnitude
-        )
+        scale = discretisation.neutral_estimate().magnitude
+        bound, best, beta = solver.evar(term.level or 0.0, scale)
         bound = bound if discretisation.model.signed else max(bound, 0.0)
     return bound, solver.break_ties(best, beta)

@@ -46,6 +46,7 @@ class EntropicSolver:
 
     def __init__(self, model: ProperArrays, cost: Floats, tie_break: Floats) -> None:
         self._model, self._cost, self._tie_break = model, cost, tie_break
+        self._ends = model.proper_choice < 0  # the goals and the dead ends
         self._deciding = np.flatnonzero(model.proper_choice >= 0)
         self._owner = owners(model.choices)
         self._neutral = min_expected_cost(model, tie_break, tie_break).choice
@@ -54,7 +55,7 @@ class EntropicSolver:
         """The optimum, which is infinite if every policy's value is. ``start`` is a warm start."""
         model, infinity = self._model, self._infinity(beta)
         choice = (start.choice if start else self._neutral).copy()
-        values = self._values(choice, beta, np.zeros(model.size), model.proper_choice < 0, infinity)
+        values = self._values(choice, beta, np.zeros(model.size), self._ends)
         while len(self._deciding):
             better = self._greedy(values, beta)
             if not len(better):
@@ -65,28 +66,22 @@ class EntropicSolver:
             is_infinite = values >= infinity
             is_infinite[self._owner[better]] = False
             before = values
-            values = self._values(
-                choice, beta, values, (model.proper_choice < 0) | is_infinite, infinity
-            )
+            values = self._values(choice, beta, values, self._ends | is_infinite)
             if not (values < before - ENTROPIC_TIE / 2 * np.abs(before)).any():
                 break
-        return EntropicOptimum(
-            moments.from_start(model.start, values, beta, infinity), choice, values
-        )
+        value = moments.from_start(model.start, values, beta, infinity)
+        return EntropicOptimum(value, choice, values)
 
     def break_ties(self, optimum: EntropicOptimum, beta: float) -> Ints:
         """Of the optimal choices, those with the least mean."""
         model, infinity = self._model, self._infinity(beta)
         worse = ~self._tied(optimum.choice, optimum.values, beta)
         choice = min_expected_cost(model, worse.astype(float), self._tie_break).choice
-        values = self._values(choice, beta, optimum.values, model.proper_choice < 0, infinity)
+        values = self._values(choice, beta, optimum.values, self._ends)
         # A choice can seem tied and yet lose much, if it is taken very many times.
         value = moments.from_start(model.start, values, beta, infinity)
-        return (
-            choice
-            if value <= optimum.value + ENTROPIC_VALUE_TIE * abs(optimum.value)
-            else optimum.choice
-        )
+        is_optimal = value <= optimum.value + ENTROPIC_VALUE_TIE * abs(optimum.value)
+        return choice if is_optimal else optimum.choice
 
     def _greedy(self, values: Floats, beta: float) -> Ints:
         """Each state's best choice, where it gains more than rounding error."""
@@ -105,16 +100,15 @@ class EntropicSolver:
         tilted, _ = self._tilt(values, beta)
         running = np.add.reduceat(tilted.probability * self._cost, model.outcomes[:-1])
         running -= self._divergence(tilted.probability) / beta
+        running = np.where(tied, running, self._infinity(beta))
         tilted_model = replace(model, probability=tilted.probability)
         try:
-            other = min_expected_cost(
-                tilted_model, np.where(tied, running, self._infinity(beta)), self._tie_break
-            ).choice
+            other = min_expected_cost(tilted_model, running, self._tie_break).choice
         except NegativeClass:  # by rounding, on a cycle that gains nothing
             return np.zeros(0, np.int64)
         infinity = self._infinity(beta)
-        fixed = (model.proper_choice < 0) | (values >= infinity / 2)
-        found = self._values(other, beta, values, fixed, infinity)
+        fixed = self._ends | (values >= infinity / 2)
+        found = self._values(other, beta, values, fixed)
         return other[(found < values - ENTROPIC_VALUE_TIE * np.abs(values)) & (other != choice)]
 
     def _tied(self, choice: Ints, values: Floats, beta: float) -> Flags:
@@ -127,11 +121,7 @@ class EntropicSolver:
         """KL(q, p) for each choice, as a sum of terms that are 0 or more, so that none cancels."""
         model = self._model
         x = np.log(q / model.probability)
-        terms = np.where(
-            np.abs(x) < SERIES_BELOW,
-            q * x * x / 2,
-            q * (x - 1) + model.probability,
-        )
+        terms = np.where(np.abs(x) < SERIES_BELOW, q * x * x / 2, q * (x - 1) + model.probability)
         return np.add.reduceat(np.where(np.abs(x) < ENTROPIC_TIE, 0, terms), model.outcomes[:-1])
 
     def _infinity(self, beta: float) -> float:
@@ -193,14 +183,12 @@ class EntropicSolver:
                 bar.update()
         return min(heap[0][0], upper), best, 1 / best_t
 
-    def _values(
-        self, choice: Ints, beta: float, guess: Floats, fixed: Flags, infinity: float
-    ) -> Floats:
+    def _values(self, choice: Ints, beta: float, guess: Floats, fixed: Flags) -> Floats:
         model, outcomes = self._model, np.zeros(self._model.size, np.int64)
         bounds, edge = gather(model.outcomes, choice[self._deciding])
         outcomes[self._deciding] = np.diff(bounds)
         graph = offsets(outcomes), model.target[edge], model.probability[edge], self._cost[edge]
-        return moments.values(*graph, beta, guess, fixed, infinity)
+        return moments.values(*graph, beta, guess, fixed, self._infinity(beta))
 
     def _tilt(self, values: Floats, beta: float) -> tuple[moments.Tilting, Floats]:
         model = self._model
@@ -230,9 +218,8 @@ class EntropicSolver:
         tilted, _ = self._tilt(optimum.values, 1 / t)
         divergence = self._divergence(tilted.probability)
         running = np.maximum(tilted.value, 0) + (t - lower_t) * divergence
-        rise = min_expected_cost(
-            replace(model, probability=tilted.probability), running, running
-        ).value
+        tilted_model = replace(model, probability=tilted.probability)
+        rise = min_expected_cost(tilted_model, running, running).value
         at_start = np.array([0, len(starts)]), model.start[starts], optimum.values[starts]
         q = moments.tilt(*at_start, 1 / t).probability
         first = max(float(q @ np.log(q / model.start[starts])), 0.0)

@@ -11,7 +11,7 @@ from ...core.rules import Plans, Rules
 from ...core.tolerances import LINEARISATION_TOL, SAFE_TAIL_MASS
 from ...errors import ModelError
 from ...measures.terms import Term
-from ..discretisation.discretisation import Discretisation
+from ..discretisation.steps import Discretisation
 from ..result import CertifiedResult
 from ..task import Task
 from .exponential import EntropicSolver

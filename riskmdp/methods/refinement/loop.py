@@ -9,7 +9,7 @@ from ...dp.grid import OutOfRange
 from ...dp.sweep.sweep import COARSER_STEP_REMEDY
 from ...errors import TooLargeError
 from ...support.limits import refusal_of
-from ..discretisation.discretisation import Discretisation
+from ..discretisation.steps import Discretisation
 from ..method import Infeasible
 from ..result import GridResult
 from ..task import Task

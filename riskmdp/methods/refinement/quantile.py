@@ -9,7 +9,7 @@ from ...dp.grid import Grid
 from ...dp.sweep.sweep import Sweep, SweepObjective
 from ...measures.mean import MEAN_COST
 from ..decomposition.penalties import check_quantile_in_range
-from ..discretisation.discretisation import Discretisation
+from ..discretisation.steps import Discretisation
 from ..method import Infeasible, Method, Request
 from ..result import GridResult, Proof
 from ..task import Task

@@ -12,7 +12,7 @@ from ...core.law import PolicyStats
 from ...core.tolerances import EDGE_FEASIBILITY, FEASIBILITY, FEASIBILITY_AT_ZERO
 from ...errors import ModelError, SolverError
 from ...measures.terms import Inequality
-from ..discretisation.discretisation import Discretisation
+from ..discretisation.steps import Discretisation
 from ..task import Task
 from .loop import Margins, Trial, Verdict
 
@@ -63,9 +63,8 @@ def check_declared_constraints(
     if not margins.is_abandoned:
         amounts = margins.amounts + violations * FIRST_MARGIN * 2**margins.rounds
         abandoned = margins.rounds == MAX_ROUNDS
-        raise DeclaredConstraintViolated(
-            Margins(task, margins.result, amounts, margins.rounds + 1, abandoned)
-        )
+        larger = Margins(task, margins.result, amounts, margins.rounds + 1, abandoned)
+        raise DeclaredConstraintViolated(larger)
     reached = f"{worst} was not kept: the policy reaches {worst.body.value(stats):.9g}"
     if discretisation.horizon:
         raise ModelError(

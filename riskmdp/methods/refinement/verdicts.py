@@ -52,10 +52,11 @@ class GapTooWide(Verdict):
     result: CertifiedResult
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
-        discretisation, result, gap = trial.discretisation, self.result, self.result.gap
+        discretisation, result = trial.discretisation, self.result
+        gap, tol = result.gap, discretisation.tol
         if finer := refined_for_deadline(discretisation):
             return trial.on(finer)
-        if trial.is_rough and gap <= (1 + 2 * ROUGH_SHARE_OF_TOL) * discretisation.tol:
+        if trial.is_rough and gap <= (1 + 2 * ROUGH_SHARE_OF_TOL) * tol:
             return trial.on(discretisation)._replace(is_rough=False)  # the search is to blame
         so_far = (
             f"At a step of {discretisation.step:g} the optimum lies between "
@@ -64,9 +65,7 @@ class GapTooWide(Verdict):
         refusal, stalled = Refusal(so_far, IF_STALLED), gap > STALLED * trial.last_gap
         try:
             if discretisation.is_cheap or not stalled:
-                return Trial(
-                    discretisation.refined(ratio_for(gap, discretisation.tol)), last_gap=gap
-                )
+                return Trial(discretisation.refined(ratio_for(gap, tol)), last_gap=gap)
         except TooLargeError as error:
             if not stalled and (limit := refusal_of(error)):
                 refusal = limit._replace(cause=f"{so_far} {limit.cause}")
@@ -114,16 +113,11 @@ class UserConstraintViolated(Verdict):
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
         discretisation = trial.discretisation
-        if (
-            discretisation.truncates_resources
-            and not discretisation.has_fixed_steps
-            and count <= MAX_RETRIES
-        ):
-            return trial.on(
-                discretisation.refined(1.0, except_for=["cost"])
-            )  # more stages miss less
-        if discretisation.horizon:
-            cause = f"Runs go on after the timeout: use a horizon above {discretisation.horizon}, or none"
+        may_unroll = discretisation.truncates_resources and not discretisation.has_fixed_steps
+        if may_unroll and count <= MAX_RETRIES:  # more stages miss less
+            return trial.on(discretisation.refined(1.0, except_for=["cost"]))
+        if horizon := discretisation.horizon:
+            cause = f"Runs go on after the timeout: use a horizon above {horizon}, or none"
         elif discretisation.truncates_resources:
             cause = (
                 "Runs may go on for ever, and resources are not discounted: give the model stages"

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from operator import attrgetter
 from typing import Any
 
 from .base import SolverBackend
@@ -9,16 +10,11 @@ from .base import SolverBackend
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
-BACKENDS = sorted(
-    (backend() for backend in SolverBackend.__subclasses__()),
-    key=lambda backend: (backend.rank, backend.name),
-)
+BACKENDS = sorted((cls() for cls in SolverBackend.__subclasses__()), key=attrgetter("rank", "name"))
 
 
 def backend_of(solver: Any) -> SolverBackend:
     """The backend whose name is in that of the Pyomo solver, or of one of its classes."""
     names = [str(getattr(solver, "name", "")), *(one.__name__ for one in type(solver).__mro__)]
-    return next(
-        (backend for backend in BACKENDS if backend.name in " ".join(names).lower()),
-        SolverBackend(),
-    )
+    text = " ".join(names).lower()
+    return next((backend for backend in BACKENDS if backend.name in text), SolverBackend())

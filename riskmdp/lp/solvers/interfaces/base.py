@@ -31,9 +31,8 @@ class Interface(ABC):
         self.has_threads = False
         self.takes_integers = True
         self.takes_sos = hasattr(solver, "_add_sos_constraints")
-        self._state: dict[str, Any] = {
-            name: None for name in MODEL_HOLDERS if hasattr(solver, name)
-        }
+        held = (name for name in MODEL_HOLDERS if hasattr(solver, name))
+        self._state: dict[str, Any] = dict.fromkeys(held)
         self._loaded = False
 
     @abstractmethod
@@ -82,10 +81,7 @@ def load(loader: Any, dual_rows: Sequence[ConstraintData]) -> Mapping[Constraint
     """Set the variables from one of the newer interfaces' solution loaders, and give the duals."""
     loader.load_vars()
     if dual_rows:
-        for rows in (
-            list(dual_rows),
-            None,
-        ):  # the first fails if the solver was not given one of them
+        for rows in list(dual_rows), None:  # the first fails if the solver lacks one of them
             with suppress(Exception):  # each interface has its own way to say that it has none
                 return loader.get_duals(rows)
     return {}

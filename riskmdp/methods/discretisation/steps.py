@@ -91,6 +91,11 @@ class Discretisation:
         return any(scale.is_rounded for scale in self.scales)
 
     @property
+    def is_bracketed(self) -> bool:
+        """Whether totals are rounded both ways. With a horizon they are rounded only down."""
+        return self.is_rounded and not self.horizon
+
+    @property
     def truncates_resources(self) -> bool:
         """Whether the grids miss what an endless run uses after their last stage."""
         return self.unrolled_stages > 0
@@ -146,9 +151,8 @@ class Discretisation:
                 limits=self.limits,
                 tie_break=surrogate.tie_break if surrogate else None,
             )
-        grid = grid.with_max_total(
-            np.inf if self.has_fixed_steps else RANGE * scale.typical_total / scale.step
-        )
+        max_total = np.inf if self.has_fixed_steps else RANGE * scale.typical_total / scale.step
+        grid = grid.with_max_total(max_total)
         self._grids[rounding] = key, grid, surrogate
         return grid
 
@@ -161,9 +165,7 @@ class Discretisation:
         grid = self.grid("up")
         if surrogate := self._grids[grid.rounding][2]:
             plans = [(share, surrogate.with_neutral_continuation(rules)) for share, rules in plans]
-        return policy_from_grid_plans(
-            self.model, grid, plans, keeps_total=keeps_total, is_constrained=is_constrained
-        )
+        return policy_from_grid_plans(self.model, grid, plans, keeps_total, is_constrained)
 
     def including(self, terms: Iterable[Term]) -> "Discretisation":
         """One that counts whatever these terms need too."""
@@ -249,12 +251,9 @@ class Discretisation:
     def _counter_scale(self, column: str, nonlinear: Sequence[Term]) -> Scale:
         """A counter goes up to its last deadline, or for AVaR and VaR to twice the usual total."""
         needs = [term.accuracy.up_to for term in nonlinear if term.column == column]
-        total = max(
-            0.0, *(t if t > -np.inf else 2 * self.neutral_estimate(column).magnitude for t in needs)
-        )
-        if known := [
-            one for one in self.scales[1:] if one.column == column and one.typical_total >= total
-        ]:
+        usual = self.neutral_estimate(column).magnitude if -np.inf in needs else 0.0
+        total = max(2 * usual, *needs)
+        if known := [s for s in self.scales[1:] if s.column == column and s.typical_total >= total]:
             return known[0]
         scale = Scale.of(column, self.base.model.columns[column])
         coarse = (total or float(scale.amounts.max(initial=0)) or 1.0) / FIRST_LEVELS
