@@ -83,7 +83,7 @@ def _probability_sums(rows: Rows, order: Ints, outcomes: Ints) -> Floats:
     else:
         advice = "List each outcome of the action once, with its probability."
         advice += _spelling_hint(rows, members[0], order[outcomes[wrong]])
-    raise ModelError(" ".join([f"{problem}{others}", advice, *rows.doubts]))
+    raise ModelError(" ".join([f"{problem}{others}", advice, *rows.warnings]))
 
 
 def _spelling_hint(rows: Rows, row: int, others: Ints) -> str:

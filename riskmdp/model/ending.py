@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Arrays, Floats
 from ..errors import ModelError
-from ..readers.ends import Finder
+from ..readers.ends import StateIndex
 from ..support.arguments import number, whole
 from ..support.labels import show, suggest
 from .dead_ends import cannot_reach_goal, with_goals
@@ -128,7 +128,7 @@ def _terminal_costs(given: Mapping[Hashable, float] | None, states: Sequence[Has
         return paid
     if not hasattr(given, "items"):
         raise ModelError(f"terminal_cost is a dict {{state: cost}}, not a {type(given).__name__}.")
-    find = Finder(states).find
+    find = StateIndex(states).find
     for label, cost in given.items():
         name = f"The terminal_cost of {show(label)}"
         paid[find(label, "terminal_cost's state")] = number(cost, name, -math.inf)

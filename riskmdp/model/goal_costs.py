@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.arrays import Arrays
-from ..readers.ends import Finder
+from ..readers.ends import StateIndex
 from ..support.labels import show
 from .ending import Ending
 from .record import Model
@@ -26,7 +26,7 @@ def goal_cost_warning(
     states, entered = model.states, np.zeros(as_read.size, bool)
     entered[as_read.target] = True
     if (given := ending.get("terminal_cost")) is not None:
-        find = Finder(states).find
+        find = StateIndex(states).find
         entered[[find(label, "terminal_cost's state") for label, _ in given.items()]] = False
     costs = {x: written.get(x, 0.0) for x in np.flatnonzero(entered & as_read.goal).tolist()}
     costs = {x: cost for x, cost in costs.items() if not math.isnan(cost)}

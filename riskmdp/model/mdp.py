@@ -47,14 +47,14 @@ class MDP:
             )
         states, actions = _frozen(rows.states), _frozen(rows.actions)
         full = assemble(rows)
-        doubts = " ".join(rows.doubts)
+        warnings = " ".join(rows.warnings)
         try:
             self._model = Model.of(states, actions, full, ending or {})
         except ModelError as error:
-            raise ModelError(f"{error} {doubts}".strip()) from None
+            raise ModelError(f"{error} {warnings}".strip()) from None
         self._model.places, self._model.skipped = rows.places, rows.skipped
-        if doubts:
-            warn(doubts)
+        if warnings:
+            warn(warnings)
         if message := goal_cost_warning(rows.on_goals, self._model, full, ending or {}):
             warn(message)
 

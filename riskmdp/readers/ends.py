@@ -93,15 +93,15 @@ def locate(
 
     If the states are ``ordered`` as the user gave them, a mask of goals goes by that order.
     """
-    finder = Finder(states)
+    index = StateIndex(states)
     weights, goals = np.zeros(len(states)), np.zeros(len(states), bool)
     for label, weight in start_weights(start).items():
-        weights[finder.find(label, "start")] += weight
-    if isinstance(goal, frozenset) and goal not in finder.exact:
+        weights[index.find(label, "start")] += weight
+    if isinstance(goal, frozenset) and goal not in index.exact:
         goal = set(goal)
     goal = _unmasked(goal, states, ordered)
-    for label in () if goal is None and None not in finder.exact else goal_labels(goal):
-        goals[finder.find(label, "goal")] = True
+    for label in () if goal is None and None not in index.exact else goal_labels(goal):
+        goals[index.find(label, "goal")] = True
     return weights, goals
 
 
@@ -135,7 +135,7 @@ def _unmasked(goal: Any, states: Sequence[Hashable], ordered: bool) -> Any:
     )
 
 
-class Finder:
+class StateIndex:
     """An index of states by label or, failing that, by spelling.
 
     So "1" finds 1, and "(0,1)" finds (0, 1).

@@ -85,5 +85,5 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail
         place=table.place, negated=negated, remedy=LEAVE_OUT,
     )  # fmt: skip
     rows.on_goals = costs_on_goals(source, target, columns["cost"], goals)
-    rows.doubts = misspelt(rows, sinks_are_usual=may_fail, stages=stages)
+    rows.warnings = misspelt(rows, sinks_are_usual=may_fail, stages=stages)
     return rows

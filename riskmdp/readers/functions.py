@@ -49,16 +49,16 @@ def function_rows(
             if not arrived[-1] and level != depth:
                 found.expand(x, successors(state))
             bar.update()
-    doubts = []
+    warnings = []
     if goal is not None and not any(arrived):
         within = f" in {depth:,} stages" if level == depth else ""
-        doubts.append(
+        warnings.append(
             f"No goal is among the {len(found.states):,} states that the start leads to{within}: "
             f"{some(found.states, len(found.states))}."
             + (suggest(goals[0], found.states) if goals else "")
         )
         if not within:
-            raise ModelError(doubts[0])
+            raise ModelError(warnings[0])
     source, action, target = np.array(found.indices).reshape(-1, 3).T
     probability, cost = np.array(found.values).reshape(-1, 2).T
     columns = {"cost": cost}
@@ -69,7 +69,7 @@ def function_rows(
     initial[list(weights)] = list(weights.values())
     return Rows(
         found.states, list(found.actions), source, action, target, probability, columns,
-        initial, np.array(arrived), doubts=doubts,
+        initial, np.array(arrived), warnings=warnings,
     )  # fmt: skip
 
 

@@ -36,24 +36,24 @@ def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = Non
     sinks = np.flatnonzero(stuck).tolist()
     if sinks_are_usual:  # numbered nodes all resemble one another
         sinks = [x for x in sinks if _is_word(rows.states[x])]
-    doubts = []
+    warnings = []
     for x in sinks[:_MAX_NAMED]:
         hint = suggest(rows.states[x], compress(rows.states, left | rows.goal))
         if hint or not sinks_are_usual:
-            doubts.append(
+            warnings.append(
                 f"State {show(rows.states[x])}{_where(rows, used & (rows.target == x))} has no "
                 f"rows of its own and is not a goal, so it is a dead end.{hint}"
             )
     if len(sinks) > _MAX_NAMED and not sinks_are_usual:
-        doubts.append(f"So are {len(sinks) - _MAX_NAMED:,} more states.")
-    if doubts and not sinks_are_usual:
-        doubts.append(
+        warnings.append(f"So are {len(sinks) - _MAX_NAMED:,} more states.")
+    if warnings and not sinks_are_usual:
+        warnings.append(
             "No policy takes an action that risks a dead end. If that is meant, give the state a "
             "row that leads back to itself."
         )
     orphans = np.flatnonzero(left & ~entered)
     suspects = chain(_dittos(rows, orphans), _near_matches(rows, orphans, np.flatnonzero(entered)))
-    return doubts + list(islice(suspects, _MAX_NAMED))
+    return warnings + list(islice(suspects, _MAX_NAMED))
 
 
 def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:

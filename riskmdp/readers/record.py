@@ -35,7 +35,7 @@ class Rows:
     # Per goal that has one: the cost that the source writes on that state, and no run pays.
     # Infinity stands for an unknown amount, and NaN for a goal whose rows are ordinary moves.
     on_goals: dict[int, float] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)  # warnings that may also explain a dead end
+    warnings: list[str] = field(default_factory=list)  # they may also explain a dead end
     places: Places | None = None  # where the states lie, if the source says
     skipped: dict[str, str] = field(default_factory=dict)  # columns that are no resources: why
 

@@ -66,7 +66,7 @@ class Trip:
             places=links.places,
             skipped=skipped,
         )
-        rows.doubts = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
+        rows.warnings = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
         return rows
 
     @cached_property

@@ -81,7 +81,7 @@ class MapCells:
             columns={"cost": 1 + number(hazard_cost, "hazard_cost", 0) * hits, "hazards": hits},
             start=weights,
             goal=ends,
-            doubts=self._unreachable_goal_advice(weights > 0, ends),
+            warnings=self._unreachable_goal_advice(weights > 0, ends),
             places=Places(centres, floor=self._floor, cell=self._cell),
         )
 
