@@ -11,24 +11,18 @@ from ..support.arguments import number
 from ..support.extras import require
 from ..support.labels import plain, show
 from .ends import locate
-from .record import Rows
+from .record import Rows, needs_goal
 
 TERMINATED = "terminated"
 
 
 def environment_rows(
-    env: Any,
-    cost: Callable[[float], float],
-    *,
-    start: Any,
-    goal: Any,
-    failure_cost: float | None,
-    may_be_endless: bool,
+    env: Any, cost: Callable[[float], float], start: Any, goal: Any, ending: Mapping[str, Any]
 ) -> Rows:
-    """Read the arguments of ``from_gymnasium``."""
+    """Read the arguments of ``from_gymnasium``. The rows' costs include the failure cost."""
     if not callable(cost):
         raise ModelError(f"cost is a function from a reward to a cost; got {show(cost)}.")
-    if failure_cost is not None:
+    if (failure_cost := ending.get("failure_cost")) is not None:
         failure_cost = number(failure_cost, "failure_cost")
         if goal is None:
             raise ModelError("failure_cost needs goal=, to tell arriving from failing.")
@@ -36,19 +30,19 @@ def environment_rows(
     steps = list(_steps(core))
     if not steps:
         raise ModelError("The environment's table P is empty.")
-    if not may_be_endless and not any(step[5] and step[3] > 0 for step in steps):
+    state, action, landing, probability, reward, ended = zip(*steps, strict=True)
+    chance, final = np.array(probability), np.array(ended)
+    if needs_goal(ending) and not (final & (chance > 0)).any():
         raise ModelError(
             "The environment never terminates, so its runs have no total cost. Give stages= or "
             "discount=."
         )
-    state, action, landing, probability, reward, ended = zip(*steps, strict=True)
     observations = list(dict.fromkeys(state + landing))
     initial, wanted = locate(observations, _initial(core) if start is None else start, goal)
     wanted |= goal is None
     index = {observation: x for x, observation in enumerate(observations)}
     actions = {label: u for u, label in enumerate(dict.fromkeys(action))}
     source, target = (np.array([index[label] for label in part]) for part in (state, landing))
-    chance, final = np.array(probability), np.array(ended)
 
     columns = {"cost": _costs(cost, reward)}
     if failure_cost is not None:

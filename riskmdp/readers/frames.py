@@ -64,11 +64,12 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail
     table.refuse_empty("next_state", used & (target < 0))
 
     probability = table.numbers("probability", used)
-    negated = "cost" not in table.frame.columns
-    cost = table.numbers("reward" if negated else "cost", used)
+    negated = "cost" not in table.frame
+    role = "reward" if negated else "cost"
+    cost = table.numbers(role, used)
     if not used.all():  # a row that leaves a goal may hold anything
         with suppress(ModelError), warnings.catch_warnings(action="ignore"):
-            written = table.numbers("reward" if negated else "cost", ~used, strict=False)
+            written = table.numbers(role, ~used, strict=False)
             cost = np.where(used, cost, written)
     columns = {"cost": -cost if negated else cost}
     for name in table.numeric_extras():

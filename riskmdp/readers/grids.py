@@ -1,12 +1,12 @@
 """Grid worlds drawn as text, and the moves on any grid."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from ..errors import ModelError
 from ..support.arguments import number
 from ..support.labels import show
@@ -18,33 +18,16 @@ _CELLS = ".FSG#H"
 _LEGEND = "S is a start, G a goal, # a wall, H a hazard, and . or F is free"
 
 
-class GridMoves(NamedTuple):
-    """The columns of ``Rows`` that all grids share."""
-
-    source: NDArray[np.int32]
-    action: NDArray[np.int8]
-    target: NDArray[np.int32]
-    probability: Floats
-
-
-def grid_rows(
-    text: str | Iterable[str], slip: float, *, hazard_cost: float, needs_goal: bool
-) -> Rows:
+def grid_rows(text: str | Iterable[str], slip: float, hazard_cost: float, needs_goal: bool) -> Rows:
     """Read the arguments of ``grid_world``."""
     cells = _cells(text, needs_goal)
     row, column = np.nonzero(cells != ord("#"))
-    kind, moves = cells[row, column], grid_moves(row, column, slip)
-    hazards = ((kind == ord("H"))[moves.target] & (moves.target != moves.source)).astype(float)
+    kind, moves = cells[row, column], GridMoves(row, column, slip)
     numbers = np.arange(max(cells.shape)).astype(object)  # the labels share their integers
-    start = kind == ord("S")
-    return Rows(
-        states=list(zip(numbers[row], numbers[column], strict=True)),
-        actions=list(MOVES),
-        **moves._asdict(),
-        columns={"cost": 1 + number(hazard_cost, "hazard_cost", 0) * hazards, "hazards": hazards},
-        start=start / start.sum(),
-        goal=kind == ord("G"),
-    )
+    states = list(zip(numbers[row], numbers[column], strict=True))
+    start, goal = kind == ord("S"), kind == ord("G")
+    hazards = (kind == ord("H"))[moves.target] & (moves.target != moves.source)
+    return moves.rows(states, start / start.sum(), goal, hazards, hazard_cost)
 
 
 def _cells(text: Any, needs_goal: bool) -> NDArray[np.uint8]:
@@ -75,22 +58,30 @@ def _cells(text: Any, needs_goal: bool) -> NDArray[np.uint8]:
     return np.frombuffer(joined.encode(), np.uint8).reshape(len(rows), -1)
 
 
-def grid_moves(row: Ints, column: Ints, slip: float) -> GridMoves:
-    """Every move among these cells. One that would leave them stays put."""
-    if not 0 <= number(slip, "slip") <= 1:
-        raise ModelError(f"slip is a probability, from 0 to 1; got {show(slip)}.")
-    here = np.arange(len(row), dtype=np.int32)
-    index = np.full((row.max() + 3, column.max() + 3), -1, np.int32)  # a wall runs around the map
-    index[row + 1, column + 1] = here
-    beside = np.column_stack([index[row + 1 + i, column + 1 + j] for i, j in MOVES.values()])
-    beside = np.where(beside < 0, here[:, None], beside)
+class GridMoves:
+    """The outcomes of every move among some cells. A move that would leave them stays put."""
 
-    chances = np.array([1 - slip, slip / 2, slip / 2], float)
-    veers, chances = _VEERS[:, chances > 0], chances[chances > 0]
-    actions = np.repeat(np.arange(len(MOVES), dtype=np.int8), len(chances))
-    return GridMoves(
-        source=np.repeat(here, veers.size),
-        action=np.tile(actions, len(here)),
-        target=beside[:, veers].ravel(),
-        probability=np.tile(chances, len(MOVES) * len(here)),
-    )
+    def __init__(self, row: Ints, column: Ints, slip: float) -> None:
+        if not 0 <= number(slip, "slip") <= 1:
+            raise ModelError(f"slip is a probability, from 0 to 1; got {show(slip)}.")
+        here = np.arange(len(row), dtype=np.int32)
+        index = np.full((row.max() + 3, column.max() + 3), -1, np.int32)  # with a wall around it
+        index[row + 1, column + 1] = here
+        beside = np.column_stack([index[row + 1 + i, column + 1 + j] for i, j in MOVES.values()])
+        beside = np.where(beside < 0, here[:, None], beside)
+
+        chances = np.array([1 - slip, slip / 2, slip / 2], float)
+        veers, chances = _VEERS[:, chances > 0], chances[chances > 0]
+        self.source = np.repeat(here, veers.size)
+        self.action = np.tile(np.arange(len(MOVES), dtype=np.int8).repeat(len(chances)), len(here))
+        self.target = beside[:, veers].ravel()
+        self.probability = np.tile(chances, len(MOVES) * len(here))
+
+    def rows(
+        self, states: list[Any], start: Floats, goal: Flags, hazards: Flags, hazard_cost: float
+    ) -> Rows:
+        """The model in which a move costs 1, and more if ``hazards`` marks its outcome."""
+        cost = 1 + number(hazard_cost, "hazard_cost", 0) * hazards
+        columns = {"cost": cost, "hazards": hazards.astype(float)}
+        outcomes = self.source, self.action, self.target, self.probability
+        return Rows(states, list(MOVES), *outcomes, columns, start, goal)

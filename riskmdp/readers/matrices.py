@@ -31,8 +31,9 @@ def matrix_rows(
     if not isinstance(resources, Mapping | None):
         raise ModelError("resources is a dict from a name to an array shaped like the cost.")
     entries = _Entries(transitions)
-    costs, per_outcome = entries.pick(*((cost, "cost") if reward is None else (reward, "reward")))
-    columns = {"cost": costs if reward is None else -costs}
+    what, given, sign = ("cost", cost, 1) if reward is None else ("reward", reward, -1)
+    amounts, per_outcome = entries.pick(given, what)
+    columns = {"cost": sign * amounts}
     for name, values in (resources or {}).items():
         columns[free_name(str(name), columns)], _ = entries.pick(values, f"resource {show(name)}")
     kept = slice(None) if per_outcome else columns["cost"] != np.inf
@@ -41,7 +42,6 @@ def matrix_rows(
     initial, goals = locate(labels, start, goal, ordered=True)
     on_goals = costs_on_goals(entries.source, entries.target, columns["cost"], goals)
     if not per_outcome:
-        sign, given = (1, cost) if reward is None else (-1, reward)
         on_goals |= entries.unused_costs(given, sign, goals)
 
     def place(members: Any) -> str:

@@ -77,10 +77,9 @@ def _as_typed(cells: list[Any]) -> list[Any]:
 
 def restore_tuples(labels: list[Any]) -> list[Any]:
     """The labels with each text such as "(0, 1)" as a tuple, provided that no two become one."""
-    found = [as_tuple(label) for label in labels]
-    pairs = list(zip(labels, found, strict=True))
     restored = [
-        new if new is not None and (repr(new) == old or "np." in old) else old for old, new in pairs
+        new if (new := as_tuple(old)) is not None and (repr(new) == old or "np." in old) else old
+        for old in labels
     ]
     return restored if len(set(restored)) == len(set(labels)) else labels
 

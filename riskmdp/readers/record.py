@@ -1,6 +1,6 @@
 """The one form that every source of models produces."""
 
-from collections.abc import Callable, Container, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,11 @@ class Rows:
     warnings: list[str] = field(default_factory=list)  # they may also explain a dead end
     places: Places | None = None  # where the states lie, if the source says
     skipped: dict[str, str] = field(default_factory=dict)  # columns that are no resources: why
+
+
+def needs_goal(ending: Mapping[str, Any]) -> bool:
+    """Whether a constructor's arguments give neither stages nor a discount to end a run."""
+    return ending.get("stages") is None and ending.get("discount") is None
 
 
 def free_name(name: str, taken: Container[str]) -> str:

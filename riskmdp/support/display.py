@@ -1,6 +1,6 @@
 """Bounded, escaped text and HTML for reprs and messages."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from itertools import islice
 
@@ -17,6 +17,11 @@ def some(labels: Iterable[object], total: int, most: int = 4) -> str:
     """Name the first few of ``total`` labels."""
     named = ", ".join(clip(repr(label), 40) for label in islice(labels, most))
     return named + (f" and {total - most:,} more" if total > most else "")
+
+
+def listed(labels: Collection[object], most: int = 10) -> str:
+    """Name the first few labels of a collection."""
+    return some(labels, len(labels), most)
 
 
 def card(title: str, facts: Mapping[str, object], *tables: str) -> str:

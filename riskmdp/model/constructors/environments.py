@@ -45,14 +45,8 @@ def from_gymnasium(
         >>> round(rm.solve(lake, rm.Mean()).value, 3)
         -0.744
     """
-    rows = environment_rows(
-        env,
-        cost,
-        start=start,
-        goal=goal,
-        failure_cost=ending.pop("failure_cost", None),
-        may_be_endless=ending.get("stages") is not None or ending.get("discount") is not None,
-    )
+    rows = environment_rows(env, cost, start, goal, ending)
+    ending["failure_cost"] = None  # the rows' costs include it
     if isinstance(paid := ending.get("terminal_cost"), Mapping):
         # An observation's cost is also paid in its terminated copy, and only there with no stages.
         known = set(rows.states)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from ...readers.grids import grid_rows
+from ...readers.record import needs_goal
 from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
@@ -42,5 +43,4 @@ def grid_world(
         >>> rm.solve(mdp, rm.Mean()).value
         5.0
     """
-    needs_goal = ending.get("stages") is None and ending.get("discount") is None
-    return MDP(grid_rows(text, slip, hazard_cost=hazard_cost, needs_goal=needs_goal), ending)
+    return MDP(grid_rows(text, slip, hazard_cost, needs_goal(ending)), ending)

@@ -56,4 +56,4 @@ def read_map(
     grid = MapCells(path, cell, radius)
     if (paid := ending.get("terminal_cost")) is not None and hasattr(paid, "items"):
         ending["terminal_cost"] = grid.by_state(paid)
-    return MDP(grid.rows(start, goal, slip=slip, hazard_cost=hazard_cost), ending)
+    return MDP(grid.rows(start, goal, slip, hazard_cost), ending)

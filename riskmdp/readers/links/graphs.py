@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ModelError
-from ...support.display import some
+from ...support.display import listed
 from ...support.extras import require
 from ...support.labels import plain, show, suggest
 from ..names import encode
@@ -105,6 +105,6 @@ def _keep_columns_of(frame: pd.DataFrame, headers: LinkHeaders, edge: tuple[Any,
     if not (timed or headers.has_velocity) or (wanted != "time" and key(wanted) not in keys):
         raise ModelError(
             f"Edge {show(edge)} has no attribute {show(wanted)}; it has "
-            f"{some(present, len(present), most=10) or 'none'}.{suggest(wanted, present)} "
+            f"{listed(present) or 'none'}.{suggest(wanted, present)} "
             "Name the attribute that holds the travel time with time=."
         )

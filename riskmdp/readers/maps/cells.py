@@ -16,7 +16,7 @@ from ...support.arguments import number
 from ...support.labels import show
 from ...support.positions import position
 from ..ends import start_weights
-from ..grids import MOVES, grid_moves
+from ..grids import GridMoves
 from ..record import Rows
 from .files import MAX_PIXELS, existing
 from .movingai import read_movingai
@@ -40,10 +40,10 @@ class MapCells:
             )
         self._tiles = file.suffix.lower() == ".map"
         self._floor = floor = read_movingai(file) if self._tiles else read_ros(file)
-        self._cell = floor.resolution if cell is None else number(cell, "cell", 0, strict=True)
-        self._radius = number(radius, "radius", 0)
-        self._sizes = f"cell={self._cell:g} and radius={self._radius:g}"
-        self._free = _free_cells(floor, self._cell, self._radius)
+        cell = floor.resolution if cell is None else number(cell, "cell", 0, strict=True)
+        radius = number(radius, "radius", 0)
+        self._sizes = f"cell={cell:g} and radius={radius:g}"
+        self._free = _free_cells(floor, cell, radius)
         if not self._free.any():
             raise ModelError(
                 f"No cell of {file.name} is free at {self._sizes}, in metres. "
@@ -54,11 +54,12 @@ class MapCells:
                 )
             )
         self._row, self._column = np.nonzero(self._free)
-        offsets = (np.column_stack([self._column, self._row]) + 0.5) * self._cell
+        offsets = (np.column_stack([self._column, self._row]) + 0.5) * cell
         centres = floor.to_world(offsets).round(_DIGITS) + 0.0  # and no -0.0
-        self._cells = Cells(centres, self._cell, floor.yaw)
+        self._cells = Cells(centres, cell, floor.yaw)
+        self._states = list(zip(*centres.T.tolist(), strict=True))
 
-    def rows(self, start: Any, goal: Any, *, slip: float, hazard_cost: float) -> Rows:
+    def rows(self, start: Any, goal: Any, slip: float, hazard_cost: float) -> Rows:
         """The model. A move that stays put has hit something."""
         starts, goals = _starts(start), _goals(goal)
         if self._tiles and all(float(x).is_integer() for at in [*dict(starts), *goals] for x in at):
@@ -67,30 +68,22 @@ class MapCells:
                 "numbers lie between tiles. The tile (x, y) of a MovingAI scenario, which counts "
                 f"y from the top, is at (x + 0.5, {len(self._floor.pixels) - 0.5:g} - y)."
             )
-        centres = self._cells.centres
-        weights, ends = np.zeros(len(centres)), np.zeros(len(centres), bool)
+        weights, ends = np.zeros(len(self._states)), np.zeros(len(self._states), bool)
         for point, weight in starts:
             weights[self._find(point, "start")] += weight
         ends[[self._find(point, "goal") for point in goals]] = True
-        moves = grid_moves(self._row.max() - self._row, self._column, slip)
-        hits = (moves.target == moves.source).astype(float)
-        return Rows(
-            states=list(zip(*centres.T.tolist(), strict=True)),
-            actions=list(MOVES),
-            **moves._asdict(),
-            columns={"cost": 1 + number(hazard_cost, "hazard_cost", 0) * hits, "hazards": hits},
-            start=weights,
-            goal=ends,
-            warnings=self._unreachable_goal_advice(weights > 0, ends),
-            places=Places(centres, floor=self._floor, cell=self._cell),
-        )
+        moves = GridMoves(self._row.max() - self._row, self._column, slip)
+        rows = moves.rows(self._states, weights, ends, moves.target == moves.source, hazard_cost)
+        rows.warnings = self._unreachable_goal_advice(weights > 0, ends)
+        rows.places = Places(self._cells.centres, floor=self._floor, cell=self._cells.side)
+        return rows
 
     def by_state(self, costs: Mapping[Any, float]) -> dict[Hashable, float]:
         """``{(x, y): cost}``, with the state of each position in its place."""
         found: dict[Hashable, float] = {}
         for given, cost in costs.items():
             what = "terminal_cost's position"
-            state = self._centre(self._find(position(given, f"The {what}"), what))
+            state = self._states[self._find(position(given, f"The {what}"), what)]
             if found.setdefault(state, cost) != cost and cost == cost:
                 raise ModelError(
                     f"terminal_cost gives two costs to the cell around {state}. Keep one, or use "
@@ -98,16 +91,13 @@ class MapCells:
                 )
         return found
 
-    def _centre(self, index: int) -> tuple[float, ...]:
-        return tuple(self._cells.centres[index].tolist())
-
     def _find(self, point: tuple[float, float], what: str) -> int:
         index, gap = self._cells.nearest(point)
         if gap:
+            nearest = self._states[index]
             raise ModelError(
                 f"The {what} ({point[0]:.9g}, {point[1]:.9g}) {self._obstacle(point)}. The nearest "
-                f"free place is {self._centre(index)}, {math.dist(point, self._centre(index)):.3g} "
-                "m away."
+                f"free place is {nearest}, {math.dist(point, nearest):.3g} m away."
             )
         return index
 

@@ -147,8 +147,8 @@ def _read_image(file: Path) -> tuple[NDArray[Any], int, Flags]:
     """The shade of each pixel, the shade of white, and whether each pixel is opaque."""
     pillow = require("PIL.Image", package="pillow", extra="maps")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pillow.DecompressionBombWarning)  # our limit is lower
+        # Our limit on pixels is lower than the one of which Pillow warns.
+        with warnings.catch_warnings(action="ignore", category=pillow.DecompressionBombWarning):
             image = pillow.open(file, formats=_FORMATS)
         with image:
             if image.width * image.height > MAX_PIXELS:

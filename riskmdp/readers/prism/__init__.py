@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...core.arrays import Ints
 from ...errors import ModelError, warn
-from ...support.display import some
+from ...support.display import listed
 from ...support.extras import require
 from ...support.labels import show, suggest
 from ..record import Rows, free_name
@@ -81,7 +81,7 @@ def _choose_reward(rewards: list[str], reward: str | None, name: str) -> str:
         problem = "has several rewards" if reward is None else f"has no reward {show(reward)}"
         raise ModelError(
             f"{name} {problem}.{suggest(reward, rewards)} "
-            f"Name the cost with reward=, one of {some(rewards, len(rewards), most=10)}."
+            f"Name the cost with reward=, one of {listed(rewards)}."
         )
     return reward
 

@@ -65,13 +65,8 @@ def rewards_on_goals(
     for item in items:
         applies = archive.label(item.label)
         if applies[goals].any() and not (item.on_action and applies[~goals].any()):
-            label = (
-                program.substitute_formulas()
-                .substitute_constants()
-                .get_label_expression(item.label)
-            )
-            value = label.get_operand(0).get_operand(0)
-            written[applies] += (
-                math.inf if value.contains_variables() else value.evaluate_as_double()
-            )
+            substituted = program.substitute_formulas().substitute_constants()
+            value = substituted.get_label_expression(item.label).get_operand(0).get_operand(0)
+            amount = math.inf if value.contains_variables() else value.evaluate_as_double()
+            written[applies] += amount
     return {x: float(written[x]) for x in np.flatnonzero(goals & (written != 0)).tolist()}

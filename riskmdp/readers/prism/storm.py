@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import ModelError, RiskMDPError
-from ...support.display import clip, some
+from ...support.display import clip, listed
 from ...support.labels import plain, show, suggest
 
 GOAL, OVERLAP, _OUTSIDE = "riskmdp_goal", "overlap_guards", "out_of_bounds"  # labels of states
@@ -60,7 +60,7 @@ def _instantiate(storm: Any, program: Any, constants: Mapping[str, Any] | None, 
     undefined = [constant.name for constant in program.constants if not constant.defined]
     for constant in constants:
         if constant not in undefined:
-            hint = f" It leaves open: {some(undefined, len(undefined), most=10) or 'none'}."
+            hint = f" It leaves open: {listed(undefined) or 'none'}."
             raise ModelError(
                 f"{name} has no open constant {show(constant)}."
                 + (suggest(constant, undefined) or hint)
@@ -79,7 +79,7 @@ def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> 
     labels = [label.name for label in program.labels if not label.name.startswith("riskmdp_")]
     condition = f'"{goal.strip()}"' if goal.strip() in labels else goal  # a shell eats the quotes
     problem = f"Cannot use the goal {show(goal)}"
-    advice = f"\nThe labels are: {some(labels, len(labels), most=10) or 'none'}."
+    advice = f"\nThe labels are: {listed(labels) or 'none'}."
     for label in re.findall(r'"(\w+)"', condition):
         if label not in (*labels, "init", "deadlock"):
             raise ModelError(f"{name} has no label {label!r}.{suggest(label, labels)}{advice}")

@@ -132,9 +132,8 @@ def _parse(
     if _PANDAS < (3, 1):  # the earlier default loses digits
         options["float_precision"] = "round_trip"
     try:
-        with warnings.catch_warnings():
-            # A column may come back as numbers in one chunk and as text in another. Both are read.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        # A column may come back as numbers in one chunk and as text in another. Both are read.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(
                 stream,
                 sep=header.separator,

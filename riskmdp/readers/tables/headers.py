@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import Any
 
 from ...errors import ModelError, warn
-from ...support.display import some
+from ...support.display import listed
 from ...support.labels import show, suggest, trim
 from ..record import free_name
 from .wording import by_word, key, qualifier, stem, without_unit, words
@@ -27,6 +27,10 @@ class Layout:
     weak: Mapping[str, str] = field(default_factory=dict)  # headers that may mean something else
     rivals: Mapping[str, str] = field(default_factory=dict)  # words that cast doubt on a weak one
 
+    def group(self, role: str) -> Sequence[str]:
+        """A role together with those that may take its place, as a reward may a cost's."""
+        return next((group for group in self.required if role in group), [role])
+
 
 class Match(IntEnum):
     """How a header comes to mean a role, from the surest way to the least sure."""
@@ -42,8 +46,7 @@ class Headers:
     """The rules that name a table's columns, from its layout and the user's ``columns=``."""
 
     def __init__(self, layout: Layout, columns: Mapping[Any, Any] | None) -> None:
-        if columns is None:
-            columns = {}
+        columns = {} if columns is None else columns
         if not isinstance(columns, Mapping) or not all(
             isinstance(name, Hashable) for name in columns.values()
         ):
@@ -87,10 +90,8 @@ class Headers:
         A guess that could be wrong gets a warning, or is refused.
         """
         texts = ["" if header is None else trim(str(header)) for header in headers]
-        names = self._given(texts, where)
-        for i, text in enumerate(texts):
-            if _UNNAMED.fullmatch(text):
-                names.setdefault(i, None)
+        unnamed = [i for i, text in enumerate(texts) if _UNNAMED.fullmatch(text)]
+        names = dict.fromkeys(unnamed) | self._given(texts, where)
         meanings = {i: self.meaning(text) for i, text in enumerate(texts) if i not in names}
         for match in Match:
             fitting = {i: m[0] for i, m in meanings.items() if m and m[1] == match}
@@ -133,9 +134,8 @@ class Headers:
     ) -> None:
         """Give each role that is still open to the one free column whose header means it."""
         for role in self.layout.roles:
-            group = next((group for group in self.layout.required if role in group), [role])
             found = [i for i, meaning in meanings.items() if meaning == role]
-            if not found or any(name in group for name in names.values()):
+            if not found or any(name in self.layout.group(role) for name in names.values()):
                 continue
             found = [i for i in found if texts[i] == role] or found
             if len(found) > 1:
@@ -171,7 +171,7 @@ class Headers:
 
     def _rivals(self, other: str, text: str, role: str, match: Match) -> bool:
         """Whether a column with no role could be meant in place of the one with this ``text``."""
-        group = next((group for group in self.layout.required if role in group), [role])
+        group = self.layout.group(role)
         its_role, its_match = self.meaning(other) or ("", Match.QUALIFIED)
         if its_role in group and its_role != role and its_match != Match.WEAK:
             return role not in self.layout.labels  # a cost and a reward
@@ -209,5 +209,4 @@ def _find(header: object, texts: list[str]) -> list[int]:
 
 
 def _listed(texts: list[str]) -> str:
-    named = [text for text in texts if text]
-    return some(named, len(named), most=10) or "empty"
+    return listed([text for text in texts if text]) or "empty"

@@ -10,6 +10,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -23,40 +24,42 @@ _MAX_REPEATS = 1_000  # of a faulty cell; the first is enough for a message
 
 
 @dataclass
-class SheetFacts:
-    """The size, the faulty cells and the merged cells of one sheet."""
+class Sheet:
+    """A sheet of a workbook. Its XML gives the size and the faults, and calamine the rows."""
 
     height: int = 0
     width: int = 0
     faults: dict[Cell, str] = field(default_factory=dict)  # errors, and formulas with no result
-    merged: list[tuple[Cell, Cell]] = field(default_factory=list)  # first and last cell; ods only
+    merged: list[tuple[Cell, Cell]] = field(default_factory=list)  # the first and the last cell
+    rows: list[list[Any]] = field(default_factory=list)  # from A1 on
+    shows_faults: bool = False  # in xls and xlsb, an error looks like an empty cell
 
 
-def sheet_facts(archive: zipfile.ZipFile) -> dict[str, SheetFacts]:
-    """The facts of each sheet by its title; none if this is neither xlsx nor ods."""
+def xml_sheets(archive: zipfile.ZipFile) -> dict[str, Sheet]:
+    """Each sheet by its title, with no rows yet; none if this is neither xlsx nor ods."""
     names = archive.namelist()
     if "xl/workbook.xml" in names:
         return dict(_xlsx_sheets(archive))
     return dict(_ods_sheets(archive)) if "content.xml" in names else {}
 
 
-def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFacts]]:
+def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Sheet]]:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     paths = {link.get("Id"): posixpath.join("xl", link.get("Target", "")) for link in links}
     members = {name.casefold(): name for name in archive.namelist()}
     stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
-    for sheet in book.iterfind("{*}sheets/{*}sheet"):
-        path = paths.get(_attributes(sheet).get("id"), "").lstrip("/").casefold()
+    for entry in book.iterfind("{*}sheets/{*}sheet"):
+        path = paths.get(_attributes(entry).get("id"), "").lstrip("/").casefold()
         if path not in members:
             continue
-        xml, facts = archive.read(members[path]), SheetFacts()
+        xml, sheet = archive.read(members[path]), Sheet(shows_faults=True)
         last = dict(_FILLED.findall(xml))  # each column's last row
-        facts.height = max(map(int, last.values()), default=0)
-        facts.width = max((_column(letters.decode()) + 1 for letters in last), default=0)
+        sheet.height = max(map(int, last.values()), default=0)
+        sheet.width = max((_column(letters.decode()) + 1 for letters in last), default=0)
         if _FORMULA_OR_ERROR.search(xml):
-            facts.faults = _xlsx_faults(xml, stale)
-        yield sheet.get("name", ""), facts
+            sheet.faults = _xlsx_faults(xml, stale)
+        yield entry.get("name", ""), sheet
 
 
 def _xlsx_faults(xml: bytes, stale: bool) -> dict[Cell, str]:
@@ -83,35 +86,35 @@ def _xlsx_faults(xml: bytes, stale: bool) -> dict[Cell, str]:
     return faults
 
 
-def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, SheetFacts]]:
-    facts, i = SheetFacts(), 0
+def _ods_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, Sheet]]:
+    sheet, i = Sheet(shows_faults=True), 0
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         if _local(element.tag) == "table-row":
             count = int(_attributes(element).get("number-rows-repeated", 1))
-            _ods_row(element, range(i, i + count), facts)
+            _ods_row(element, range(i, i + count), sheet)
             i += count
             element.clear()
         elif _local(element.tag) == "table":
-            yield _attributes(element).get("name", ""), facts
-            facts, i = SheetFacts(), 0
+            yield _attributes(element).get("name", ""), sheet
+            sheet, i = Sheet(shows_faults=True), 0
 
 
-def _ods_row(row: Element, rows: range, facts: SheetFacts) -> None:
+def _ods_row(row: Element, rows: range, sheet: Sheet) -> None:
     j = 0
     for cell in row:
         about = _attributes(cell)
         count = int(about.get("number-columns-repeated", 1))
         if "value-type" in about or "formula" in about:
-            facts.height, facts.width = rows.stop, max(facts.width, j + count)
+            sheet.height, sheet.width = rows.stop, max(sheet.width, j + count)
         down, across = (int(about.get(f"number-{k}-spanned", 1)) for k in ("rows", "columns"))
         if down * across > 1:
-            facts.merged.append(((rows[0], j), (rows[0] + down - 1, j + across - 1)))
+            sheet.merged.append(((rows[0], j), (rows[0] + down - 1, j + across - 1)))
         shown = "".join(cell.itertext()).strip()
         failed = about.get("value-type") == "error" or ("formula" in about and shown in ERRORS)
         if failed or ("formula" in about and "value-type" not in about and not len(cell)):
             for i in rows[:_MAX_REPEATS]:
                 for k in range(j, j + min(count, _MAX_REPEATS)):
-                    facts.faults[i, k] = _error(shown) if failed else UNCOMPUTED
+                    sheet.faults[i, k] = _error(shown) if failed else UNCOMPUTED
         j += count
 
 

@@ -19,11 +19,7 @@ _SAMPLE = 1_000
 
 
 def has_row_names(
-    lines: Sequence[str],
-    sample: Sequence[Sequence[str]],
-    numeric: Sequence[bool],
-    top: int,
-    name: str,
+    lines: list[str], sample: list[list[str]], numeric: list[bool], top: int, name: str
 ) -> bool:
     """Whether each row begins with a name that has no header, as R's write.table leaves it.
 

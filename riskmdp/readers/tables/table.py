@@ -54,6 +54,10 @@ class Table:
             return f"{self.noun} {named[0]}"
         return f"{self.noun}s {', '.join(named[:-1])} and {named[-1]}"
 
+    def first_place(self, rows: Flags) -> str:
+        """Such as "row 12", for the first row that a mask marks."""
+        return self.place(np.flatnonzero(rows)[:1])
+
     def labels(self, *roles: str) -> tuple[list[Ints], list[Hashable]]:
         """Each row's index into the labels that these columns share; -1 for an empty cell."""
         codes, labels = encode([self.frame[role] for role in roles], self.from_file)
@@ -109,9 +113,8 @@ class Table:
         is_share = name in LARGEST_SHARE and in_percent(self._title(name))
         if not is_share or self.has_percent_signs(name):
             return None
-        return (
-            100 if (self._as_written(name, None, strict=False) > LARGEST_SHARE[name]).any() else 1
-        )
+        too_large = self._as_written(name, None, strict=False) > LARGEST_SHARE[name]
+        return 100 if too_large.any() else 1
 
     def _as_written(self, name: str, used: Flags | None, strict: bool) -> Floats:
         column = self.frame[name]
@@ -179,7 +182,7 @@ class Table:
         return numbers.decimal_marks(cell for name in texts for cell in self.frame[name])
 
     def _refuse(self, name: str, cell: object, rows: Flags, problem: str) -> NoReturn:
-        place = self.place(np.flatnonzero(rows)[:1])
+        place = self.first_place(rows)
         message = f"Column {name!r} holds {show(cell)} ({place}), {problem}"
         if is_error(cell):
             message = error_message(name, str(cell), place)

@@ -2,31 +2,23 @@
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...errors import ModelError, TooLargeError, warn
-from ...support.display import some
+from ...support.display import listed, some
 from ...support.extras import require
 from ...support.labels import show, suggest
 from . import archives
 from .cells import is_blank
 from .delimited import MAX_TITLE_ROWS
 from .headers import Headers
-from .sheet_xml import Cell, SheetFacts, sheet_facts
+from .sheet_xml import Sheet, xml_sheets
 from .table import Table, tidy
 
 MAX_CELLS = 50_000_000  # of a sheet, from A1 to its last row and column
-
-
-@dataclass
-class _Sheet:
-    rows: list[list[Any]]  # from A1 on
-    merged: list[tuple[Cell, Cell]]
-    shows_faults: bool  # in xls and xlsb, an error looks like an empty cell
 
 
 def read_workbook(
@@ -60,26 +52,24 @@ def read_workbook(
     return table
 
 
-def _sheets(data: bytes, name: str, sheet: str | None) -> dict[str, _Sheet]:
+def _sheets(data: bytes, name: str, sheet: str | None) -> dict[str, Sheet]:
     """The named sheet, or every sheet."""
     calamine = require("python_calamine", package="python-calamine", extra="excel")
     try:
-        facts = sheet_facts(archives.open_zip(data, name)) if data.startswith(archives.ZIP) else {}
-        for title, about in facts.items():
-            if about.height * about.width > MAX_CELLS and (sheet in (None, title) or _ods(data)):
+        known = xml_sheets(archives.open_zip(data, name)) if data.startswith(archives.ZIP) else {}
+        is_ods = b"opendocument" in data[:100]  # then calamine reads every sheet as it opens it
+        for title, about in known.items():
+            if about.height * about.width > MAX_CELLS and (sheet in (None, title) or is_ods):
                 raise TooLargeError(
                     f"Sheet {title!r} of {name} reaches to row {about.height:,} and column "
                     f"{about.width:,}; the limit is {MAX_CELLS:,} cells. Delete what lies outside "
                     "the table, or save the table as CSV."
                 )
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        titles = [
-            about.name
-            for about in book.sheets_metadata
-            if about.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
+        worksheet = calamine.SheetTypeEnum.WorkSheet
+        titles = [about.name for about in book.sheets_metadata if about.typ == worksheet]
         sheets = {
-            title: _filled(book.get_sheet_by_name(title), facts.get(title))
+            title: _filled(book.get_sheet_by_name(title), known.get(title) or Sheet())
             for title in titles
             if sheet in (None, title)
         }
@@ -91,34 +81,29 @@ def _sheets(data: bytes, name: str, sheet: str | None) -> dict[str, _Sheet]:
             "workbook, and save that with no password and not zipped."
         ) from None
     if sheet is not None and not sheets:
-        hint = suggest(sheet, titles) or f" It has {some(titles, len(titles), most=10)}."
+        hint = suggest(sheet, titles) or f" It has {listed(titles)}."
         raise ModelError(f"{name} has no sheet {show(sheet)}.{hint}")
     return sheets
 
 
-def _ods(data: bytes) -> bool:
-    """calamine reads every sheet of such a file as it opens it."""
-    return b"opendocument" in data[:100]
-
-
-def _filled(sheet: Any, facts: SheetFacts | None) -> _Sheet:
-    """The cells, with each fault in its place and each merged range's value in all of it."""
-    rows = sheet.to_python(skip_empty_area=False)
-    merged = sheet.merged_cell_ranges or (facts.merged if facts else [])
-    if facts and facts.faults:
-        height, width = (1 + max(part) for part in zip(*facts.faults, strict=True))
+def _filled(content: Any, sheet: Sheet) -> Sheet:
+    """Add calamine's cells, with each fault in its place and a merged range's value all over it."""
+    rows = sheet.rows = content.to_python(skip_empty_area=False)
+    sheet.merged = content.merged_cell_ranges or sheet.merged
+    if sheet.faults:
+        height, width = (1 + max(part) for part in zip(*sheet.faults, strict=True))
         width = max([width, *map(len, rows[:1])])
         rows += [[] for _ in range(height - len(rows))]
         for row in rows:
             row += [""] * (width - len(row))
-        for (i, j), fault in facts.faults.items():
+        for (i, j), fault in sheet.faults.items():
             rows[i][j] = fault
-    for (first, left), (last, right) in merged:
+    for (first, left), (last, right) in sheet.merged:
         if first < len(rows) and left < len(rows[first]):
             value = rows[first][left]
             for row in rows[first : last + 1]:
                 row[left : right + 1] = [value] * len(row[left : right + 1])
-    return _Sheet(rows, merged, facts is not None)
+    return sheet
 
 
 def _header_row(rows: Sequence[Sequence[Any]], headers: Headers) -> tuple[int, int]:
@@ -131,12 +116,10 @@ def _header_row(rows: Sequence[Sequence[Any]], headers: Headers) -> tuple[int, i
 
 def _warn_of_blanks(table: Table, name: str) -> None:
     """A blank in a required column is refused later. In another it would pass for a default."""
-    required = {role for group in table.layout.required for role in group}
-    for role in table.frame.columns:
-        if role in table.layout.roles and role not in required:
-            blank = np.flatnonzero([is_blank(cell) for cell in table.frame[role]])
-            if len(blank):
-                warn(
-                    f"The {role} is empty ({table.place(blank)}). In the format of {name}, an "
-                    "error or a merged cell may look the same. Save it as xlsx to have it checked."
-                )
+    optional = set(table.layout.roles).difference(*table.layout.required)
+    for role, cells in table.frame.items():
+        if role in optional and (blank := np.flatnonzero([*map(is_blank, cells)])).size:
+            warn(
+                f"The {role} is empty ({table.place(blank)}). In the format of {name}, an error or "
+                "a merged cell may look the same. Save it as xlsx to have it checked."
+            )
