@@ -34,16 +34,7 @@ def solve(options: Namespace) -> None:
         limits=limits,
         **_given(options, "horizon", "step", "levels", "solver", "method", "tol", "time_limit"),
     )
-    neutral = rm.solve(mdp, rm.Mean(), limits=limits)
-    facts, distributions = compare(
-        mdp,
-        solution,
-        neutral,
-        constraints=constraints,
-        tau=tau,
-        deadline=options.deadline,
-        limits=limits,
-    )
+    facts, distributions = compare(mdp, solution, constraints, tau, options.deadline, limits)
     try:
         write_files(options, solution.policy, dict(zip(NAMES, distributions, strict=True)), tau)
     finally:  # a full disk must not cost the user the answer

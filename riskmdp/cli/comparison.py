@@ -1,12 +1,12 @@
 """A solution beside the risk-neutral one, as plain data."""
 
-import math
+import json
 from collections.abc import Sequence
 from typing import Any
 
-from ..measures.avar import AVaR
+import riskmdp as rm
+
 from ..measures.base import Constraint, Measure
-from ..measures.deadlines import Exceeds
 from ..measures.distribution import Distribution, law_of
 from ..methods.solution import Solution, distributions_of
 from ..model.mdp import MDP
@@ -17,8 +17,6 @@ from .figures import accurate_distribution, only_a_bound
 def compare(
     mdp: MDP,
     solution: Solution,
-    neutral: Solution,
-    *,
     constraints: Sequence[Constraint],
     tau: float,
     deadline: float | None,
@@ -28,9 +26,10 @@ def compare(
 
     The figures are what ``--json`` prints.
     """
+    neutral = rm.solve(mdp, rm.Mean(), limits=limits)
     # VaR lies within the far tail, or is rounded up, just when AVaR is.
-    shown: dict[str, Measure] = {"value_at_risk": AVaR(tau), "avar": AVaR(tau)}
-    shown |= {} if deadline is None else {"exceeds": Exceeds(deadline)}
+    shown: dict[str, Measure] = {"value_at_risk": rm.AVaR(tau), "avar": rm.AVaR(tau)}
+    shown |= {} if deadline is None else {"exceeds": rm.Exceeds(deadline)}
     distributions = [
         accurate_distribution(mdp, one, shown.values(), limits) for one in (solution, neutral)
     ]
@@ -71,12 +70,7 @@ def compare(
     return _strict(facts), distributions
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no NaN and no infinity: they become null."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    if isinstance(value, float):
-        return float(value) + 0.0 if math.isfinite(value) else None
-    return value
+def _strict(facts: dict[str, Any]) -> Any:
+    """JSON has no NaN and no infinity: they become null. Also -0.0 becomes 0.0."""
+    text = json.dumps(facts)
+    return json.loads(text, parse_constant=lambda _: None, parse_float=lambda x: float(x) + 0.0)

@@ -26,14 +26,12 @@ def accurate_distribution(
     A solve follows the runs only as far as its own terms need.
     """
     law, accuracy = law_of(solution.distribution), TailAccuracy()
+    model, policy = model_of(mdp), table_of(solution.policy)
     with suppress(TooLargeError):
         for term in (term for measure in shown for term in sum_of(measure).terms):
             accuracy = accuracy.join(term.accuracy)
             if _in_tail(term, law) and not (term.is_probability and law.tail.mass < _NEVER):
-                stats = evaluate_policy(
-                    model_of(mdp), table_of(solution.policy), {"cost": accuracy}, limits
-                )
-                law = stats.laws["cost"]
+                law = evaluate_policy(model, policy, {"cost": accuracy}, limits).laws["cost"]
     return Distribution(law, solution.expected())
 
 

@@ -106,8 +106,7 @@ def _has_edges(options: Namespace) -> bool:
 def _fits(headers: Headers, options: Namespace) -> bool:
     if not os.path.isfile(os.path.expanduser(options.file)) or kind_of(options.file) != "table":
         return False  # a pipe can be read only once
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         try:
             read_file(options.file, headers, options.sheet, options.encoding, options.decimal)
         except ModelError:
