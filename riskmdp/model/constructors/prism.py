@@ -48,12 +48,5 @@ def read_prism(
         >>> rm.read_prism("count.nm", goal="x=2", valuations=True).states
         ('x=0', 'x=1', 'x=2')
     """
-    rows = prism_rows(
-        path,
-        goal=goal,
-        reward=reward,
-        constants=constants,
-        valuations=valuations,
-        needs_ranges=goal is None or ending.get("stages") is not None,
-    )
-    return MDP(rows, ending)
+    needs_ranges = goal is None or ending.get("stages") is not None
+    return MDP(prism_rows(path, goal, reward, constants, valuations, needs_ranges), ending)

@@ -64,9 +64,8 @@ def road_network(
         >>> rm.solve(mdp, rm.VaR(0.95)).value
         40.0
     """
-    reading = Reading(time=time, columns=columns, sheet=sheet, encoding=encoding, decimal=decimal)
-    rows = travel_time_rows(links, reading, start=start, goal=goal, family=family, two_way=two_way)
-    return MDP(rows, ending)
+    reading = Reading(time, two_way, columns, sheet, encoding, decimal)
+    return MDP(travel_time_rows(links, reading, start, goal, family), ending)
 
 
 @takes_ending
@@ -123,13 +122,5 @@ def deployment(
         >>> round(rm.solve(mdp, rm.AVaR(0.95)).value, 2)
         14.72
     """
-    reading = Reading(
-        time=time,
-        columns=columns,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        velocity=velocity,
-    )
-    rows = deployment_rows(edges, reading, start=start, goal=goal, speeds=speeds, two_way=two_way)
-    return MDP(rows, ending)
+    reading = Reading(time, two_way, columns, sheet, encoding, decimal, velocity)
+    return MDP(deployment_rows(edges, reading, start, goal, speeds), ending)

@@ -1,6 +1,6 @@
 """Warnings about columns that were given no role, though they look as if they had one."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ...errors import warn
 from ...support.labels import show
 from ..rounding import MAX_MISS
 from ..tables.wording import in_percent, key, words
+from .headers import FAILURE
 from .quantities import quantity
 from .record import Links
 
@@ -26,9 +27,9 @@ def warn_of_weights(links: Links, pair: Ints) -> None:
     """Observations count alike, so say if a column looks like a histogram's probabilities."""
     if pair.max() + 1 == len(pair):
         return
-    for name in links.table.numeric_extras():
+    for name in links.numeric_extras():
         said, title = set(words(name)), show(links.titles[name])
-        sums = np.bincount(pair, links.table.numbers(name, strict=False))
+        sums = np.bincount(pair, links.numbers(name, strict=False))
         counts = said <= _WEIGHTS | _HOW_MANY and said & {*_WEIGHTS, "n", "num"}
         if said & _CUMULATIVE:
             remedy = "If it is cumulative, give its differences as a column 'probability'"
@@ -46,21 +47,32 @@ def warn_of_periods(links: Links, pair: Ints) -> None:
     """Rows with the same ends are a choice. Say if they look like one link at several hours."""
     for name, title in links.titles.items():
         if key(name) in _PERIODS:
-            periods = links.table.frame[name].astype(str).groupby(pair)
+            periods = links.frame[name].astype(str).groupby(pair)
             if (rows := np.flatnonzero(periods.transform("nunique") > 1)).size:
                 warn(
                     f"Rows with the same ends and another {show(title)} "
-                    f"({links.table.place(rows)}) were taken as parallel links, of which a policy "
+                    f"({links.place(rows)}) were taken as parallel links, of which a policy "
                     f"picks the best. Keep the rows of one {show(title)} or, if they are a choice, "
                     f"give columns={{{show(title)}: None}}."
                 )
                 return
 
 
-def warn_of_probabilities(links: Links, confirmed: Container[str]) -> None:
-    """A deployment's edges have no probability. Say if a resource looks like one."""
-    for name, title in _resources(links, confirmed):
-        values = links.table.numbers(name, strict=False)
+def warn_of_resources(links: Links, confirmed: Container[str]) -> None:
+    """Say if a deployment's resource looks like the spread of a time, or a missing probability."""
+    titles, extras = links.titles, links.numeric_extras()
+    resources = {name: titles[name] for name in extras if titles[name] not in confirmed}
+    for title in resources.values():
+        if quantity(title) in ("std", "variance"):
+            warn(
+                f"Column {show(title)} was not read as the spread of the time: only road_network "
+                f"('riskmdp route') has random times. If it is a resource, give "
+                f"columns={{{show(title)}: {show(title)}}}."
+            )
+    if "probability" in titles or FAILURE in titles:
+        return
+    for name, title in resources.items():
+        values = links.numbers(name, strict=False)
         fits = ((values > 0) & (values < 1)).any() and not (values > 1).any()
         if (fits or in_percent(title)) and not _CHANCES.isdisjoint(words(title)):
             warn(
@@ -69,21 +81,3 @@ def warn_of_probabilities(links: Links, confirmed: Container[str]) -> None:
                 f"for the opposite. If it is a resource, give columns={{{show(title)}: "
                 f"{show(title)}}}."
             )
-
-
-def warn_of_spreads(links: Links, confirmed: Container[str]) -> None:
-    """A deployment's times are certain. Say if its edges have a spread."""
-    for _, title in _resources(links, confirmed):
-        if quantity(title) in ("std", "variance"):
-            warn(
-                f"Column {show(title)} was not read as the spread of the time: only road_network "
-                f"('riskmdp route') has random times. If it is a resource, give "
-                f"columns={{{show(title)}: {show(title)}}}."
-            )
-
-
-def _resources(links: Links, confirmed: Container[str]) -> Iterator[tuple[str, str]]:
-    """The name and the header of each other column of numbers that the user has not named."""
-    for name in links.table.numeric_extras():
-        if (title := links.titles[name]) not in confirmed:
-            yield name, title

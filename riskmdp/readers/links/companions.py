@@ -20,18 +20,12 @@ def gmns_config(path: Path) -> dict[str, str]:
     return next(iter(_records(path.with_name("config.csv"))), {})
 
 
-def gmns_places(links: Links, path: Path) -> Places | None:
-    """The coordinates in the node.csv beside a link.csv."""
-    name = re.sub("link", "node", path.name, flags=re.IGNORECASE)
-    return _places(links, path, name, gmns_config(path).get("crs"))
+def places(links: Links, path: Path, word: str, crs: str | None = None) -> Places | None:
+    """The coordinates in the file whose name has "node" in place of the pattern ``word``.
 
-
-def tntp_places(links: Links, path: Path) -> Places | None:
-    """The coordinates in the X_node.tntp beside an X_net.tntp."""
-    return _places(links, path, re.sub(r"net(?=\.)", "node", path.name, flags=re.IGNORECASE), None)
-
-
-def _places(links: Links, path: Path, name: str, crs: str | None) -> Places | None:
+    That is the node.csv beside a link.csv, or the X_node.tntp beside an X_net.tntp.
+    """
+    name = re.sub(word, "node", path.name, flags=re.IGNORECASE)
     if name == path.name:
         return None
     records = _records(path.with_name(name))

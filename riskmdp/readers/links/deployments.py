@@ -1,6 +1,6 @@
 """The paper's deployment problem: cross a graph, choosing a speed on each edge."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,7 +13,7 @@ from ...errors import ModelError
 from ...support.labels import show, spelling, suggest
 from ..record import Rows
 from ..tables import numbers
-from .ambiguous_columns import warn_of_probabilities, warn_of_spreads
+from .ambiguous_columns import warn_of_resources
 from .directions import orient
 from .headers import FAILURE, link_layout
 from .laws import is_law
@@ -33,25 +33,15 @@ EDGES = link_layout(
 _UNNAMED_SPEED = "go"
 
 
-def deployment_rows(
-    edges: Any,
-    reading: Reading,
-    *,
-    start: Any,
-    goal: Any,
-    speeds: Mapping[Any, tuple[float, float]] | None,
-    two_way: bool | None,
-) -> Rows:
+def deployment_rows(edges: Any, reading: Reading, start: Any, goal: Any, speeds: Any) -> Rows:
     """Read the arguments of ``deployment``."""
     offered = check_speeds(DEFAULT_SPEEDS if speeds is None else speeds)
     links = read_links(edges, EDGES, reading)
-    if links.table.frame["time"].dtype == object and any(map(is_law, links.table.frame["time"])):
+    if links.frame["time"].dtype == object and any(map(is_law, links.frame["time"])):
         raise ModelError("An edge's time is a distribution. For random times, use road_network.")
     _set_aside_road_speeds(links, offered)
-    warn_of_spreads(links, reading.columns or ())
-    if {"probability", FAILURE}.isdisjoint(links.titles):
-        warn_of_probabilities(links, reading.columns or ())
-    links = _with_own_speeds(orient(links, np.arange(len(links.source)), two_way))
+    warn_of_resources(links, reading.columns or ())
+    links = _with_own_speeds(orient(links, np.arange(len(links.source)), reading.two_way))
     trip = Trip(links, start, goal)
     time = links.amounts("time", trip.used)
     ways = _ways(links, offered, trip.used)
@@ -87,34 +77,34 @@ class _Ways:
 
 def _set_aside_road_speeds(links: Links, speeds: Speeds) -> None:
     """In road data, a "speed" such as 50 or "30 mph" is no name of the robot's speeds."""
-    table, frame = links.table, links.table.frame
+    frame = links.frame
     if "speed" not in frame.columns:
         return
-    written = table.labels("speed")[1]
+    written = links.labels("speed")[1]
     if not set(map(spelling, speeds)).isdisjoint(map(spelling, written)):
         return
-    if table.noun == "edge" and all(isinstance(label, Real) for label in written):
-        table.frame = frame.rename(columns={"speed": "other_speed"})
+    if links.noun == "edge" and all(isinstance(label, Real) for label in written):
+        links.frame = frame.rename(columns={"speed": "other_speed"})
     elif {"probability", FAILURE}.isdisjoint(frame.columns) and (
-        table.is_numeric("speed") or all(str(label)[0].isdigit() for label in written)
+        links.is_numeric("speed") or all(str(label)[0].isdigit() for label in written)
     ):
         del frame["speed"]
 
 
 def _with_own_speeds(links: Links) -> Links:
     """An edge whose ``speeds`` holds a dict becomes one row for each of them."""
-    cells = links.table.frame.get("speeds")
-    if cells is None or not (links.table.noun == "edge" or any(isinstance(c, dict) for c in cells)):
+    cells = links.frame.get("speeds")
+    if cells is None or not (links.noun == "edge" or any(isinstance(c, dict) for c in cells)):
         return links
     own = {
-        row: check_speeds(cell, f" of {links.table.place(np.array([row]))}")
+        row: check_speeds(cell, f" of {links.place(np.array([row]))}")
         for row, cell in enumerate(cells)
         if pd.isna(cell) is not True
     }
     counts = np.ones(len(cells), np.int64)
     counts[list(own)] = [len(speeds) for speeds in own.values()]
     links = links.take(np.repeat(np.arange(len(cells)), counts))
-    frame, firsts = links.table.frame, offsets(counts)
+    frame, firsts = links.frame, offsets(counts)
     blank = pd.Series(None, frame.index, object)
     time, speed, success = (
         frame.get(name, blank).to_numpy(object, copy=True)
@@ -124,7 +114,7 @@ def _with_own_speeds(links: Links) -> Links:
         for i, (name, (factor, chance)) in enumerate(speeds.items(), firsts[row]):
             base = numbers.parse(time[i], ".")
             time[i], speed[i], success[i] = time[i] if base is None else base * factor, name, chance
-    links.table.frame = frame.assign(time=time, speed=speed, probability=success).infer_objects()
+    links.frame = frame.assign(time=time, speed=speed, probability=success).infer_objects()
     return links
 
 
@@ -132,22 +122,21 @@ def _success(links: Links, used: Flags) -> Floats:
     """Each row's own probability of success, or NaN."""
     success = np.full(len(used), np.nan)
     for name in FAILURE, "probability":
-        if name in links.table.frame.columns:
-            chance = links.table.numbers(name, used)
-            links.table.warn_of_scale(name)
+        if name in links.frame.columns:
+            chance = links.numbers(name, used)
+            links.warn_of_scale(name)
             links.refuse(name, chance, used & ((chance < 0) | (chance > 1)), "from 0 to 1")
-            success = np.where(
-                np.isnan(chance), success, chance if name == "probability" else 1 - chance
-            )
+            given = 1 - chance if name == FAILURE else chance
+            success = np.where(np.isnan(given), success, given)
     return success
 
 
 def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
     """A row with a probability is one way. One without offers the speed it names, or else all."""
-    table, size, success = links.table, len(used), _success(links, used)
+    size, success = len(used), _success(links, used)
     named, labels = np.full(size, -1), list[Hashable]()
-    if "speed" in table.frame.columns:
-        (named,), labels = table.labels("speed")
+    if "speed" in links.frame.columns:
+        (named,), labels = links.labels("speed")
 
     known = {spelling(name): i for i, name in enumerate(speeds)}
     names = list(speeds)
@@ -160,7 +149,7 @@ def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
     if (unknown := np.flatnonzero(used & ~own & ~every & (speed >= len(speeds)))).size:
         label = names[speed[unknown[0]]]
         raise ModelError(
-            f"The speed {show(label)} ({table.place(unknown[:1])}) has no probability, and is not "
+            f"The speed {show(label)} ({links.place(unknown[:1])}) has no probability, and is not "
             f"one of {show(tuple(speeds))}.{suggest(label, speeds)} Give it a probability, add it "
             "to speeds=, or leave the column out with columns={'speed': None}."
         )
@@ -169,10 +158,5 @@ def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
     edge = np.repeat(np.arange(size), counts)
     speed = np.where(every[edge], np.arange(len(edge)) - offsets(counts)[edge], speed[edge])
     factor, chance = np.array(list(speeds.values()))[np.where(own[edge], 0, speed)].T
-    return _Ways(
-        edge,
-        speed,
-        names,
-        np.where(own[edge], 1, factor),
-        np.where(own[edge], success[edge], chance),
-    )
+    factor, chance = np.where(own[edge], 1, factor), np.where(own[edge], success[edge], chance)
+    return _Ways(edge, speed, names, factor, chance)

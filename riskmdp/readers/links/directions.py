@@ -1,7 +1,5 @@
 """Which ways each link runs: a link that runs both ways becomes two that run one way."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -9,16 +7,8 @@ from ...core.arrays import Flags, Floats, Ints
 from ...errors import ModelError, warn
 from ...support.labels import show
 from ..tables.wording import key, words
-from .flags import (
-    AHEAD,
-    AS_LISTED,
-    BACK,
-    BOTH,
-    called_one_way,
-    flagged,
-    kind_of_flag,
-    warn_of_unread_directions,
-)
+from . import flags
+from .flags import AHEAD, AS_LISTED, BACK, BOTH
 from .record import Links, is_amount
 
 _REVERSE = {"reverse", "rev"}
@@ -29,7 +19,7 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
     """The rows of each direction of each link. ``link`` is the number of each row's link."""
     if two_way is not None and not isinstance(two_way, bool | np.bool_):
         raise ModelError(f"two_way is True, False or None, not {show(two_way)}.")
-    links = replace(links, link=link)
+    links.link = link
     twins = _twins(links)
     priced = next((name for name in twins if _is_cost(links, name)), None)
     ways, flag = _ways_of(links, twins, priced, two_way)
@@ -39,19 +29,18 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
         return links
 
     back = (ways & BACK > 0) & ((links.source != links.target) | (ways == BACK))
-    rotated = _turned(links, twins)
+    reverse = _turned(links, twins)
     if two_way and priced is not None:  # a closed direction opens, with the other's numbers
-        closed = links.table.numbers(priced, strict=False) < 0
+        closed = links.numbers(priced, strict=False) < 0
         for name in twins:
-            ahead = links.table.frame[name].to_numpy()
-            links.table.frame[name] = np.where(closed, rotated.table.frame[name], ahead)
+            links.frame[name] = np.where(closed, reverse.frame[name], links.frame[name].to_numpy())
     listed = np.flatnonzero(ways & AHEAD)
-    doubled = _listed_both_ways(links, rotated, ways, first, pair_unequal=priced is None, flag=flag)
+    doubled = _listed_both_ways(links, reverse, ways, first, pair_unequal=priced is None, flag=flag)
     added = np.flatnonzero(back & ~doubled[link])
     result = links.take(np.concatenate([listed, added]))
-    frames = [links.table.frame.iloc[listed], rotated.table.frame.iloc[added]]
+    frames = [links.frame.iloc[listed], reverse.frame.iloc[added]]
     frame = pd.concat([part for part in frames if len(part)] or frames[:1])
-    result.table.frame = frame.drop(columns=[twins[name] for name in twins if len(added)])
+    result.frame = frame.drop(columns=[twins[name] for name in twins if len(added)])
     result.source = np.concatenate([links.source[listed], links.target[added]])
     result.target = np.concatenate([links.target[listed], links.source[added]])
     result.link = np.concatenate([link[listed], link[added] + len(first)])
@@ -114,57 +103,58 @@ def _ways_of(
 ) -> tuple[Ints, str]:
     """Each row's directions, and the header of the column of flags that gave them, if one did."""
     size = len(links.source)
-    if links.undirected:
-        ways, flag = flagged(links, ["oneway"]) if two_way is None else (np.zeros(0, int), "")
+    if links.undirected and two_way is None:
+        ways, flag = flags.flagged(links, ["oneway"])
         if flag and (ways != BOTH).any():
             warn(
                 f"The graph is undirected, so its edges run both ways whatever their {flag!r} "
                 "says. Use a DiGraph, or give two_way=True."
             )
-        return np.full(size, BOTH), ""
-    if two_way:
+    if links.undirected or two_way:
         return np.full(size, BOTH), ""
     if priced is not None:  # as in pgRouting, a cost below 0 closes its direction
-        ahead = ~(links.table.numbers(priced, strict=False) < 0)
-        back = is_amount(links.table.numbers(twins[priced]))
-        back &= ~called_one_way(links)
+        ahead = ~(links.numbers(priced, strict=False) < 0)
+        back = is_amount(links.numbers(twins[priced])) & ~flags.called_one_way(links)
         return AHEAD * ahead + BACK * (back & (two_way is None)), ""
     if two_way is not None:
         return np.full(size, AHEAD), ""
-    ways, flag = flagged(links)
+    ways, flag = flags.flagged(links)
     if not flag:
-        warn_of_unread_directions(links)
+        flags.warn_of_unread_directions(links)
     _warn_of_reverse_times(links)
     return ways, flag
 
 
 def _turned(links: Links, twins: dict[str, str]) -> Links:
     """Each row as it reads for the way back. A closed direction takes the other's numbers."""
-    rotated = links.take(np.arange(len(links.source)))
+    reverse = links.take(np.arange(len(links.source)))
     for name, twin in twins.items():
-        back = links.table.numbers(twin, strict=False)
+        back = links.numbers(twin, strict=False)
         known = is_amount(back) if _is_cost(links, name) else ~np.isnan(back)
-        rotated.table.frame[name] = np.where(known, back, links.table.frame[name].to_numpy())
-    return rotated
+        reverse.frame[name] = np.where(known, back, links.frame[name].to_numpy())
+    return reverse
 
 
 def _listed_both_ways(
-    links: Links, rotated: Links, ways: Ints, first: Ints, pair_unequal: bool, flag: str
+    links: Links, reverse: Links, ways: Ints, first: Ints, pair_unequal: bool, flag: str
 ) -> Flags:
     """Per link: whether its way back is there already, as a link of its own."""
     listed = (ways & AHEAD > 0)[first]
     source, target = links.source[first], links.target[first]
     ahead = pd.DataFrame({"from": source, "to": target, "time": _mean_times(links)})
-    back = pd.DataFrame({"from": target, "to": source, "time": _mean_times(rotated)})
+    back = pd.DataFrame({"from": target, "to": source, "time": _mean_times(reverse)})
     wanted = (ways & BACK > 0)[first]
     doubled = _matched(back, wanted, ahead, listed)
     if pair_unequal:  # a street may be slower one way than the other
         spare = (ways[first] == BOTH) & ~doubled
         unequal = _matched(back[["from", "to"]], spare, ahead[["from", "to"]], spare)
-        if kind_of_flag(flag) in ("directed", "type") and (unequal & (source != target)).any():
+        if (
+            flags.kind_of_flag(flag) in ("directed", "type")
+            and (unequal & (source != target)).any()
+        ):
             warn(
                 "Some undirected links are listed both ways, with different times "
-                f"({links.table.place(first[unequal])}). Each row was taken as one direction of "
+                f"({links.place(first[unequal])}). Each row was taken as one direction of "
                 "one link. If they are parallel links, list them the same way round."
             )
         doubled |= unequal
@@ -173,8 +163,7 @@ def _listed_both_ways(
 
 def _mean_times(links: Links) -> Floats:
     """Per link: a number by which to know it again; -1 where the time is no plain number."""
-    assert links.link is not None
-    time = np.nan_to_num(links.table.numbers("time", strict=False), nan=-1)
+    time = np.nan_to_num(links.numbers("time", strict=False), nan=-1)
     with np.errstate(over="ignore", invalid="ignore"):
         return (np.bincount(links.link, time) / np.bincount(links.link)).astype(np.float32)
 

@@ -72,7 +72,7 @@ def flagged(links: Links, kinds: Container[str] = _MEANINGS) -> tuple[Ints, str]
         if (clash := np.flatnonzero(ways != found[0][0])).size:
             raise ModelError(
                 f"Columns {show(found[0][1])} and {show(title)} disagree on which way a link runs "
-                f"({links.table.place(clash)}). Leave one out with columns={{{show(title)}: None}}."
+                f"({links.place(clash)}). Leave one out with columns={{{show(title)}: None}}."
             )
     return found[0] if found else (np.full(len(links.source), AHEAD), "")
 
@@ -90,14 +90,14 @@ def called_one_way(links: Links) -> Flags:
 def warn_of_unread_directions(links: Links) -> None:
     """No column gave directions. Say so if one looks as if it does, in a way that is not known."""
     for name, title in links.titles.items():
-        if name in links.table.layout.roles:
+        if name in links.layout.roles:
             continue
         if kind_of_flag(name) == "direction" or key(name) == "reversible":
             said = set(_said(links, name)[1])
             is_flag = said <= _CODES and bool(said & _UNSURE)
             is_flag |= key(name) == "reversible" and not said.isdisjoint(_YES.split())
         else:
-            cells = links.table.frame[name].iloc[:_SAMPLE]
+            cells = links.frame[name].iloc[:_SAMPLE]
             texts = {cell for cell in cells if isinstance(cell, str) and len(cell) < 20}
             is_flag = not set(map(key, texts)).isdisjoint(_TWO.split())
         if is_flag:
@@ -110,7 +110,7 @@ def warn_of_unread_directions(links: Links) -> None:
 
 def _said(links: Links, name: str) -> tuple[Ints, list[str]]:
     """Each row's index into the distinct words of a column. The last is "", for an empty cell."""
-    column = links.table.frame[name]
+    column = links.frame[name]
     if column.dtype == object:  # an edge's attribute may hold anything, such as a dict
         column = column.map(str, na_action="ignore")
     codes, cells = factorize(column)
@@ -133,14 +133,14 @@ def _read(links: Links, name: str, kind: str) -> Ints | None:
     ways = np.array([known.get(text, 0) for text in said])[codes]
     if (odd := np.flatnonzero(ways == 0)).size:
         raise ModelError(
-            f"Column {title} holds {show(links.table.frame[name].iloc[odd[0]])} "
-            f"({links.table.place(odd[:1])}), which does not say which way the link runs. Write "
+            f"Column {title} holds {show(links.frame[name].iloc[odd[0]])} "
+            f"({links.place(odd[:1])}), which does not say which way the link runs. Write "
             f"{'directed or undirected' if in_words else 'yes or no'}, or {AS_LISTED}"
         )
     ways, blank = _by_link(links, ways, np.array([text != "" for text in said])[codes], title)
-    if kind == "oneway" and blank.any() and links.table.noun != "edge":
+    if kind == "oneway" and blank.any() and links.noun != "edge":
         warn(
-            f"Column {title} is empty ({links.table.place(blank)}). Such links "
+            f"Column {title} is empty ({links.place(blank)}). Such links "
             f"were taken to run both ways, as in OpenStreetMap. Write yes or no there, or "
             f"{AS_LISTED}"
         )
@@ -150,14 +150,13 @@ def _read(links: Links, name: str, kind: str) -> Ints | None:
 
 def _by_link(links: Links, ways: Ints, written: Flags, title: str) -> tuple[Ints, Flags]:
     """Give each row what any row of its link says. Also, the rows of links that say nothing."""
-    assert links.link is not None
     of_link = np.zeros(links.link.max() + 1, np.int64)
     of_link[links.link[written]] = ways[written]
     shared = of_link[links.link]
     if (clash := np.flatnonzero(written & (ways != shared))).size:
         rows = np.flatnonzero(links.link == links.link[clash[0]])
         raise ModelError(
-            f"The rows of one link disagree in column {title} ({links.table.place(rows)}). Make "
+            f"The rows of one link disagree in column {title} ({links.place(rows)}). Make "
             "them agree or, if they are parallel links, name each in a column 'link'."
         )
     return np.where(shared > 0, shared, AHEAD), shared == 0

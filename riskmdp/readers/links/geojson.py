@@ -42,9 +42,9 @@ def geojson_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
         frame["length"] = np.nan
     named = headers.name(list(frame.columns), name)
     frame = frame.set_axis(named, axis=1)[[column for column in named if column is not None]]
-    table = Table(frame, headers.layout, from_file=True, noun="feature", titles=headers.titles)
+    table = Table(frame, headers.layout, from_file=True, noun="feature", headers=headers.titles)
     links = table_links(table)
-    links.link = np.arange(len(frame))
+    links.lists_edges = True
 
     # GeoJSON is in degrees unless it says otherwise. Nav2's is in metres, whatever it says.
     degrees = not nav2 and is_in_degrees(content.get("crs") or "CRS84")
@@ -80,7 +80,7 @@ def _measure(links: Links, places: Places, name: str) -> None:
     for column in (column for column, title in links.titles.items() if title == "length"):
         if column == "time" and np.isnan(length).any():
             raise ModelError(
-                f"An edge of {name} ({links.table.place(np.flatnonzero(np.isnan(length))[:1])}) "
+                f"An edge of {name} ({links.first_place(np.isnan(length))}) "
                 "names a node for which there is no Point with coordinates, so it has no length."
             )
-        links.table.frame[column] = length
+        links.frame[column] = length

@@ -12,7 +12,6 @@ from ...support.display import listed
 from ...support.extras import require
 from ...support.labels import plain, show, suggest
 from ..names import encode
-from ..tables.table import Table
 from ..tables.wording import key
 from .coordinates import distances, node_places
 from .headers import LinkHeaders
@@ -75,11 +74,16 @@ def graph_links(
     named = headers.name(list(frame.columns), where)
     frame = frame.set_axis(named, axis=1)[[name for name in named if name is not None]]
     return Links(
-        Table(frame, headers.layout, from_file=from_file, noun="edge", titles=headers.titles),
-        [plain(node) for node in index],
-        source,
-        target,
+        frame=frame,
+        layout=headers.layout,
+        from_file=from_file,
+        noun="edge",
+        headers=headers.titles,
+        nodes=[plain(node) for node in index],
+        source=source,
+        target=target,
         link=np.arange(len(edges)),
+        lists_edges=True,
         keys=[plain(edge[2]) for edge in edges] if multi else None,
         undirected=not graph.is_directed(),
         places=places,
@@ -101,7 +105,7 @@ def _keep_columns_of(frame: pd.DataFrame, headers: LinkHeaders, edge: tuple[Any,
             columns[header] = columns.pop(name)
     headers.columns = {header: name for header, name in columns.items() if key(header) in keys}
     wanted = next((header for header, name in columns.items() if name == "time"), "time")
-    timed = headers.score(["source", "target", *present]) == len(headers.layout.required)
+    timed = headers.is_complete(["source", "target", *present])
     if not (timed or headers.has_velocity) or (wanted != "time" and key(wanted) not in keys):
         raise ModelError(
             f"Edge {show(edge)} has no attribute {show(wanted)}; it has "

@@ -22,7 +22,7 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
     if one_row_each or _lists_edges(links):
         warn_of_periods(links, pair)
         return np.arange(len(links.source))
-    frame = links.table.frame
+    frame = links.frame
     named = {key(name): name for name in frame.columns}
     ids = [named[text] for text in _LINK_IDS if text in named]
     names = [named[text] for text in _NAMES if text in named]
@@ -47,10 +47,10 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
 def _lists_edges(links: Links) -> bool:
     """Whether each row is an edge of its own, as in a graph, or in a list of costs or weights."""
     if "probability" in links.titles:  # even a multigraph may have an edge for each bar
-        chances = links.table.numbers("probability", strict=False)
-        return links.link is not None and not (chances < 1).any()
+        chances = links.numbers("probability", strict=False)
+        return links.lists_edges and not (chances < 1).any()
     costs = key(links.titles["time"]) in ("cost", "weight") and "count" not in links.titles
-    return costs or links.link is not None
+    return costs or links.lists_edges
 
 
 def _groups(first: Ints, second: Ints) -> Ints:
@@ -59,12 +59,12 @@ def _groups(first: Ints, second: Ints) -> Ints:
 
 def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
     """Rows with the same ends are several links if their probabilities sum to 2 or more."""
-    probability = np.nan_to_num(links.table.numbers("probability", strict=False))
+    probability = np.nan_to_num(links.numbers("probability", strict=False))
     several = (np.bincount(pair, probability) > 1.5)[pair]
     if not several.any():
         return pair
     for name in ids:
-        link = _groups(pair, factorize(links.table.frame[name])[0] * several)
+        link = _groups(pair, factorize(links.frame[name])[0] * several)
         if _sum_to_one(link, probability)[several].all():
             return link
     # With nothing to name the links, each ends where its probabilities reach 1.
@@ -76,7 +76,7 @@ def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
         return pair  # and the sums are refused
     if (unsure := several & (np.bincount(link)[link] > 1)).any():
         warn(
-            f"The probabilities of {links.table.place(unsure)} sum to more than 1 "
+            f"The probabilities of {links.place(unsure)} sum to more than 1 "
             "between the same nodes, so they were taken, in their order, as parallel links. "
             "Name each link in a column 'link', or delete the rows if they are repeats."
         )

@@ -18,16 +18,16 @@ def at_velocity(links: Links, velocity: float) -> None:
     """Divide the lengths, which stand in the column of the time, by one velocity."""
     speed = np.full(len(links.source), velocity)
     if TOP_SPEED in links.titles:
-        top = links.table.numbers(TOP_SPEED)
+        top = links.numbers(TOP_SPEED)
         speed = np.where(top > 0, np.fmin(speed, top), speed)  # in Nav2, 0 is no limit
-        del links.table.frame[TOP_SPEED]
+        del links.frame[TOP_SPEED]
     _divide(links, speed)
 
 
 def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
     """Divide by a column of speeds. Where both units are stated, the time is in minutes."""
     name = next(name for name, title in links.titles.items() if title == header)
-    speed = links.table.numbers(name)
+    speed = links.numbers(name)
     links.refuse(name, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
     length = links.titles["time"]
     per_unit = metres(length) or metres(config.get("longlength"))
@@ -42,15 +42,15 @@ def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
             "and speed_kph, or in a GMNS config.csv beside the file."
         )
     if name == "speed":  # in deployment, that column would name the robot's speeds
-        del links.table.frame[name]
+        del links.frame[name]
     _divide(links, speed)
 
 
 def _divide(links: Links, speed: Floats) -> None:
     """The length stays, as a resource."""
-    frame, title = links.table.frame, links.titles["time"]
-    length = links.table.numbers("time")
+    frame, title = links.frame, links.titles["time"]
+    length = links.numbers("time")
     links.refuse("time", length, ~(length >= 0), "0 or more")
-    name = free_name(title, {*frame.columns, *links.table.layout.roles})
+    name = free_name(title, {*frame.columns, *links.layout.roles})
     frame[name], frame["time"] = length, length / speed
-    links.table.titles = {**links.table.titles, name: title, "time": "time"}
+    links.headers = {**links.headers, name: title, "time": "time"}

@@ -12,50 +12,45 @@ from ...errors import ModelError
 from ..tables.table import Table
 
 
-@dataclass(eq=False)
-class Links:
+@dataclass(eq=False, kw_only=True)
+class Links(Table):
     """A table whose rows each belong to a link. A link may have several rows."""
 
-    table: Table
     nodes: list[Hashable]
     source: Ints  # per row: an index into nodes
     target: Ints  # per row: an index into nodes
-    link: Ints | None = None  # per row: the number of its link, if the source says
+    link: Ints  # per row: the number of its link; each row has its own until ``orient``
+    lists_edges: bool = False  # whether the source's format gives each edge one row
     keys: list[Hashable] | None = None  # per row of a multigraph: the edge's key
     undirected: bool = False  # whether the source is a graph whose edges have no direction
-    zones: Flags | None = None  # per node: a route may begin or end here, but not pass through
+    zones: Flags | bool = False  # per node: a route may begin or end here, but not pass through
     places: Places | None = None
-
-    @property
-    def titles(self) -> dict[str, str]:
-        """Each column's header, as the user wrote it."""
-        return {name: self.table.titles.get(name, name) for name in self.table.frame.columns}
 
     def take(self, rows: Ints) -> "Links":
         """These rows, which may repeat. Each is still known by its place in the source."""
         return replace(
             self,
-            table=replace(self.table, frame=self.table.frame.iloc[rows].copy()),
+            frame=self.frame.iloc[rows].copy(),
             source=self.source[rows],
             target=self.target[rows],
-            link=None if self.link is None else self.link[rows],
+            link=self.link[rows],
             keys=None if self.keys is None else [self.keys[row] for row in rows.tolist()],
         )
 
     def amounts(self, name: str, used: Flags) -> Floats:
         """A column that must hold a finite number, 0 or more, in each used row."""
-        values = self.table.numbers(name, used)
+        values = self.numbers(name, used)
         self.refuse(name, values, used & ~is_amount(values), "a finite number, 0 or more")
         return values
 
     def refuse(self, name: str, values: Floats, wrong: Flags, wanted: str) -> None:
         """Raise if any row is wrong."""
         if wrong.any():
-            first = np.flatnonzero(wrong)[:1]
-            value = "empty or NaN" if np.isnan(values[first[0]]) else f"{values[first[0]]:.12g}"
+            first = values[wrong.argmax()]
+            value = "empty or NaN" if np.isnan(first) else f"{first:.12g}"
             what = self.titles[name] if name == "time" else name  # a mean or a length may stand in
             raise ModelError(
-                f"The {what} of an edge is {value} ({self.table.place(first)}). "
+                f"The {what} of an edge is {value} ({self.first_place(wrong)}). "
                 f"It must be {wanted}."
             )
 
@@ -70,4 +65,5 @@ def table_links(table: Table) -> Links:
     (source, target), nodes = table.labels("source", "target")
     table.refuse_empty("source", source < 0)
     table.refuse_empty("target", target < 0)
-    return Links(replace(table, frame=table.frame.copy()), nodes, source, target)
+    fields = vars(replace(table, frame=table.frame.copy()))
+    return Links(**fields, nodes=nodes, source=source, target=target, link=np.arange(len(source)))

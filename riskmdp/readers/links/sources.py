@@ -38,6 +38,7 @@ class Reading:
     """The user's arguments that say how to read the links."""
 
     time: str
+    two_way: bool | None
     columns: Mapping[Any, str | None] | None
     sheet: str | None
     encoding: str | None
@@ -65,7 +66,7 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
         links = _file_links(source, headers, reading)
         if key(links.titles["source"]) == "fromnodeid":
             config = companions.gmns_config(path)
-            links.places = links.places or companions.gmns_places(links, path)
+            links.places = links.places or companions.places(links, path, "link", config.get("crs"))
     else:
         raise ModelError(
             "The network is a DataFrame, the path of a table or a networkx graph, "
@@ -100,5 +101,5 @@ def _file_links(path: str | os.PathLike[str], headers: LinkHeaders, reading: Rea
     if kind == "geojson":
         return geojson_links(text, file.name, headers)
     links = tntp_links(text, file.name, headers)
-    links.places = companions.tntp_places(links, file)
+    links.places = companions.places(links, file, r"net(?=\.)")
     return links

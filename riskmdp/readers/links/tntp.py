@@ -37,7 +37,7 @@ def tntp_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
     # As a plain table, with each link on the line that it has in the file.
     plain = "\n".join(map("\t".join, [titles, *rows[1:]])).encode()
     links = table_links(read_delimited(plain, name, headers, "."))
-    links.link = np.arange(len(links.source))
+    links.lists_edges = True
     thru = _whole(facts, "FIRST THRU NODE", name) or 0
     links.zones = np.array([isinstance(x, Integral) and 0 < int(x) < thru for x in links.nodes])
     return _without_closed(links, name)
@@ -50,9 +50,7 @@ def _titles(above: list[str], width: int, headers: LinkHeaders) -> list[str]:
         for separator in r"\t+", r"\s{2,}", r"\s+":
             cells = [cell.strip() for cell in re.split(separator, line.strip("~; \t\r"))]
             timed = [cell for cell in cells if quantity(cell) == "time"]
-            if len(cells) == width and headers.score(cells[:2] + timed) == len(
-                headers.layout.required
-            ):
+            if len(cells) == width and headers.is_complete(cells[:2] + timed):
                 return cells
     return [*_STANDARD.split(), *(f"column_{i + 1}" for i in range(10, width))][:width]
 
@@ -70,12 +68,11 @@ def _without_closed(links: Links, name: str) -> Links:
     capacity = next((name for name in links.titles if name.lower().startswith("capacity")), None)
     if capacity is None:
         return links
-    table = links.table
-    closed = (table.numbers(capacity) == 0) & (table.numbers("time") == 0)
+    closed = (links.numbers(capacity) == 0) & (links.numbers("time") == 0)
     if closed.all() or not closed.any():
         return links
     warn(
         f"Left out the links of {name} whose capacity and time are both 0, as closed "
-        f"({table.place(closed)})."
+        f"({links.place(closed)})."
     )
     return links.take(np.flatnonzero(~closed))

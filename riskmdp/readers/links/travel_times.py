@@ -18,7 +18,7 @@ from .headers import SPREADS, link_layout
 from .histograms import FAMILIES, family_histograms, points_for
 from .laws import is_law, is_listed, law_histogram, listed_histogram
 from .quantities import mentions_spread, quantity
-from .record import Links
+from .record import Links, is_amount
 from .sources import Reading, read_links
 from .trips import Trip, link_actions
 
@@ -41,23 +41,14 @@ class _Outcomes(NamedTuple):
     probability: Floats
 
 
-def travel_time_rows(
-    network: Any,
-    reading: Reading,
-    *,
-    start: Any,
-    goal: Any,
-    family: str | None,
-    two_way: bool | None,
-) -> Rows:
+def travel_time_rows(network: Any, reading: Reading, start: Any, goal: Any, family: Any) -> Rows:
     """Read the arguments of ``road_network``."""
     family = None if family is None else _family(family, "")
     links = read_links(network, LINKS, reading)
     has_spread = not links.titles.keys().isdisjoint(SPREADS)
     one_row_each = has_spread or bool(_whole_laws(links).any())
-    links = orient(links, number_links(links, one_row_each), two_way)
+    links = orient(links, number_links(links, one_row_each), reading.two_way)
     trip = Trip(links, start, goal)
-    assert links.link is not None
 
     whole = _whole_laws(links) & trip.used
     std, mean = _spreads(links, trip.used & ~whole)
@@ -86,7 +77,7 @@ def travel_time_rows(
 
 def _whole_laws(links: Links) -> Flags:
     """Whether each row's time is a law or a list, and not a number."""
-    cells = links.table.frame["time"]
+    cells = links.frame["time"]
     if cells.dtype != object:
         return np.zeros(len(links.source), bool)
     return np.array([is_law(cell) or is_listed(cell) for cell in cells], bool)
@@ -95,16 +86,15 @@ def _whole_laws(links: Links) -> Flags:
 def _observed(trip: Trip, chosen: Flags) -> _Outcomes:
     """Rows that are one outcome each: a bar of a histogram, or an observation."""
     links, row = trip.links, np.flatnonzero(chosen)
-    assert links.link is not None
     time, link = links.amounts("time", chosen)[row], links.link[row]
     if "probability" in links.titles:
-        probability = links.table.numbers("probability", chosen)[row]
+        probability = links.numbers("probability", chosen)[row]
         alone = np.bincount(link)[link] == 1
         return _Outcomes(row, time, np.where(alone & np.isnan(probability), 1, probability))
     count = links.amounts("count", chosen)[row] if "count" in links.titles else np.ones(len(row))
     total = np.bincount(link, count)[link]
     if (total == 0).any():
-        place = links.table.place(row[link == link[total.argmin()]])
+        place = links.place(row[link == link[total.argmin()]])
         raise ModelError(f"The counts of a link are all 0 ({place}). Give it one, or leave it out.")
     # Equal observations become one outcome.
     others = [values[row] for values in trip.resources[0].values()]
@@ -122,7 +112,7 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
         return std, mean
     centre = "mean" if "mean" in links.titles else "time"
     if centre == "mean":  # a row may have a plain time instead
-        given = [links.table.numbers(name, used) for name in ("mean", *names)]
+        given = [links.numbers(name, used) for name in ("mean", *names)]
         used = used & ~np.isnan(given).all(axis=0)
     mean = links.amounts(centre, used)
     for name in names:
@@ -135,7 +125,7 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
         _check_scale(links, name, used)
         here = used & np.isnan(std)
         if name != names[-1]:
-            here &= ~np.isnan(links.table.numbers(name, here))
+            here &= ~np.isnan(links.numbers(name, here))
         values = np.where(here, links.amounts(name, here), 0)
         std[here] = {"std": values, "variance": np.sqrt(values), "cv": values * mean}[name][here]
     links.refuse("mean", mean, (mean == 0) & (std > 0), "above 0 if the time varies")
@@ -145,16 +135,16 @@ def _spreads(links: Links, used: Flags) -> tuple[Floats, Floats]:
 
 def _check_scale(links: Links, name: str, used: Flags) -> None:
     """A cv is a share of the mean, and the other spreads are not."""
-    table, title = links.table, links.titles[name]
-    if name != "cv" and (in_percent(title) or table.has_percent_signs(name)):
+    title = links.titles[name]
+    if name != "cv" and (in_percent(title) or links.has_percent_signs(name)):
         raise ModelError(
             f"Column {show(title)} is in percent, and a {name} is in the unit of the time. If it "
             f"is the std as a share of the mean, give columns={{{show(title)}: 'cv'}}."
         )
     if name == "cv":
-        table.warn_of_scale(name)
-        wide = used & (table.numbers(name, used) > LARGEST_SHARE["cv"])
-        if 2 * wide.sum() > used.sum() and not table.has_percent_signs(name):
+        links.warn_of_scale(name)
+        wide = used & (links.numbers(name, used) > LARGEST_SHARE["cv"])
+        if 2 * wide.sum() > used.sum() and not links.has_percent_signs(name):
             warn(
                 f"Column {show(title)} makes the std of most links several times their mean. If "
                 "it is in percent, end its header with (%)."
@@ -169,7 +159,7 @@ def _of_families(
     yield _Outcomes(sure, mean[sure], np.ones(len(sure)))
     codes, names = np.full(len(std), -1), list[Hashable]()
     if "family" in links.titles:
-        (codes,), names = links.table.labels("family")
+        (codes,), names = links.labels("family")
     varies = std > _NARROWEST * mean
     for code in np.unique(codes[varies]).tolist():
         row = np.flatnonzero(varies & (codes == code))
@@ -178,7 +168,7 @@ def _of_families(
                 "The links have a mean and a spread, so their times were taken as lognormal. "
                 "Choose with family='lognormal', 'gamma' or 'normal'."
             )
-        name = family if code < 0 else _family(names[code], f" ({links.table.place(row[:1])})")
+        name = family if code < 0 else _family(names[code], f" ({links.place(row[:1])})")
         points, probability = family_histograms(name or "lognormal", mean[row], std[row], size)
         yield _Outcomes(np.repeat(row, size), points.ravel(), np.tile(probability, len(row)))
 
@@ -194,19 +184,18 @@ def _family(name: object, place: str) -> str:
 
 def _of_cells(links: Links, chosen: Flags, size: int) -> Iterator[_Outcomes]:
     """Rows whose time is a whole law. Links often share one object, which is then binned once."""
-    frame = links.table.frame
-    times = frame["time"].to_numpy()
-    chances = frame["probability"].to_numpy() if "probability" in frame else [None] * len(frame)
+    times = links.frame["time"].to_numpy()
+    chances = np.asarray(links.frame.get("probability", [None] * len(times)))
     binned: dict[int, tuple[Floats, Floats]] = {}
     for row in np.flatnonzero(chosen).tolist():
-        cell, place = times[row], links.table.place(np.array([row]))
+        cell, place = times[row], links.place(np.array([row]))
         if not is_law(cell):
             points, probability = listed_histogram(cell, chances[row], place)
         elif id(cell) in binned:
             points, probability = binned[id(cell)]
         else:
             points, probability = binned[id(cell)] = law_histogram(cell, size, place)
-        if not ((points >= 0) & (points < np.inf)).all():
+        if not is_amount(points).all():
             raise ModelError(f"The times of a link must be finite numbers, 0 or more ({place}).")
         points, which = np.unique(points, return_inverse=True)
         merged = np.bincount(which, probability).astype(np.float64)

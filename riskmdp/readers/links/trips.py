@@ -33,9 +33,7 @@ class Trip:
     def __init__(self, links: Links, start: Any, goal: Any) -> None:
         self.links = links
         self.start, self.goal = locate(links.nodes, start, goal)
-        self.closed = np.zeros(len(links.nodes), bool)
-        if links.zones is not None:
-            self.closed = links.zones & ~self.goal
+        self.closed = links.zones & ~self.goal
         self.used = ~self.goal[links.source] & ~self.closed[links.target]
 
     def rows(
@@ -52,47 +50,37 @@ class Trip:
         found, skipped = self.resources
         for name, values in found.items():
             columns[free_name(name, columns)] = values[row]
-        rows = Rows(
-            states=links.nodes,
-            actions=actions,
-            source=links.source[row],
-            action=action,
-            target=target,
-            probability=probability,
-            columns=columns,
-            start=self.start,
-            goal=self.goal,
-            place=lambda members: links.table.place(row[members]),
-            places=links.places,
-            skipped=skipped,
-        )
+        outcomes = links.source[row], action, target, probability
+        rows = Rows(links.nodes, actions, *outcomes, columns, self.start, self.goal)
+        rows.place = lambda members: links.place(row[members])
+        rows.places, rows.skipped = links.places, skipped
         rows.warnings = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
         return rows
 
     @cached_property
     def resources(self) -> tuple[dict[str, Floats], dict[str, str]]:
         """The other columns that can be summed along a route, and why each of the rest cannot."""
-        table, found, skipped = self.links.table, {}, {}
-        for name in table.numeric_extras():
+        links, found, skipped = self.links, {}, {}
+        for name in links.numeric_extras():
             if _IDENTIFIER.fullmatch(name) or name == "speed":
                 continue
-            values = table.numbers(name, self.used, strict=False)
-            if table.noun == "edge" and not table.from_file:  # in a graph, "2" is text
-                typed = [isinstance(c, Real) and type(c) is not bool for c in table.frame[name]]
+            values = links.numbers(name, self.used, strict=False)
+            if links.noun == "edge" and not links.from_file:  # in a graph, "2" is text
+                typed = [isinstance(c, Real) and type(c) is not bool for c in links.frame[name]]
                 values = np.where(typed, values, np.nan)
             if not (wrong := np.flatnonzero(self.used & ~is_amount(values))).size:
                 found[name] = values
                 continue
-            cell = table.frame[name].iloc[wrong[0]]
+            cell = links.frame[name].iloc[wrong[0]]
             held = "is empty" if pd.isna(cell) is True or cell == "" else f"holds {show(cell)}"
             skipped[name] = (
                 f"Column {show(name)} is not a resource, because it {held} "
-                f"({table.place(wrong[:1])}). A resource has a number, 0 or more, for every edge."
+                f"({links.place(wrong[:1])}). A resource has a number, 0 or more, for every edge."
             )
             # Road data is full of sparse columns and of signed ones. Neither is a mistake.
             gaps_only = np.isnan(values[wrong]).all() and 2 * len(wrong) < self.used.sum()
             if gaps_only and _can_be_summed(name):
-                warn(f"{skipped[name]} {LEAVE_OUT.format(name=show(self.links.titles[name]))}")
+                warn(f"{skipped[name]} {LEAVE_OUT.format(name=show(links.titles[name]))}")
         return found, skipped
 
     def _one_way_advice(self) -> list[str]:

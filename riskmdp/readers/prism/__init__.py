@@ -24,7 +24,6 @@ from .umb import Archive
 
 def prism_rows(
     path: str | os.PathLike[str],
-    *,
     goal: str | None,
     reward: str | None,
     constants: Mapping[str, Any] | None,
@@ -100,25 +99,18 @@ def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: 
                 columns[free_name(_as_written(name) or "reward", columns)] = values
             else:
                 warn(f"The reward {_as_written(name)!r} has negative values, so it is left out.")
-    if archive.initial.sum() > 1:
-        warn(
-            f"There are {archive.initial.sum():,} initial states. Each is taken as equally likely."
-        )
-    if (
-        archive.is_chain
-        and (archive.label(OVERLAP) & ~goals).any()
-        and archive.has_action_rewards(reward)
-    ):
+    if (starts := archive.initial.sum()) > 1:
+        warn(f"There are {starts:,} initial states. Each is taken as equally likely.")
+    overlaps = archive.is_chain and (archive.label(OVERLAP) & ~goals).any()
+    if overlaps and archive.has_action_rewards(reward):
         warn(
             "In some states of this DTMC several commands are enabled. Storm merges them and takes "
             "the mean of their action rewards, which keeps the mean cost but may understate its "
             "risk. Let a command of its own make the random choice between them."
         )
     action, actions = _actions(archive)
-    return Rows(
-        states, actions, source, action[archive.choice], archive.target, archive.probability,
-        columns, archive.initial / archive.initial.sum(), goals,
-    )  # fmt: skip
+    outcomes = source, action[archive.choice], archive.target, archive.probability
+    return Rows(states, actions, *outcomes, columns, archive.initial / starts, goals)
 
 
 def _actions(archive: Archive) -> tuple[Ints, list[Hashable]]:

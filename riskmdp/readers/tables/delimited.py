@@ -95,7 +95,7 @@ def _find_header(lines: list[str], headers: Headers, name: str) -> _Header:
             if hits == len(headers.layout.required):
                 # A comment or a title may list the columns too; then the header is still to come.
                 after = next((text for text in lines[row:] if text.strip()), "")
-                if headers.score(_split(after, separator)) < hits or line == after:
+                if not headers.is_complete(_split(after, separator)) or line == after:
                     return _Header(separator, row, cells)
             # Spaces separate the words of any title, so they count only for a whole header.
             score = (hits if hits > 1 else 0, len(cells) > 1)

@@ -84,6 +84,10 @@ class Headers:
                     roles.add(self.exact.get(key(name)))
         return sum(not roles.isdisjoint(group) for group in self.layout.required)
 
+    def is_complete(self, cells: Sequence[object]) -> bool:
+        """Whether a row would name all the required columns, if it were the header."""
+        return self.score(cells) == len(self.layout.required)
+
     def name(self, headers: Sequence[object], where: str) -> list[str | None]:
         """Each column's role, or else its own name, or None if it is to be left out.
 
