@@ -22,7 +22,7 @@ def compare(
     deadline: float | None,
     limits: Limits,
 ) -> tuple[dict[str, Any], list[Distribution]]:
-    """Both policies' figures at a level and a deadline, and their distributions of the cost.
+    """The figures and the cost distributions of a solution and of the risk-neutral policy.
 
     The figures are what ``--json`` prints.
     """

@@ -117,7 +117,6 @@ def _model(command: argparse.ArgumentParser, file: str, name: str) -> None:
             help="a speed that edges offer: its time factor and its probability of success; "
             "repeatable (default: fast=1,0.6 normal=1.5,0.85 careful=2,0.99)",
         )
-    if "velocity" in own:
         add("--velocity", type=finite, help="length per unit of time, for edges with no time")
     if "family" in own:
         add(

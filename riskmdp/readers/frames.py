@@ -64,7 +64,7 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail
     table.refuse_empty("next_state", used & (target < 0))
 
     probability = table.numbers("probability", used)
-    negated = "cost" not in table.frame
+    negated = "cost" not in table.frame.columns
     role = "reward" if negated else "cost"
     cost = table.numbers(role, used)
     if not used.all():  # a row that leaves a goal may hold anything

@@ -23,7 +23,7 @@ _DITTO = re.compile(r"""-? ?(["“”„″〃]+|''|’’|,,) ?-?|ditto|(same )
 _STAND_IN = re.compile(r"[\W_]+|do\.|dto\.?|idem|same|[,;|].*|.*[\t\n].*", re.I | re.DOTALL)
 
 
-def misspelt(rows: Rows, sinks_are_usual: bool = False, stages: int | None = None) -> list[str]:
+def misspelt(rows: Rows, sinks_are_usual: bool, stages: int | None = None) -> list[str]:
     """Warnings about states that may be misspellings of others."""
     used = ~rows.goal[rows.source]
     left = np.bincount(rows.source[used], minlength=len(rows.states)) > 0
@@ -79,12 +79,9 @@ def _near_matches(rows: Rows, orphans: Ints, entered: Ints) -> Iterator[str]:
     folded = {_fold(label): x for label, x in named.items()}
     if not folded:
         return
-    worded = [label for label in named if _WORD.search(str(label))]
-    misspellings = (
-        {slip: named[a] for a in worded for slip in _one_letter_edits(a)}
-        if len(named) <= _FEW_ORPHANS
-        else {}
-    )
+    suspects = named if len(named) <= _FEW_ORPHANS else {}
+    worded = [label for label in suspects if _WORD.search(str(label))]
+    misspellings = {edit: named[label] for label in worded for edit in _one_letter_edits(label)}
     for label in (rows.states[y] for y in entered.tolist()):
         if isinstance(label, str):
             text = _fold(label)

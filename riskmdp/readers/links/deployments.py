@@ -1,16 +1,17 @@
 """The paper's deployment problem: cross a graph, choosing a speed on each edge."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Flags, Floats, Ints, offsets
 from ...errors import ModelError
-from ...support.labels import show, spelling, suggest
+from ...support.labels import plain, show, spelling, suggest
 from ..record import Rows
 from ..tables import numbers
 from .ambiguous_columns import warn_of_resources
@@ -19,7 +20,6 @@ from .headers import FAILURE, link_layout
 from .laws import is_law
 from .record import Links
 from .sources import Reading, read_links
-from .speeds import DEFAULT_SPEEDS, Speeds, check_speeds
 from .trips import Trip, link_actions
 
 EDGES = link_layout(
@@ -32,10 +32,20 @@ EDGES = link_layout(
 )
 _UNNAMED_SPEED = "go"
 
+Speeds: TypeAlias = dict[Hashable, tuple[float, float]]
 
-def deployment_rows(edges: Any, reading: Reading, start: Any, goal: Any, speeds: Any) -> Rows:
+DEFAULT_SPEEDS: Speeds = {"fast": (1, 0.6), "normal": (1.5, 0.85), "careful": (2, 0.99)}
+
+
+def deployment_rows(
+    edges: Any,
+    reading: Reading,
+    start: Any,
+    goal: Any,
+    speeds: Mapping[Any, tuple[float, float]] | None,
+) -> Rows:
     """Read the arguments of ``deployment``."""
-    offered = check_speeds(DEFAULT_SPEEDS if speeds is None else speeds)
+    offered = _check_speeds(DEFAULT_SPEEDS if speeds is None else speeds)
     links = read_links(edges, EDGES, reading)
     if links.frame["time"].dtype == object and any(map(is_law, links.frame["time"])):
         raise ModelError("An edge's time is a distribution. For random times, use road_network.")
@@ -75,20 +85,39 @@ class _Ways:
     success: Floats
 
 
+def _check_speeds(speeds: Any, where: str = "") -> Speeds:
+    """The user's ``{name: (time factor, probability of success)}``, as plain numbers."""
+    form = "{name: (time factor, probability of success)}"
+    if not isinstance(speeds, Mapping) or not speeds:
+        raise ModelError(f"speeds{where} is a dict {form} with at least one; got {show(speeds)}.")
+    checked: Speeds = {}
+    for name, pair in speeds.items():
+        try:
+            factor, success = map(float, pair)
+        except (TypeError, ValueError, OverflowError):
+            factor = success = math.nan
+        if not (0 <= factor < math.inf and 0 <= success <= 1):
+            raise ModelError(
+                f"Speed {show(name)}{where} is {show(pair)}. Speeds are {form}, with a finite "
+                "factor of 0 or more and a probability from 0 to 1."
+            )
+        checked[plain(name)] = factor, success
+    return checked
+
+
 def _set_aside_road_speeds(links: Links, speeds: Speeds) -> None:
     """In road data, a "speed" such as 50 or "30 mph" is no name of the robot's speeds."""
-    frame = links.frame
-    if "speed" not in frame.columns:
+    if "speed" not in links.titles:
         return
     written = links.labels("speed")[1]
     if not set(map(spelling, speeds)).isdisjoint(map(spelling, written)):
         return
     if links.noun == "edge" and all(isinstance(label, Real) for label in written):
-        links.frame = frame.rename(columns={"speed": "other_speed"})
-    elif {"probability", FAILURE}.isdisjoint(frame.columns) and (
+        links.frame = links.frame.rename(columns={"speed": "other_speed"})
+    elif {"probability", FAILURE}.isdisjoint(links.titles) and (
         links.is_numeric("speed") or all(str(label)[0].isdigit() for label in written)
     ):
-        del frame["speed"]
+        del links.frame["speed"]
 
 
 def _with_own_speeds(links: Links) -> Links:
@@ -97,7 +126,7 @@ def _with_own_speeds(links: Links) -> Links:
     if cells is None or not (links.noun == "edge" or any(isinstance(c, dict) for c in cells)):
         return links
     own = {
-        row: check_speeds(cell, f" of {links.place(np.array([row]))}")
+        row: _check_speeds(cell, f" of {links.place(np.array([row]))}")
         for row, cell in enumerate(cells)
         if pd.isna(cell) is not True
     }
@@ -122,7 +151,7 @@ def _success(links: Links, used: Flags) -> Floats:
     """Each row's own probability of success, or NaN."""
     success = np.full(len(used), np.nan)
     for name in FAILURE, "probability":
-        if name in links.frame.columns:
+        if name in links.titles:
             chance = links.numbers(name, used)
             links.warn_of_scale(name)
             links.refuse(name, chance, used & ((chance < 0) | (chance > 1)), "from 0 to 1")
@@ -135,7 +164,7 @@ def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
     """A row with a probability is one way. One without offers the speed it names, or else all."""
     size, success = len(used), _success(links, used)
     named, labels = np.full(size, -1), list[Hashable]()
-    if "speed" in links.frame.columns:
+    if "speed" in links.titles:
         (named,), labels = links.labels("speed")
 
     known = {spelling(name): i for i, name in enumerate(speeds)}
@@ -146,12 +175,12 @@ def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
     speed = np.array([known[spelling(label)] for label in [*labels, _UNNAMED_SPEED]])[named]
     own = ~np.isnan(success)
     every = ~own & (named < 0)
-    if (unknown := np.flatnonzero(used & ~own & ~every & (speed >= len(speeds)))).size:
-        label = names[speed[unknown[0]]]
+    if (unknown := used & ~own & ~every & (speed >= len(speeds))).any():
+        label = names[speed[unknown.argmax()]]
         raise ModelError(
-            f"The speed {show(label)} ({links.place(unknown[:1])}) has no probability, and is not "
-            f"one of {show(tuple(speeds))}.{suggest(label, speeds)} Give it a probability, add it "
-            "to speeds=, or leave the column out with columns={'speed': None}."
+            f"The speed {show(label)} ({links.first_place(unknown)}) has no probability, and is "
+            f"not one of {show(tuple(speeds))}.{suggest(label, speeds)} Give it a probability, add "
+            "it to speeds=, or leave the column out with columns={'speed': None}."
         )
 
     counts = np.where(every, len(speeds), 1) * used

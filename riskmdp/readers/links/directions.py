@@ -148,10 +148,8 @@ def _listed_both_ways(
     if pair_unequal:  # a street may be slower one way than the other
         spare = (ways[first] == BOTH) & ~doubled
         unequal = _matched(back[["from", "to"]], spare, ahead[["from", "to"]], spare)
-        if (
-            flags.kind_of_flag(flag) in ("directed", "type")
-            and (unequal & (source != target)).any()
-        ):
+        called_undirected = flags.kind_of_flag(flag) in ("directed", "type")
+        if called_undirected and (unequal & (source != target)).any():
             warn(
                 "Some undirected links are listed both ways, with different times "
                 f"({links.place(first[unequal])}). Each row was taken as one direction of "

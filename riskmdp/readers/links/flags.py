@@ -69,7 +69,7 @@ def flagged(links: Links, kinds: Container[str] = _MEANINGS) -> tuple[Ints, str]
         if kind and kind in kinds and (ways := _read(links, name, kind)) is not None:
             found.append((ways, title))
     for ways, title in found[1:]:
-        if (clash := np.flatnonzero(ways != found[0][0])).size:
+        if (clash := ways != found[0][0]).any():
             raise ModelError(
                 f"Columns {show(found[0][1])} and {show(title)} disagree on which way a link runs "
                 f"({links.place(clash)}). Leave one out with columns={{{show(title)}: None}}."
@@ -131,10 +131,10 @@ def _read(links: Links, name: str, kind: str) -> Ints | None:
     if kind == "oneway" and "b" in marked and marked <= _SHAPEFILE.keys():
         known = known | _SHAPEFILE
     ways = np.array([known.get(text, 0) for text in said])[codes]
-    if (odd := np.flatnonzero(ways == 0)).size:
+    if (odd := ways == 0).any():
         raise ModelError(
-            f"Column {title} holds {show(links.frame[name].iloc[odd[0]])} "
-            f"({links.place(odd[:1])}), which does not say which way the link runs. Write "
+            f"Column {title} holds {show(links.frame[name].iloc[odd.argmax()])} "
+            f"({links.first_place(odd)}), which does not say which way the link runs. Write "
             f"{'directed or undirected' if in_words else 'yes or no'}, or {AS_LISTED}"
         )
     ways, blank = _by_link(links, ways, np.array([text != "" for text in said])[codes], title)
@@ -153,8 +153,8 @@ def _by_link(links: Links, ways: Ints, written: Flags, title: str) -> tuple[Ints
     of_link = np.zeros(links.link.max() + 1, np.int64)
     of_link[links.link[written]] = ways[written]
     shared = of_link[links.link]
-    if (clash := np.flatnonzero(written & (ways != shared))).size:
-        rows = np.flatnonzero(links.link == links.link[clash[0]])
+    if (clash := written & (ways != shared)).any():
+        rows = links.link == links.link[clash.argmax()]
         raise ModelError(
             f"The rows of one link disagree in column {title} ({links.place(rows)}). Make "
             "them agree or, if they are parallel links, name each in a column 'link'."

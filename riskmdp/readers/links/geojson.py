@@ -42,16 +42,16 @@ def geojson_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
         frame["length"] = np.nan
     named = headers.name(list(frame.columns), name)
     frame = frame.set_axis(named, axis=1)[[column for column in named if column is not None]]
-    table = Table(frame, headers.layout, from_file=True, noun="feature", headers=headers.titles)
+    table = Table(frame, headers.layout, from_file=True, noun="feature", read_titles=headers.titles)
     links = table_links(table)
     links.lists_edges = True
 
     # GeoJSON is in degrees unless it says otherwise. Nav2's is in metres, whatever it says.
     degrees = not nav2 and is_in_degrees(content.get("crs") or "CRS84")
-    found = np.array([point(points.get(spelling(node))) for node in links.nodes])
-    links.places = None if np.isnan(found).all() else Places(found, degrees)
+    places = Places(np.array([point(points.get(spelling(node))) for node in links.nodes]), degrees)
+    links.places = None if np.isnan(places.points).all() else places
     if measured:
-        _measure(links, Places(found, degrees), name)
+        _measure(links, places, name)
     if headers.has_velocity and "speed_limit" in frame.columns:
         warn(
             f"The speed_limit of edges in {name} is not applied: Nav2 takes it as a percentage in "

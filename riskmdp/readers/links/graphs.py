@@ -78,7 +78,7 @@ def graph_links(
         layout=headers.layout,
         from_file=from_file,
         noun="edge",
-        headers=headers.titles,
+        read_titles=headers.titles,
         nodes=[plain(node) for node in index],
         source=source,
         target=target,

@@ -22,16 +22,15 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
     if one_row_each or _lists_edges(links):
         warn_of_periods(links, pair)
         return np.arange(len(links.source))
-    frame = links.frame
-    named = {key(name): name for name in frame.columns}
+    named = {key(name): name for name in links.titles}
     ids = [named[text] for text in _LINK_IDS if text in named]
     names = [named[text] for text in _NAMES if text in named]
-    if "probability" in frame.columns:
+    if "probability" in links.titles:
         return _histograms(links, pair, ids + names)
-    if "count" not in frame.columns:
+    if "count" not in links.titles:
         warn_of_weights(links, pair)
     for name in ids[:1] or names:
-        link = _groups(pair, factorize(frame[name])[0])
+        link = _groups(pair, factorize(links.frame[name])[0])
         # An "id" that never repeats numbers the observations.
         if link.max() > pair.max() and (key(name) != "id" or link.max() + 1 < len(link)):
             if not ids:

@@ -6,7 +6,7 @@ from typing import Any
 from ...errors import ModelError, warn
 from ...support.labels import show, trim
 from ..record import free_name
-from ..tables.headers import Headers, Layout, Match
+from ..tables.headers import Headers, Layout, Match, warn_of_rival
 from ..tables.wording import key, words
 from .quantities import quantity
 
@@ -140,8 +140,4 @@ class LinkHeaders(Headers):
         title = self.titles["time"]
         others = [text for text in free if text != title and quantity(text) == "time"]
         if "mean" in self.layout.roles and key(title) == "time" and title in free and others:
-            warn(
-                f"Column {show(title)} of {where} was read as the time, and {show(others[0])} was "
-                f"not. Confirm that with columns={{{show(title)}: 'time'}}, or name the other "
-                "column there."
-            )
+            warn_of_rival(title, "time", others[0], where)

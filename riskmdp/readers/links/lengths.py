@@ -53,4 +53,4 @@ def _divide(links: Links, speed: Floats) -> None:
     links.refuse("time", length, ~(length >= 0), "0 or more")
     name = free_name(title, {*frame.columns, *links.layout.roles})
     frame[name], frame["time"] = length, length / speed
-    links.headers = {**links.headers, name: title, "time": "time"}
+    links.read_titles = {**links.read_titles, name: title, "time": "time"}

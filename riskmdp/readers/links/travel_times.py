@@ -41,7 +41,9 @@ class _Outcomes(NamedTuple):
     probability: Floats
 
 
-def travel_time_rows(network: Any, reading: Reading, start: Any, goal: Any, family: Any) -> Rows:
+def travel_time_rows(
+    network: Any, reading: Reading, start: Any, goal: Any, family: str | None
+) -> Rows:
     """Read the arguments of ``road_network``."""
     family = None if family is None else _family(family, "")
     links = read_links(network, LINKS, reading)

@@ -39,9 +39,7 @@ def unpack(data: bytes, name: str) -> bytes:
     size, kept = 0, []
     for chunk in _chunks(_stream(data)):
         size += len(chunk)
-        _check_size(
-            size, len(data), name, "If it is sound, unpack it yourself and read the result."
-        )
+        _check_size(size, len(data), name, "unpack it yourself and read the result")
         if size <= ALWAYS_BYTES:
             kept.append(chunk)
     return b"".join(kept if size <= ALWAYS_BYTES else _chunks(_stream(data)))
@@ -53,7 +51,7 @@ def open_zip(data: bytes, name: str) -> zipfile.ZipFile:
     for member in archive.infolist():
         for chunk in _chunks(_member(archive, member)):
             size += len(chunk)
-            _check_size(size, len(data), name, "If it is sound, save the table as CSV.")
+            _check_size(size, len(data), name, "save the table as CSV")
     return archive
 
 
@@ -61,7 +59,7 @@ def _check_size(size: int, packed: int, name: str, remedy: str) -> None:
     if size > (most := min(MAX_BYTES, max(ALWAYS_BYTES, MAX_RATIO * packed))):
         raise TooLargeError(
             f"{name} unpacks to more than {most / 1e6:,.0f} MB, the limit for a compressed file of "
-            f"{packed:,} bytes. {remedy}"
+            f"{packed:,} bytes. If it is sound, {remedy}."
         )
 
 

@@ -168,10 +168,7 @@ class Headers:
                 f"{show(qualifier(text))} means. Confirm that with {confirm}, or name another."
             )
         elif rival := next((t for t in spare if self._rivals(t, text, role, match)), None):
-            warn(
-                f"Column {show(text)} of {where} was read as the {role}, and {show(rival)} was "
-                f"not. Confirm that with {confirm}, or name the other column there."
-            )
+            warn_of_rival(text, role, rival, where)
 
     def _rivals(self, other: str, text: str, role: str, match: Match) -> bool:
         """Whether a column with no role could be meant in place of the one with this ``text``."""
@@ -201,6 +198,14 @@ class Headers:
             f"{', '.join(group[0] for group in required)}; name a column that is called otherwise "
             f"with columns={{{example}: {missing[0]!r}}}."
         )
+
+
+def warn_of_rival(text: str, role: str, rival: str, where: str) -> None:
+    """Say that one column was given a role that another may have."""
+    warn(
+        f"Column {show(text)} of {where} was read as the {role}, and {show(rival)} was not. "
+        f"Confirm that with columns={{{show(text)}: {role!r}}}, or name the other column there."
+    )
 
 
 def _find(header: object, texts: list[str]) -> list[int]:

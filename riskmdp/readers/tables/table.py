@@ -41,7 +41,7 @@ class Table:
     seen_decimal: str | None = None  # the one that the first rows of a file use
     usual_decimal: str | None = "."  # how to read 1.234 if no other cell settles it
     noun: str = "row"
-    headers: Mapping[str, str] = field(default_factory=dict)  # of the columns that were read
+    read_titles: Mapping[str, str] = field(default_factory=dict)  # of the columns that were read
 
     @property
     def titles(self) -> dict[str, str]:
@@ -163,7 +163,7 @@ class Table:
         return 2 * count >= len(cells) and len(written) > 0
 
     def _title(self, name: str) -> str:
-        return self.headers.get(name, name)
+        return self.read_titles.get(name, name)
 
     def _parse(self, cell: object, name: str) -> float | None:
         if durations.is_time(cell):
@@ -260,7 +260,9 @@ def tidy(table: Table, titles: Sequence[object], names: Sequence[str | None], wh
         frame = frame[~suspect]
     if not len(frame):
         raise ModelError(f"There are no rows in {where}, only a header.")
-    return replace(table, frame=frame, headers={name: str(titles[i]) for i, name in kept.items()})
+    return replace(
+        table, frame=frame, read_titles={name: str(titles[i]) for i, name in kept.items()}
+    )
 
 
 def _is_filler(row: Sequence[Any], header: list[str]) -> bool:
