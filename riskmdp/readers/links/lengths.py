@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...errors import warn
-from ...support.labels import show
+from ...support.labels import show, trim
 from ..record import free_name
 from .quantities import metres, metres_per_second
 from .record import Links
@@ -26,7 +26,7 @@ def at_velocity(links: Links, velocity: float) -> None:
 
 def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
     """Divide by a column of speeds. Where both units are stated, the time is in minutes."""
-    name = next(name for name, title in links.titles.items() if title == header)
+    name = next(name for name, title in links.titles.items() if trim(title) == header)
     speed = links.numbers(name)
     links.refuse(name, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
     length = links.titles["time"]

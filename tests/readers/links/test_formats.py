@@ -103,6 +103,7 @@ def test_gmns_times_are_in_minutes_only_if_the_units_are_stated(read, tmp_path):
     [
         ("length_m,speed_kph", 0.012),
         ("Length (mi),Speed (mph)", 12),
+        ("length_m , speed_kph ", 0.012),
         ("distance_m,speed (m/s)", 1 / 300),
     ],
 )
