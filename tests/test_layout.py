@@ -2,14 +2,19 @@
 
 import ast
 import re
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
+
+import pytest
 
 import riskmdp as rm
 from tests.support import ROOT
 
 
 def test_imports_point_to_the_rows_above():
-    table = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/layout.md").read_text("utf-8"), re.MULTILINE)
+    opening = (ROOT / "docs/layout.md").read_text("utf-8").partition("\n## ")[0]
+    table = re.findall(r"^\| (`.*?) \|", opening, re.MULTILINE)
     rank = {name: i for i, row in enumerate(table) for name in re.findall(r"`(\w+)", row)}
     for path in (ROOT / "riskmdp").rglob("*.py"):
         parts = path.relative_to(ROOT).with_suffix("").parts
@@ -60,3 +65,69 @@ def test_few_lines_outside_the_measures_ask_for_a_measures_type():
         if path.parent != measures and re.search(rf"(isinstance\(.*|case )\b({named})\b", line)
     ]
     assert 0 < len(asks) <= 10, asks
+
+
+def test_the_layout_names_only_files_and_classes_that_exist():
+    text = (ROOT / "docs/layout.md").read_text("utf-8")
+    files = [path for top in ("riskmdp", "tests") for path in (ROOT / top).rglob("*.py")]
+    source = "\n".join(path.read_text("utf-8") for path in files)
+    for name in re.findall(r"[\w/]+\.py", text):
+        assert any(path.as_posix().endswith("/" + name) for path in files), name
+    for name in re.findall(r"`([A-Z][a-z]\w+)", text):
+        assert re.search(rf"^class {name}\b", source, re.MULTILINE), name
+
+
+def imports():
+    """Each source file's path below riskmdp, with the full name of all that it imports."""
+    for path in sorted((ROOT / "riskmdp").rglob("*.py")):
+        parts, names = path.relative_to(ROOT).with_suffix("").parts, []
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                names += [f"{module}.{alias.name}" for alias in node.names]
+            elif isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+        yield parts[1:], names
+
+
+@pytest.mark.parametrize("depth", [2, 9], ids=["sub-folders", "files"])
+def test_no_imports_go_in_a_circle(depth):
+    files = {parts: names for parts, names in imports() if not parts[-1].startswith("__")}
+    needs = {parts[:depth]: set() for parts in files}
+    for parts, names in files.items():
+        for name in (tuple(name.split(".")[1:]) for name in names if name.startswith("riskmdp.")):
+            needs[parts[:depth]] |= {file[:depth] for file in (name, name[:-1]) if file in files}
+    assert sum(map(len, needs.values())) > len(needs)
+    TopologicalSorter({one: others - {one} for one, others in needs.items()}).prepare()
+
+
+@pytest.mark.parametrize(
+    ("library", "home"),
+    [
+        ("numba|llvmlite", ("dp", "jit")),
+        (r"pyomo\.(?!environ|core\.base\.\w+$|common\.gc_manager)", ("lp", "solvers")),
+    ],
+)
+def test_what_an_upgrade_can_break_is_imported_in_one_folder(library, home):
+    users = {parts[:2] for parts, names in imports() if any(re.match(library, n) for n in names)}
+    assert users == {home}
+
+
+def test_stormpy_is_loaded_in_one_folder():
+    files = (ROOT / "riskmdp").rglob("*.py")
+    users = {p.parent for p in files if re.search('"stormpy"|import stormpy', p.read_text("utf-8"))}
+    assert users == {ROOT / "riskmdp/readers/prism"}
+
+
+@pytest.mark.parametrize("top", ["dp", "methods", "lp"])
+def test_a_folder_has_about_a_dozen_files_at_most_and_its_own_tests(top):
+    folders = Counter(p[:-1] for p, _ in imports() if p[0] == top and p[-1] != "__init__")
+    assert max(folders.values()) <= 12, folders
+    for folder in folders:
+        assert list(ROOT.joinpath("tests", *folder[:2]).rglob("test_*.py")), folder
+
+
+def test_no_two_classes_have_one_name():
+    texts = (path.read_text("utf-8") for path in (ROOT / "riskmdp").rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class (\w+)", text, re.M))
+    assert [name for name, times in names.items() if times > 1] == []
