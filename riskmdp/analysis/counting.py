@@ -15,7 +15,6 @@ from ..dp.graphs.reachable import ReachablePairs
 from ..errors import ModelError
 from ..model.augmentation import BYTES_PER_OUTCOME
 from ..support.limits import Limits, limit_error
-from .stats import outcome_flow
 
 ROUNDING_ERROR = 1e-3  # the most that a step of our choice may add to the mean, as a share of it
 MAX_EXACT_WORK = 3e7  # layers times outcomes; below this, the exact step is always taken
@@ -60,7 +59,7 @@ def choose_step(graph: PolicyGraph, amounts: Floats) -> float:
     exact = common_step(size)
     if exact and size.max(initial=0) * ROUNDING_ERROR <= exact:
         return exact
-    flow = outcome_flow(graph, stationary_occupancy(graph, graph.start))
+    flow = graph.flow(stationary_occupancy(graph, graph.start))
     mean, payments = float(flow @ size), float(flow @ (size > 0))
     coarse = decimal_step(ROUNDING_ERROR * mean / payments if mean else size.max())
     if exact and (2 * exact >= coarse or mean / exact * len(amounts) < MAX_EXACT_WORK):
@@ -81,7 +80,7 @@ def _on_exact_grid(graph: PolicyGraph, running: RunningTotal) -> tuple[PolicyGra
 def _with_total_in_nodes(graph: PolicyGraph, steps: Ints, limits: Limits) -> PolicyGraph:
     """The graph on the reachable pairs of a node and a total so far."""
     to_goal = graph.cheapest_to_goal(steps)
-    last_change = int((graph.since + to_goal[owners(graph.bounds)])[graph.changes()].max())
+    last_change = int((graph.since + to_goal[graph.node])[graph.changes()].max())
     starts = np.flatnonzero(graph.start)
 
     def check_size(outcomes: float) -> None:
@@ -108,7 +107,7 @@ def _with_total_in_nodes(graph: PolicyGraph, steps: Ints, limits: Limits) -> Pol
     np.maximum.at(latest, pair, begun)
     applies = since == latest[pair]
     expanded = graph.select(pairs.node, offsets(applies)[bounds], rule[applies])
-    after = spent[owners(expanded.spans)] + steps[gather(graph.outcomes, rule[applies])[1]]
+    after = spent[expanded.source] + steps[gather(graph.outcomes, rule[applies])[1]]
     start = np.zeros(len(pairs.node))
     start[pairs.find(starts, 0 * starts)] = graph.start[starts]
     target = pairs.find(expanded.target, after)

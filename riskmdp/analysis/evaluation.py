@@ -132,18 +132,19 @@ class _PolicyEvaluator:
         self, augmented: AugmentedMDP[Arrays], graph: PolicyGraph
     ) -> dict[str, TotalEvaluator]:
         """An evaluator for each column. The policy's running total comes first, as the quickest."""
+
+        def amounts(column: str) -> Floats:
+            return augmented.counted_amounts(column, "up")[graph.outcome]
+
         policy, running, totals = self.policy, None, {}
         if policy.step:
-            amounts = augmented.counted_amounts(policy.column, "up")[graph.outcome]
-            running = RunningTotal(amounts, policy.step, policy.rounding)
+            running = RunningTotal(amounts(policy.column), policy.step, policy.rounding)
         for column in sorted(self.accuracies, key=lambda column: column != policy.column):
             same = running if column == policy.column else None
             discounted = column == "cost" and self.model.timing.discount < 1
             totals[column] = TotalEvaluator(
                 graph=graph,
-                amounts=same.amounts
-                if same
-                else augmented.counted_amounts(column, "up")[graph.outcome],
+                amounts=same.amounts if same else amounts(column),
                 running=running,
                 is_running=same is not None,
                 step=self.cost_step if discounted else _counter_step(augmented, column),

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Arrays, Flags, Floats, offsets, owners
+from ..core.arrays import Arrays, Flags, Floats
 from ..core.augmented import AugmentedMDP
 from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy, transitions_to_goal
-from .stats import outcome_flow
 
 
 def resource_means(
@@ -17,8 +16,8 @@ def resource_means(
     the ``occupancy`` of its rules. The means are NaN if the last stage's rules depend on a total.
     """
     model, last = augmented.model, augmented.layout.stages - 2  # the one after it has only goals
-    early = augmented.stage(evaluated.state[owners(evaluated.spans)]) < last
-    flow, outcome = outcome_flow(evaluated, occupancy)[early], evaluated.outcome[early]
+    early = augmented.stage(evaluated.state[evaluated.source]) < last
+    flow, outcome = evaluated.flow(occupancy)[early], evaluated.outcome[early]
     entering = model.start + np.bincount(model.target[outcome], flow, model.size)
     late = augmented.stage(graph.state) == last
     rest = _restricted(graph._replace(start=entering[graph.state] * late), late)
@@ -32,7 +31,7 @@ def resource_means(
 
 def _mean_total(graph: PolicyGraph, amounts: Floats) -> float:
     """The expected total of an amount that is given per outcome of the model."""
-    uses_some = np.bincount(owners(graph.spans), amounts[graph.outcome], len(graph.state)) > 0
+    uses_some = np.bincount(graph.source, amounts[graph.outcome], len(graph.state)) > 0
     part = _restricted(graph, np.isfinite(transitions_to_goal(graph, uses_some)))
     # A run that never leaves this part of the graph uses the resource infinitely often.
     if (trapped := np.isinf(transitions_to_goal(part))).any():
@@ -40,11 +39,10 @@ def _mean_total(graph: PolicyGraph, amounts: Floats) -> float:
         if part.start[~safe].any():
             return np.inf
         part = _restricted(part, safe)
-    flow = outcome_flow(part, stationary_occupancy(part, part.start))
+    flow = part.flow(stationary_occupancy(part, part.start))
     return float(flow @ amounts[part.outcome])
 
 
 def _restricted(graph: PolicyGraph, nodes: Flags) -> PolicyGraph:
     """The graph in which a run ends as soon as it leaves these nodes."""
-    kept = nodes[owners(graph.bounds)]
-    return graph.select(np.arange(len(nodes)), offsets(kept)[graph.bounds], np.flatnonzero(kept))
+    return graph.with_rules(nodes[graph.node])

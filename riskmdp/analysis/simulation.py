@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Arrays, Floats, owners
+from ..core.arrays import Arrays, Floats
 from ..core.augmented import AugmentedMDP
 from ..core.law import TailAccuracy
 from ..core.steps import to_steps
@@ -82,19 +82,12 @@ def simulate(
         cost, *resources = (values[graph.outcome] for values in columns.values())
         counted = columns[table.column][graph.outcome] if table.step else cost
         paid = np.column_stack([cost, np.ones(len(cost)), *resources])
-        repeats = augmented.stage(graph.state[owners(graph.spans)]) == last
+        repeats = augmented.stage(graph.state[graph.source]) == last
         first = random.choice(len(graph.start), np.count_nonzero(drawn == plan), p=graph.start)
-        totals[drawn == plan] = run_kernel(
-            sample,
-            graph.unbounded_below(),
-            to_steps(counted, table.step or 1.0, table.rounding),
-            paid,
-            np.where(repeats, augmented.visit_discount, 1.0),
-            first,
-            random,
-            label="runs",
-            total=len(first),
-        )
+        steps = to_steps(counted, table.step or 1.0, table.rounding)
+        discount = np.where(repeats, augmented.visit_discount, 1.0)
+        arguments = graph.unbounded_below(), steps, paid, discount, first, random
+        totals[drawn == plan] = run_kernel(sample, *arguments, label="runs", total=len(first))
     least = np.abs(columns["cost"]).min(initial=np.inf, where=columns["cost"] != 0)
     if model.signed and least < np.inf:  # 0.1 + 0.2 - 0.3 must not count as past a deadline of 0
         totals[np.abs(totals[:, 0]) < CANCELLATION_NOISE * least, 0] = 0

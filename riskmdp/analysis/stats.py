@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Arrays, Floats, owners
+from ..core.arrays import Arrays, Floats
 from ..core.augmented import AugmentedMDP
 from ..core.law import Law, Occupancy, PolicyStats, Tail
 from ..core.memory import Counter
@@ -10,22 +10,16 @@ from ..core.steps import from_steps
 from ..dp.evaluation.policy_graph import PolicyGraph
 
 
-def outcome_flow(graph: PolicyGraph, occupancy: Floats) -> Floats:
-    """The expected number of times that each outcome occurs, given each rule's occupancy."""
-    return occupancy[owners(graph.outcomes)] * graph.probability
-
-
 def stats_of(augmented: AugmentedMDP[Arrays], graph: PolicyGraph, occupancy: Floats) -> PolicyStats:
     """The means, the occupancy in the user's states, and the law of each counter's resource."""
-    model, source = augmented.model, graph.state[owners(graph.bounds)]
-    flow = outcome_flow(graph, occupancy)
+    model, source = augmented.model, graph.state[graph.node]
+    flow = graph.flow(occupancy)
     means = {name: float(flow @ values[graph.outcome]) for name, values in model.columns.items()}
     laws = {c.column: _counter_law(augmented, c, graph, flow) for c in augmented.counters}
     if augmented.visit_discount < 1:
         occupancy = occupancy * augmented.visit_weight(source)
-    shape = augmented.states, int(model.action.max(initial=0)) + 1
     state, action = augmented.user_state(source), model.action[graph.choices(model)]
-    return PolicyStats(means, laws, Occupancy(state, action, occupancy, shape))
+    return PolicyStats(means, laws, Occupancy(state, action, occupancy))
 
 
 def _counter_law(
@@ -38,7 +32,7 @@ def _counter_law(
     tail = Tail()
     if masses[cap]:
         amounts = augmented.model.columns[counter.column][graph.outcome]
-        after = level[owners(graph.spans)] + counter.steps(amounts)
+        after = level[graph.source] + counter.steps(amounts)
         mean = cap + float(flow @ np.maximum(after - cap, 0)) / masses[cap]
         tail = Tail(float(masses[cap]), mean * counter.step, float(from_steps(cap, counter.step)))
     reached = np.flatnonzero(masses[:cap])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats, owners
+from ..core.arrays import Floats
 from ..core.law import Law, TailAccuracy
 from ..core.steps import decimal_step
 from ..dp.evaluation import forward
@@ -67,7 +67,4 @@ class TotalEvaluator:
     @cached_property
     def _chain(self) -> CostChain:
         graph = markov_graph(self._local, self.running, self.limits)
-        chance = graph.probability * graph.weight[owners(graph.outcomes)]
-        return CostChain(
-            graph.spans, graph.target, chance, self.amounts[graph.outcome], graph.start
-        )
+        return CostChain(graph, self.amounts[graph.outcome])

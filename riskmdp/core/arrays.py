@@ -6,7 +6,7 @@ the outcomes ``outcomes[c]:outcomes[c + 1]``.
 """
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,18 @@ Ints: TypeAlias = NDArray[np.int64]
 ShortInts: TypeAlias = NDArray[np.int32]
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
+
+
+class ModelTuple(NamedTuple):
+    """The transitions of ``Arrays``, with its goals and starts, in a form that kernels can take."""
+
+    choices: Ints
+    action: Ints
+    outcomes: Ints
+    target: Ints
+    probability: Floats
+    goal: Flags
+    starts: Ints
 
 
 @dataclass(eq=False)
@@ -48,6 +60,20 @@ class Arrays:
     def spans(self) -> Ints:
         """State x owns the outcomes ``spans[x]:spans[x + 1]``, over all its choices."""
         return self.outcomes[self.choices]
+
+    @property
+    def source(self) -> Ints:
+        """The state that each outcome leaves."""
+        return owners(self.spans)
+
+    @property
+    def starts(self) -> Ints:
+        """The states in which a run may begin."""
+        return np.flatnonzero(self.start > 0)
+
+    def as_tuple(self) -> ModelTuple:
+        """The model as an argument of a kernel."""
+        return ModelTuple(*(getattr(self, name) for name in ModelTuple._fields))
 
     def mean(self, values: NDArray[Any]) -> Floats:
         """The mean, for each choice, of a value given per outcome."""

@@ -9,8 +9,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from .arrays import Arrays, Floats, Ints, owners
-from .memory import Counter, Memory, MemoryLayout
+from .arrays import Arrays, Floats, Ints
+from .memory import Counter, Memories, MemoryLayout
 from .steps import Rounding
 
 A = TypeVar("A", bound=Arrays, covariant=True)
@@ -27,7 +27,7 @@ class AugmentedMDP(Generic[A]):
 
     model: A
     states: int  # the number of the user's states
-    memories: tuple[Memory, ...] = ()  # other than the stage, whose size follows from the model's
+    memories: Memories = ()  # other than the stage, whose size follows from the model's
     min_to_go: Floats | None = None  # per state: a lower bound on the cost to go; None stands for 0
     max_to_go: Floats | None = None  # per state: an upper bound, if the cost is truncated
     counted_stages: int | None = None
@@ -69,7 +69,7 @@ class AugmentedMDP(Generic[A]):
 
     def level_after(self, counter: Counter, outcome: Ints | slice = slice(None)) -> Floats:
         """A counter's level after each of these outcomes, before its cap is applied."""
-        before = self.level(counter, owners(self.model.spans)[outcome])
+        before = self.level(counter, self.model.source[outcome])
         return before + counter.steps(self.model.columns[counter.column][outcome])
 
     def counted_amounts(self, column: str, side: Rounding) -> Floats:
@@ -82,7 +82,7 @@ class AugmentedMDP(Generic[A]):
         to_go = self.min_to_go if side == "down" else self.max_to_go
         if column != "cost" or stages is None or to_go is None:
             return amounts
-        stage = self.stage(owners(self.model.spans))
+        stage = self.stage(self.model.source)
         return (amounts + (stage == stages - 1) * to_go[self.model.target]) * (stage < stages)
 
     def running_cost(self, column: str) -> tuple[float, Floats]:
@@ -90,5 +90,5 @@ class AugmentedMDP(Generic[A]):
         model, potential = self.model, self.min_to_go
         if column != "cost" or potential is None:
             return 0.0, model.mean(model.columns[column])
-        reduced = model.mean(model.cost + potential[model.target] - potential[owners(model.spans)])
+        reduced = model.mean(model.cost + potential[model.target] - potential[model.source])
         return float(model.start @ potential), np.maximum(reduced, 0)

@@ -7,7 +7,6 @@ from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .arrays import Floats, Ints
 from .tolerances import LEVEL_TOL, ROUNDOFF
@@ -177,7 +176,6 @@ class Occupancy(NamedTuple):
     state: Ints
     action: Ints
     times: Floats
-    shape: tuple[int, int]  # the numbers of states and of actions
 
 
 @dataclass(eq=False)
@@ -187,12 +185,6 @@ class PolicyStats:
     means: dict[str, float]
     laws: dict[str, Law]
     occupancy: Occupancy
-
-    @cached_property
-    def visits(self) -> csr_array:
-        """The occupancy as a matrix, indexed by [state, action]."""
-        state, action, times, shape = self.occupancy
-        return csr_array((times, (state, action)), shape=shape)
 
 
 def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
@@ -207,7 +199,6 @@ def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
             state=np.concatenate([one.occupancy.state for _, one in parts]),
             action=np.concatenate([one.occupancy.action for _, one in parts]),
             times=np.concatenate([p * one.occupancy.times for p, one in parts]),
-            shape=first.occupancy.shape,
         ),
     )
 

@@ -39,6 +39,9 @@ class Memory(Protocol):
         """Its entry in a policy file, or None if it needs none."""
 
 
+Memories: TypeAlias = tuple[Memory, ...]
+
+
 class Stage(NamedTuple):
     """The memory of the number of actions so far. The last value stands for all later ones."""
 
@@ -100,7 +103,7 @@ class MemoryLayout:
 
     def __init__(self, states: int, memories: Sequence[Memory] = (), stages: int = 1) -> None:
         self.states, self.stages = states, stages
-        self.memories: tuple[Memory, ...] = (*memories, Stage(stages))
+        self.memories: Memories = (*memories, Stage(stages))
         self.counters = tuple(memory for memory in memories if isinstance(memory, Counter))
         sizes = [memory.size for memory in self.memories]
         self._strides = [states * math.prod(sizes[:i]) for i in range(len(sizes))]
@@ -157,7 +160,7 @@ class MemoryLayout:
         """The row that differs from this one only in the value of one memory."""
         return row + (value - self.value(which, row)) * self._strides[which]
 
-    def rows_before(self, stage: int) -> int:
+    def rows_before(self, stage: Index) -> Index:
         """The number of rows in the earlier stages, which is also the first row of this one."""
         return stage * self._strides[STAGE]
 

@@ -40,9 +40,15 @@ class Rules(NamedTuple):
         joined: list[Any] = [np.append(*pair) for pair in zip(self[1:], other[1:], strict=True)]
         return Rules(bounds, *joined)
 
+    def with_rows(self, rows: Ints | list[int], other: "Rules") -> "Rules":
+        """These rules, with the given rows replaced by the rows of ``other``, in order."""
+        source = np.arange(len(self.bounds) - 1)
+        source[rows] = len(source) + np.arange(len(rows))
+        return self.followed_by(other).rows(source)
+
     def changes(self) -> Flags:
         """Whether each rule takes over from an earlier one of its row."""
-        return later_rules(self.bounds, self.since)
+        return self.since != self.since[self.bounds[owners(self.bounds)]]
 
     def until(self) -> Floats:
         """The total so far, in steps, at which each rule ceases to apply."""
@@ -51,11 +57,6 @@ class Rules(NamedTuple):
         begins[1:] = (np.diff(row) != 0) | (np.diff(self.since) != 0)
         starts = np.where(self.changes(), self.since, np.inf)[begins]
         return np.append(starts[1:], np.inf)[np.cumsum(begins) - 1]
-
-
-def later_rules(bounds: Ints, since: Ints) -> Flags:
-    """Whether each rule begins at a higher total than the first of its row."""
-    return since != since[bounds[owners(bounds)]]
 
 
 Plans: TypeAlias = list[tuple[float, Rules]]  # one is drawn, by its probability, as a run begins

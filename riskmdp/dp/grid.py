@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, ProperArrays, owners
+from ..core.arrays import Floats, Ints, ModelTuple, ProperArrays
 from ..core.augmented import AugmentedMDP
 from ..core.steps import MAX_STEPS, Rounding, to_steps
 from ..support.limits import Limits, Refusal
@@ -63,8 +63,7 @@ class Grid:
         self.swept_cells = 0.0  # the most that a sweep has visited
         model, amounts = augmented.model, augmented.counted_amounts(column, rounding)
         self.steps = whole_steps(amounts, step, rounding)
-        self.spans = model.spans
-        self.starts = np.flatnonzero(model.start > 0)
+        self.spans, self.starts = model.spans, model.starts
         self.signed = bool(self.steps.min(initial=0) < 0)
         self.large = len(model.target) >= TWO_CORES
         self.cheapest_to_goal, self.components = in_parallel(
@@ -87,10 +86,7 @@ class Grid:
         return self.steps is other.steps
 
     def _distances(self) -> Ints:
-        spans, source, outcome = traversal.reverse(self.spans, self.model.target)
-        return traversal.distances(
-            spans, source, self.steps[outcome], np.flatnonzero(self.model.goal)
-        )
+        return traversal.distances_to(self.spans, self.model.target, self.steps, self.model.goal)
 
     def _signed_distances(self, amounts: Floats) -> Ints:
         model, least = self.model, self.augmented.min_to_go
@@ -142,15 +138,7 @@ class Grid:
     @property
     def mean_detour(self) -> Floats:
         """The mean detour of each choice."""
-        model = self.model
-        return _mean_detours(
-            choices=model.choices,
-            outcomes=model.outcomes,
-            target=model.target,
-            probability=model.probability,
-            steps=self.steps,
-            to_goal=self.cheapest_to_goal,
-        )
+        return _mean_detours(self.model.as_tuple(), self.steps, self.cheapest_to_goal)
 
     @cached_property
     def longest_lag(self) -> Ints:
@@ -160,7 +148,7 @@ class Grid:
     @cached_property
     def source(self) -> Ints:
         """The state that each outcome leaves."""
-        return owners(self.spans)
+        return self.model.source
 
     @cached_property
     def typical_steps(self) -> int:
@@ -172,9 +160,8 @@ class Grid:
 
 
 @kernel
-def _mean_detours(
-    choices: Ints, outcomes: Ints, target: Ints, probability: Floats, steps: Ints, to_goal: Ints
-) -> Floats:
+def _mean_detours(model: ModelTuple, steps: Ints, to_goal: Ints) -> Floats:
+    choices, _, outcomes, target, probability, _, _ = model
     mean = np.empty(len(outcomes) - 1)
     for x in range(len(to_goal)):
         for c in range(choices[x], choices[x + 1]):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.arrays import Arrays, Floats, ProperArrays
 from ..core.augmented import AugmentedMDP
-from ..core.memory import STAGE, Memory, MemoryLayout
+from ..core.memory import STAGE, Memories, MemoryLayout
 from ..errors import ModelError
 from ..support.display import some
 from ..support.limits import Limits, check_limit
@@ -27,11 +27,7 @@ BYTES_PER_OUTCOME = 200  # including its share of the grid and of a sweep's tabl
 
 
 def augment_for_solving(
-    model: Model,
-    memories: tuple[Memory, ...],
-    length: int,
-    counted_stages: int | None,
-    limits: Limits,
+    model: Model, memories: Memories, length: int, counted_stages: int | None, limits: Limits
 ) -> AugmentedMDP[ProperArrays]:
     """The augmented MDP without the choices that risk a dead end.
 
@@ -40,7 +36,7 @@ def augment_for_solving(
     counted_stages = 0 if counted_stages is None and model.timing.endless else counted_stages
     base = model.proper or model.full
     layout = _checked_layout(model, base, memories, length, limits, "Allow a larger tol")
-    augmented = _augment(model, base, layout, counted_stages)
+    augmented = _augment(model, base, layout, counted_stages, terminates=True)
     arrays = augmented.model
     if not model.proper:
         arrays = always_proper(_without_dead_ends(model, arrays) if model.dead.any() else arrays)
@@ -51,7 +47,7 @@ def augment_for_solving(
 
 def augment_for_evaluation(
     model: Model,
-    memories: tuple[Memory, ...],
+    memories: Memories,
     length: int,
     counted_stages: int | None,
     limits: Limits,
@@ -61,8 +57,8 @@ def augment_for_evaluation(
 
     With an infinite horizon and ``terminates=False``, the last stage repeats for ever.
     """
-    remedy = "Use simulate, which unrolls nothing"
-    layout = _checked_layout(model, model.full, memories, length, limits, remedy)
+    advice = "Use simulate, which unrolls nothing"
+    layout = _checked_layout(model, model.full, memories, length, limits, advice)
     return _augment(model, model.full, layout, counted_stages, terminates)
 
 
@@ -73,14 +69,12 @@ def check_copies_fit(base: Arrays, copies: float, limits: Limits, remedy: str) -
 
 
 def _checked_layout(
-    model: Model,
-    base: Arrays,
-    memories: tuple[Memory, ...],
-    length: int,
-    limits: Limits,
-    unrolling_remedy: str,
+    model: Model, base: Arrays, memories: Memories, length: int, limits: Limits, advice: str
 ) -> MemoryLayout:
-    """The layout of the augmented MDP. Raises if the product would be too large."""
+    """The layout of the augmented MDP. Raises if the product would be too large.
+
+    ``advice`` is the remedy if that is for the length to which an infinite horizon is unrolled.
+    """
     timing = model.timing
     layout = MemoryLayout(base.size, memories, timing.stages or length + 1)
     if layout.counters:
@@ -90,7 +84,7 @@ def _checked_layout(
             "units or allow a larger tol"
         )
     elif timing.endless:
-        remedy = f"The model is unrolled until the discount has done its work. {unrolling_remedy}"
+        remedy = f"The model is unrolled until the discount has done its work. {advice}"
     else:
         remedy = "The model is unrolled for each of its stages. Use fewer stages"
     if memories or timing.depends_on_time:
@@ -99,11 +93,7 @@ def _checked_layout(
 
 
 def _augment(
-    model: Model,
-    base: Arrays,
-    layout: MemoryLayout,
-    counted_stages: int | None,
-    terminates: bool = True,
+    model: Model, base: Arrays, layout: MemoryLayout, counted_stages: int | None, terminates: bool
 ) -> AugmentedMDP[Arrays]:
     """The product of ``base`` with the memories, and then the discount and the terminal costs."""
     timing, stages, memories = model.timing, layout.stages - 1, layout.memories[:STAGE]

@@ -5,43 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Arrays, Flags, Ints, ProperArrays, gather, offsets, owners
-from ..dp.graphs import traversal
+from ..core.arrays import Arrays, Flags, ProperArrays, gather, offsets, owners
+from ..dp.graphs.traversal import ReverseGraph, backward_reachable, forbid, reachable
 from ..dp.sweep.stationary import min_expected_cost
 from ..errors import ModelError
 from ..support.display import some
-
-
-class ReverseGraph:
-    """The reversed graph of an MDP: its outcomes, listed by the state that they enter."""
-
-    def __init__(self, model: Arrays) -> None:
-        self.model = model
-        self.spans, self.source, outcome = traversal.reverse(model.spans, model.target)
-        self.choice = owners(model.outcomes)[outcome]
-        likeliest = np.maximum.reduceat(model.probability, model.outcomes[:-1])
-        self.likely = model.probability[outcome] == likeliest[self.choice]
-
-    def backward_reachable(self, allowed: Flags) -> tuple[Ints, Ints]:
-        """The states that may reach a goal by allowed choices, and such a choice for each."""
-        goals = np.flatnonzero(self.model.goal)
-        return traversal.backward_reachable(
-            self.spans, self.source, self.choice, self.likely, allowed, goals
-        )
-
-    def forbid(self, allowed: Flags, banned: Ints) -> None:
-        """Remove from ``allowed`` each choice that may enter a banned state.
-
-        A state that loses its last choice is banned in turn.
-        """
-        left = np.diff(offsets(allowed)[self.model.choices])
-        traversal.forbid(self.spans, self.source, self.choice, allowed, left, banned)
-
-
-def reachable(model: Arrays, allowed: Flags | None = None) -> Flags:
-    """Whether each state can be reached from the start by allowed choices, by default by any."""
-    edges = np.ones(len(model.target), bool) if allowed is None else allowed[owners(model.outcomes)]
-    return traversal.components(model.spans, model.target, edges, np.flatnonzero(model.start)) >= 0
 
 
 def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
@@ -53,22 +21,22 @@ def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
 
 def cannot_reach_goal(model: Arrays) -> Flags:
     """Whether each state is one from which no goal can be reached at all."""
-    _, proper_choice = ReverseGraph(model).backward_reachable(np.ones(len(model.action), bool))
+    _, proper_choice = backward_reachable(ReverseGraph.of(model), np.ones(len(model.action), bool))
     return (proper_choice < 0) & ~model.goal
 
 
 def avoid_dead_ends(model: Arrays) -> ProperArrays | None:
     """The model without the choices that risk a dead end; None if the start is one."""
-    graph = ReverseGraph(model)
+    graph = ReverseGraph.of(model)
     allowed = np.ones(len(model.action), bool)
     live = np.ones(model.size, bool)
     while True:
-        order, proper_choice = graph.backward_reachable(allowed)
+        order, proper_choice = backward_reachable(graph, allowed)
         dead = live & (proper_choice < 0) & ~model.goal
         if not dead.any():
             break
         live &= ~dead
-        graph.forbid(allowed, np.flatnonzero(dead))
+        forbid(graph, allowed, np.diff(offsets(allowed)[model.choices]), np.flatnonzero(dead))
     if model.start[~live].any():
         return None
     kept = model if allowed.all() else keep_choices(model, allowed)

@@ -211,8 +211,8 @@ class MDP:
     @property
     def start(self) -> dict[Hashable, float]:
         """The probability of each state in which a run may begin."""
-        weights = self._model.full.start
-        return {self._model.states[x]: float(weights[x]) for x in np.flatnonzero(weights).tolist()}
+        full = self._model.full
+        return {self.states[x]: float(full.start[x]) for x in full.starts.tolist()}
 
     @property
     def goals(self) -> tuple[Hashable, ...]:

@@ -17,7 +17,7 @@ def product(model: Arrays, layout: MemoryLayout) -> Arrays:
     target = layout.encode(
         layout.update(acting.all_values(), model.target, model.columns), model.target
     )
-    start, starts = np.zeros(layout.rows), np.flatnonzero(model.start)
+    start, starts = np.zeros(layout.rows), model.starts
     nothing_paid = dict.fromkeys(model.columns, 0.0)
     start[layout.encode(layout.first(starts, nothing_paid), starts)] = model.start[starts]
     return Arrays(

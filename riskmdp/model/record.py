@@ -10,10 +10,11 @@ import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
 from ..core.places import Places
+from ..dp.graphs.traversal import reachable
 from ..errors import ModelError
 from ..readers.reach import beyond_stages
 from ..support.labels import show, suggest
-from .dead_ends import reachable, remove_dead_ends
+from .dead_ends import remove_dead_ends
 from .discounting import discounted_cost_bound
 from .ending import Ending, Timing, end_runs
 from .negative_costs import min_cost_to_go
@@ -55,7 +56,7 @@ class Model:
         """``dead``, without the states that no run can enter before its last stage is over."""
         full, dead = self.full, self.dead
         if dead.any() and (stages := self.timing.stages):
-            return dead & ~beyond_stages(owners(full.spans), full.target, full.start, stages)
+            return dead & ~beyond_stages(full.source, full.target, full.start, stages)
         return dead
 
     @cached_property

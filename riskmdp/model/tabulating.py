@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.arrays import owners, owners_of
+from ..core.arrays import owners_of
 from ..readers.record import COLUMNS
 from ..support.display import MAX_ROWS
 from .record import Model
@@ -16,9 +16,9 @@ from .record import Model
 def outcome_frame(model: Model) -> pd.DataFrame:
     """Every outcome, grouped by state and action."""
     full = model.full
-    source, action = owners(full.spans), np.repeat(full.action, np.diff(full.outcomes))
+    action = np.repeat(full.action, np.diff(full.outcomes))
     states = _column(model.states)
-    labels = states[source], _column(model.actions)[action], states[full.target]
+    labels = states[full.source], _column(model.actions)[action], states[full.target]
     data = dict(zip(COLUMNS, (*labels, full.probability), strict=False))
     return pd.DataFrame(data | full.columns, copy=True)
 

@@ -9,6 +9,8 @@ from ..support.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:  # matplotlib is optional, and is imported only when something is drawn
+    Axes = Any
 
 Entries: TypeAlias = list[tuple[Any, str]]  # of a legend: each artist with its label
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,8 @@ from ..measures.distribution import Distribution, column_of, law_of
 from ..methods.solution import Solution, distributions_of
 from ..support.arguments import column_name, level, number
 from ..support.labels import suggest
-from .canvas import Entries, axes, legend, sample, style, text, with_unit
+from .canvas import Axes, Entries, axes, legend, sample, style, text, with_unit
 from .inputs import part
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_BINS = 60
 _UNSEEN = 2e-3  # the share of the runs that may lie to the right of a histogram

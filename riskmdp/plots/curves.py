@@ -1,16 +1,13 @@
 """Curves of optima: against s, against the level of risk, and against the deadline."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import ModelError
-from .canvas import BLUE, ORANGE, annotate, axes, legend, with_unit
+from .canvas import BLUE, ORANGE, Axes, annotate, axes, legend, with_unit
 from .inputs import columns, part
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_MARKERS = 80
 _LOOKS: dict[str, dict[str, Any]] = {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,9 @@ from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
 from ..readers.grids import MOVES
 from ..support.arguments import number, whole
-from .canvas import BLUE, axes, side_legend, text
+from .canvas import BLUE, Axes, axes, side_legend, text
 from .inputs import part
 from .scenery import Scene, draw, headings, scene_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_ARROWS = 25  # along a side of a grid
 _ARROW: dict[str, Any] = {"color": BLUE, "angles": "xy", "scale_units": "xy", "scale": 1}

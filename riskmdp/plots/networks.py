@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from itertools import groupby
 from string import ascii_uppercase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +15,21 @@ from ..model.mdp import MDP, model_of
 from ..model.record import Model
 from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
-from .canvas import BLUE, ORANGE, Entries, annotate, axes, matplotlib, sample, side_legend, text
+from .canvas import (
+    BLUE,
+    ORANGE,
+    Axes,
+    Entries,
+    annotate,
+    axes,
+    matplotlib,
+    sample,
+    side_legend,
+    text,
+)
 from .inputs import part
 from .runs import Counts, Traffic, traffic
 from .scenery import MAX_NAMED, Scene, draw, headings, scene_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_FORKS = 3  # in the legend
 _MAX_TURNS = 4  # of one fork

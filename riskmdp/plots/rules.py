@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise
 from string import ascii_uppercase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,8 @@ from ..errors import ModelError
 from ..policies.policy import Policy, table_of
 from ..support.arguments import column_name, whole
 from ..support.labels import plain, show, suggest
-from .canvas import axes, legend, matplotlib, sample, text, with_unit
+from .canvas import Axes, axes, legend, matplotlib, sample, text, with_unit
 from .inputs import part
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_ROWS = 20
 _MAX_KEYS = 15

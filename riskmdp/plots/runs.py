@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-import numpy as np
-
 from ..analysis.simulation import simulate
 from ..core.steps import to_steps
 from ..model.mdp import MDP, model_of
@@ -41,7 +39,7 @@ def traffic(mdp: MDP, policy: Policy) -> Traffic:
     full, draws = model.full, random.Random(0)
     robots = [Controller(replace(table, plans=[(1.0, rules)]), seed=1) for _, rules in table.plans]
     steps = to_steps(full.columns[table.column], table.step or 1.0, table.rounding)
-    starts = np.flatnonzero(full.start)
+    starts = full.starts
     seen, moves = Traffic(counts=[{} for _ in robots]), 0
     while seen.runs < _MAX_RUNS and moves < _MAX_MOVES:
         (plan,) = draws.choices(range(len(robots)), [share for share, _ in table.plans])

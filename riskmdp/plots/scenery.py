@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints, owners, owners_of
+from ..core.arrays import Flags, Floats, Ints, owners_of
 from ..core.places import FREE, UNKNOWN, Floor, rotated
 from ..errors import warn
 from ..model.ending import FAILED
@@ -14,10 +14,7 @@ from ..model.record import Model
 from ..readers.grids import MOVES
 from ..support.display import some
 from . import layout
-from .canvas import ORANGE, Entries, annotate, matplotlib, sample, text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .canvas import ORANGE, Axes, Entries, annotate, matplotlib, sample, text
 
 MAX_NAMED = 40
 _GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6"}
@@ -88,7 +85,7 @@ def _is_grid_world(model: Model) -> bool:
 
 def _edges(model: Model) -> Ints:
     full = model.full
-    pairs = np.unique(owners(full.spans) * full.size + full.target)
+    pairs = np.unique(full.source * full.size + full.target)
     return np.column_stack(np.divmod(pairs, full.size))
 
 

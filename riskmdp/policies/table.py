@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import owners
-from ..core.memory import Memory, MemoryLayout
+from ..core.memory import Memories, MemoryLayout
 from ..core.rules import Plans
 from ..core.steps import Rounding
 
@@ -26,7 +26,7 @@ class PolicyTable:
     step: float | None = None
     rounding: Rounding = "none"
     column: str = "cost"
-    memories: tuple[Memory, ...] = ()  # other than the stage, whose size follows from the plans'
+    memories: Memories = ()  # other than the stage, whose size follows from the plans'
     discount: float = 1.0  # of the cost, as it is counted
     signed: bool = False  # whether a cost that is counted may be below 0
 

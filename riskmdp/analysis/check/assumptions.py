@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Arrays, Ints, owners
-from ...dp.graphs import traversal
-from ...model.dead_ends import ReverseGraph, reachable
+from ...dp.graphs.traversal import ReverseGraph, forbid, model_components, reachable
 
 
 def free_choice(model: Arrays) -> tuple[int, int] | None:
@@ -24,7 +23,7 @@ def trap(model: Arrays) -> tuple[Ints, Ints]:
     """
     # Find the choices by which a run can avoid the goals for ever, and take one in each state.
     avoiding = np.ones(len(model.action), bool)
-    ReverseGraph(model).forbid(avoiding, np.flatnonzero(model.goal))
+    forbid(ReverseGraph.of(model), avoiding, np.diff(model.choices), np.flatnonzero(model.goal))
     choice = np.full(model.size, -1)
     states, first = np.unique(owners(model.choices)[avoiding], return_index=True)
     choice[states] = np.flatnonzero(avoiding)[first]
@@ -33,6 +32,6 @@ def trap(model: Arrays) -> tuple[Ints, Ints]:
         return states, choice[states]
     reached = trapped & reachable(model)
     root = np.flatnonzero(reached if reached.any() else trapped)[:1]
-    edges = owners(model.outcomes) == choice[owners(model.spans)]
-    closed = np.flatnonzero(traversal.components(model.spans, model.target, edges, root) == 0)
+    taken = np.arange(len(model.action)) == choice[owners(model.choices)]
+    closed = np.flatnonzero(model_components(model, root, taken) == 0)
     return closed, choice[closed]

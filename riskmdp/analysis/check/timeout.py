@@ -102,7 +102,7 @@ def _max_remainder(model: ProperArrays, horizon: int, most: float) -> tuple[floa
     rest = earlier = -min_expected_cost(model, -model.mean(model.cost)).value
     if not rest.max() < _MAX_TOTAL * model.cost.max():
         return math.inf, math.inf
-    starts = np.flatnonzero(model.start)
+    starts = model.starts
     weights = model.start[starts]
     curve = [float(weights @ rest[starts])]
     with progress("Following the worst policy") as bar:

@@ -76,10 +76,9 @@ def exact_advantages(
     component: Component, cost: Floats, policy: Ints, value: Floats, signal: Ints
 ) -> tuple[Floats, Floats]:
     """Evaluate a policy into ``value``. Returns each choice's advantage and its margin of error."""
-    n = len(policy)
-    spans, target, weight, p_exit = chain_of(component, policy)
-    budget = BUDGET_PER_EDGE * (spans[n] + n) + BASE_BUDGET
-    eliminated, factors = eliminate(spans, target, weight, p_exit, budget, signal)
+    n, chain = len(policy), chain_of(component, policy)
+    budget = BUDGET_PER_EDGE * (chain.spans[n] + n) + BASE_BUDGET
+    eliminated, factors = eliminate(chain, budget, signal)
     digits = np.zeros((n + 1, len(UNITS)))  # the last row stays 0: it stands for the exit
     residual = np.empty((n, 1))
     for _ in range(MAX_REFINEMENTS):
@@ -95,7 +94,7 @@ def exact_advantages(
             _back_substitute(factors, residual, digits)
         else:  # a chain with so much fill-in is absorbed fast enough for floating point
             change = np.zeros((n, 1))
-            solve(spans, target, weight, p_exit, residual, change, signed(FIRST_EFFORT), signal)
+            solve(chain, residual, change, signed(FIRST_EFFORT), signal)
             for x in range(n):
                 _add(digits, x, change[x, 0])
     advantage, error = np.zeros(len(cost)), np.zeros(len(cost))

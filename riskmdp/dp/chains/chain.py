@@ -1,11 +1,9 @@
 """The linear equations of an absorbing Markov chain: x = b + P x, or their transpose.
 
-Node i moves to ``target[e]`` with probability ``weight[e]`` for e in ``spans[i]:spans[i + 1]``, and
-leaves the chain with its exit probability ``p_exit[i]``. Gaussian elimination takes first the nodes
-that add the fewest edges (Markowitz's rule). A pivot is the sum of a node's outgoing probabilities,
-never 1 minus its self-loop (the method of Grassmann, Taksar and Heyman). So nothing is subtracted,
-and a loop of probability 1 - 1e-12 costs no accuracy. The sweep calls this from compiled code,
-which SciPy's solvers do not allow.
+Gaussian elimination takes first the nodes that add the fewest edges (Markowitz's rule). A pivot is
+the sum of a node's outgoing probabilities, never 1 minus its self-loop (the method of Grassmann,
+Taksar and Heyman). So nothing is subtracted, and a loop of probability 1 - 1e-12 costs no accuracy.
+The sweep calls this from compiled code, which SciPy's solvers do not allow.
 """
 
 from typing import NamedTuple
@@ -25,6 +23,15 @@ ELIMINATION_COST = 8  # about the edges that iteration passes in the time of one
 MAX_WINDOW_PASSES = 64  # over one window of nodes, whose result is only a starting point
 
 
+class Chain(NamedTuple):
+    """An absorbing Markov chain. Node i has the edges ``spans[i]:spans[i + 1]``."""
+
+    spans: Ints
+    target: Ints  # per edge
+    weight: Floats  # per edge: its probability
+    p_exit: Floats  # per node: the probability of leaving the chain
+
+
 class Factors(NamedTuple):
     """The LU factors of a chain, as a graph.
 
@@ -42,20 +49,15 @@ class Factors(NamedTuple):
 
 
 @inner
-def eliminate(
-    spans: Ints, target: Ints, weight: Floats, p_exit: Floats, budget: int, signal: Ints
-) -> tuple[bool, Factors]:
+def eliminate(chain: Chain, budget: int, signal: Ints) -> tuple[bool, Factors]:
     """Factorise a chain in about ``budget`` operations. Also says whether that was enough."""
+    spans, target, weight, p_exit = chain
     n = len(p_exit)
     capacity = spans[n] + min(budget, n * n, MAX_FILL)
     order, rank, pivot = np.empty(n, np.int64), np.full(n, n, np.int64), p_exit.copy()
     head, degree = np.full((n, 2), -1, np.int32), np.zeros((n, 2), np.int64)
-    link, end, value = (
-        np.empty((capacity, 2), np.int32),
-        np.empty((capacity, 2), np.int32),
-        np.empty(capacity),
-    )
-    exiting = np.empty(n)
+    link, end = np.empty((capacity, 2), np.int32), np.empty((capacity, 2), np.int32)
+    value, exiting = np.empty(capacity), np.empty(n)
     factors = Factors(order, rank, pivot, exiting, head, link, end, value)
     edge_to = np.full(n, -1, np.int64)  # by target, the edges of the node being updated
 
@@ -156,16 +158,7 @@ def substitute(factors: Factors, x: Floats, transposed: int) -> None:
 
 
 @kernel
-def solve(
-    spans: Ints,
-    target: Ints,
-    weight: Floats,
-    p_exit: Floats,
-    b: Floats,
-    x: Floats,
-    effort: int,
-    signal: Ints,
-) -> int:
+def solve(chain: Chain, b: Floats, x: Floats, effort: int, signal: Ints) -> int:
     """Solve x = b + P x in place, starting from the guess in x. Returns the effort that sufficed.
 
     Elimination is faster if it causes little fill-in, and Gauss-Seidel iteration if the chain is
@@ -173,6 +166,7 @@ def solve(
     Iteration ends only at a fixed point of floating-point arithmetic, where its residual is that of
     a direct solve.
     """
+    spans, target, weight, p_exit = chain
     n = len(p_exit)
     while not signal[STOP]:
         for _ in range(effort if n > SMALL_CHAIN else 0):
@@ -187,8 +181,7 @@ def solve(
                     x[i, k] = total
             if not moved or signal[STOP]:
                 return effort
-        budget = effort * (spans[n] + n) // ELIMINATION_COST if n > SMALL_CHAIN else n**3 + n
-        finished, factors = eliminate(spans, target, weight, p_exit, budget, signal)
+        finished, factors = eliminate(chain, _elimination_budget(chain, effort), signal)
         if finished:
             for i in range(n):
                 for k in range(x.shape[1]):
@@ -200,15 +193,13 @@ def solve(
 
 
 @kernel
-def expected_visits(
-    spans: Ints, target: Ints, weight: Floats, p_exit: Floats, x: Floats, signal: Ints
-) -> int:
+def expected_visits(chain: Chain, x: Floats, signal: Ints) -> int:
     """Turn the mass that enters each node, x[node, 0], into its expected number of visits.
 
     Iteration, which pushes the mass along the edges, takes turns with elimination as in ``solve``.
     Returns the work done, in edges passed.
     """
-    n, effort, work = len(p_exit), FIRST_EFFORT, 0
+    spans, n, effort, work = chain.spans, len(x), signed(FIRST_EFFORT), 0
     visits, entered = np.zeros(n), 0.0
     for i in range(n):
         entered += x[i, 0]
@@ -217,24 +208,24 @@ def expected_visits(
     # square grid, a window is 16 rows.
     for low in range(0, n if n > 4 * window else 0, max(window, 1)):
         for _ in range(MAX_WINDOW_PASSES):
-            high, behind = min(low + 2 * window, n), 0.0
-            _push(spans, target, weight, x, visits, max(low - window, 0), high)
-            work += spans[high] - spans[max(low - window, 0)]
-            for i in range(max(low - window, 0), min(low + window, n)):
+            first, high, behind = max(low - window, 0), min(low + 2 * window, n), 0.0
+            _push(chain, x, visits, first, high)
+            work += spans[high] - spans[first]
+            for i in range(first, min(low + window, n)):
                 behind += x[i, 0]
             if behind <= WINDOW_MASS * entered or signal[STOP]:
                 break
     while remaining > RESIDUAL_MASS * entered and not signal[STOP]:
         for _ in range(effort if n > SMALL_CHAIN else 0):
-            _push(spans, target, weight, x, visits, signed(0), n)
+            _push(chain, x, visits, signed(0), n)
             remaining, work = 0.0, work + spans[n] + n
             for i in range(n):
                 remaining += x[i, 0]
             if remaining <= RESIDUAL_MASS * entered or signal[STOP]:
                 break
         else:
-            budget = effort * (spans[n] + n) // ELIMINATION_COST if n > SMALL_CHAIN else n**3 + n
-            finished, factors = eliminate(spans, target, weight, p_exit, budget, signal)
+            budget = _elimination_budget(chain, effort)
+            finished, factors = eliminate(chain, budget, signal)
             # A rough estimate, which serves only the limits on an evaluation's work.
             work += 16 * (spans[n] + n) + (4 * budget if n > SMALL_CHAIN else 0)
             if finished:
@@ -247,10 +238,16 @@ def expected_visits(
 
 
 @inline
-def _push(
-    spans: Ints, target: Ints, weight: Floats, x: Floats, visits: Floats, low: int, high: int
-) -> None:
+def _elimination_budget(chain: Chain, effort: int) -> int:
+    """The operations that take as long as ``effort`` passes. A small chain gets all it can need."""
+    n = len(chain.p_exit)
+    return effort * (chain.spans[n] + n) // ELIMINATION_COST if n > SMALL_CHAIN else n**3 + n
+
+
+@inline
+def _push(chain: Chain, x: Floats, visits: Floats, low: int, high: int) -> None:
     """Push the mass of each of the nodes low..high in turn to its successors."""
+    spans, target, weight, _ = chain
     for i in range(unsigned(low), unsigned(high)):
         mass = x[i, 0]
         if mass:

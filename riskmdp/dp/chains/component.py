@@ -8,21 +8,26 @@ from ...core.arrays import Flags, Floats, Ints, ShortInts
 from ...core.tolerances import FIXED_POINT_TOL, SWEEP_TIE, SWEEP_ZERO
 from ..jit.compiling import inline, inner, signed, unsigned
 from ..jit.runner import STOP
-from .chain import MAX_WINDOW_PASSES
+from .chain import MAX_WINDOW_PASSES, Chain
 
 
 class Component(NamedTuple):
-    """A strongly connected component of an MDP. Only the outcomes that stay in it are listed.
-
-    The functions here also take a ``cost`` per choice, which includes the expected value of the
-    outcomes that leave, and a ``policy``, which is a choice per state.
-    """
+    """A strongly connected component of an MDP. Only the outcomes that stay in it are listed."""
 
     choices: Ints  # per state, and one more
     outcomes: Ints  # per choice, and one more
     p_exit: Floats  # per choice: the probability of leaving
     target: ShortInts  # per outcome
     probability: Floats
+
+
+class Iterate(NamedTuple):
+    """The current policy and values of policy iteration, with the costs that it minimises."""
+
+    cost: Floats  # per choice, including the expected value of the outcomes that leave
+    allowed: Flags  # per choice
+    policy: Ints  # per state: a choice
+    value: Floats  # per state
 
 
 @inline
@@ -38,8 +43,8 @@ def choice_value(component: Component, cost: Floats, value: Floats, c: int) -> f
 
 
 @inner
-def chain_of(component: Component, policy: Ints) -> tuple[Ints, Ints, Floats, Floats]:
-    """The Markov chain of a policy: its spans, targets, weights and exit probabilities."""
+def chain_of(component: Component, policy: Ints) -> Chain:
+    """The Markov chain of a policy."""
     _, outcomes, p_exit, target, probability = component
     n = len(policy)
     spans, exits = np.zeros(n + 1, np.int64), np.empty(n)
@@ -50,30 +55,23 @@ def chain_of(component: Component, policy: Ints) -> tuple[Ints, Ints, Floats, Fl
         exits[x], shift = p_exit[policy[x]], outcomes[policy[x]] - spans[x]
         for e in range(spans[x], spans[x + 1]):
             targets[e], weights[e] = target[e + shift], probability[e + shift]
-    return spans, targets, weights, exits
+    return Chain(spans, targets, weights, exits)
 
 
 @inner
 def improve(
-    component: Component,
-    cost: Floats,
-    allowed: Flags,
-    policy: Ints,
-    value: Floats,
-    margin: float,
-    passes: int,
-    signal: Ints,
+    component: Component, iterate: Iterate, margin: float, passes: int, signal: Ints
 ) -> None:
     """Policy improvement, by Gauss-Seidel value iteration for as long as a pass changes a choice.
 
     A new choice must be better by SWEEP_TIE, relatively, and by ``margin`` more.
     """
-    choices = component.choices
+    cost, allowed, policy, value = iterate
     for _ in range(passes):
         switched = False
         for x in range(len(policy)):
             best, current, chosen = np.inf, np.inf, policy[x]
-            for c in range(choices[x], choices[x + 1]):
+            for c in range(component.choices[x], component.choices[x + 1]):
                 if allowed[unsigned(c)]:
                     q = choice_value(component, cost, value, c)
                     if c == policy[x]:
@@ -88,15 +86,7 @@ def improve(
 
 
 @inner
-def initial_policy(
-    component: Component,
-    cost: Floats,
-    allowed: Flags,
-    policy: Ints,
-    value: Floats,
-    window: int,
-    signal: Ints,
-) -> None:
+def initial_policy(component: Component, iterate: Iterate, window: int, signal: Ints) -> None:
     """Find a good first policy and its values, by value iteration on two windows at a time.
 
     The states come in order of their distance from an exit, and runs seldom move far from it. So
@@ -104,6 +94,7 @@ def initial_policy(
     self-loop. Passes over all the states would have to be as many as a run's backward steps, and
     would miss the cache.
     """
+    cost, allowed, policy, value = iterate
     n, known = len(policy), 0
     for low in range(0, n, window):
         high, choosing = min(low + 2 * window, n), True

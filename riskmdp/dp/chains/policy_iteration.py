@@ -22,7 +22,15 @@ from ..jit.compiling import inner, signed
 from ..jit.runner import STOP
 from .advantages import exact_advantages, may_cycle_on_ties
 from .chain import FIRST_EFFORT, solve
-from .component import Component, chain_of, choice_value, improper_states, improve, initial_policy
+from .component import (
+    Component,
+    Iterate,
+    chain_of,
+    choice_value,
+    improper_states,
+    improve,
+    initial_policy,
+)
 
 OPTIMAL, UNPROVED = -1, -2
 MAX_ROUNDS = 200  # on exact advantages, in case rounding makes the policies cycle
@@ -48,11 +56,13 @@ def policy_iteration(
     an improvement was too small to take; or, if the problem is unbounded, an improper state.
     """
     allowed = np.ones(len(cost), np.bool_)
-    status, may_cycle = _iterate(component, cost, allowed, policy, value, cold_start, signal)
+    status, may_cycle = _minimise(
+        component, Iterate(cost, allowed, policy, value), cold_start, signal
+    )
     if status >= 0:
         return status
     optimal, tied = policy.copy(), allowed.copy()
-    _iterate(component, tie_break, allowed, policy, mean, cold_start, signal)
+    _minimise(component, Iterate(tie_break, allowed, policy, mean), cold_start, signal)
     if _same(policy, optimal):
         return status
     # Choices that only look tied may lose a little each, and be used very often.
@@ -67,24 +77,19 @@ def policy_iteration(
             tied[c] &= advantage[c] <= error[c]
         for x in range(len(policy)):
             policy[x] = optimal[x]
-        _iterate(component, tie_break, tied, policy, mean, cold_start, signal)
+        _minimise(component, Iterate(tie_break, tied, policy, mean), cold_start, signal)
     return status
 
 
 @inner
-def _iterate(
-    component: Component,
-    true_cost: Floats,
-    allowed: Flags,
-    policy: Ints,
-    value: Floats,
-    cold_start: bool,
-    signal: Ints,
+def _minimise(
+    component: Component, iterate: Iterate, cold_start: bool, signal: Ints
 ) -> tuple[int, bool]:
     """Minimise one total, and restrict ``allowed`` to the choices that look optimal.
 
     Returns a status as ``policy_iteration`` does, and whether a run may cycle on ties.
     """
+    true_cost, allowed, policy, value = iterate
     n, has_negative, cost = len(policy), False, true_cost
     for c in range(len(cost)):
         has_negative |= cost[c] < 0 and component.p_exit[c] == 0
@@ -92,10 +97,10 @@ def _iterate(
         cost = cost.copy()
         for c in range(len(cost)):
             cost[c] += SWEEP_TIE * abs(cost[c]) * (component.p_exit[c] == 0)
+        iterate = Iterate(cost, allowed, policy, value)
     before, tied = policy.copy(), allowed.copy()
     if cold_start and n > LARGE_COMPONENT:
-        window = signed(WINDOW_ROWS * np.sqrt(n))
-        initial_policy(component, cost, allowed, policy, value, window, signal)
+        initial_policy(component, iterate, signed(WINDOW_ROWS * np.sqrt(n)), signal)
         _make_proper(component, policy, before)
     effort, passes, may_cycle, rounds = signed(FIRST_EFFORT), signed(PASS_GROWTH), False, 0
     status = OPTIMAL
@@ -110,11 +115,12 @@ def _iterate(
                     status = UNPROVED  # another round follows if it is large enough to take
                 advantage[c] += error[c]
             if rounds < MAX_ROUNDS:
-                improve(component, advantage, allowed, policy, np.zeros(n), 0.0, passes, signal)
+                relative = Iterate(advantage, allowed, policy, np.zeros(n))
+                improve(component, relative, 0.0, passes, signal)
         else:
             effort = _evaluate(component, cost, policy, value, effort, signal)
             margin = SWEEP_TIE * _cancellation_scale(cost, value) + SWEEP_ZERO
-            improve(component, cost, allowed, policy, value, margin, passes, signal)
+            improve(component, iterate, margin, passes, signal)
         if (has_negative or may_cycle) and not _same(policy, before):
             if has_negative:
                 improper = improper_states(component, policy)
@@ -124,7 +130,7 @@ def _iterate(
             _make_proper(component, policy, before)
         if _same(policy, before):
             scale = _cancellation_scale(cost, value)
-            _mark_ties(component, cost, allowed, policy, value, scale, tied)
+            _mark_ties(component, iterate, scale, tied)
             if may_cycle or not may_cycle_on_ties(component, cost, tied, value, scale):
                 break
             may_cycle = True
@@ -141,11 +147,10 @@ def _evaluate(
     component: Component, cost: Floats, policy: Ints, value: Floats, effort: int, signal: Ints
 ) -> int:
     """Policy evaluation, from the guess in ``value``. Returns the effort that sufficed."""
-    spans, target, weight, p_exit = chain_of(component, policy)
     own, found = np.empty((len(policy), 1)), np.empty((len(policy), 1))
     for x in range(len(policy)):
         own[x, 0], found[x, 0] = cost[policy[x]], value[x]
-    effort = solve(spans, target, weight, p_exit, own, found, effort, signal)
+    effort = solve(chain_of(component, policy), own, found, effort, signal)
     for x in range(len(policy)):
         value[x] = found[x, 0]
     return effort
@@ -163,16 +168,9 @@ def _cancellation_scale(cost: Floats, value: Floats) -> float:
 
 
 @inner
-def _mark_ties(
-    component: Component,
-    cost: Floats,
-    allowed: Flags,
-    policy: Ints,
-    value: Floats,
-    scale: float,
-    tied: Flags,
-) -> None:
+def _mark_ties(component: Component, iterate: Iterate, scale: float, tied: Flags) -> None:
     """Set ``tied`` for the policy's choices, and for the allowed ones that look as good."""
+    cost, allowed, policy, value = iterate
     for x in range(len(policy)):
         most = value[x] + SWEEP_TIE * (abs(value[x]) + scale) + SWEEP_ZERO
         for c in range(component.choices[x], component.choices[x + 1]):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, gather, owners
+from ...core.arrays import Floats, Ints, gather
 from ...core.law import Law, Tail, TailAccuracy
 from ...core.steps import from_steps, to_steps
 from ...core.tolerances import NEGLIGIBLE_SHARE
@@ -54,7 +54,7 @@ def distribution(
     occupancy[rule] = found.occupancy
     if mass := float(found.tail_mass.sum()):
         later = stationary_occupancy(graph, found.tail_mass)
-        to_come = (np.repeat(later, np.diff(graph.outcomes)) * graph.probability) @ layout.steps
+        to_come = graph.flow(later) @ layout.steps
         occupancy[rule] += later
         begin = float(from_steps(found.tail_start + origin, step))
         mean = (float(found.tail_cost + to_come) / mass + origin) * step
@@ -70,8 +70,8 @@ def _with_reduced_costs(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, I
     """
     to_goal, starts = graph.cheapest_to_goal(steps), np.flatnonzero(graph.start)
     origin = int(to_goal[starts].min())
-    steps = steps + to_goal[graph.target] - to_goal[owners(graph.spans)]
-    since = graph.unbounded_below().since + to_goal[owners(graph.bounds)] - origin
+    steps = steps + to_goal[graph.target] - to_goal[graph.source]
+    since = graph.unbounded_below().since + to_goal[graph.node] - origin
     rooted = PolicyGraph(
         state=np.append(graph.state, 0),
         start=np.append(0 * graph.start, 1.0),
@@ -96,7 +96,7 @@ def _topological(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, StepLayo
     buckets, cycles = 1 << longest.bit_length(), np.zeros((0, 2), np.int64)
     if longest < LONG_STEP and steps.all():
         return graph, StepLayout(steps, cycles, 1, buckets), np.arange(len(graph.since))
-    nodes, source = np.arange(n), owners(graph.spans)
+    nodes, source = np.arange(n), graph.source
     widest = max(MAX_CELLS // (n + len(steps)), 1) if longest >= LONG_STEP else 1
     for width in (width for width in WIDTHS if width <= widest):
         component = components(graph.spans, graph.target, steps < width, nodes[::-1].copy())
@@ -112,10 +112,6 @@ def _topological(graph: PolicyGraph, steps: Ints) -> tuple[PolicyGraph, StepLayo
     bounds, rule = gather(graph.bounds, order)
     moved, position = graph.select(order, bounds, rule), np.empty(n, np.int64)
     position[order] = nodes
-    layout = StepLayout(
-        steps=steps[gather(graph.spans, order)[1]],
-        cycles=cycles,
-        width=width,
-        buckets=min(max(buckets // width, 1), MAX_BUCKETS),
-    )
+    buckets = min(max(buckets // width, 1), MAX_BUCKETS)
+    layout = StepLayout(steps[gather(graph.spans, order)[1]], cycles, width, buckets)
     return moved._replace(target=position[moved.target]), layout, rule

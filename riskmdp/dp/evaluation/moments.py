@@ -19,8 +19,9 @@ from ...core.tolerances import (
     MIN_TILTED_PROBABILITY,
     NEWTON_RESIDUAL,
 )
-from ..chains import chain
+from ..chains.chain import FIRST_EFFORT, Chain, solve
 from ..jit.runner import run_kernel
+from .policy_graph import PolicyGraph
 
 MAX_NEWTON_STEPS = 800  # a cycle that exits with probability p may need log(1 / p) of them
 MIN_STAGE_WIDTH = 8  # nodes in a stage, on average, from which going stage by stage is faster
@@ -91,8 +92,8 @@ def values(
         # The second column is the error that rounding alone may leave in the first.
         right = np.column_stack([residual, NEWTON_RESIDUAL * size])
         change = np.zeros_like(right)
-        graph = offsets(inside)[bounds], position[to[inside]], chance[inside], p_exit
-        run_kernel(chain.solve, *graph, right, change, chain.FIRST_EFFORT, label="moments")
+        chain = Chain(offsets(inside)[bounds], position[to[inside]], chance[inside], p_exit)
+        run_kernel(solve, chain, right, change, FIRST_EFFORT, label="moments")
         step, error = change.T
         # From a guess that is too high, the first step may fall far below any total.
         value[free] = np.maximum(value[free] + step, lowest)
@@ -109,12 +110,10 @@ def values(
 
 
 class CostChain:
-    """A Markov chain with a cost on each edge, which is absorbed at the nodes with no edges."""
+    """The Markov chain of a policy graph whose rules ignore the total, with a cost per outcome."""
 
-    def __init__(
-        self, spans: Ints, target: Ints, probability: Floats, cost: Floats, start: Floats
-    ) -> None:
-        self._graph, self._start = (spans, target, probability, cost), start
+    def __init__(self, graph: PolicyGraph, cost: Floats) -> None:
+        self._graph, self._start = (graph.spans, graph.target, graph.chance, cost), graph.start
         self._cache: dict[float, float] = {}
 
     def entropic(self, beta: float) -> float:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Arrays, Flags, Floats, Ints, gather, offsets, owners
-from ...core.rules import Rules, later_rules
-from ..chains.chain import expected_visits
+from ...core.arrays import Arrays, Flags, Floats, Ints, ModelTuple, gather, offsets, owners
+from ...core.memory import MemoryLayout
+from ...core.rules import Rules
+from ..chains.chain import Chain, expected_visits
 from ..graphs import paths
-from ..graphs.traversal import FAR, distances, group, reverse
+from ..graphs.traversal import FAR, distances_to, group
 from ..jit.compiling import kernel
 from ..jit.runner import run_kernel
 
@@ -34,6 +35,25 @@ class PolicyGraph(NamedTuple):
         """The outcomes of each node, over all its rules."""
         return self.outcomes[self.bounds]
 
+    @property
+    def source(self) -> Ints:
+        """The node that each outcome leaves."""
+        return owners(self.spans)
+
+    @property
+    def node(self) -> Ints:
+        """The node of each rule."""
+        return owners(self.bounds)
+
+    @property
+    def chance(self) -> Floats:
+        """The probability of each outcome, including that of drawing its rule."""
+        return self.flow(self.weight)
+
+    def flow(self, occupancy: Floats) -> Floats:
+        """The expected number of times that each outcome occurs, given each rule's occupancy."""
+        return np.repeat(occupancy, np.diff(self.outcomes)) * self.probability
+
     def choices(self, model: Arrays) -> Ints:
         """The choice of the model that each rule takes."""
         return np.searchsorted(model.outcomes, self.outcome[self.outcomes[:-1]])
@@ -53,14 +73,19 @@ class PolicyGraph(NamedTuple):
             outcome=self.outcome[kept],
         )
 
+    def with_rules(self, kept: Flags) -> "PolicyGraph":
+        """The same nodes with only these rules. A node that keeps none becomes a goal."""
+        nodes = np.arange(len(self.state))
+        return self.select(nodes, offsets(kept)[self.bounds], np.flatnonzero(kept))
+
     @property
     def is_last_rule(self) -> Flags:
         """Whether each rule is one of its node's last, which hold at any higher cost so far."""
-        return self.since == self.since[self.bounds[owners(self.bounds) + 1] - 1]
+        return self.since == self.since[self.bounds[self.node + 1] - 1]
 
     def changes(self) -> Flags:
         """Whether each rule takes over from an earlier one of its node."""
-        return later_rules(self.bounds, self.since)
+        return self.since != self.since[self.bounds[self.node]]
 
     def unbounded_below(self) -> "PolicyGraph":
         """The same graph, with each node's first rules holding from minus infinity."""
@@ -77,10 +102,8 @@ class PolicyGraph(NamedTuple):
 
     def stationary(self) -> "PolicyGraph":
         """The graph of the last rules, which hold once the cost so far is high enough."""
-        last, nodes = self.is_last_rule, np.arange(len(self.state))
-        if last.all():
-            return self
-        return self.select(nodes, offsets(last)[self.bounds], np.flatnonzero(last))
+        last = self.is_last_rule
+        return self if last.all() else self.with_rules(last)
 
 
 class UndefinedAction(Exception):
@@ -92,52 +115,29 @@ class UndefinedAction(Exception):
 
 def policy_graph(model: Arrays, rules: Rules) -> PolicyGraph:
     """The graph of some rules. Raises ``UndefinedAction`` if they cannot be followed."""
-    n, rows = model.size, len(rules.bounds) - 1
-    reached, choice, stuck, rule = _reachable_rows(
-        choices=model.choices,
-        action=model.action,
-        outcomes=model.outcomes,
-        target=model.target,
-        goal=model.goal,
-        starts=np.flatnonzero(model.start > 0),
-        rules=rules,
-    )
+    layout = MemoryLayout(model.size).with_rows(len(rules.bounds) - 1)
+    reached, choice, stuck, rule = _reachable_rows(model.as_tuple(), rules)
     if stuck >= 0:
-        raise UndefinedAction(stuck % n, None if rule < 0 else rule)
+        raise UndefinedAction(layout.user_state(stuck), None if rule < 0 else rule)
     nodes = np.flatnonzero(reached)
-    stage, state = np.divmod(nodes, n)
+    stage, state = layout.stage(nodes), layout.user_state(nodes)
     bounds, since, _, weight = rules.rows(np.where(model.goal[state], -1, nodes))
     outcomes, outcome = gather(model.outcomes, choice[choice >= 0])
-    following = np.repeat(np.minimum(stage * n + n, rows - n), np.diff(outcomes[bounds]))
+    (next_stage,) = layout.update([stage], state, {})
+    following = np.repeat(layout.rows_before(next_stage), np.diff(outcomes[bounds]))
     target = offsets(reached)[following + model.target[outcome]]
     start = np.where(stage == 0, model.start[state], 0.0)
-    return PolicyGraph(
-        state=state,
-        start=start,
-        bounds=bounds,
-        since=since,
-        weight=weight,
-        outcomes=outcomes,
-        target=target,
-        probability=model.probability[outcome],
-        outcome=outcome,
-    )
+    probability = model.probability[outcome]
+    return PolicyGraph(state, start, bounds, since, weight, outcomes, target, probability, outcome)
 
 
 @kernel
-def _reachable_rows(
-    choices: Ints,
-    action: Ints,
-    outcomes: Ints,
-    target: Ints,
-    goal: Flags,
-    starts: Ints,
-    rules: Rules,
-) -> tuple[Flags, Ints, int, int]:
+def _reachable_rows(model: ModelTuple, rules: Rules) -> tuple[Flags, Ints, int, int]:
     """Mark the reachable rows, and find the choice of each of their rules.
 
     Also returns the row and the rule that cannot be followed, each -1 if there is none.
     """
+    choices, action, outcomes, target, _, goal, starts = model
     n, rows = len(goal), len(rules.bounds) - 1
     reached, choice = np.zeros(rows, np.bool_), np.full(len(rules.since), -1, np.int64)
     stack, top = np.empty(rows, np.int64), 0
@@ -169,24 +169,22 @@ def _reachable_rows(
 
 def transitions_to_goal(graph: PolicyGraph, among: Flags | None = None) -> Floats:
     """The fewest transitions from each node to a goal, or to one ``among`` these, or infinity."""
-    goals = np.flatnonzero(np.diff(graph.bounds) == 0 if among is None else among)
-    spans, source, _ = reverse(graph.spans, graph.target)
-    found = distances(spans, source, np.ones(len(source), np.int64), goals)
+    goal = np.diff(graph.bounds) == 0 if among is None else among
+    found = distances_to(graph.spans, graph.target, np.ones_like(graph.target), goal)
     return np.where(found < FAR, found, np.inf)
 
 
 def stationary_occupancy(graph: PolicyGraph, entering: Floats) -> Floats:
     """The occupancy of each rule, if this mass enters the nodes under their last rules."""
-    stationary, node = graph.stationary(), owners(graph.bounds)
+    stationary = graph.stationary()
     distance = transitions_to_goal(stationary)
     distance = np.where(np.isfinite(distance), distance, 0).astype(np.int64)
     # Iteration converges fastest if the nodes come in order of falling distance from the goals.
     order, _ = group(np.arange(len(distance)), distance.max() - distance)
     position = np.empty(len(order), np.int64)
     position[order] = np.arange(len(order))
-    weight = stationary.probability * stationary.weight[owners(stationary.outcomes)]
     spans, kept = gather(stationary.spans, order)
     p_exit, visits = (np.diff(spans) == 0).astype(float), entering[order, None]
-    target = position[stationary.target[kept]]
-    run_kernel(expected_visits, spans, target, weight[kept], p_exit, visits, label="means")
-    return visits[position[node], 0] * graph.weight * graph.is_last_rule
+    chain = Chain(spans, position[stationary.target[kept]], stationary.chance[kept], p_exit)
+    run_kernel(expected_visits, chain, visits, label="means")
+    return visits[position[graph.node], 0] * graph.weight * graph.is_last_rule

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.tolerances import LEVEL_TOL
-from ..chains.chain import expected_visits
+from ..chains.chain import Chain, expected_visits
 from ..graphs.traversal import FAR
 from ..jit.compiling import inline, inner, kernel, signed, unsigned
 from ..jit.lanes import trailing_zeros
@@ -181,9 +181,7 @@ def _propagate_block(
         if len(cycles) and x >= solved and cycles[x, 1] > cycles[x, 0] and negligible < np.inf:
             solved, word = cycles[x, 1], cycles[x, 0] >> WORD_SHIFT
             for spent in range(y, y + width):
-                work += _solve_cycles(
-                    graph, steps, cycles[x, 0], solved, spent, width, mass, signal
-                )
+                work += _solve_cycles(graph, layout, cycles[x, 0], solved, spent, mass, signal)
             for member in range(cycles[x, 0], solved):
                 activate(now, member)
             continue
@@ -243,16 +241,10 @@ def _push_far(far: Heap, spent: int, node: int, share: float, masses: Floats) ->
 
 @inner
 def _solve_cycles(
-    graph: PolicyGraph,
-    steps: Ints,
-    low: int,
-    high: int,
-    y: int,
-    width: int,
-    mass: Floats,
-    signal: Ints,
+    graph: PolicyGraph, layout: StepLayout, low: int, high: int, y: int, mass: Floats, signal: Ints
 ) -> int:
     """Turn the mass that enters a component of zero-cost outcomes into each node's visits."""
+    steps, _, width, _ = layout
     lane, entering = y & (width - 1), 0.0
     for x in range(low, high):
         entering += mass[x * width + lane]
@@ -274,7 +266,7 @@ def _solve_cycles(
                     else:
                         p_exit[x - low] += share
         spans[x - low + 1], visits[x - low, 0] = size, mass[x * width + lane]
-    work = expected_visits(spans, target, weight, p_exit, visits, signal)
+    work = expected_visits(Chain(spans, target, weight, p_exit), visits, signal)
     for x in range(low, high):
         mass[x * width + lane] = visits[x - low, 0]
     return work

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Ints, ProperArrays
+from ...core.arrays import Arrays, Flags, Ints, ProperArrays, owners
 from ..jit.compiling import kernel, unsigned
 
 FAR = 2**61  # the distance to a node that cannot be reached; two of them still add up safely
@@ -25,10 +25,44 @@ class Components(NamedTuple):
     @classmethod
     def of(cls, model: ProperArrays) -> "Components":
         """Find them. Within a component, the states keep the model's own order."""
-        number = components(
-            model.spans, model.target, np.ones(len(model.target), bool), model.order
-        )
+        number = model_components(model, model.order)
         return cls(*group(model.order, number), number)
+
+
+class ReverseGraph(NamedTuple):
+    """The reversed graph of an MDP: its outcomes, listed by the state that they enter."""
+
+    spans: Ints
+    source: Ints  # per outcome: the state that it leaves
+    choice: Ints  # per outcome
+    likely: Flags  # per outcome: whether no other of its choice is more probable
+    goals: Ints
+
+    @classmethod
+    def of(cls, model: Arrays) -> "ReverseGraph":
+        """Reverse a model."""
+        spans, source, outcome = reverse(model.spans, model.target)
+        choice = owners(model.outcomes)[outcome]
+        likeliest = np.maximum.reduceat(model.probability, model.outcomes[:-1])
+        likely = model.probability[outcome] == likeliest[choice]
+        return cls(spans, source, choice, likely, np.flatnonzero(model.goal))
+
+
+def model_components(model: Arrays, roots: Ints, allowed: Flags | None = None) -> Ints:
+    """The ``components`` of what the roots reach by the allowed choices, by default by any."""
+    keep = np.ones(len(model.target), bool) if allowed is None else allowed[owners(model.outcomes)]
+    return components(model.spans, model.target, keep, roots)
+
+
+def reachable(model: Arrays, allowed: Flags | None = None) -> Flags:
+    """Whether each state can be reached from the start by allowed choices, by default by any."""
+    return model_components(model, model.starts, allowed) >= 0
+
+
+def distances_to(spans: Ints, target: Ints, length: Ints, goal: Flags) -> Ints:
+    """The distance from each node to the nearest goal."""
+    bounds, source, edge = reverse(spans, target)
+    return distances(bounds, source, length[edge], np.flatnonzero(goal))
 
 
 @kernel
@@ -151,14 +185,13 @@ def group(nodes: Ints, key: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def backward_reachable(
-    spans: Ints, source: Ints, choice: Ints, likely: Flags, allowed: Flags, goals: Ints
-) -> tuple[Ints, Ints]:
+def backward_reachable(graph: ReverseGraph, allowed: Flags) -> tuple[Ints, Ints]:
     """Search a reversed MDP from its goals by the allowed choices, taking likely outcomes first.
 
     Returns the states that can reach a goal, in the order found, and for each state the choice by
     which it was found, or -1.
     """
+    spans, source, choice, likely, goals = graph
     n = len(spans) - 1
     proper_choice = np.full(n, -1, np.int64)
     order = np.empty(n, np.int64)
@@ -181,13 +214,12 @@ def backward_reachable(
 
 
 @kernel
-def forbid(
-    spans: Ints, source: Ints, choice: Ints, allowed: Flags, left: Ints, banned: Ints
-) -> None:
-    """In a reversed MDP, forbid each choice that may enter a banned state.
+def forbid(graph: ReverseGraph, allowed: Flags, left: Ints, banned: Ints) -> None:
+    """Remove from ``allowed`` each choice that may enter a banned state.
 
     ``left`` counts each state's allowed choices. A state that loses its last is banned in turn.
     """
+    spans, source, choice, _, _ = graph
     stack = [x for x in banned]  # noqa: C416
     while stack:
         y = stack.pop()

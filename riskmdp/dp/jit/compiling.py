@@ -101,10 +101,10 @@ class Kernel(Generic[R]):
         self.function, self._private_options = function, private_options
         self._dispatchers: dict[Form, Any] = {}
 
-    def __call__(self, *arguments: object, **named: object) -> R:
-        if self.seconds_to_interpret((*arguments, *named.values())) > 0:
-            return self.run_interpreted(*arguments, **named)
-        return self.run_compiled(*arguments, **named)
+    def __call__(self, *arguments: object) -> R:
+        if self.seconds_to_interpret(arguments) > 0:
+            return self.run_interpreted(*arguments)
+        return self.run_compiled(*arguments)
 
     def seconds_to_interpret(self, arguments: tuple[object, ...]) -> float:
         """The seconds for which a call may be interpreted; 0 if it should be compiled."""
@@ -121,22 +121,22 @@ class Kernel(Generic[R]):
         Interpreter.spent = Interpreter.limit
         return 0.0
 
-    def run_interpreted(self, *arguments: object, **named: object) -> R:
+    def run_interpreted(self, *arguments: object) -> R:
         """Call the kernel as plain Python, and count the time."""
         began = time.perf_counter()
         try:
             with np.errstate(all="ignore"):  # compiled code overflows silently too
-                return self.interpreted(*arguments, **named)
+                return self.interpreted(*arguments)
         finally:
             Interpreter.spent += time.perf_counter() - began
 
-    def run_compiled(self, *arguments: object, **named: object) -> R:
+    def run_compiled(self, *arguments: object) -> R:
         """Call the kernel in the fastest form that compiles."""
         while True:
             form, dispatcher = Compiler.form, None
             try:
                 dispatcher = self.dispatcher(form)
-                return dispatcher(*arguments, **named)
+                return dispatcher(*arguments)
             except Exception as error:
                 # With a signature the kernel has compiled, so the error is the call's own.
                 has_compiled = dispatcher and dispatcher.signatures

@@ -13,16 +13,11 @@ def rules_from_log(grid: Grid, log: ShortInts, budget: int, stationary: Ints) ->
 
     A row of ``log`` holds a state, a slack, and the choice from that slack on.
     """
-    bounds, since, choice = _intervals(
-        log=log,
-        budget=budget,
-        to_goal=grid.cheapest_to_goal,
-        from_start=grid.cheapest_from_start,
-        stationary=stationary,
-    )
+    to_goal, from_start = grid.cheapest_to_goal, grid.cheapest_from_start
+    bounds, since, choice = _intervals(log, budget, to_goal, from_start, stationary)
     if grid.signed:
         acts = np.flatnonzero(np.diff(bounds))
-        since[bounds[acts]] = np.minimum(grid.cheapest_from_start[acts], 0)
+        since[bounds[acts]] = np.minimum(from_start[acts], 0)
     return Rules(bounds, since, grid.model.action[choice], np.ones(len(since)))
 
 

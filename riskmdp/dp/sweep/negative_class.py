@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Floats, Ints, ProperArrays, ShortInts, gather, owners
-from ..chains.chain import expected_visits
-from ..graphs.traversal import components
+from ..chains.chain import Chain, expected_visits
+from ..graphs.traversal import model_components
 from ..jit.runner import run_kernel
 
 
@@ -26,14 +26,13 @@ def find_negative_class(
     """The closed class that ``policy``, a list of choices, leads into from an improper state."""
     chosen = np.zeros(len(running), bool)
     chosen[policy] = True
-    followed = chosen[owners(model.outcomes)]
-    closed = components(model.spans, model.target, followed, np.array([state])) == 0
+    closed = model_components(model, np.array([state]), chosen) == 0
     choices = np.flatnonzero(chosen & closed[owners(model.choices)])
     # The frequencies are those of the visits between two returns to the first state.
     spans, outcome = gather(model.outcomes, choices)
     target, weight = (np.cumsum(closed) - 1)[model.target[outcome]], model.probability[outcome]
-    visits = np.eye(len(choices), 1)
     p_exit = np.add.reduceat(weight * (target == 0), spans[:-1])
-    run_kernel(expected_visits, spans, target, weight * (target > 0), p_exit, visits, label="means")
+    chain, visits = Chain(spans, target, weight * (target > 0), p_exit), np.eye(len(choices), 1)
+    run_kernel(expected_visits, chain, visits, label="means")
     frequencies = visits[:, 0] / visits.sum()
     return NegativeClass(choices, frequencies, float(frequencies @ running[choices]))

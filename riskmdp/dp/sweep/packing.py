@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, ProperArrays, ShortInts
+from ...core.arrays import Floats, Ints, ModelTuple, ProperArrays, ShortInts
 from ..jit.compiling import kernel, unsigned
 from ..jit.lanes import prefetch
 
@@ -56,18 +56,7 @@ def pack(
         probability=np.empty(outcomes),
         detour=np.zeros(outcomes, np.int64),
     )
-    positions, choices, outcomes = _pack(
-        choices=model.choices,
-        outcomes=model.outcomes,
-        target=model.target,
-        probability=model.probability,
-        steps=steps,
-        to_goal=to_goal,
-        order=order,
-        component=component,
-        starts=np.flatnonzero(model.start > 0),
-        packed=packed,
-    )
+    positions, choices, outcomes = _pack(model.as_tuple(), steps, to_goal, order, component, packed)
     return packed._replace(
         state=packed.state[:positions],
         choice=packed.choice[:choices],
@@ -81,18 +70,10 @@ def pack(
 
 @kernel
 def _pack(
-    choices: Ints,
-    outcomes: Ints,
-    target: Ints,
-    probability: Floats,
-    steps: Ints,
-    to_goal: Ints,
-    order: Ints,
-    component: Ints,
-    starts: Ints,
-    packed: PackedModel,
+    model: ModelTuple, steps: Ints, to_goal: Ints, order: Ints, component: Ints, packed: PackedModel
 ) -> tuple[int, int, int]:
     """Write the packed model. Returns its numbers of positions, choices and outcomes."""
+    choices, _, outcomes, target, probability, _, starts = model
     state, component_end, new_choices, choice, repeats, new_outcomes, to, weight, detour = packed
     position, n = np.full(len(component), -1, np.int32), len(order)
     for p in range(n - 1, -1, -1):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints, ProperArrays, owners
-from ..graphs.traversal import Components, components
+from ..graphs.traversal import Components, reachable
 from .negative_class import NegativeClass
 from .packing import pack
 from .rings import new_rings
@@ -44,11 +44,10 @@ def min_expected_cost(
     try:
         return _one_layer(model, sccs, running, tie_break)
     except NegativeClass as negative:
-        every, starts = np.ones(len(model.target), bool), np.flatnonzero(model.start)
-        reachable = components(model.spans, model.target, every, starts)[owners(model.choices)] >= 0
-        if reachable[negative.choices[0]]:
+        reached = reachable(model)[owners(model.choices)]
+        if reached[negative.choices[0]]:
             raise
-    return _one_layer(model, sccs, np.where(reachable, running, np.maximum(running, 0)), tie_break)
+    return _one_layer(model, sccs, np.where(reached, running, np.maximum(running, 0)), tie_break)
 
 
 def _one_layer(

@@ -61,7 +61,7 @@ class PolicyColumn:
 
     def visits(self, pairs: Ints) -> Floats:
         """Its expected visits to each of these sorted pairs of a state and an action."""
-        state, action, times, _ = self.stats().occupancy
+        state, action, times = self.stats().occupancy
         return _sum_by_pair(pairs, pair_key(state, action), times)
 
 
