@@ -30,13 +30,25 @@ from ...core.tolerances import (
 from ..jit.compiling import inline, inner, signed
 from ..jit.runner import STOP
 from .chain import FIRST_EFFORT, Factors, eliminate, forward_substitute, solve
-from .component import Component, chain_of, choice_value
+from .component import Component, Iterate, chain_of, choice_value
 
 UNITS = 2.0 ** np.arange(980, -1021, -40)  # a digit is a whole multiple of one of these
 MAX_REFINEMENTS = 48  # each gains about a digit, of which a value has 51
 CYCLE_PASSES = 64  # ties are harmless if half of the runs have left them after so many passes
 # Iteration cannot solve a slow cycle, so elimination gets these operations: per edge, and in all.
 BUDGET_PER_EDGE, BASE_BUDGET = 64, 10**7
+
+
+@inner
+def mark_ties(component: Component, iterate: Iterate, scale: float, tied: Flags) -> None:
+    """Set ``tied`` for the policy's choices, and for the allowed ones that look as good."""
+    cost, allowed, policy, value = iterate
+    for x in range(len(policy)):
+        most = value[x] + SWEEP_TIE * (abs(value[x]) + scale) + SWEEP_ZERO
+        for c in range(component.choices[x], component.choices[x + 1]):
+            tied[c] = c == policy[x] or (
+                allowed[c] and choice_value(component, cost, value, c) <= most
+            )
 
 
 @inner

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, ShortInts
 from ...core.tolerances import FIXED_POINT_TOL, SWEEP_TIE, SWEEP_ZERO
-from ..jit.compiling import inline, inner, signed, unsigned
+from ..graphs.traversal import components, reverse
+from ..jit.compiling import inline, inner, unsigned
 from ..jit.runner import STOP
 from .chain import MAX_WINDOW_PASSES, Chain
 
@@ -137,27 +138,6 @@ def _truncated_value(
 @inner
 def improper_states(component: Component, policy: Ints) -> Flags:
     """Whether each state is *improper*: the policy never leaves the component from it."""
-    _, outcomes, p_exit, target, _ = component
-    n, edges = len(policy), 0
-    for x in range(n):
-        edges += outcomes[policy[x] + 1] - outcomes[policy[x]]
-    # The transitions into each state, as a linked list.
-    first, earlier = np.full(n, -1, np.int32), np.empty(edges, np.int32)
-    source, stack = np.empty(edges, np.int32), np.empty(n, np.int32)
-    improper, edges, top = np.ones(n, np.bool_), 0, 0
-    for x in range(n):
-        for e in range(outcomes[policy[x]], outcomes[policy[x] + 1]):
-            source[edges], earlier[edges], first[target[e]] = x, first[target[e]], edges
-            edges += 1
-        if p_exit[policy[x]] > 0:
-            improper[x], stack[top] = False, x
-            top += 1
-    while top:
-        top -= 1
-        e = signed(first[stack[top]])
-        while e >= 0:
-            if improper[source[e]]:
-                improper[source[e]], stack[top] = False, source[e]
-                top += 1
-            e = signed(earlier[e])
-    return improper
+    spans, target, _, p_exit = chain_of(component, policy)
+    bounds, source, _ = reverse(spans, target)
+    return components(bounds, source, np.ones(len(source), np.bool_), np.flatnonzero(p_exit)) < 0

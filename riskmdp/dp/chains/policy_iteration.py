@@ -9,7 +9,7 @@ tied. If it can, iteration goes on with the exact advantages.
 
 import numpy as np
 
-from ...core.arrays import Flags, Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...core.tolerances import (
     ADVANTAGE_NOISE,
     MIN_ADVANTAGE,
@@ -20,17 +20,9 @@ from ...core.tolerances import (
 )
 from ..jit.compiling import inner, signed
 from ..jit.runner import STOP
-from .advantages import exact_advantages, may_cycle_on_ties
+from .advantages import exact_advantages, mark_ties, may_cycle_on_ties
 from .chain import FIRST_EFFORT, solve
-from .component import (
-    Component,
-    Iterate,
-    chain_of,
-    choice_value,
-    improper_states,
-    improve,
-    initial_policy,
-)
+from .component import Component, Iterate, chain_of, improper_states, improve, initial_policy
 
 OPTIMAL, UNPROVED = -1, -2
 MAX_ROUNDS = 200  # on exact advantages, in case rounding makes the policies cycle
@@ -56,14 +48,13 @@ def policy_iteration(
     an improvement was too small to take; or, if the problem is unbounded, an improper state.
     """
     allowed = np.ones(len(cost), np.bool_)
-    status, may_cycle = _minimise(
-        component, Iterate(cost, allowed, policy, value), cold_start, signal
-    )
+    objective = Iterate(cost, allowed, policy, value)
+    status, may_cycle = _minimise(component, objective, cold_start, signal)
     if status >= 0:
         return status
     optimal, tied = policy.copy(), allowed.copy()
     _minimise(component, Iterate(tie_break, allowed, policy, mean), cold_start, signal)
-    if _same(policy, optimal):
+    if (policy == optimal).all():
         return status
     # Choices that only look tied may lose a little each, and be used very often.
     achieved = np.zeros(len(value)) if may_cycle else value.copy()
@@ -121,16 +112,15 @@ def _minimise(
             effort = _evaluate(component, cost, policy, value, effort, signal)
             margin = SWEEP_TIE * _cancellation_scale(cost, value) + SWEEP_ZERO
             improve(component, iterate, margin, passes, signal)
-        if (has_negative or may_cycle) and not _same(policy, before):
-            if has_negative:
-                improper = improper_states(component, policy)
-                for x in range(n):
-                    if improper[x]:
-                        return x, may_cycle
+        if has_negative and (policy != before).any():
+            improper = np.flatnonzero(improper_states(component, policy))
+            if len(improper):
+                return improper[0], may_cycle
+        elif may_cycle and (policy != before).any():
             _make_proper(component, policy, before)
-        if _same(policy, before):
+        if (policy == before).all():
             scale = _cancellation_scale(cost, value)
-            _mark_ties(component, iterate, scale, tied)
+            mark_ties(component, iterate, scale, tied)
             if may_cycle or not may_cycle_on_ties(component, cost, tied, value, scale):
                 break
             may_cycle = True
@@ -147,50 +137,18 @@ def _evaluate(
     component: Component, cost: Floats, policy: Ints, value: Floats, effort: int, signal: Ints
 ) -> int:
     """Policy evaluation, from the guess in ``value``. Returns the effort that sufficed."""
-    own, found = np.empty((len(policy), 1)), np.empty((len(policy), 1))
-    for x in range(len(policy)):
-        own[x, 0], found[x, 0] = cost[policy[x]], value[x]
-    effort = solve(chain_of(component, policy), own, found, effort, signal)
-    for x in range(len(policy)):
-        value[x] = found[x, 0]
-    return effort
+    own, guess = cost[policy].reshape(-1, 1), value.reshape(-1, 1)
+    return solve(chain_of(component, policy), own, guess, effort, signal)
 
 
 @inner
 def _cancellation_scale(cost: Floats, value: Floats) -> float:
     """The size of the values if negative costs may cancel positive ones in them, or else 0."""
-    lowest = largest = 0.0
-    for amount in cost:
-        lowest = min(lowest, amount)
-    for x in range(len(value) if lowest < 0 else 0):
-        largest = max(largest, abs(value[x]))
-    return largest
-
-
-@inner
-def _mark_ties(component: Component, iterate: Iterate, scale: float, tied: Flags) -> None:
-    """Set ``tied`` for the policy's choices, and for the allowed ones that look as good."""
-    cost, allowed, policy, value = iterate
-    for x in range(len(policy)):
-        most = value[x] + SWEEP_TIE * (abs(value[x]) + scale) + SWEEP_ZERO
-        for c in range(component.choices[x], component.choices[x + 1]):
-            tied[c] = c == policy[x] or (
-                allowed[c] and choice_value(component, cost, value, c) <= most
-            )
+    return np.abs(value).max() if cost.min() < 0 else 0.0
 
 
 @inner
 def _make_proper(component: Component, policy: Ints, proper: Ints) -> None:
     """Give the improper states of ``policy`` their choices in a ``proper`` policy."""
-    improper = improper_states(component, policy)
-    for x in range(len(policy)):
-        if improper[x]:
-            policy[x] = proper[x]
-
-
-@inner
-def _same(policy: Ints, other: Ints) -> bool:
-    same = True
-    for x in range(len(policy)):
-        same &= policy[x] == other[x]
-    return same
+    for x in np.flatnonzero(improper_states(component, policy)):
+        policy[x] = proper[x]

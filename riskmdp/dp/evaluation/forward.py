@@ -37,10 +37,8 @@ def distribution(
     graph, layout, rule = _topological(graph, steps)
     deadline = float(to_steps(max(accuracy.up_to, origin * step), step, "down")) - origin
     stopping = StoppingRule(
+        accuracy=TailAccuracy(*map(float, accuracy)),  # so that the kernel compiles once
         min_cost=max(deadline + 1, float(graph.since.max(initial=0))),
-        max_tail_mass=float(accuracy.max_tail_mass),
-        target_tail_mass=float(accuracy.target_tail_mass),
-        max_work=float(accuracy.max_work),
         negligible=min(accuracy.target_tail_mass, accuracy.min_probability) * NEGLIGIBLE_SHARE,
         work_limit=float(min(WORK_PER_CELL * limits.cells, limits.memory / BYTES_PER_WORK)),
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.law import TailAccuracy
 from ...core.tolerances import LEVEL_TOL
 from ..chains.chain import Chain, expected_visits
 from ..graphs.traversal import FAR
@@ -53,12 +54,10 @@ class StepLayout(NamedTuple):
 
 
 class StoppingRule(NamedTuple):
-    """When to leave the remaining mass as a tail. Most fields are those of ``TailAccuracy``."""
+    """When to leave the remaining mass as a tail."""
 
+    accuracy: TailAccuracy
     min_cost: float  # in steps: the tail may not start before this
-    max_tail_mass: float
-    target_tail_mass: float
-    max_work: float
     negligible: float  # a node with less mass is put in the tail at once
     work_limit: float  # past this the pass is abandoned
 
@@ -90,7 +89,7 @@ def propagate(
     graph: PolicyGraph, layout: StepLayout, entries: Floats, stopping: StoppingRule, signal: Ints
 ) -> Propagated:
     """Propagate the initial distribution until the rest may be left as a tail."""
-    n, (steps, _, width, buckets) = len(graph.state), layout
+    n, (steps, _, width, buckets), accuracy = len(graph.state), layout, stopping.accuracy
     now = Block(np.zeros(n * width), np.zeros(n // WORD_BITS + 1, np.int64))
     following = Block(np.zeros(n * width), np.zeros(n // WORD_BITS + 1, np.int64))
     for x in range(n):
@@ -136,9 +135,9 @@ def propagate(
             checked, left = work, queued_mass(calendar, width) + now.mass.sum()
             for entry in far:
                 left += entry[2]
-            is_costly = work > stopping.max_work or len(totals) > MAX_OPTIONAL_TOTALS
-            is_enough = is_costly and left <= stopping.max_tail_mass * (1 + LEVEL_TOL)
-            if is_enough or left <= stopping.target_tail_mass:
+            is_costly = work > accuracy.max_work or len(totals) > MAX_OPTIONAL_TOTALS
+            is_enough = is_costly and left <= accuracy.max_tail_mass * (1 + LEVEL_TOL)
+            if is_enough or left <= accuracy.target_tail_mass:
                 tail_start = float(y + width)
         waiting = far[0][0] // width if far else FAR
         block = block + 1 if spills or calendar.chunks[USED] else waiting
