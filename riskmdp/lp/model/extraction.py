@@ -75,9 +75,7 @@ def rules(mdp: LayeredMDP, probabilities: Floats, fallback: Rules) -> Rules:
     since, action, probability = np.array([r for row in flat for r in row]).reshape(-1, 3).T
     bounds = offsets(np.array([len(row) for row in flat]))
     extracted = Rules(bounds, since.astype(np.int64), action.astype(np.int64), probability.copy())
-    source = np.arange(mdp.grid.model.size)
-    source[list(intervals)] = len(source) + np.arange(len(intervals))
-    return fallback.followed_by(extracted).rows(source)
+    return fallback.with_rows(list(intervals), extracted)
 
 
 def _transitions(mdp: LayeredMDP, probabilities: Floats) -> csr_array:

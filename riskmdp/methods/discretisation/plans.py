@@ -66,13 +66,11 @@ def _markov_after_truncation(grid: Grid, rules: Rules, is_constrained: bool) -> 
         graph = policy_graph(grid.model, rules)
         steps = grid.steps[graph.outcome]
         _, occupancy = forward.distribution(graph, steps, grid.step, TailAccuracy(), grid.limits)
-        pairs = graph.state[owners(graph.bounds)], grid.model.action[graph.choices(grid.model)]
+        pairs = graph.state[graph.node], grid.model.action[graph.choices(grid.model)]
         weights = weights + csr_array((occupancy, pairs), shape=shape)
     weights = weights[rows]
     weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
     weights.data[weights.data < MIN_PROBABILITY] = 0
     weights.eliminate_zeros()
     bounds, action = (part.astype(np.int64) for part in (weights.indptr, weights.indices))
-    source = np.arange(len(rules.bounds) - 1)
-    source[rows] = len(source) + np.arange(len(rows))
-    return rules.followed_by(Rules(bounds, 0 * action, action, weights.data)).rows(source)
+    return rules.with_rows(rows, Rules(bounds, 0 * action, action, weights.data))
