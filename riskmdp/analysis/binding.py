@@ -88,7 +88,7 @@ def policy_graphs(
                 problem = f"may reach state {state!r}, and has no action there. Give it one."
             raise ModelError(f"The policy {problem}") from None
         if proper and (trapped := np.isinf(transitions_to_goal(graph.stationary()))).any():
-            state = model.states[augmented.user_state(graph.state[trapped])[-1]]
+            state = model.states[augmented.layout.user_state(graph.state[trapped])[-1]]
             raise ModelError(
                 f"From state {state!r} the policy never reaches a goal, so its total cost has no "
                 "distribution. Change its action there."

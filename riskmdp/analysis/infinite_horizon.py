@@ -16,10 +16,10 @@ def resource_means(
     the ``occupancy`` of its rules. The means are NaN if the last stage's rules depend on a total.
     """
     model, last = augmented.model, augmented.layout.stages - 2  # the one after it has only goals
-    early = augmented.stage(evaluated.state[evaluated.source]) < last
+    early = augmented.layout.stage(evaluated.state[evaluated.source]) < last
     flow, outcome = evaluated.flow(occupancy)[early], evaluated.outcome[early]
     entering = model.start + np.bincount(model.target[outcome], flow, model.size)
-    late = augmented.stage(graph.state) == last
+    late = augmented.layout.stage(graph.state) == last
     rest = _restricted(graph._replace(start=entering[graph.state] * late), late)
     markov = not rest.changes().any()
     return {

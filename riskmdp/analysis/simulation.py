@@ -82,7 +82,7 @@ def simulate(
         cost, *resources = (values[graph.outcome] for values in columns.values())
         counted = columns[table.column][graph.outcome] if table.step else cost
         paid = np.column_stack([cost, np.ones(len(cost)), *resources])
-        repeats = augmented.stage(graph.state[graph.source]) == last
+        repeats = augmented.layout.stage(graph.state[graph.source]) == last
         first = random.choice(len(graph.start), np.count_nonzero(drawn == plan), p=graph.start)
         steps = to_steps(counted, table.step or 1.0, table.rounding)
         discount = np.where(repeats, augmented.visit_discount, 1.0)

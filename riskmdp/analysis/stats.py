@@ -15,10 +15,10 @@ def stats_of(augmented: AugmentedMDP[Arrays], graph: PolicyGraph, occupancy: Flo
     model, source = augmented.model, graph.state[graph.node]
     flow = graph.flow(occupancy)
     means = {name: float(flow @ values[graph.outcome]) for name, values in model.columns.items()}
-    laws = {c.column: _counter_law(augmented, c, graph, flow) for c in augmented.counters}
+    laws = {c.column: _counter_law(augmented, c, graph, flow) for c in augmented.layout.counters}
     if augmented.visit_discount < 1:
         occupancy = occupancy * augmented.visit_weight(source)
-    state, action = augmented.user_state(source), model.action[graph.choices(model)]
+    state, action = augmented.layout.user_state(source), model.action[graph.choices(model)]
     return PolicyStats(means, laws, Occupancy(state, action, occupancy))
 
 

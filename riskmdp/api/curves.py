@@ -17,12 +17,7 @@ from ..errors import ModelError
 from ..measures.avar import AVaRTerm
 from ..measures.deadlines import ExceedsTerm
 from ..measures.terms import WeightedSum
-from ..methods.discretisation.steps import (
-    FIRST_GAP,
-    SWEEP_EFFORT,
-    Discretisation,
-    discretise,
-)
+from ..methods.discretisation.steps import FIRST_GAP, SWEEP_EFFORT, Discretisation, discretise
 from ..methods.pricing.subproblems import ParametricSubproblem, argmin_by_mean
 from ..methods.refinement.loop import Trial, refine
 from ..methods.refinement.quantile import lateness_sweep, min_lateness

@@ -38,30 +38,13 @@ class AugmentedMDP(Generic[A]):
         """The numbering of the states of ``model``."""
         return MemoryLayout(self.states, self.memories).with_rows(self.model.size)
 
-    @property
-    def counters(self) -> tuple[Counter, ...]:
-        """The memories that count a resource."""
-        return self.layout.counters
-
-    def stage(self, state: Ints) -> Ints:
-        """The stage of each of these states."""
-        return self.layout.stage(state)
-
-    def user_state(self, state: Ints) -> Ints:
-        """The user's state x in each of these states."""
-        return self.layout.user_state(state)
-
-    def memory_index(self, state: Ints) -> Ints:
-        """The memory index z in each of these states."""
-        return self.layout.memory_index(state)
-
     def visit_weight(self, state: Ints) -> Floats:
         """The discount of a visit to each of these states: 1 unless the horizon is infinite."""
-        return np.power(self.visit_discount, self.stage(state), dtype=np.float64)
+        return np.power(self.visit_discount, self.layout.stage(state), dtype=np.float64)
 
     def counter(self, column: str) -> Counter | None:
         """The counter of a column, or None if the state has none."""
-        return next((counter for counter in self.counters if counter.column == column), None)
+        return next((one for one in self.layout.counters if one.column == column), None)
 
     def level(self, counter: Counter, state: Ints) -> Ints:
         """A counter's level in each of these states."""
@@ -82,7 +65,7 @@ class AugmentedMDP(Generic[A]):
         to_go = self.min_to_go if side == "down" else self.max_to_go
         if column != "cost" or stages is None or to_go is None:
             return amounts
-        stage = self.stage(self.model.source)
+        stage = self.layout.stage(self.model.source)
         return (amounts + (stage == stages - 1) * to_go[self.model.target]) * (stage < stages)
 
     def running_cost(self, column: str) -> tuple[float, Floats]:

@@ -45,6 +45,7 @@ THRESHOLD_TIE = 1e-11  # two thresholds s whose objectives differ by less are eq
 EXACT_GAP = 1e-10  # the gap to which the search is run where nothing is rounded
 OPTIMUM_TIE = 1e-9  # an s whose bound is this near the optimum takes part in the tie-break
 MEAN_TIE = 1e-7  # a mean that is lower by less is not worth another policy
+TIE_BREAK_GAP = MEAN_TIE / 10  # the gap to which the search for that mean is run
 
 # The master problem. It is solved more strictly than its answer is checked.
 MASTER_LP_TOL = 1e-10  # HiGHS's primal and dual tolerance, on rows that are scaled to about 1
@@ -62,6 +63,7 @@ FEASIBILITY_AT_ZERO = 1e-15  # absolute, and added to that, so that a bound of 0
 EDGE_FEASIBILITY = 1e-7  # as FEASIBILITY, where the bound is the least that any policy can meet
 BOUND_TOL = 1e-7  # a lower bound that is further above the policy's value is a fault
 LINEARISATION_TOL = 1e-8  # the share of a disutility that its linear extension may lose
+LINEARISATION_MARGIN = 10 * LINEARISATION_TOL  # added to a bound that is said to be attainable
 SAFE_TAIL_MASS = 1e-11  # absolute: the chance that a run goes over to the entropic optimum
 
 # The answers of the user's solver.
@@ -77,6 +79,7 @@ MIN_TILTED_PROBABILITY = 1e-280  # absolute: so that no transition vanishes by u
 MAX_EXPONENT_ERROR = 1e-2  # over beta: a moment whose rounding error passes this
 MAX_RELATIVE_ERROR = 1e-6  # and this share of its value together counts as infinite
 ENTROPIC_TIE = 1e-13  # a choice that gains less in one step is no better
-ENTROPIC_VALUE_TIE = 1e-11  # and a policy that gains less over a whole run is no better
+ENTROPIC_TIE_BREAK = 10 * ENTROPIC_TIE  # and one that loses less takes part in the tie-break
+ENTROPIC_VALUE_TIE = 1e-11  # a policy that gains less over a whole run is no better
 EVAR_GAP = 1e-10  # the gap to which the search over beta is run
 ENTROPIC_BOUND_TOL = 1e-9  # as BOUND_TOL

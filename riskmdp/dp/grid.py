@@ -15,6 +15,7 @@ from .jit.compiling import kernel, unsigned
 from .jit.runner import in_parallel
 
 TWO_CORES = 50_000  # outcomes, from which a second thread is worth starting
+SAMPLE_SIZE = 1024  # of the costs from which their median is estimated
 
 
 class OutOfRange(Exception):
@@ -147,16 +148,15 @@ class Grid:
 
     @cached_property
     def source(self) -> Ints:
-        """The state that each outcome leaves."""
+        """The state that each outcome leaves. The model does not keep it."""
         return self.model.source
 
     @cached_property
     def typical_steps(self) -> int:
         """About the median size of the costs that are not 0."""
-        sample = np.abs(self.steps[:: max(len(self.steps) // 1024, 1)])
-        return (
-            int(np.sort(sample[sample > 0])[np.count_nonzero(sample) // 2]) if sample.any() else 1
-        )
+        sample = np.abs(self.steps[:: max(len(self.steps) // SAMPLE_SIZE, 1)])
+        sizes = np.sort(sample[sample > 0])
+        return int(sizes[len(sizes) // 2]) if len(sizes) else 1
 
 
 @kernel

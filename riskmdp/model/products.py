@@ -14,9 +14,8 @@ def product(model: Arrays, layout: MemoryLayout) -> Arrays:
     """
     acting = layout.with_stages(max(layout.stages - 1, 1))  # the rows that keep their choices
     copies, final = acting.memory_index(acting.rows), layout.rows - acting.rows
-    target = layout.encode(
-        layout.update(acting.all_values(), model.target, model.columns), model.target
-    )
+    after = layout.update(acting.all_values(), model.target, model.columns)
+    target = layout.encode(after, model.target)
     start, starts = np.zeros(layout.rows), model.starts
     nothing_paid = dict.fromkeys(model.columns, 0.0)
     start[layout.encode(layout.first(starts, nothing_paid), starts)] = model.start[starts]

@@ -92,9 +92,8 @@ class Controller:
         self._taken, self._memory = self._taken + 1, memory
         high = bisect_right(since, max(self._steps + STEP_TOL, since[low]), low, high)
         low = bisect_left(since, since[high - 1], low, high)
-        return policy.actions[
-            self._random.choices(action[low:high], probability[low:high].tolist())[0]
-        ]
+        drawn = self._random.choices(action[low:high], probability[low:high].tolist())
+        return policy.actions[drawn[0]]
 
     def _amounts(self, cost: float, resources: Mapping[str, float] | None) -> dict[str, Any]:
         """What the last action added to each total that the policy counts."""

@@ -130,10 +130,8 @@ def _rules(plan: dict[str, Any], actions: int, signed: bool) -> Rules:
     _expect(((action >= 0) & (action < actions)).all(), "a rule names no action")
     first = np.diff(owners(bounds), prepend=-1) > 0
     rise = np.diff(since, prepend=0)
-    _expect(
-        (np.where(first, (since == 0) | signed, rise >= 0)).all(),
-        "a state's rules are out of order",
-    )
+    in_order = np.where(first, (since == 0) | signed, rise >= 0)
+    _expect(in_order.all(), "a state's rules are out of order")
     sums = np.add.reduceat(probability, np.flatnonzero(first | (rise > 0)))
     _expect((probability > 0).all() and (abs(sums - 1) < 1e-9).all(), "a probability is wrong")
     return Rules(bounds, since, action, probability)

@@ -34,9 +34,8 @@ def _columns(table: PolicyTable, rules: Rules) -> dict[str, Any]:
     columns |= {"state": layout.user_state(row), "spent_from": lowest, "spent_below": np.inf}
 
     def interval(column: str, begins: Floats, ends: Floats, step: float) -> None:
-        columns.update(
-            zip(_ends(column), (from_steps(begins, step), from_steps(ends, step)), strict=True)
-        )
+        span = from_steps(begins, step), from_steps(ends, step)
+        columns.update(zip(_ends(column), span, strict=True))
 
     begins = np.where(rules.changes(), rules.since, lowest)
     interval(table.column, begins, rules.until(), table.step or 1.0)

@@ -124,9 +124,8 @@ def _max_remainder(model: ProperArrays, horizon: int, most: float) -> tuple[floa
 
 def _max_backup(model: ProperArrays) -> Callable[[Floats], Floats]:
     """The Bellman backup from a value v to max over u of E[v(x')], which is 0 at a goal."""
-    moves = sparse.csr_array(
-        (model.probability, model.target, model.outcomes), (len(model.action), model.size)
-    )
+    shape = len(model.action), model.size
+    moves = sparse.csr_array((model.probability, model.target, model.outcomes), shape)
     owner = owners(model.choices)
 
     def backup(value: Floats) -> Floats:

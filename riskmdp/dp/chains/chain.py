@@ -20,6 +20,7 @@ SMALL_CHAIN = 128  # a chain of at most so many nodes is eliminated without tryi
 MAX_FILL = 20_000_000  # edges that elimination may add before it leaves the work to iteration
 FIRST_EFFORT, EFFORT_GROWTH = 8, 4  # the passes of the first turn of iteration, and their factor
 ELIMINATION_COST = 8  # about the edges that iteration passes in the time of one operation
+WINDOW_ROWS = 16  # a window of nodes would be so many rows if the chain were a square grid
 MAX_WINDOW_PASSES = 64  # over one window of nodes, whose result is only a starting point
 
 
@@ -203,9 +204,8 @@ def expected_visits(chain: Chain, x: Floats, signal: Ints) -> int:
     visits, entered = np.zeros(n), 0.0
     for i in range(n):
         entered += x[i, 0]
-    remaining, window = entered, int(16 * np.sqrt(n))
-    # Mass mostly moves to later nodes, so each window of them is emptied before the next. On a
-    # square grid, a window is 16 rows.
+    remaining, window = entered, int(WINDOW_ROWS * np.sqrt(n))
+    # Mass mostly moves to later nodes, so each window of them is emptied before the next.
     for low in range(0, n if n > 4 * window else 0, max(window, 1)):
         for _ in range(MAX_WINDOW_PASSES):
             first, high, behind = max(low - window, 0), min(low + 2 * window, n), 0.0

@@ -41,18 +41,16 @@ def tilt(bounds: Ints, probability: Floats, x: Floats, beta: float) -> Tilting:
     row, firsts = owners(bounds), bounds[:-1]
     # Measure from the outcome with the largest share, so that the others only correct its value.
     share = np.log(probability) + beta * (x - np.maximum.reduceat(x, firsts)[row])
-    reference = np.maximum.reduceat(
-        np.where(share == np.maximum.reduceat(share, firsts)[row], x, -np.inf), firsts
-    )
+    is_largest = share == np.maximum.reduceat(share, firsts)[row]
+    reference = np.maximum.reduceat(np.where(is_largest, x, -np.inf), firsts)
     exponent = beta * (x - reference[row])
     weight = probability * np.exp(exponent)
     total = np.add.reduceat(weight, firsts)
     # A sum near 1 keeps its digits only as its distance from 1.
     deviation = np.maximum(np.add.reduceat(probability * np.expm1(exponent), firsts), -0.5)
     logarithm = np.where(np.abs(total - 1) < 0.5, np.log1p(deviation), np.log(total))
-    return Tilting(
-        reference + logarithm / beta, np.maximum(weight / total[row], MIN_TILTED_PROBABILITY)
-    )
+    tilted = np.maximum(weight / total[row], MIN_TILTED_PROBABILITY)
+    return Tilting(reference + logarithm / beta, tilted)
 
 
 def infinite_value(nodes: int, cost: Floats, probability: Floats, beta: float) -> float:

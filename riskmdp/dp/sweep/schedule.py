@@ -52,7 +52,7 @@ class Schedule(NamedTuple):
     longest_detour: Ints  # per position: of a whole path to a goal; FAR if there is no bound
 
 
-def schedule(grid: Grid, layers: int, cached: Schedule | None) -> Schedule:
+def schedule_layers(grid: Grid, layers: int, cached: Schedule | None) -> Schedule:
     """A schedule for so many layers. The ``cached`` one is returned if it is good enough."""
     model = grid.model
     visited = grid.cheapest_via < grid.cheapest + layers

@@ -26,7 +26,7 @@ from ..jit.runner import in_parallel
 from .intervals import rules_from_log
 from .kernel_arguments import Starts
 from .rings import CELL_BYTES, copy_rings, new_rings
-from .schedule import Schedule, schedule
+from .schedule import Schedule, schedule_layers
 from .stationary import StationaryOptimum, min_expected_cost
 from .value_table import SweepObjective, ValueTable
 
@@ -70,7 +70,7 @@ class Sweep:
 
         if grid.large and grid not in _SCHEDULES and len(model.target) <= MAX_CACHED_OUTCOMES:
             # The first layers are nearly always needed, and the second core is free to order them.
-            first = partial(schedule, grid, MIN_STRIDE, cached=None)
+            first = partial(schedule_layers, grid, MIN_STRIDE, cached=None)
             self._stationary, _SCHEDULES[grid] = in_parallel(solve_stationary, first)
         else:
             self._stationary = solve_stationary()
@@ -89,39 +89,38 @@ class Sweep:
             self._curve = [np.concatenate(self._curve)]
         return self._curve[0]
 
-    def extend(self, least: int, most: Callable[[], float] | None = None) -> None:
-        """Compute J up to the budget ``least``, and on to ``most()``, which may fall meanwhile."""
+    def extend(self, min_budget: int, stop_budget: Callable[[], float] = lambda: -np.inf) -> None:
+        """Compute J up to ``min_budget``, and on to ``stop_budget()``, which may fall meanwhile."""
         cheapest = self.grid.cheapest
         with progress("sweep, layers") as bar:
-            while self.last < (end := max(least, most() if most else least)):
-                plan = self._schedule
+            while self.last < (end := max(min_budget, stop_budget())):
+                schedule = self._schedule
                 # A stride overshoots by at most an eighth, and two threads need a few blocks.
-                stride = max(
-                    (self.last - cheapest) // 8,
-                    4 * plan.order.block if plan and plan.order.cuts else MIN_STRIDE,
-                )
-                until = int(min(end, max(least, self.last + stride)))
-                if not plan or until > self._allocated_until:  # triple, so as to copy seldom
-                    plan = self._allocate(until, int(min(end, cheapest + 3 * (until - cheapest))))
-                bar.update(self._fill(plan, until))
-        if plan := self._schedule:
-            self.grid.swept_cells = max(self.grid.swept_cells, self._cells(plan, self.last))
+                shared = 4 * schedule.order.block if schedule and schedule.order.cuts else 0
+                stride = max((self.last - cheapest) // 8, shared or MIN_STRIDE)
+                until = int(min(end, max(min_budget, self.last + stride)))
+                if not schedule or until > self._allocated_until:  # triple, so as to copy seldom
+                    ahead = min(end, cheapest + 3 * (until - cheapest))
+                    schedule = self._allocate(until, int(ahead))
+                bar.update(self._fill(schedule, until))
+        if schedule := self._schedule:
+            self.grid.swept_cells = max(self.grid.swept_cells, self._cells(schedule, self.last))
 
     def rules(self, budget: int) -> Rules:
         """The best policy for a run that starts with this budget."""
         self._log = [np.concatenate(self._log)]
         return rules_from_log(self.grid, self._log[0], budget, self._stationary.choice)
 
-    def _last_slack(self, plan: Schedule) -> Ints:
+    def _last_slack(self, schedule: Schedule) -> Ints:
         """Per position: the slack from which every run ends with the last terminal cost."""
-        return plan.longest_detour + max(len(self.objective.terminal) - 1, 1)
+        return schedule.longest_detour + max(len(self.objective.terminal) - 1, 1)
 
-    def _windows(self, plan: Schedule, budget: int) -> Ints:
+    def _windows(self, schedule: Schedule, budget: int) -> Ints:
         """Per position: the number of its cells up to a budget."""
-        return np.clip(budget - self.grid.cheapest - plan.offset, 0, self._last_slack(plan))
+        return np.clip(budget - self.grid.cheapest - schedule.offset, 0, self._last_slack(schedule))
 
-    def _cells(self, plan: Schedule, budget: int) -> float:
-        return float(self._windows(plan, budget).sum(dtype=float))
+    def _cells(self, schedule: Schedule, budget: int) -> float:
+        return float(self._windows(schedule, budget).sum(dtype=float))
 
     def _allocate(self, needed: int, until: int) -> Schedule:
         """Make a table for the layers up to ``needed``, and up to ``until`` if that is cheap."""
@@ -132,13 +131,15 @@ class Sweep:
         max_states = 2 * np.count_nonzero(grid.cheapest_via < needed) + FEW_STATES
         while np.count_nonzero(grid.cheapest_via < until) > max_states:
             until = (needed + until) // 2
-        plan = schedule(grid, until - grid.cheapest, cached=old or _SCHEDULES.get(grid))
-        if len(plan.order.packed.target) <= MAX_CACHED_OUTCOMES:
-            _SCHEDULES[grid] = plan
-        check_limit(grid.limits, "cells", self._cells(plan, needed), COARSER_STEP_REMEDY)
-        longest = np.minimum(plan.longest_lag + plan.order.block, self._windows(plan, until))
+        schedule = schedule_layers(grid, until - grid.cheapest, cached=old or _SCHEDULES.get(grid))
+        if len(schedule.order.packed.target) <= MAX_CACHED_OUTCOMES:
+            _SCHEDULES[grid] = schedule
+        check_limit(grid.limits, "cells", self._cells(schedule, needed), COARSER_STEP_REMEDY)
+        longest = np.minimum(
+            schedule.longest_lag + schedule.order.block, self._windows(schedule, until)
+        )
         length = np.where(longest > 0, np.int64(1) << np.frexp(longest - 1)[1], 0)  # powers of 2
-        fits = plan is old and bool((length <= self._table.rings.ring["mask"] + 1).all())
+        fits = schedule is old and bool((length <= self._table.rings.ring["mask"] + 1).all())
         size = CELL_BYTES * (float(length.sum(dtype=float)) + len(length))
         size += sum(part.nbytes for part in self._log) + LAYER_BYTES * (needed - grid.cheapest)
         if old and not fits:  # both tables exist while one is copied into the other
@@ -147,17 +148,21 @@ class Sweep:
         if until - grid.cheapest > np.iinfo(np.int32).max:  # the log holds a slack as an int32
             raise Refusal("The sweep would pass 2**31 layers.", COARSER_STEP_REMEDY).error()
         if not fits:
-            self._replace_table(plan, length)
-        self._schedule, self._allocated_until = plan, until
-        return plan
+            self._replace_table(schedule, length)
+        self._schedule, self._allocated_until = schedule, until
+        return schedule
 
-    def _replace_table(self, plan: Schedule, length: Ints) -> None:
+    def _replace_table(self, schedule: Schedule, length: Ints) -> None:
         """Make a table with rings of these lengths, and copy the present one into it."""
-        grid, state, (value, mean, choice) = self.grid, plan.order.packed.state, self._stationary
-        rings, choice = new_rings(length, self._last_slack(plan), plan.offset), choice.copy()
+        grid, order, (value, mean, choice) = self.grid, schedule.order, self._stationary
+        model, state = grid.model, order.packed.state
+        rings, choice = (
+            new_rings(length, self._last_slack(schedule), schedule.offset),
+            choice.copy(),
+        )
         rings.value[rings.ring["base"]] = value[state] + self.objective.terminal[0]
         rings.mean[rings.ring["base"]] = mean[state]
-        position = np.full(grid.model.size, -1)
+        position = np.full(model.size, -1)
         position[state] = np.arange(len(state))
         if self._schedule:
             old, policy = self._schedule.order.packed, self._table.policy
@@ -165,13 +170,12 @@ class Sweep:
             choice[old.state[acts]] = old.choice[policy[acts]]
             moved = position[old.state[: len(policy)]]
             copy_rings(self._table.rings, rings, moved, self.last - grid.cheapest)
-        model = grid.model
-        self._table = ValueTable(model, plan.order, rings, self.objective, grid.tie_break, choice)
+        self._table = ValueTable(model, order, rings, self.objective, grid.tie_break, choice)
         self._starts = Starts(position[grid.starts], self._start_offset, model.start[grid.starts])
 
-    def _fill(self, plan: Schedule, until: int) -> int:
+    def _fill(self, schedule: Schedule, until: int) -> int:
         """Fill some of the layers up to a budget, and return their number."""
-        block = plan.order.block
+        block = schedule.order.block
         blocks = max(CELLS_PER_CALL // (block * len(self._table.policy)), MIN_BLOCKS_PER_CALL)
         curve = np.zeros((min(until - self.last, blocks * block), 2))
         self._log += self._table.fill(self.last + 1 - self.grid.cheapest, curve, self._starts)

@@ -53,8 +53,8 @@ class LayeredMDP:
         )
         # Per node. ``state`` is the grid's, and ``min_total`` the least total still possible.
         self.state, self.min_total, self.is_last = pairs.node, pairs.min_total, pairs.last
-        self.x, self.y = grid.augmented.user_state(self.state), pairs.spent
-        self.z = grid.augmented.memory_index(self.state)
+        self.x, self.y = grid.augmented.layout.user_state(self.state), pairs.spent
+        self.z = grid.augmented.layout.memory_index(self.state)
         self.is_goal, self.size = model.goal[self.state], len(self.state)
         self.start = np.zeros(self.size)
         self.start[pairs.find(grid.starts, 0 * grid.starts)] = model.start[grid.starts]

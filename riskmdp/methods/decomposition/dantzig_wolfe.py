@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.steps import Rounding
-from ...core.tolerances import EXACT_GAP, MEAN_TIE, OPTIMUM_TIE
+from ...core.tolerances import EXACT_GAP, MEAN_TIE, OPTIMUM_TIE, TIE_BREAK_GAP
 from ...dp.sweep.stationary import NegativeClass
 from ...errors import SolverError
 from ...measures.mean import MEAN_COST
@@ -168,7 +168,7 @@ def _break_ties(first: BranchAndPrice, best: Incumbent, task: Task) -> Incumbent
     master = MasterProblem(least_mean, first.master.pool)
     cutoff = optimum + OPTIMUM_TIE * abs(optimum)
     tied = [n.for_tie_break(cutoff) for n in first.leaves if n.lower_bounds.min() <= cutoff]
-    second = BranchAndPrice(master, first.space, tied, MEAN_TIE / 10)
+    second = BranchAndPrice(master, first.space, tied, TIE_BREAK_GAP)
     second.guess = [int(s) for s, _ in best.point]
     second.upper_bound = (1 - MEAN_TIE) * mean_of(best.mixture)
     # The new row leaves no room for rounding error, so this search may fail. ``best`` is optimal

@@ -44,6 +44,7 @@ DAMPING = 0.2
 RAY_BACK_OFF = 1 - 1e-9, 1 - 1e-6
 EARLY_BRANCHING = 0.01  # the relative gap at which to stop pricing a box that must be branched on
 HARMLESS_CANCELLATION = 50  # terms up to so many times a bound leave it within EXACT_GAP
+PRUNING_MARGIN = 1.001  # a gap that is put down to rounding is widened so, to prune its own box
 MAX_BRANCHES = 3000
 USES_RAY = "your constraints are best met by runs that go round in circles"
 
@@ -121,7 +122,7 @@ class BranchAndPrice(BranchAndBound):
             left = self.upper_bound - bound
             small = left <= MAX_DUALITY_GAP * max(self.cancellation_scale, abs(self.upper_bound))
             if small and bound < self.cutoff <= solution.value:
-                self.rounding_gap = max(self.rounding_gap, left * 1.001)  # so that it is pruned
+                self.rounding_gap = max(self.rounding_gap, left * PRUNING_MARGIN)
         if branching.fractional and node.bound(box[0]) < self.cutoff:
             self._count_branch(box)
         return branching

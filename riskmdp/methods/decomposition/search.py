@@ -79,7 +79,6 @@ class BranchAndBound:
                     self._push(self._branch(node, box, branching))
                 else:
                     self._push([node])
-
                 bar.update()
 
     def note_feasible_value(self, point: Box, value: float) -> None:
@@ -156,9 +155,8 @@ class BranchAndBound:
     def _middle(self, i: int, box: Box, origin: float) -> int:
         """The last value of the lower half of a range. One with no end is doubled."""
         (low, high), cap = box[i], self.space.axes[i].cap
-        middle = (
-            max(self.guess[i], doubled(low, origin, 1)) if high == math.inf else (low + high) // 2
-        )
+        further = max(self.guess[i], doubled(low, origin, 1))
+        middle = further if high == math.inf else (low + high) // 2
         if low <= cap < high:  # the rest may be pruned with no need to count further
             middle = min(middle, max(cap - 1, low))
         return int(middle)

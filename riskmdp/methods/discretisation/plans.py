@@ -56,7 +56,7 @@ def _markov_after_truncation(grid: Grid, rules: Rules, is_constrained: bool) -> 
     augmented, row = grid.augmented, owners(rules.bounds)
     if augmented.counted_stages is None:
         return rules
-    late = rules.changes() & (augmented.stage(row) >= augmented.counted_stages)
+    late = rules.changes() & (augmented.layout.stage(row) >= augmented.counted_stages)
     if not late.any():
         return rules
     rows, shape = np.unique(row[late]), (augmented.model.size, int(rules.action.max()) + 1)

@@ -43,6 +43,7 @@ FIRST_LEVELS = 32  # of a counter whose resource is rounded
 EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
 COUNTER_GROWTH = 1.5  # the least factor by which a counter's range grows
 UNROLLED_LIFETIMES = 8  # for its resources, an endless run is followed for this / (1 - discount)
+MAX_CANCELLATION = 10  # gains that cancel costs shrink the first step by at most this factor
 NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
 
 
@@ -239,7 +240,7 @@ class Discretisation:
         if step := self.given_step or scale.step:
             return scale._replace(step=step)
         mean, magnitude, _ = self.neutral_estimate(column)
-        return self._scale_for(scale, max(abs(mean), magnitude / 10))  # gains may cancel the mean
+        return self._scale_for(scale, max(abs(mean), magnitude / MAX_CANCELLATION))
 
     def _scale_for(self, scale: Scale, total: float) -> Scale:
         # Rounding both ways parts the two totals by one step for each payment.

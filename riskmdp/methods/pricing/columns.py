@@ -18,6 +18,7 @@ from ...measures.terms import Term
 from .costs import TIE_BREAK, is_terminal, running_cost
 
 MIN_WORK = 1e5  # moves of probability that the evaluation of a column may always take
+TAIL_HEADROOM = 10  # a column leaves a tail so many times lighter than its measures allow
 LAW_HEADROOM = 0.25  # a law that proves too short is computed this much further than it must be
 
 
@@ -31,7 +32,7 @@ class PolicyColumn:
         # quantiles only guides the search, and gets no more work than a sweep.
         self._accuracy = TailAccuracy(
             up_to=needed.up_to,
-            target_tail_mass=min(needed.max_tail_mass, 1.0) / 10,
+            target_tail_mass=min(needed.max_tail_mass, 1.0) / TAIL_HEADROOM,
             max_work=max(grid.swept_cells, MIN_WORK),
             min_probability=needed.target_tail_mass if needed.min_probability < 1 else 1.0,
         )
@@ -147,7 +148,7 @@ def pair_key(state: Ints | int, action: Ints) -> Ints:
 
 
 def _choice_keys(grid: Grid) -> Ints:
-    return pair_key(grid.augmented.user_state(owners(grid.model.choices)), grid.model.action)
+    return pair_key(grid.augmented.layout.user_state(owners(grid.model.choices)), grid.model.action)
 
 
 def _locate(pairs: Ints, keys: Ints) -> tuple[Ints, Flags]:

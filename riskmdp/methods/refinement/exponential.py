@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, ProperArrays, gather, offsets, owners
-from ...core.tolerances import ENTROPIC_TIE, ENTROPIC_VALUE_TIE, EVAR_GAP
+from ...core.tolerances import ENTROPIC_TIE, ENTROPIC_TIE_BREAK, ENTROPIC_VALUE_TIE, EVAR_GAP
 from ...dp.evaluation import moments
 from ...dp.sweep.stationary import NegativeClass, min_expected_cost
 from ...support.progress import progress
@@ -97,7 +97,7 @@ class EntropicSolver:
         model, tied = self._model, self._tied(choice, values, beta)
         if tied.sum() == len(self._deciding):
             return np.zeros(0, np.int64)
-        tilted, _ = self._tilt(values, beta)
+        tilted = self._tilt(values, beta)
         running = np.add.reduceat(tilted.probability * self._cost, model.outcomes[:-1])
         running -= self._divergence(tilted.probability) / beta
         running = np.where(tied, running, self._infinity(beta))
@@ -106,14 +106,13 @@ class EntropicSolver:
             other = min_expected_cost(tilted_model, running, self._tie_break).choice
         except NegativeClass:  # by rounding, on a cycle that gains nothing
             return np.zeros(0, np.int64)
-        infinity = self._infinity(beta)
-        fixed = self._ends | (values >= infinity / 2)
+        fixed = self._ends | (values >= self._infinity(beta) / 2)
         found = self._values(other, beta, values, fixed)
         return other[(found < values - ENTROPIC_VALUE_TIE * np.abs(values)) & (other != choice)]
 
     def _tied(self, choice: Ints, values: Floats, beta: float) -> Flags:
         gain, size = self._gains(values, beta)
-        tied = gain >= -10 * ENTROPIC_TIE * size
+        tied = gain >= -ENTROPIC_TIE_BREAK * size
         tied[choice[self._deciding]] = True
         return tied
 
@@ -190,14 +189,14 @@ class EntropicSolver:
         graph = offsets(outcomes), model.target[edge], model.probability[edge], self._cost[edge]
         return moments.values(*graph, beta, guess, fixed, self._infinity(beta))
 
-    def _tilt(self, values: Floats, beta: float) -> tuple[moments.Tilting, Floats]:
+    def _tilt(self, values: Floats, beta: float) -> moments.Tilting:
         model = self._model
-        change = self._cost + (values[model.target] - values[owners(model.spans)])
-        return moments.tilt(model.outcomes, model.probability, change, beta), change
+        change = self._cost + (values[model.target] - values[model.source])
+        return moments.tilt(model.outcomes, model.probability, change, beta)
 
     def _gains(self, values: Floats, beta: float) -> tuple[Floats, Floats]:
         """What each choice would save in its state, and the magnitude of the terms in that."""
-        model, (tilted, _) = self._model, self._tilt(values, beta)
+        model, tilted = self._model, self._tilt(values, beta)
         size = tilted.probability * (np.abs(self._cost) + np.abs(values[model.target]))
         return -tilted.value, np.add.reduceat(size, model.outcomes[:-1])
 
@@ -214,8 +213,8 @@ class EntropicSolver:
 
     def _tangent(self, optimum: EntropicOptimum, t: float, lower_t: float) -> float:
         """A bound on Entropic* at a lower t, from the tilted probabilities of the optimum at t."""
-        model, starts = self._model, np.flatnonzero(self._model.start)
-        tilted, _ = self._tilt(optimum.values, 1 / t)
+        model, starts = self._model, self._model.starts
+        tilted = self._tilt(optimum.values, 1 / t)
         divergence = self._divergence(tilted.probability)
         running = np.maximum(tilted.value, 0) + (t - lower_t) * divergence
         tilted_model = replace(model, probability=tilted.probability)

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Ints, owners
 from ...core.law import PolicyStats
 from ...core.rules import Plans, Rules
-from ...core.tolerances import LINEARISATION_TOL, SAFE_TAIL_MASS
+from ...core.tolerances import LINEARISATION_MARGIN, LINEARISATION_TOL, SAFE_TAIL_MASS
 from ...errors import ModelError
 from ...measures.terms import Term
 from ..discretisation.steps import Discretisation
@@ -67,7 +67,7 @@ def attainable_bound(result: CertifiedResult, term: Term) -> float:
     if not term.is_exponential:
         return result.value
     rounded, _ = term.from_expected_loss(result.stats.laws[term.column].expectation(term.loss)[0])
-    return max(result.value, rounded + 10 * LINEARISATION_TOL * abs(rounded))
+    return max(result.value, rounded + LINEARISATION_MARGIN * abs(rounded))
 
 
 def with_safe_tail(discretisation: Discretisation, task: Task, plans: Plans) -> Plans:

@@ -23,10 +23,7 @@ _STATISTICS = {
     "cv": {"cv"},
 }
 _CHANCE = {"p", "pr", "prob", "proba", "probability", "chance", "rate", "pct", "percent"}
-_OUTCOMES = {
-    "success": {"success", "succeed"},
-    "failure": {"fail", "fails", "failing", "failure"},
-}
+_OUTCOMES = {"success": {"success", "succeed"}, "failure": {"fail", "fails", "failing", "failure"}}
 _LENGTH = {"length", "distance", "dist"}
 _SPEED = ({"speed"}, {"velocity"}, {"freespeed"})
 

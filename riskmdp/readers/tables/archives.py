@@ -16,15 +16,7 @@ MAX_RATIO = 200  # of the unpacked size to the packed; a real table has 3 to 30
 ALWAYS_BYTES = 50 * 10**6  # so much passes at any ratio
 ZIP = b"PK\x03\x04"
 # How a damaged or locked archive fails.
-DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+DAMAGE = OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 
 _CHUNK = 1 << 20
 # Folders, and what macOS and Windows add to them.

@@ -129,7 +129,7 @@ def test_two_threads_fill_the_same_cells_as_one(monkeypatch, start):
     for many in 0, np.inf:
         monkeypatch.setattr(schedule, "MIN_PARALLEL_SEGMENTS", many)
         grid = grid_of(mdp)
-        assert bool(schedule.schedule(grid, 900, None).order.cuts) == (many == 0)
+        assert bool(schedule.schedule_layers(grid, 900, None).order.cuts) == (many == 0)
         sweep = Sweep(grid, SweepObjective(0 * grid.tie_break, 1.0, np.zeros(1)))
         sweep.extend(grid.cheapest + 900)
         found.append([sweep.curve, *sweep.rules(grid.cheapest + 400)])
