@@ -79,12 +79,10 @@ def frontier(
         gap = max(map(partial(relative_gap, min_scale=min_scale), upper, lower), default=0.0)
         if gap > discretisation.tol:
             raise StepTooCoarse(ratio_for(gap, discretisation.tol))
-        means, accuracy, rows = up.sweep.curve[:, 1], {"cost": highest.accuracy}, []
+        means, needed, rows = up.sweep.curve[:, 1], {"cost": highest.accuracy}, []
         best_s = [up.bound.first + argmin_by_mean(by_s(up, tau), means) for tau in levels]
-        policies = ((s, discretisation.policy([(1.0, up.rules(s))], True)) for s in set(best_s))
-        stats = {
-            s: evaluate_policy(first.model, one, accuracy, first.limits) for s, one in policies
-        }
+        found = ((s, discretisation.policy([(1.0, up.rules(s))], True)) for s in set(best_s))
+        stats = {s: evaluate_policy(first.model, one, needed, first.limits) for s, one in found}
         for tau, s, bound in zip(levels, best_s, lower, strict=True):
             law, mean = stats[s].laws["cost"], stats[s].means["cost"]
             avar = law.avar(tau)

@@ -97,10 +97,8 @@ def _has_outcomes(options: Namespace) -> bool:
 
 def _has_edges(options: Namespace) -> bool:
     """Whether a table has the two ends of an edge and a time, or a length that gives one."""
-    return any(
-        _fits(LinkHeaders(EDGES, _columns(options), has_velocity), options)
-        for has_velocity in (False, True)
-    )
+    columns = _columns(options)
+    return any(_fits(LinkHeaders(EDGES, columns, by_speed), options) for by_speed in (False, True))
 
 
 def _fits(headers: Headers, options: Namespace) -> bool:

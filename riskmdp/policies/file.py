@@ -80,10 +80,8 @@ def _parse(document: dict[str, Any]) -> PolicyTable:
     table = PolicyTable(states, actions, [], step and float(step), rounding)
     if document["version"] == 2:
         table = _with_counting(document, table)
-    plans = [
-        (float(plan["share"]), _rules(plan, len(actions), table.signed))
-        for plan in _list(document, "plans")
-    ]
+    listed = _list(document, "plans")
+    plans = [(float(plan["share"]), _rules(plan, len(actions), table.signed)) for plan in listed]
     shares = [share for share, _ in plans]
     _expect(abs(sum(shares) - 1) < 1e-9 and min(shares) > 0, "its plans' shares do not sum to 1")
     rows = {len(rules.bounds) - 1 for _, rules in plans}

@@ -63,10 +63,8 @@ def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:
         label = rows.states[x]
         if isinstance(label, str) and (_DITTO.fullmatch(label) or _STAND_IN.fullmatch(label)):
             yield f"{_never_entered(rows, x)} {advice}"
-    for what, labels, column in (
-        ("State", rows.states, rows.target),
-        ("Action", rows.actions, rows.action),
-    ):
+    sides = ("State", rows.states, rows.target), ("Action", rows.actions, rows.action)
+    for what, labels, column in sides:
         for i, label in enumerate(islice(labels, _MAX_SCANNED)):
             if isinstance(label, str) and _DITTO.fullmatch(label) and (column == i).any():
                 where = _where(rows, column == i)

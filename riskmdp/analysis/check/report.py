@@ -64,9 +64,8 @@ class Report:
         return {name: _for_json(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
-        first, second = (
-            "holds" if ok else "fails" for ok in (self.positive_costs, self.always_arrives)
-        )
+        assumptions = self.positive_costs, self.always_arrives
+        first, second = ("holds" if ok else "fails" for ok in assumptions)
         return f"<Report: {self.states:,} states; Assumption 1 {first}, Assumption 2 {second}>"
 
     def __str__(self) -> str:

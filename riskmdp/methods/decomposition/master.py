@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from ...core.arrays import Flags, Floats
+from ...core.arrays import Flags, Floats, Ints
 from ...core.tolerances import (
     CANCELLATION_TOL,
     MASTER_FEASIBILITY,
@@ -225,13 +225,7 @@ class MasterProblem:
         return MasterSolution(math.inf, weights, chosen, duals, violation)
 
     def _run_highs(
-        self,
-        lp: csr_array,
-        costs: Floats,
-        low: Floats,
-        high: Floats,
-        slack: float,
-        integers: np.ndarray,
+        self, lp: csr_array, costs: Floats, low: Floats, high: Floats, slack: float, integers: Ints
     ) -> tuple[Floats, Floats] | None:
         """The primal and the dual solution. Each row is at most ``slack``, but the last is 1."""
         if self._highs is None:

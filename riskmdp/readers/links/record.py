@@ -49,10 +49,8 @@ class Links(Table):
             first = values[wrong.argmax()]
             value = "empty or NaN" if np.isnan(first) else f"{first:.12g}"
             what = self.titles[name] if name == "time" else name  # a mean or a length may stand in
-            raise ModelError(
-                f"The {what} of an edge is {value} ({self.first_place(wrong)}). "
-                f"It must be {wanted}."
-            )
+            where = self.first_place(wrong)
+            raise ModelError(f"The {what} of an edge is {value} ({where}). It must be {wanted}.")
 
 
 def is_amount(values: Floats) -> Flags:

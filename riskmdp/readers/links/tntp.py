@@ -71,8 +71,6 @@ def _without_closed(links: Links, name: str) -> Links:
     closed = (links.numbers(capacity) == 0) & (links.numbers("time") == 0)
     if closed.all() or not closed.any():
         return links
-    warn(
-        f"Left out the links of {name} whose capacity and time are both 0, as closed "
-        f"({links.place(closed)})."
-    )
+    where = links.place(closed)
+    warn(f"Left out the links of {name} whose capacity and time are both 0, as closed ({where}).")
     return links.take(np.flatnonzero(~closed))

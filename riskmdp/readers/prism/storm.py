@@ -60,11 +60,9 @@ def _instantiate(storm: Any, program: Any, constants: Mapping[str, Any] | None, 
     undefined = [constant.name for constant in program.constants if not constant.defined]
     for constant in constants:
         if constant not in undefined:
-            hint = f" It leaves open: {listed(undefined) or 'none'}."
-            raise ModelError(
-                f"{name} has no open constant {show(constant)}."
-                + (suggest(constant, undefined) or hint)
-            )
+            hint = suggest(constant, undefined)
+            hint = hint or f" It leaves open: {listed(undefined) or 'none'}."
+            raise ModelError(f"{name} has no open constant {show(constant)}.{hint}")
     if missing := [constant for constant in undefined if constant not in constants]:
         example = ", ".join(f"{constant!r}: …" for constant in missing)
         raise ModelError(f"{name} leaves constants open. Pass constants={{{example}}}.")

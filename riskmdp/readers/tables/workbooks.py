@@ -38,13 +38,10 @@ def read_workbook(
     where = f"sheet {title!r} of {name}"
     names = headers.name(titles, where)
     if rivals := [t for t in found if t != title and found[t][0] == found[title][0]]:
-        warn(
-            f"Read {where}, but {some(rivals, len(rivals))} would also do. "
-            f"Choose with sheet={title!r}."
-        )
-    frame = pd.DataFrame(
-        rows[top + 1 :], range(top + 2, len(rows) + 1), range(len(titles)), dtype=object
-    )
+        others = some(rivals, len(rivals))
+        warn(f"Read {where}, but {others} would also do. Choose with sheet={title!r}.")
+    numbers = range(top + 2, len(rows) + 1)
+    frame = pd.DataFrame(rows[top + 1 :], numbers, range(len(titles)), dtype=object)
     cells = Table(frame.infer_objects(), headers.layout, from_file=True, decimal=decimal)
     table = tidy(cells, titles, names, where)
     if not sheets[title].shows_faults:
