@@ -126,8 +126,8 @@ class EntropicTerm(Term):
     def as_inequality(self, bound: float) -> Inequality:
         return Inequality(WeightedSum.of(self._exponential(bound)), self._at_centre)
 
-    def linearised(self, edge: float, step: float) -> Term:
-        return LinearisedTerm(self.column, self._exponential(self.centre), edge, step)
+    def linearised(self, last_exact: float, step: float) -> Term:
+        return LinearisedTerm(self.column, self._exponential(self.centre), last_exact, step)
 
     def loss(self, totals: Floats) -> Floats:
         reach = MAX_EXPONENT / self.beta
@@ -146,7 +146,7 @@ class EntropicTerm(Term):
 
 @dataclass(frozen=True)
 class ExponentialTerm(EntropicTerm):
-    """E[pay(C)] itself."""
+    """The expected exponential loss itself, with no logarithm taken."""
 
     about: float = 0.0  # the centre, by which two of these differ
 
