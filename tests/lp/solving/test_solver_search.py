@@ -147,3 +147,20 @@ def test_an_impossible_bound_on_rho_has_the_nearest_bound_of_the_declared_one():
     with pytest.raises(rm.InfeasibleError) as priced:
         declared(town(), rm.Mean("failures") <= 1e-3)
     assert on_rho.value.nearest == pytest.approx(priced.value.nearest)
+
+
+@pytest.mark.cbc
+def test_the_solver_bounds_the_costs_rounded_down_and_leaves_those_rounded_up():
+    """Half of each action would be best, but the SOS allows only one."""
+    quick, slow, sure = 2**0.5, 91**0.5, 11**0.5
+    dash = [("start", "dash", "goal", 0.9, quick, 0), ("start", "dash", "goal", 0.1, slow, 0)]
+    mdp = model([*dash, ("start", "drive", "goal", 1, sure, 2)])
+    lp = rm.OccupancyLP(mdp, rm.AVaR(0.8), constraints=[rm.Mean("energy") <= 1], tol=0.05)
+    m = lp.model
+    m.taken = pyo.Var(lp.actions, bounds=(0, 1))
+    m.link = pyo.Constraint(lp.actions, rule=lambda m, u: lp.visits("start", u) == m.taken[u])
+    m.one = pyo.SOSConstraint(var=m.taken, sos=1, weights={"dash": 1, "drive": 2})
+    solution = lp.solve("cbc")
+    assert solution.lower_bound <= (quick + slow) / 2 <= solution.value
+    assert solution.gap <= 0.05 and solution.proof == "solver"
+    assert pyo.value(m.objective) == pytest.approx(solution.value)
