@@ -91,19 +91,17 @@ class Grid:
 
     def _signed_distances(self, amounts: Floats) -> Ints:
         model, least = self.model, self.augmented.min_to_go
+        steps = self.steps.astype(float)
         try:
-            found = paths.cheapest_to_goal(
-                self.spans, model.target, self.steps.astype(float), model.goal, model.order
-            )
+            found = paths.cheapest_to_goal(self.spans, model.target, steps, model.goal, model.order)
         except paths.NegativeCycle:
             # Rounding down made it. Round the costs above the cheapest path in their place, and
             # that path's own cost once: no run's total then rises, and no cycle's is below 0.
             assert least is not None and self.rounding == "down"
             above = np.maximum(amounts + least[model.target] - least[self.source], 0)
             whole = whole_steps(least, self.step, "down")
-            self.steps = (
-                whole_steps(above, self.step, "down") + whole[self.source] - whole[model.target]
-            )
+            self.steps = whole_steps(above, self.step, "down")
+            self.steps += whole[self.source] - whole[model.target]
             return self._signed_distances(amounts)
         return np.minimum(found, FAR).astype(np.int64)
 

@@ -128,3 +128,12 @@ def find_choices(packed: PackedModel, wanted: Ints) -> Ints:
             if choice[c] == wanted[state[p]]:
                 policy[p] = c
     return policy
+
+
+@kernel
+def packed_costs(packed: PackedModel, costs: Floats) -> Floats:
+    """A cost for each of the model's choices, as one for each packed choice with its repeats."""
+    found = np.empty(len(packed.choice))
+    for c in range(len(found)):
+        found[c] = costs[unsigned(packed.choice[c])] * packed.repeats[c]
+    return found

@@ -8,12 +8,12 @@ In layer t, r = t - offset. An outcome leads from the slack r to r - detour.
     last < r        no run can use the budget up, and the value is that at last
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ints, offsets
+from ...core.arrays import Floats, Ints
 from ...core.tolerances import MIN_VALUE
 from ..jit.compiling import inline, kernel, unsigned
 from ..jit.lanes import (
@@ -30,36 +30,46 @@ from ..jit.lanes import (
 )
 
 RING = np.dtype([(name, np.int64) for name in ("base", "mask", "last", "offset")], align=True)
+Records: TypeAlias = NDArray[np.void]  # each a RING
 CELL_BYTES = 16  # a value and a mean
 
 
 class Rings(NamedTuple):
     """The ring buffers of all states. A cell holds a value, and the mean that breaks its ties."""
 
-    ring: NDArray[np.void]  # per position, a RING
+    ring: Records  # per position
     value: Floats  # per cell
     mean: Floats
 
 
-def new_rings(length: Ints, last: Ints | int, offset: Ints | int) -> Rings:
+def new_rings(length: Ints, last: Ints, offset: Ints) -> Rings:
     """Rings of these lengths, each a power of 2, or 0."""
-    ring, base = np.empty(len(length), RING), LANES + offsets(length + 1)
-    ring["base"], ring["mask"], ring["last"], ring["offset"] = base[:-1], length - 1, last, offset
-    size = base[-1] + LANES  # both ends are padded, since unused lanes may hang over them
+    ring = np.empty(len(length), RING)
+    size = _place(ring, length, last, offset) + LANES  # unused lanes may hang over either end
     return Rings(ring, value=np.zeros(size), mean=np.zeros(size))
 
 
+@kernel
+def _place(ring: Records, length: Ints, last: Ints, offset: Ints) -> int:
+    """Lay the rings end to end, and return the end of the last. NumPy needs a pass per field."""
+    base = LANES
+    for p in range(len(ring)):
+        own = ring[p]
+        own["base"], own["mask"] = base, length[p] - 1
+        own["last"], own["offset"] = last[p], offset[p]
+        base += length[p] + 1
+    return base
+
+
 @inline
-def cell_of(ring: NDArray[np.void], position: int, r: int) -> int:
+def cell_of(ring: Records, position: int, r: int) -> int:
     """The index of the cell that holds a state's value at the slack r."""
     own = ring[unsigned(position)]
     return unsigned(own["base"] + (1 + (min(r, own["last"]) & own["mask"]) if r > 0 else 0))
 
 
 @inline
-def read(
-    ring: NDArray[np.void], cells: Floats, slope: float, position: int, r: int, count: int
-) -> Lanes:
+def read(ring: Records, cells: Floats, slope: float, position: int, r: int, count: int) -> Lanes:
     """A state's values at ``count`` slacks from r on. The later lanes are arbitrary."""
     own = ring[unsigned(position)]
     base, mask, last = own["base"], own["mask"], own["last"]
@@ -81,9 +91,7 @@ def read(
 
 
 @inline
-def prefetch_ring(
-    ring: NDArray[np.void], cells: Floats, position: int, begin: int, end: int
-) -> None:
+def prefetch_ring(ring: Records, cells: Floats, position: int, begin: int, end: int) -> None:
     """Prefetch a state's cells for the slacks from ``begin`` up to ``end``."""
     base, mask = ring[unsigned(position)]["base"], ring[unsigned(position)]["mask"]
     while begin < end + LANES - 1:
@@ -92,9 +100,7 @@ def prefetch_ring(
 
 
 @inline
-def write(
-    ring: NDArray[np.void], cells: Floats, position: int, r: int, count: int, lanes: Lanes
-) -> None:
+def write(ring: Records, cells: Floats, position: int, r: int, count: int, lanes: Lanes) -> None:
     """Write a state's values at ``count`` slacks from r on into its ring."""
     base, mask = ring[unsigned(position)]["base"], ring[unsigned(position)]["mask"]
     slot, wanted = r & mask, (1 << count) - 1

@@ -63,7 +63,8 @@ def _one_layer(
             raise NegativeClass(choice, np.ones(1), float(running[choice[0]]))
     segments = np.zeros((len(bounds) - 1, 3), np.int32)
     segments[:, 0], segments[:, 2] = bounds[:-1], 1
-    rings = new_rings(length=np.ones(len(packed.state), np.int64), last=1, offset=0)
+    ones = np.ones(len(packed.state), np.int64)
+    rings = new_rings(length=ones, last=ones, offset=np.zeros(len(ones), np.int64))
     order = UpdateOrder(packed, block=1, segments=segments, cuts=None)
     objective = SweepObjective(running, slope=0.0, terminal=np.zeros(1))
     table = ValueTable(model, order, rings, objective, tie_break, model.proper_choice)

@@ -135,9 +135,8 @@ class Sweep:
         if len(schedule.order.packed.target) <= MAX_CACHED_OUTCOMES:
             _SCHEDULES[grid] = schedule
         check_limit(grid.limits, "cells", self._cells(schedule, needed), COARSER_STEP_REMEDY)
-        longest = np.minimum(
-            schedule.longest_lag + schedule.order.block, self._windows(schedule, until)
-        )
+        windows = self._windows(schedule, until)
+        longest = np.minimum(schedule.longest_lag + schedule.order.block, windows)
         length = np.where(longest > 0, np.int64(1) << np.frexp(longest - 1)[1], 0)  # powers of 2
         fits = schedule is old and bool((length <= self._table.rings.ring["mask"] + 1).all())
         size = CELL_BYTES * (float(length.sum(dtype=float)) + len(length))
@@ -155,11 +154,8 @@ class Sweep:
     def _replace_table(self, schedule: Schedule, length: Ints) -> None:
         """Make a table with rings of these lengths, and copy the present one into it."""
         grid, order, (value, mean, choice) = self.grid, schedule.order, self._stationary
-        model, state = grid.model, order.packed.state
-        rings, choice = (
-            new_rings(length, self._last_slack(schedule), schedule.offset),
-            choice.copy(),
-        )
+        model, state, choice = grid.model, order.packed.state, choice.copy()
+        rings = new_rings(length, self._last_slack(schedule), schedule.offset)
         rings.value[rings.ring["base"]] = value[state] + self.objective.terminal[0]
         rings.mean[rings.ring["base"]] = mean[state]
         position = np.full(model.size, -1)

@@ -12,7 +12,7 @@ from ..jit.runner import run_kernel
 from .bellman import fill_layers
 from .kernel_arguments import Costs, Decisions, Starts, TableArrays
 from .negative_class import find_negative_class
-from .packing import find_choices
+from .packing import find_choices, packed_costs
 from .rings import Rings
 from .schedule import UpdateOrder
 
@@ -46,8 +46,8 @@ class ValueTable:
         self.rings, self.policy = rings, find_choices(packed, choice)
         self._model, self._order, self._running = model, order, running
         self._costs = Costs(
-            running=running[packed.choice] * packed.repeats,
-            tie_break=tie_break[packed.choice] * packed.repeats,
+            running=packed_costs(packed, running),
+            tie_break=packed_costs(packed, tie_break),
             slope=float(slope),
             terminal=terminal,
             monotone=bool(slope >= 0 and (np.diff(terminal) <= 0).all()),

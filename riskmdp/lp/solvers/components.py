@@ -63,9 +63,8 @@ def sos_constraints(model: pyo.Block) -> list[ComponentData]:
 
 def is_linear(model: pyo.Block) -> bool:
     """Whether the objective and every row are."""
-    sides = (
-        part.body if part.ctype is pyo.Constraint else part.expr for part in _expressions(model)
-    )
+    parts = _expressions(model)
+    sides = (part.body if part.ctype is pyo.Constraint else part.expr for part in parts)
     return all(as_numeric(side).polynomial_degree() in (0, 1) for side in sides)
 
 
