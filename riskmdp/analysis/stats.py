@@ -4,22 +4,18 @@ import numpy as np
 
 from ..core.arrays import Arrays, Floats
 from ..core.augmented import AugmentedMDP
-from ..core.law import Law, Occupancy, PolicyStats, Tail
+from ..core.law import Law, PolicyStats, Tail
 from ..core.memory import Counter
 from ..core.steps import from_steps
 from ..dp.evaluation.policy_graph import PolicyGraph
 
 
 def stats_of(augmented: AugmentedMDP[Arrays], graph: PolicyGraph, occupancy: Floats) -> PolicyStats:
-    """The means, the occupancy in the user's states, and the law of each counter's resource."""
-    model, source = augmented.model, graph.state[graph.node]
-    flow = graph.flow(occupancy)
-    means = {name: float(flow @ values[graph.outcome]) for name, values in model.columns.items()}
+    """The means, and the law of each counter's resource."""
+    columns, flow = augmented.model.columns, graph.flow(occupancy)
+    means = {name: float(flow @ values[graph.outcome]) for name, values in columns.items()}
     laws = {c.column: _counter_law(augmented, c, graph, flow) for c in augmented.layout.counters}
-    if augmented.visit_discount < 1:
-        occupancy = occupancy * augmented.visit_weight(source)
-    state, action = augmented.layout.user_state(source), model.action[graph.choices(model)]
-    return PolicyStats(means, laws, Occupancy(state, action, occupancy))
+    return PolicyStats(means, laws)
 
 
 def _counter_law(

@@ -52,7 +52,7 @@ def check(options: Namespace) -> None:
 
 def solvers(options: Namespace) -> None:
     """List the solvers."""
-    from ..lp.solvers.solver import INSTALL, installed
+    from ..lp.solvers.finding import INSTALL, installed
 
     versions = installed()
     rows = [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Floats
 from .tolerances import LEVEL_TOL, ROUNDOFF
 
 EntropicRisk: TypeAlias = Callable[[float], float]  # as a function of beta
@@ -170,21 +170,12 @@ class DeferredLaw(Law):
         return getattr(self._computed, name)
 
 
-class Occupancy(NamedTuple):
-    """The expected number of times that each action is taken in each state. Repeated pairs add."""
-
-    state: Ints
-    action: Ints
-    times: Floats
-
-
 @dataclass(eq=False)
 class PolicyStats:
-    """The statistics of a policy: the mean of every column, the law of some, and the occupancy."""
+    """The statistics of a policy: the mean of every column, and the law of some."""
 
     means: dict[str, float]
     laws: dict[str, Law]
-    occupancy: Occupancy
 
 
 def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
@@ -192,15 +183,9 @@ def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
     first = parts[0][1]
     if len(parts) == 1:
         return first
-    return PolicyStats(
-        means={name: sum(p * one.means[name] for p, one in parts) for name in first.means},
-        laws={name: _mixed([(p, one.laws[name]) for p, one in parts]) for name in first.laws},
-        occupancy=Occupancy(
-            state=np.concatenate([one.occupancy.state for _, one in parts]),
-            action=np.concatenate([one.occupancy.action for _, one in parts]),
-            times=np.concatenate([p * one.occupancy.times for p, one in parts]),
-        ),
-    )
+    means = {name: sum(p * one.means[name] for p, one in parts) for name in first.means}
+    laws = {name: _mixed([(p, one.laws[name]) for p, one in parts]) for name in first.laws}
+    return PolicyStats(means, laws)
 
 
 def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:

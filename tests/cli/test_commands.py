@@ -112,7 +112,7 @@ def test_check_reads_either_kind_of_table(shell):
 
 def test_solvers_says_how_to_get_a_missing_one(shell, monkeypatch):
     assert shell.json("solvers")["highs"]
-    monkeypatch.setattr("riskmdp.lp.solvers.solver.installed", lambda: {"glpk": None})
+    monkeypatch.setattr("riskmdp.lp.solvers.finding.installed", lambda: {"glpk": None})
     assert "glpk-utils" in shell.text("solvers")
 
 

@@ -8,9 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData, ObjectiveData
 
 Options: TypeAlias = Mapping[str, Any]
-
-
-# Advice to HiGHS: use its interior-point method, or just go on from its last basis.
+# Advice to HiGHS: use its interior-point method, or with None go on from its last basis.
 Start: TypeAlias = Literal["interior"] | None
 
 

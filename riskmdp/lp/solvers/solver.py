@@ -15,13 +15,11 @@ from ...support.arguments import number
 from ...support.time_limit import check_time_limit, time_left
 from . import components, unbounded, values
 from .backends import backend_of
-from .finding import INSTALL, find, installed, quietly
+from .finding import find, quietly
 from .integrality import IntegralityRepair
 from .interfaces import interface_of
 from .job import Job, Options, SolverReport, Start, sense_of
 from .unbounded import UnboundedModel
-
-__all__ = ["INSTALL", "Solver", "Start", "UnboundedModel", "installed"]
 
 NO_OPTIMUM = "infeasible", "unbounded", "infeasibleOrUnbounded"
 

@@ -51,9 +51,7 @@ def relaxed_part(model: pyo.Block, integers: Sequence[VarData]) -> str | None:
             return f"it gave the integer variable {variable.name!r} the value {variable.value:g}"
     for one in sos_constraints(model):
         ordered = sorted(one.get_items(), key=lambda item: item[1])
-        used = [
-            i for i, (variable, _) in enumerate(ordered) if abs(variable.value) > LOOSEST_TOLERANCE
-        ]
+        used = [i for i, (v, _) in enumerate(ordered) if abs(v.value) > LOOSEST_TOLERANCE]
         if used and used[-1] - used[0] >= one.level:
             return f"it broke the SOSConstraint {one.name!r}"
     return None

@@ -52,7 +52,10 @@ class PolicyColumn:
         law, occupancy = forward.distribution(graph, steps, grid.step, accuracy, grid.limits)
         self._stats = stats = stats_of(grid.augmented, graph, occupancy)
         stats.laws[grid.column] = law
-        stats.means[TIE_BREAK.column] = float(occupancy @ grid.tie_break[graph.choices(grid.model)])
+        state, choice = graph.state[graph.node], graph.choices(grid.model)
+        stats.means[TIE_BREAK.column] = float(occupancy @ grid.tie_break[choice])
+        keys = pair_key(grid.augmented.layout.user_state(state), grid.model.action[choice])
+        self._visits = keys, occupancy * grid.augmented.visit_weight(state)
         return stats
 
     def value(self, term: Term) -> float:
@@ -62,8 +65,8 @@ class PolicyColumn:
 
     def visits(self, pairs: Ints) -> Floats:
         """Its expected visits to each of these sorted pairs of a state and an action."""
-        state, action, times = self.stats().occupancy
-        return _sum_by_pair(pairs, pair_key(state, action), times)
+        self.stats()  # which finds the visits too
+        return _sum_by_pair(pairs, *self._visits)
 
 
 class RayColumn:

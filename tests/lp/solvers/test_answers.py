@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 from riskmdp import SolverError
-from riskmdp.lp.solvers.solver import Solver, UnboundedModel
+from riskmdp.lp.solvers.solver import Solver
+from riskmdp.lp.solvers.unbounded import UnboundedModel
 from tests.lp.solvers.support import by_family, cover, diet, dot, solve
 
 each_sense = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
