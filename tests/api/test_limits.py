@@ -77,9 +77,13 @@ def child(script):
 
 @posix
 def test_a_machine_with_less_memory_than_the_limit():
+    """The kernels are compiled first: LLVM aborts if it is the one to be refused memory."""
     script = """
 import resource
-mdp, size = town(6, whole=False), int(open("/proc/self/statm").read().split()[0]) * 4096
+from riskmdp.dp.jit.compiling import Interpreter
+Interpreter.limit = Interpreter.limit_if_cached = 0.0
+rm.solve(mdp := town(6, whole=False), rm.AVaR(0.9), step=1e-3)
+size = int(open("/proc/self/statm").read().split()[0]) * 4096
 resource.setrlimit(resource.RLIMIT_AS, (size + 2**28, size + 2**28))
 try:
     rm.solve(mdp, rm.AVaR(0.9), step=1e-6, limits=rm.Limits(memory=1e12, cells=1e12))
