@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Arrays, Ints, offsets
 from ..core.augmented import AugmentedMDP
 from ..core.rules import Rules
+from ..core.tolerances import PROBABILITY_SUM_TOL
 from ..dp.evaluation.policy_graph import (
     PolicyGraph,
     UndefinedAction,
@@ -20,8 +21,6 @@ from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
 from ..support.arguments import number
 from ..support.labels import suggest, twin
-
-PROBABILITY_SUM_TOL = 1e-9  # how far from 1 the probabilities of a state's actions may sum
 
 
 def as_table(model: Model, policy: object) -> PolicyTable:

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .arrays import Floats
-from .tolerances import LEVEL_TOL, ROUNDOFF
+from .tolerances import LEVEL_TOL, RESOLVED_TAIL_MASS, ROUNDOFF, TAIL_MASS
 
 EntropicRisk: TypeAlias = Callable[[float], float]  # as a function of beta
 
-RESOLVED_TAIL_MASS = 1e-9  # a tail this light leaves P(C > t) as good as known
 TAIL_MASS_SLACK = 2  # a law that is already at hand may have this many times the tail asked for
 
 # EVaR minimises over log t, where t = 1 / beta is measured in units of the mean absolute total.
@@ -29,7 +28,7 @@ class TailAccuracy(NamedTuple):
 
     up_to: float = -math.inf  # every total up to this one is computed
     max_tail_mass: float = math.inf  # the tail that is left may hold no more probability
-    target_tail_mass: float = 1e-12  # and holds no more than this, if ``max_work`` allows
+    target_tail_mass: float = TAIL_MASS  # and holds no more than this, if ``max_work`` allows
     max_work: float = 4e8  # in transitions of probability mass
     min_probability: float = 1.0  # probabilities down to this, or to the target, keep their digits
 

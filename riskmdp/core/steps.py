@@ -11,6 +11,7 @@ from .tolerances import ROUNDOFF
 Rounding: TypeAlias = Literal["none", "up", "down"]
 
 MAX_STEPS = 2.0**52  # past this, one step more is lost in floating point
+MAX_INTEGER = 2**62  # a float up to this becomes an int64 with no overflow
 MAX_DENOMINATOR = 10**9  # of the fraction that a step is taken to stand for
 FRACTION_TOL = 1e-15  # relative: a step this near to such a fraction is that fraction
 MAX_DIVISIONS = 10**6  # the most steps into which a common step may divide the least cost

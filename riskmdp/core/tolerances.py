@@ -17,6 +17,8 @@ Numbers that only steer the work, and cannot make an answer wrong, stand beside 
 ROUNDOFF = 1e-12  # the error that arithmetic may leave in a cost or a gap: 0.3 / 0.1 is 3
 STEP_TOL = 1e-6  # in steps: a running total this far short of a rule's threshold has reached it
 LEVEL_TOL = 1e-9  # of a sum of many probabilities, when it is compared with 1 - tau
+PROBABILITY_SUM_TOL = 1e-9  # how far from 1 the probabilities in a user's policy may sum
+CONVEXITY_TOL = 1e-12  # of a disutility's values: a smaller fall in it, or in its slope, is noise
 
 # Linear equations of a Markov chain, and the evaluation of a policy.
 FIXED_POINT_TOL = 1e-15  # of its terms: a value that changes by less in a pass has converged
@@ -24,6 +26,14 @@ RESIDUAL_MASS = 1e-17  # the share of the entering mass that iteration may leave
 WINDOW_MASS = 1e-20  # the same for one window of nodes, of which there are many
 NEGLIGIBLE_SHARE = 1e-13  # of the least probability that matters: a smaller mass joins the tail
 NEGLIGIBLE_MASS = 1e-18  # absolute: a gap that such masses may leave
+
+# The far tail of a law, of which only the mass and the mean are computed.
+TAIL_MASS = 1e-12  # absolute: the mass that is aimed at; a P(C > t) this small keeps its digits
+TAIL_SHARE = 1e-10  # of 1 - tau: the mass that is aimed at, where that is less
+RESOLVED_TAIL_MASS = 1e-9  # absolute: a tail this light leaves P(C > t) as good as known
+# Absolute, and far less, since a disutility magnifies the tail: the most allowed, and the aim.
+MAX_DISUTILITY_TAIL, DISUTILITY_TAIL = 1e-25, 1e-100
+FAR_SHARE, FAR_ZERO = 1e-9, 1e-15  # relative and absolute: what that tail may add to a disutility
 
 # The sweep and policy iteration.
 SWEEP_TIE = 1e-12  # two choices whose values differ by less are equally good

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.law import PolicyStats, TailAccuracy
 from ..core.steps import to_steps
+from ..core.tolerances import TAIL_MASS, TAIL_SHARE
 from ..support.arguments import column_name, level
 from .base import Measure
 from .terms import Term, WeightedSum, on_column
@@ -60,10 +61,8 @@ class LevelTerm(Term):
     @property
     def accuracy(self) -> TailAccuracy:
         room = 1 - self.tau
-        return TailAccuracy(
-            max_tail_mass=room / 2 if self.tau else math.inf,
-            target_tail_mass=min(1e-12, 1e-10 * room),
-        )
+        most = room / 2 if self.tau else math.inf
+        return TailAccuracy(max_tail_mass=most, target_tail_mass=min(TAIL_MASS, TAIL_SHARE * room))
 
     def at_level(self, tau: float) -> Term:
         return replace(self, tau=tau)

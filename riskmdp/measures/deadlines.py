@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..core.arrays import Floats
 from ..core.law import PolicyStats, TailAccuracy
 from ..core.steps import to_steps
-from ..core.tolerances import ROUNDOFF
+from ..core.tolerances import ROUNDOFF, TAIL_MASS
 from ..support.arguments import column_name, level, number
 from .avar import LevelTerm
 from .base import Measure
@@ -90,7 +90,7 @@ class ExceedsTerm(Term):
 
     @property
     def accuracy(self) -> TailAccuracy:
-        return TailAccuracy(up_to=self.t, min_probability=1e-12)
+        return TailAccuracy(up_to=self.t, min_probability=TAIL_MASS)
 
     def value(self, stats: PolicyStats) -> float:
         return stats.laws[self.column].exceeds(self.t)

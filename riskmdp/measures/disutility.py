@@ -8,10 +8,19 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.law import PolicyStats, TailAccuracy
 from ..core.steps import to_steps
+from ..core.tolerances import (
+    CONVEXITY_TOL,
+    DISUTILITY_TAIL,
+    FAR_SHARE,
+    FAR_ZERO,
+    MAX_DISUTILITY_TAIL,
+)
 from ..errors import ModelError
 from ..support.arguments import number
 from .base import Measure
 from .terms import Term, WeightedSum
+
+SECANTS_PER_WIDTH = 100  # f's slope is taken over this small a part of the width
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,11 +67,11 @@ class DisutilityTerm(Term):
 
     @property
     def accuracy(self) -> TailAccuracy:
-        return TailAccuracy(max_tail_mass=1e-25, target_tail_mass=1e-100)
+        return TailAccuracy(max_tail_mass=MAX_DISUTILITY_TAIL, target_tail_mass=DISUTILITY_TAIL)
 
     def value(self, stats: PolicyStats) -> float:
         value, far = stats.laws[self.column].expectation(self.loss)
-        if abs(far) > 1e-9 * abs(value) + 1e-15:
+        if abs(far) > FAR_SHARE * abs(value) + FAR_ZERO:
             raise ModelError(
                 f"{self.measure} grows so fast that runs too rare to follow decide its mean, which "
                 "may be infinite. Let it grow more slowly."
@@ -73,8 +82,8 @@ class DisutilityTerm(Term):
         return stats.laws[self.column].expectation(self.loss)[0]
 
     def sensitivity(self, total: float, width: float) -> float:
-        low, high = self.loss(np.array([total, total + width / 100]))
-        return 100 * abs(float(high - low))
+        low, high = self.loss(np.array([total, total + width / SECANTS_PER_WIDTH]))
+        return SECANTS_PER_WIDTH * abs(float(high - low))
 
     def linearised(self, last_exact: float, step: float) -> Term:
         return LinearisedTerm(self.column, self, last_exact, step)
@@ -82,8 +91,8 @@ class DisutilityTerm(Term):
     def validate_shape(self, totals: Floats) -> None:
         values = self.loss(totals)
         for order, fault in (1, "falls"), (2, "is not convex"):
-            noise = 1e-12 * (np.abs(values[order:]) + np.abs(values[:-order]) + abs(values[0]))
-            if (wrong := np.diff(values, order) < -noise).any():
+            size = np.abs(values[order:]) + np.abs(values[:-order]) + abs(values[0])
+            if (wrong := np.diff(values, order) < -CONVEXITY_TOL * size).any():
                 raise ModelError(
                     f"{self.measure} {fault} near the cost {totals[wrong.argmax() + 1]:g}. It must "
                     "be rising and convex; for the chance of passing a deadline, use Exceeds."

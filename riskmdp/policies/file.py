@@ -12,7 +12,8 @@ import numpy as np
 from ..core.arrays import owners
 from ..core.memory import Counter
 from ..core.rules import Rules
-from ..core.steps import Rounding
+from ..core.steps import MAX_INTEGER, Rounding
+from ..core.tolerances import PROBABILITY_SUM_TOL
 from ..errors import ModelError
 from ..support.files import write_whole
 from .table import PolicyTable
@@ -83,7 +84,7 @@ def _parse(document: dict[str, Any]) -> PolicyTable:
     listed = _list(document, "plans")
     plans = [(float(plan["share"]), _rules(plan, len(actions), table.signed)) for plan in listed]
     shares = [share for share, _ in plans]
-    _expect(abs(sum(shares) - 1) < 1e-9 and min(shares) > 0, "its plans' shares do not sum to 1")
+    _expect(_are_probabilities(shares, sum(shares)), "its plans' shares do not sum to 1")
     rows = {len(rules.bounds) - 1 for _, rules in plans}
     table = replace(table, plans=plans)
     _expect(rows == {table.layout.rows} and table.stages > 0, "a state has no row")
@@ -114,11 +115,16 @@ def _positive(value: Any) -> bool:
     return isinstance(value, int | float) and 0 < value < math.inf
 
 
+def _are_probabilities(values: Any, sums: Any) -> bool:
+    return bool(np.all(np.greater(values, 0)) and np.all(abs(sums - 1) < PROBABILITY_SUM_TOL))
+
+
 def _rules(plan: dict[str, Any], actions: int, signed: bool) -> Rules:
     parts = [np.array(_list(plan, key)) for key in Rules._fields]
     _expect(all(p.ndim == 1 and p.dtype.kind in "if" for p in parts), "a plan holds a non-number")
     for part in parts[:3]:  # other programs may write 12 as 12.0
-        _expect(((part == np.rint(part)) & (abs(part) < 2**62)).all(), "an index is not whole")
+        is_whole = (part == np.rint(part)) & (abs(part) < MAX_INTEGER)
+        _expect(is_whole.all(), "an index is not whole")
     bounds, since, action = (part.astype(np.int64) for part in parts[:3])
     probability = parts[3].astype(float)
     _expect(len(bounds) > 0 and bounds[0] == 0 and (np.diff(bounds) >= 0).all(), "bounds fall")
@@ -131,7 +137,7 @@ def _rules(plan: dict[str, Any], actions: int, signed: bool) -> Rules:
     in_order = np.where(first, (since == 0) | signed, rise >= 0)
     _expect(in_order.all(), "a state's rules are out of order")
     sums = np.add.reduceat(probability, np.flatnonzero(first | (rise > 0)))
-    _expect((probability > 0).all() and (abs(sums - 1) < 1e-9).all(), "a probability is wrong")
+    _expect(_are_probabilities(probability, sums), "a probability is wrong")
     return Rules(bounds, since, action, probability)
 
 

@@ -20,6 +20,9 @@ SMALL_CHAIN = 128  # a chain of at most so many nodes is eliminated without tryi
 MAX_FILL = 20_000_000  # edges that elimination may add before it leaves the work to iteration
 FIRST_EFFORT, EFFORT_GROWTH = 8, 4  # the passes of the first turn of iteration, and their factor
 ELIMINATION_COST = 8  # about the edges that iteration passes in the time of one operation
+SETUP_WORK, OPERATION_WORK = 16, 4  # elimination's work for each edge and operation, roughly
+STALLED_FROM = 8  # a round that leaves so many nodes for each that it eliminates has stalled
+MIN_WINDOWS = 4  # a chain with fewer is not worth taking a window at a time
 WINDOW_ROWS = 16  # a window of nodes would be so many rows if the chain were a square grid
 MAX_WINDOW_PASSES = 64  # over one window of nodes, whose result is only a starting point
 
@@ -115,7 +118,7 @@ def eliminate(chain: Chain, budget: int, signal: Ints) -> tuple[bool, Factors]:
                         edges = add(i, end[row[k], 1], multiplier * value[row[k]], edges)
                     budget -= degree[i, 0] + width
                 into = link[into, 1]
-        if 8 * (done - before) < n - done:  # under an eighth went, so allow more fill-in
+        if STALLED_FROM * (done - before) < n - done:  # few were eliminated, so allow more fill-in
             max_fill = 2 * max_fill + 1
     return True, factors
 
@@ -206,7 +209,7 @@ def expected_visits(chain: Chain, x: Floats, signal: Ints) -> int:
         entered += x[i, 0]
     remaining, window = entered, int(WINDOW_ROWS * np.sqrt(n))
     # Mass mostly moves to later nodes, so each window of them is emptied before the next.
-    for low in range(0, n if n > 4 * window else 0, max(window, 1)):
+    for low in range(0, n if n > MIN_WINDOWS * window else 0, max(window, 1)):
         for _ in range(MAX_WINDOW_PASSES):
             first, high, behind = max(low - window, 0), min(low + 2 * window, n), 0.0
             _push(chain, x, visits, first, high)
@@ -227,7 +230,8 @@ def expected_visits(chain: Chain, x: Floats, signal: Ints) -> int:
             budget = _elimination_budget(chain, effort)
             finished, factors = eliminate(chain, budget, signal)
             # A rough estimate, which serves only the limits on an evaluation's work.
-            work += 16 * (spans[n] + n) + (4 * budget if n > SMALL_CHAIN else 0)
+            operations = budget if n > SMALL_CHAIN else 0
+            work += SETUP_WORK * (spans[n] + n) + OPERATION_WORK * operations
             if finished:
                 substitute(factors, x, signed(1))
                 break

@@ -11,6 +11,8 @@ from ..jit.compiling import inline, inner, unsigned
 from ..jit.runner import STOP
 from .chain import MAX_WINDOW_PASSES, Chain
 
+CHOOSE_EVERY = 4  # passes; the others only evaluate
+
 
 class Component(NamedTuple):
     """A strongly connected component of an MDP. Only the outcomes that stay in it are listed."""
@@ -116,7 +118,7 @@ def initial_policy(component: Component, iterate: Iterate, window: int, signal: 
             known = high
             if (choosing and not moved) or signal[STOP]:
                 break
-            choosing = not moved or done % 4 == 3  # three passes in four only evaluate
+            choosing = not moved or (done + 1) % CHOOSE_EVERY == 0
 
 
 @inline

@@ -14,7 +14,7 @@ from ...core.arrays import ProperArrays
 from ...core.augmented import AugmentedMDP
 from ...core.memory import Counter
 from ...core.rules import Plans
-from ...core.steps import Rounding
+from ...core.steps import MAX_INTEGER, Rounding
 from ...core.tolerances import ROUNDOFF
 from ...dp.grid import Grid, OutOfRange, whole_steps
 from ...dp.sweep.sweep import COARSER_STEP_REMEDY
@@ -225,7 +225,7 @@ class Discretisation:
                 column=one.column,
                 step=one.step,
                 rounding="down" if rounding == "down" and one.is_rounded else "up",
-                cap=math.floor(min(one.typical_total / one.step * (1 + ROUNDOFF), 2**62)) + 1,
+                cap=math.floor(min(one.typical_total / one.step * (1 + ROUNDOFF), MAX_INTEGER)) + 1,
             )
             for one in self.scales[1:]
         )

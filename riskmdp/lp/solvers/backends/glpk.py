@@ -18,7 +18,7 @@ from .base import SolverBackend
 
 MAX_PIVOTS = 10  # for each row and column; a sound solve seldom takes more than one
 PIVOT_SECONDS = 2e-8  # what one pivot may take, for each row and column
-MIN_SECONDS = 2
+MIN_SECONDS, TIME_GROWTH = 2, 4  # the first try's least time, and the factor for each next try
 INFEASIBLE = "NO PRIMAL FEASIBLE", "NO FEASIBLE", "NO INTEGER FEAS"
 UNBOUNDED = "NO DUAL FEASIBLE", "UNBOUNDED"
 
@@ -54,7 +54,7 @@ class Glpk(SolverBackend):
                 return report._replace(termination="circling")
             if seconds == left:
                 return report._replace(termination="maxTimeLimit")
-            left, time_slice = left - seconds, math.inf if branching else 4 * time_slice
+            left, time_slice = left - seconds, math.inf if branching else TIME_GROWTH * time_slice
 
 
 @contextmanager
