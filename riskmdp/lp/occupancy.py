@@ -234,7 +234,7 @@ class OccupancyLP:
         """
         manager, m, s_grid = self._manager, self.model, validate_s_grid(s_grid)
         with limited_to(time_limit):
-            user_solver = Solver(solver, solver_options, time_limit, tee)
+            user_solver = Solver(solver, solver_options, tee)
             user_solver.refuse_unsupported(m)
             edits = self._read_edits()
             task = self._stated_task(edits)

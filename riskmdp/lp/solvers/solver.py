@@ -1,7 +1,6 @@
 """Any Pyomo solver behind one call, with the ways in which it can end told apart."""
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +10,6 @@ from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from ...errors import ModelError, RiskMDPError, SolverError
-from ...support.arguments import number
 from ...support.time_limit import check_time_limit, time_left
 from . import components, unbounded, values
 from .backends import backend_of
@@ -25,7 +23,7 @@ NO_OPTIMUM = "infeasible", "unbounded", "infeasibleOrUnbounded"
 
 
 class Solver:
-    """A Pyomo solver that keeps its model between solves, with one time limit for all of them.
+    """A Pyomo solver that keeps its model between solves, and obeys ``limited_to``.
 
     ``solver`` is a name or a Pyomo solver object, which is left as it was found. ``options`` go
     over the object's own, and those over ours. With ``tee`` the solver's log is shown.
@@ -35,9 +33,7 @@ class Solver:
     error of the values that it reports.
     """
 
-    def __init__(
-        self, solver: Any, options: Options | None, time_limit: float | None, tee: bool = False
-    ) -> None:
+    def __init__(self, solver: Any, options: Options | None = None, tee: bool = False) -> None:
         found, self.name = find(solver)
         if not isinstance(options, Mapping | None):
             raise ModelError(f"solver_options must be a dict of the solver's own, not {options!r}.")
@@ -46,8 +42,6 @@ class Solver:
         self._options = {**self._interface.options, **(options or {})}
         self._backend.check(self._options)
         self._tolerances, self._tee = self._backend.tolerances, bool(tee)
-        self._limit = math.inf if time_limit is None else number(time_limit, "time_limit", 0, True)
-        self._end = time.monotonic() + self._limit
         self._last: tuple[object, ...] = ()
         self._was_timed = False
         self.precision = self._backend.precision
@@ -179,18 +173,16 @@ class Solver:
         return report._replace(bound=self._backend.bound(job, report), duals=duals)
 
     def _seconds_left(self) -> float:
-        """The seconds that are left, of our own limit and of the whole call's."""
-        left = min(self._end - time.monotonic(), time_left())
-        if left <= 0:
+        """The seconds that are left of the whole call's limit. Raises if there are none."""
+        if (left := time_left()) <= 0:
             raise self._stopped("maxTimeLimit")
         return left
 
     def _stopped(self, termination: str) -> SolverError:
         if termination == "maxTimeLimit":
             check_time_limit()  # the whole call's limit has its own words
-            limit = f" of {self._limit:g} s" if self._limit < math.inf else ""
             return SolverError(
-                f"The solver {self.name} reached its time limit{limit}. Allow more time, or use "
+                f"The solver {self.name} reached its time limit. Allow more time, or use "
                 "method='sweep' (no constraints) or 'columns', which are far quicker on large "
                 "models.",
                 "time limit",

@@ -16,7 +16,7 @@ def by_family(name, **choices):
 
 def solve(solver, m, priced=(), options=None):
     """The duals, and the bound."""
-    runner = Solver(solver, options, None)
+    runner = Solver(solver, options)
     runner.refuse_unsupported(m)
     return runner.solve(m, list(priced), m.x), runner.bound
 

@@ -31,7 +31,7 @@ def test_a_dual_is_the_gain_for_each_unit_of_the_bound(given, sense):
 
 
 def test_each_change_is_seen(given):
-    m, solver = diet(), Solver(given, None, None)
+    m, solver = diet(), Solver(given)
 
     def optimum():
         assert solver.solve(m, [m.enough], m.x) is not None

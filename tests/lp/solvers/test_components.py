@@ -72,7 +72,7 @@ class Novelty(ActiveComponent):
 
 @pytest.mark.parametrize("make", [Disjunct, Novelty])
 def test_any_other_kind_is_refused_while_it_is_active(make):
-    m, solver = diet(), Solver("highs", None, None)
+    m, solver = diet(), Solver("highs")
     m.part = pyo.Block()
     m.part.odd = make()
     with pytest.raises(ModelError, match=f"{make.__name__} 'part.odd'"):
@@ -94,7 +94,7 @@ def test_a_solver_that_relaxes_integers_is_refused_them():
         def solve(self, model, **settings):
             raise AssertionError
 
-    m, solver = diet(), Solver(Ipopt(), None, None)
+    m, solver = diet(), Solver(Ipopt())
     m.x[1].domain = pyo.NonNegativeIntegers
     with pytest.raises(ModelError, match=r"integer variable 'x\[1\]'"):
         solver.refuse_unsupported(m)

@@ -56,7 +56,7 @@ def test_circling_is_a_failure_that_names_a_way_out():
     solver = Scripted([CIRCLES])
     m = rm.OccupancyLP(case("mix"), rm.AVaR(0.9)).model
     with pytest.raises(rm.SolverError, match="pivoted in circles.*method='columns'") as error:
-        Solver(solver, None, None).solve(m, [], m.rho)
+        Solver(solver).solve(m, [], m.rho)
     assert error.value.reason == "failed"
 
 

@@ -19,8 +19,8 @@ def clock(name, seconds):
     return {option: seconds}
 
 
-def out_of_time(solver, m):
-    with pytest.raises(SolverError, match="time limit") as error:
+def out_of_time(solver, m, seconds=None):
+    with limited_to(seconds), pytest.raises(SolverError, match="time limit") as error:
         solver.solve(m, [], m.x)
     return error.value.reason == "time limit"
 
@@ -29,9 +29,10 @@ def test_the_log_is_shown_only_with_tee(given, capfd, caplog):
     caplog.set_level(logging.INFO)
     for tee in False, True, False:
         capfd.readouterr()
-        m, solver = diet(), Solver(given, None, 60, tee=tee)
+        m, solver = diet(), Solver(given, tee=tee)
         for _ in range(2):
-            solver.solve(m, [m.enough], m.x)
+            with limited_to(60):
+                solver.solve(m, [m.enough], m.x)
             m.cap.set_value(m.x[0] + 1e-14 * m.x[1] <= 1)  # solvers warn of such a coefficient
         out, err = capfd.readouterr()
         assert "optimal" in out.lower() if tee else out + err == ""
@@ -45,18 +46,18 @@ def test_highs_writes_its_log_file_in_silence(tmp_path, capfd):
 
 
 def test_the_time_limit_holds_over_a_longer_one_in_the_options(name):
-    assert out_of_time(Solver(name, clock(name, 9999), 0.2), market_split())
+    assert out_of_time(Solver(name, clock(name, 9999)), market_split(), 0.2)
 
 
 def test_the_limit_of_the_whole_call_holds(name):
-    solver, m = Solver(name, None, 9999), market_split()
+    solver, m = Solver(name), market_split()
     with limited_to(0.2):
-        assert out_of_time(solver, m)
+        assert out_of_time(solver, m, 9999)
 
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs", "appsi_gurobi", "gurobi_persistent_v2"])
 def test_a_limit_that_has_ended_is_not_kept(solver, monkeypatch):
-    runner, (m, best) = Solver(solver, None, None), cover(0)
+    runner, (m, best) = Solver(solver), cover(0)
     with monkeypatch.context() as patch:
         patch.setattr("riskmdp.lp.solvers.solver.time_left", lambda: 1e-9)
         assert out_of_time(runner, m)
@@ -75,7 +76,7 @@ def test_an_objects_own_options_are_heeded_and_kept(name):
         gurobi={"Cuts": 0},
     )
     for _ in range(2):
-        assert out_of_time(Solver(solver, other, 9999), market_split())
+        assert out_of_time(Solver(solver, other), market_split(), 9999)
         assert dict(solver.options.items()) == own
     m, best = cover(0)
     assert solve(solver, m, options=clock(name, 9999))[1] == approx(best)
@@ -88,8 +89,9 @@ def test_an_object_is_left_as_it_was_found(name):
     solver.solve(m)
     before = dict(vars(solver))
     settings = solver.config.value() if hasattr(solver, "config") else None
-    assert out_of_time(Solver(solver, clock(name, 0), None), market_split())
-    Solver(solver, None, 60).solve(m, [], m.x)
+    assert out_of_time(Solver(solver, clock(name, 0)), market_split())
+    with limited_to(60):
+        Solver(solver).solve(m, [], m.x)
     assert vars(solver).keys() == before.keys()
     assert all(
         vars(solver)[key] is value for key, value in before.items() if key != "_num_instances"
@@ -106,12 +108,12 @@ def test_an_objects_config_is_heeded_but_cannot_hide_a_change():
     for solver in new, old:
         m, best = cover(0)
         assert solve(solver, m)[1] < best - 1
-        m, runner = diet(), Solver(solver, None, None)
+        m, runner = diet(), Solver(solver)
         for m.need, cost in (4, 14), (5, 19):
             runner.solve(m, [], m.x)
             assert runner.bound == approx(cost)
         solver.config.time_limit = 1e-9
-        assert out_of_time(Solver(solver, None, None), market_split())
+        assert out_of_time(Solver(solver), market_split())
     assert not (new.config.auto_updates.update_parameters or old.update_config.update_params)
 
 
@@ -142,6 +144,6 @@ def test_a_wrapper_of_the_users_own(inner):
 
 @pytest.mark.parametrize("start", ["interior", None])
 def test_highs_takes_the_advice_to_use_its_interior_point_method(start, capfd):
-    m, solver = diet(), Solver("highs", {"presolve": "off"}, None, tee=True)
+    m, solver = diet(), Solver("highs", {"presolve": "off"}, tee=True)
     assert solver.solve(m, [m.enough, m.cap], m.x, start) == approx([5, -3])
     assert ("crossover" in capfd.readouterr().out.lower()) == (start == "interior")

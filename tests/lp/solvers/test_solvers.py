@@ -72,7 +72,7 @@ def test_a_solvers_own_clock_is_a_time_limit(solver):
     m = rm.OccupancyLP(town(4), rm.AVaR(0.9)).model
     options = {"highs": {"time_limit": 1e-9}, "glpk": {"tmlim": 0}, "cbc": {"sec": 1e-9}}[solver]
     with pytest.raises(rm.SolverError) as error:
-        Solver(solver, options, None).solve(m, [], m.rho)
+        Solver(solver, options).solve(m, [], m.rho)
     assert error.value.reason == "time limit"
 
 
