@@ -136,7 +136,8 @@ class Solver:
 
     def _run(self, job: Job, integers: Sequence[VarData]) -> SolverReport:
         """Run the solver once, and turn all that can go wrong into a SolverError."""
-        seconds = min(self._seconds_left(), self._interface.seconds)
+        seconds = min(time_left(), self._interface.seconds)
+        check_time_limit()  # after the reading, so that the solver never gets a limit below 0
         if self._was_timed and seconds == math.inf:  # a persistent solver would keep the old limit
             self._interface.reset()
         self._was_timed = seconds < math.inf
@@ -148,7 +149,7 @@ class Solver:
                 return SolverReport("infeasible")
             if isinstance(error, RiskMDPError | MemoryError) or not isinstance(error, Exception):
                 raise
-            self._seconds_left()
+            check_time_limit()
             log = str(self._interface.private("log") or "").strip().splitlines()[-2:]
             raise self._failure(" ".join([str(error).strip(), *log])) from error
 
@@ -171,12 +172,6 @@ class Solver:
         if job.discrete and (broken := values.relaxed_part(job.model, integers)):
             raise self._failure(broken)
         return report._replace(bound=self._backend.bound(job, report), duals=duals)
-
-    def _seconds_left(self) -> float:
-        """The seconds that are left of the whole call's limit. Raises if there are none."""
-        if (left := time_left()) <= 0:
-            raise self._stopped("maxTimeLimit")
-        return left
 
     def _stopped(self, termination: str) -> SolverError:
         if termination == "maxTimeLimit":
