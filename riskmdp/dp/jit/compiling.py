@@ -1,7 +1,7 @@
 """Kernels, which run as plain Python until the work is worth compiling.
 
 Importing numba and loading compiled kernels from its cache on disk takes about half a second, and
-compiling them half a minute. A small model is solved in less than either. So a process interprets
+compiling them up to a minute. A small model is solved in less than either. So a process interprets
 its kernels for as long as that has taken little time in all, and compiles them from then on. Both
 ways run the same source, with the same arithmetic.
 
