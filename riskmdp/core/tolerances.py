@@ -33,7 +33,7 @@ TAIL_SHARE = 1e-10  # of 1 - tau: the mass that is aimed at, where that is less
 RESOLVED_TAIL_MASS = 1e-9  # absolute: a tail this light leaves P(C > t) as good as known
 # Absolute, and far less, since a disutility magnifies the tail: the most allowed, and the aim.
 MAX_DISUTILITY_TAIL, DISUTILITY_TAIL = 1e-25, 1e-100
-FAR_SHARE, FAR_ZERO = 1e-9, 1e-15  # relative and absolute: what that tail may add to a disutility
+DISUTILITY_RTOL, DISUTILITY_ATOL = 1e-9, 1e-15  # relative and absolute: what that tail may add
 
 # The sweep and policy iteration.
 SWEEP_TIE = 1e-12  # two choices whose values differ by less are equally good

@@ -10,9 +10,9 @@ from ..core.law import PolicyStats, TailAccuracy
 from ..core.steps import to_steps
 from ..core.tolerances import (
     CONVEXITY_TOL,
+    DISUTILITY_ATOL,
+    DISUTILITY_RTOL,
     DISUTILITY_TAIL,
-    FAR_SHARE,
-    FAR_ZERO,
     MAX_DISUTILITY_TAIL,
 )
 from ..errors import ModelError
@@ -20,7 +20,7 @@ from ..support.arguments import number
 from .base import Measure
 from .terms import Term, WeightedSum
 
-SECANTS_PER_WIDTH = 100  # f's slope is taken over this small a part of the width
+SLOPE_DIVISOR = 100  # f's slope is a finite difference over the width divided by this
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +71,7 @@ class DisutilityTerm(Term):
 
     def value(self, stats: PolicyStats) -> float:
         value, far = stats.laws[self.column].expectation(self.loss)
-        if abs(far) > FAR_SHARE * abs(value) + FAR_ZERO:
+        if abs(far) > DISUTILITY_RTOL * abs(value) + DISUTILITY_ATOL:
             raise ModelError(
                 f"{self.measure} grows so fast that runs too rare to follow decide its mean, which "
                 "may be infinite. Let it grow more slowly."
@@ -82,8 +82,8 @@ class DisutilityTerm(Term):
         return stats.laws[self.column].expectation(self.loss)[0]
 
     def sensitivity(self, total: float, width: float) -> float:
-        low, high = self.loss(np.array([total, total + width / SECANTS_PER_WIDTH]))
-        return SECANTS_PER_WIDTH * abs(float(high - low))
+        low, high = self.loss(np.array([total, total + width / SLOPE_DIVISOR]))
+        return SLOPE_DIVISOR * abs(float(high - low))
 
     def linearised(self, last_exact: float, step: float) -> Term:
         return LinearisedTerm(self.column, self, last_exact, step)

@@ -21,7 +21,7 @@ MAX_FILL = 20_000_000  # edges that elimination may add before it leaves the wor
 FIRST_EFFORT, EFFORT_GROWTH = 8, 4  # the passes of the first turn of iteration, and their factor
 ELIMINATION_COST = 8  # about the edges that iteration passes in the time of one operation
 SETUP_WORK, OPERATION_WORK = 16, 4  # elimination's work for each edge and operation, roughly
-STALLED_FROM = 8  # a round that leaves so many nodes for each that it eliminates has stalled
+STALL_RATIO = 8  # a round has stalled if it leaves over so many nodes for each that it eliminates
 MIN_WINDOWS = 4  # a chain with fewer is not worth taking a window at a time
 WINDOW_ROWS = 16  # a window of nodes would be so many rows if the chain were a square grid
 MAX_WINDOW_PASSES = 64  # over one window of nodes, whose result is only a starting point
@@ -118,7 +118,7 @@ def eliminate(chain: Chain, budget: int, signal: Ints) -> tuple[bool, Factors]:
                         edges = add(i, end[row[k], 1], multiplier * value[row[k]], edges)
                     budget -= degree[i, 0] + width
                 into = link[into, 1]
-        if STALLED_FROM * (done - before) < n - done:  # few were eliminated, so allow more fill-in
+        if STALL_RATIO * (done - before) < n - done:  # few were eliminated, so allow more fill-in
             max_fill = 2 * max_fill + 1
     return True, factors
 

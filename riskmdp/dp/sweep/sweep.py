@@ -37,7 +37,7 @@ COARSER_STEP_REMEDY = (
 
 MIN_STRIDE = 16  # layers between two evaluations of the stopping bound
 MIN_SHARED_BLOCKS = 4  # and the blocks between them, if two threads share the work
-OVERSHOOT = 8  # a longer stride is one in so many of the layers so far, which is all it can waste
+STRIDE_DIVISOR = 8  # a longer stride is the layers so far divided by this, so it wastes few
 FEW_STATES = 1000  # so many more states in a schedule cost nothing that matters
 CELLS_PER_CALL = 2**26  # of the kernel, which is few enough to keep the progress bar moving
 MIN_BLOCKS_PER_CALL = 16  # so that two threads can overlap
@@ -99,7 +99,7 @@ class Sweep:
                 schedule = self._schedule
                 shared = schedule.order.block if schedule and schedule.order.cuts else 0
                 least = MIN_SHARED_BLOCKS * shared or MIN_STRIDE
-                stride = max((self.last - cheapest) // OVERSHOOT, least)
+                stride = max((self.last - cheapest) // STRIDE_DIVISOR, least)
                 until = int(min(end, max(min_budget, self.last + stride)))
                 if not schedule or until > self._allocated_until:  # triple, so as to copy seldom
                     ahead = min(end, cheapest + 3 * (until - cheapest))

@@ -27,8 +27,8 @@ SERIES_BELOW = 1e-5  # a log-ratio of probabilities, below which KL is taken fro
 EDGE_PRECISION = 1e-8  # to which the largest finite beta is bisected
 EDGE_MARGIN = 1e-6  # the first margin below that beta, at which its value can be computed
 NEGLIGIBLE_BETA = 1e-9  # times the largest cost: Entropic is then the mean
-STRIDE = 4  # the factor by which t or a margin moves, in the search for a finite value
-BETA_STRIDE, MEAN_BETA_STRIDE = 8, 1e3  # the same for beta: towards the edge, and towards the mean
+BRACKET_FACTOR = 4  # by which t or a margin is scaled, in the search for a finite value
+BETA_DIVISOR, MEAN_BETA_DIVISOR = 8, 1e3  # lower beta to a finite value: near its limit; near 0
 MIN_EVAR_SCALE = 1e-3  # of the totals' size: an EVaR nearer to 0 counts as this large in its gap
 
 
@@ -135,7 +135,7 @@ class EntropicSolver:
         """
         low = infinite / 2
         while (start := self.entropic(low)).value == math.inf:
-            low, infinite = low / BETA_STRIDE, low
+            low, infinite = low / BETA_DIVISOR, low
         while infinite - low > EDGE_PRECISION * low:
             middle = (low + infinite) / 2
             if (found := self.entropic(middle, start)).value < math.inf:
@@ -144,7 +144,7 @@ class EntropicSolver:
                 infinite = middle
         margin = EDGE_MARGIN
         while self.entropic(beta := float(f"{low / (1 + margin):.7g}")).value == math.inf:
-            margin *= STRIDE
+            margin *= BRACKET_FACTOR
         return beta
 
     def evar(self, tau: float, size: float) -> tuple[float, EntropicOptimum, float]:
@@ -154,7 +154,7 @@ class EntropicSolver:
         """
         rate, t = -math.log1p(-tau), size
         while (best := self.entropic(1 / t)).value == math.inf:
-            t *= STRIDE
+            t *= BRACKET_FACTOR
         upper, best_t = best.value + rate * t, t
         # Entropic* is no lower than the least mean, which is its value as t grows.
         top = max((upper - self._below_least_mean()) / rate, t)
@@ -178,7 +178,7 @@ class EntropicSolver:
                 if heap[0][0] >= upper - EVAR_GAP * max(abs(upper), MIN_EVAR_SCALE * size):
                     break
                 _, low, high, at_high = heapq.heappop(heap)
-                middle = (low + high) / 2 if low else high / STRIDE
+                middle = (low + high) / 2 if low else high / BRACKET_FACTOR
                 add(low, middle, visit(middle, at_high))
                 add(middle, high, at_high)
                 bar.update()
@@ -210,7 +210,7 @@ class EntropicSolver:
         size = float(np.abs(self._cost).max(initial=0)) or 1.0
         beta = NEGLIGIBLE_BETA / size
         while (found := self.entropic(beta)).value == math.inf:
-            beta /= MEAN_BETA_STRIDE
+            beta /= MEAN_BETA_DIVISOR
         return found.value - abs(found.value) - size
 
     def _tangent(self, optimum: EntropicOptimum, t: float, lower_t: float) -> float:
