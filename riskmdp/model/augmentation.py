@@ -5,6 +5,9 @@ With ``stages`` the model is unrolled, and the costs of stage t are scaled by di
 A model with an infinite horizon is unrolled for ``length`` stages, and one more that repeats with
 the probability ``discount``. Runs then end, and the mean of the cost is exactly the discounted one.
 With a length of 0 this is the textbook reduction to a stochastic shortest path problem.
+
+Any other model is unrolled only to solve it with ``length`` stages told apart. One more stage then
+stands for all later ones.
 """
 
 from dataclasses import replace
@@ -24,6 +27,9 @@ from .products import always_proper, discount_costs, lift_proper_policy, product
 from .record import Model
 
 BYTES_PER_OUTCOME = 200  # including its share of the grid and of a sweep's table
+EARLIER_STAGE_REMEDY = (
+    "The model is copied for each stage up to the last one that is named. Name an earlier stage"
+)
 
 
 def augment_for_solving(
@@ -40,7 +46,7 @@ def augment_for_solving(
     arrays = augmented.model
     if not model.proper:
         arrays = always_proper(_without_dead_ends(model, arrays) if model.dead.any() else arrays)
-    elif memories:
+    elif layout.rows > base.size:
         arrays = lift_proper_policy(model.proper, layout, arrays)
     return cast(AugmentedMDP[ProperArrays], replace(augmented, model=arrays))
 
@@ -58,6 +64,7 @@ def augment_for_evaluation(
     With an infinite horizon and ``terminates=False``, the last stage repeats for ever.
     """
     advice = "Use simulate, which unrolls nothing"
+    length = length if model.timing.endless else 0  # a policy graph has the policy's own stages
     layout = _checked_layout(model, model.full, memories, length, limits, advice)
     return _augment(model, model.full, layout, counted_stages, terminates)
 
@@ -85,11 +92,13 @@ def _checked_layout(
         )
     elif timing.endless:
         remedy = f"The model is unrolled until the discount has done its work. {advice}"
-    else:
+    elif timing.stages:
         remedy = "The model is unrolled for each of its stages. Use fewer stages"
-    if memories or timing.depends_on_time:
+    else:
+        remedy = EARLIER_STAGE_REMEDY
+    if memories or length or timing.depends_on_time:
         check_copies_fit(base, layout.memory_index(layout.rows), limits, remedy)
-    return layout.with_stages(layout.stages + 1 if timing.depends_on_time else 1)
+    return layout.with_stages(layout.stages + timing.depends_on_time)
 
 
 def _augment(
@@ -97,9 +106,11 @@ def _augment(
 ) -> AugmentedMDP[Arrays]:
     """The product of ``base`` with the memories, and then the discount and the terminal costs."""
     timing, stages, memories = model.timing, layout.stages - 1, layout.memories[:STAGE]
-    arrays = product(base, layout) if layout.rows > base.size else base
+    is_product = layout.rows > base.size
+    arrays = product(base, layout, times_out=timing.depends_on_time) if is_product else base
     if not timing.depends_on_time:
-        min_to_go = None if model.min_to_go is None else layout.per_row(model.min_to_go)
+        copies = layout.memory_index(layout.rows)
+        min_to_go = None if model.min_to_go is None else np.tile(model.min_to_go, copies)
         return AugmentedMDP(arrays, base.size, memories, min_to_go)
 
     discount_costs(arrays, layout, timing.discount)

@@ -7,12 +7,13 @@ from ..core.memory import MemoryLayout
 from ..core.tolerances import MIN_VALUE
 
 
-def product(model: Arrays, layout: MemoryLayout) -> Arrays:
+def product(model: Arrays, layout: MemoryLayout, *, times_out: bool) -> Arrays:
     """The model whose states are all the rows of a layout, reachable or not.
 
-    If the layout has several stages, runs end in the last: all its states are goals.
+    If it ``times_out``, runs end in the last stage, all of whose states are goals. Otherwise that
+    stage stands for all later ones.
     """
-    acting = layout.with_stages(max(layout.stages - 1, 1))  # the rows that keep their choices
+    acting = layout.with_stages(layout.stages - times_out)  # the rows that keep their choices
     copies, final = acting.memory_index(acting.rows), layout.rows - acting.rows
     after = layout.update(acting.all_values(), model.target, model.columns)
     target = layout.encode(after, model.target)
@@ -32,7 +33,7 @@ def product(model: Arrays, layout: MemoryLayout) -> Arrays:
 
 
 def lift_proper_policy(model: ProperArrays, layout: MemoryLayout, copies: Arrays) -> ProperArrays:
-    """Give a product with no stages the proper policy of its model, which ignores the memories.
+    """Give a product with no timeout the proper policy of its model, which ignores the memories.
 
     The order is valid because no memory's value ever falls, so the highest index can come first.
     """
@@ -44,7 +45,7 @@ def lift_proper_policy(model: ProperArrays, layout: MemoryLayout, copies: Arrays
 
 
 def always_proper(staged: Arrays) -> ProperArrays:
-    """Give a product with stages a proper policy. Any will do, if no choice risks a dead end."""
+    """Give a product with a timeout a proper policy. Any will do, if no choice risks a dead end."""
     acts = np.diff(staged.choices) > 0
     order = np.concatenate([np.flatnonzero(staged.goal), np.flatnonzero(acts)[::-1]])
     choice = np.where(acts, staged.choices[:-1], -1)

@@ -93,7 +93,7 @@ def test_the_layout_numbers_the_rows_as_the_policy_file_does(seed):
 @each_seed
 def test_the_product_has_the_transitions_of_each_row(seed):
     model, memories, stages = random_case(seed)
-    built = product(model, MemoryLayout(model.size, memories, stages))
+    built = product(model, MemoryLayout(model.size, memories, stages), times_out=stages > 1)
     listed = enumerate_rows(model.size, memories, stages)
     assert built.size == len(listed)
     for i, row in enumerate(listed):

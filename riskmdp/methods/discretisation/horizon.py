@@ -5,12 +5,13 @@ import numpy as np
 from ...core.arrays import Floats, ProperArrays
 from ...core.augmented import AugmentedMDP
 from ...core.memory import MemoryLayout
-from ...core.rules import Rules
+from ...core.rules import Plans, Rules
 from ...core.steps import paper_step
+from ...dp.grid import Grid
 from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
 from ...model.augmentation import check_copies_fit
-from ...model.products import always_proper, product
+from ...model.products import always_proper, lift_proper_policy, product
 from ...model.record import Model
 from ...support.arguments import number, whole
 from ...support.limits import Limits
@@ -25,19 +26,37 @@ class Surrogate:
     def __init__(self, untimed: AugmentedMDP[ProperArrays], d: int, limits: Limits) -> None:
         model, layout = untimed.model, MemoryLayout(untimed.model.size, stages=d + 1)
         check_copies_fit(model, d + 1, limits, "Use a shorter horizon, or none")
-        timed = always_proper(product(model, layout))
+        timed = always_proper(product(model, layout, times_out=True))
         self.augmented = AugmentedMDP(timed, untimed.states, untimed.memories)
         neutral = min_expected_cost(model, model.mean(model.cost))
         self._neutral_rules = Rules.stationary(model.action, neutral.choice)
+        self._untimed, self._layout = untimed, layout
+        self._true_grid: Grid | None = None
         self._timed_rows = layout.rows_before(d)
         # Ties go to the least true mean, which includes what is paid after the timeout.
         times_out = timed.target >= self._timed_rows
         after_timeout = times_out * neutral.value[layout.user_state(timed.target)]
         self.tie_break: Floats = timed.mean(timed.cost + after_timeout)
 
-    def with_neutral_continuation(self, rules: Rules) -> Rules:
-        """A plan for the surrogate, continued after the timeout by the risk-neutral policy."""
-        return rules.rows(np.arange(self._timed_rows)).followed_by(self._neutral_rules)
+    def with_neutral_continuation(self, plans: Plans) -> Plans:
+        """Plans for the surrogate, continued after the timeout by the risk-neutral policy."""
+        timed = np.arange(self._timed_rows)
+        return [(p, rules.rows(timed).followed_by(self._neutral_rules)) for p, rules in plans]
+
+    def true_grid(self, grid: Grid) -> Grid:
+        """The twin of the surrogate's grid in which the last stage repeats, and ends no run."""
+        if self._true_grid is None:
+            untimed, layout = self._untimed, self._layout
+            copies = product(untimed.model, layout, times_out=False)
+            model = lift_proper_policy(untimed.model, layout, copies)
+            self._true_grid = Grid(
+                AugmentedMDP(model, untimed.states, untimed.memories),
+                column=grid.column,
+                step=grid.step,
+                rounding=grid.rounding,
+                limits=grid.limits,
+            )
+        return self._true_grid.with_max_total(grid.max_total)
 
 
 def validate_horizon(model: Model, horizon: int | None) -> int | None:

@@ -20,7 +20,7 @@ from ...dp.grid import Grid, OutOfRange, whole_steps
 from ...dp.sweep.sweep import COARSER_STEP_REMEDY
 from ...errors import ModelError
 from ...measures.terms import Term, WeightedSum
-from ...model.augmentation import augment_for_solving
+from ...model.augmentation import EARLIER_STAGE_REMEDY, augment_for_solving, check_copies_fit
 from ...model.record import Model
 from ...policies.table import PolicyTable
 from ...support.arguments import number
@@ -66,6 +66,7 @@ class Discretisation:
     terms: tuple[Term, ...] = ()
     scales: tuple[Scale, ...] = ()  # that of the total which the sweep counts, then the counters'
     unrolled_stages: int = 0  # of an endless model, for the sake of its resources
+    distinct_stages: int = 0  # the first stages that the states must tell apart
     steps_locked: bool = False  # whether a Pyomo model must keep these steps
     below_penalty: bool = False  # whether the step is for a deadline, far below a penalty
 
@@ -157,15 +158,34 @@ class Discretisation:
         self._grids[rounding] = key, grid, surrogate
         return grid
 
-    def policy(self, plans: Plans, keeps_total: bool, is_constrained: bool = False) -> PolicyTable:
+    def continued(self, plans: Plans) -> tuple[Grid, Plans]:
+        """A grid of the true model, and plans on it that follow those made on ``grid("up")``.
+
+        With a horizon d it has d + 1 stages. The last repeats, and in it the plans are
+        risk-neutral.
+        """
+        grid = self.grid("up")
+        if (surrogate := self._grids[grid.rounding][2]) is None:
+            return grid, plans
+        return surrogate.true_grid(grid), surrogate.with_neutral_continuation(plans)
+
+    def policy(
+        self,
+        plans: Plans,
+        keeps_total: bool,
+        is_constrained: bool = False,
+        *,
+        is_continued: bool = False,
+    ) -> PolicyTable:
         """The policy, in the user's labels, that follows plans made on the costs rounded up.
 
         With ``keeps_total`` it counts its total even if no rule needs that. ``is_constrained`` says
         that the plans randomise to meet constraints, so that their randomisation must be kept.
+        ``is_continued`` says that they are on the grid that ``continued`` gives.
         """
         grid = self.grid("up")
-        if surrogate := self._grids[grid.rounding][2]:
-            plans = [(share, surrogate.with_neutral_continuation(rules)) for share, rules in plans]
+        if (surrogate := self._grids[grid.rounding][2]) and not is_continued:
+            plans = surrogate.with_neutral_continuation(plans)
         return policy_from_grid_plans(self.model, grid, plans, keeps_total, is_constrained)
 
     def including(self, terms: Iterable[Term]) -> "Discretisation":
@@ -181,6 +201,16 @@ class Discretisation:
         scales = [self.scales[0] if keeps_column else self._first_scale(column)]
         scales += [self._counter_scale(name, nonlinear) for name in resources]
         return replace(self, terms=every, scales=tuple(scales), unrolled_stages=stages)
+
+    def with_stages(self, count: int) -> "Discretisation":
+        """One whose states tell the stages 0 to ``count - 1`` from each other and from the rest."""
+        if self.model.timing.stages or self.horizon or count <= self.distinct_stages:
+            return self
+        counters, _, _ = self._shape("up")
+        copies = (count + 1) * math.prod(counter.size for counter in counters)
+        base = self.model.proper or self.model.full
+        check_copies_fit(base, copies, self.limits, EARLIER_STAGE_REMEDY)
+        return replace(self, distinct_stages=count)
 
     def rescaled(self, total: float) -> "Discretisation":
         """One whose sweep has the step that suits totals of this size."""
@@ -218,7 +248,7 @@ class Discretisation:
         return max((grid.swept_cells for _, grid, _ in self._grids.values()), default=0.0)
 
     def _shape(self, rounding: Rounding) -> tuple[tuple[Counter, ...], int, int | None]:
-        """The counters, the length of an endless model, and the stages whose cost is counted."""
+        """The counters, the stages that are unrolled, and those whose cost is counted."""
         scale, timing = self.scales[0], self.model.timing
         counters = tuple(
             Counter(
@@ -233,7 +263,7 @@ class Discretisation:
         if timing.discount < 1 and scale.column == "cost" and scale.is_rounded:
             counted_stages = self.model.stages_to_count(scale.step) if nonlinear else 0
         length = max(counted_stages or 0, self.unrolled_stages) if timing.endless else 0
-        return counters, length, counted_stages
+        return counters, max(length, self.distinct_stages), counted_stages
 
     def _first_scale(self, column: str) -> Scale:
         scale = Scale.of(column, self.base.model.columns[column], self.model.timing.endless)
