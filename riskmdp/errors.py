@@ -72,6 +72,9 @@ class SolverError(RiskMDPError):
         message: What went wrong, and what to try.
         reason: "missing", "time limit" or "failed". It is an attribute too.
 
+    If a time limit ended a search that had a feasible policy, the attribute ``solution`` is the
+    best ``Solution`` so far, with the gap that was proved. Otherwise it is None.
+
     Example:
         >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
         >>> try:
@@ -84,6 +87,7 @@ class SolverError(RiskMDPError):
     def __init__(self, message: str, reason: str = "failed") -> None:
         super().__init__(message)
         self.reason = reason
+        self.solution: Any = None
 
 
 class TooLargeError(RiskMDPError):

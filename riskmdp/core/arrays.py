@@ -71,6 +71,11 @@ class Arrays:
         """The states in which a run may begin."""
         return np.flatnonzero(self.start > 0)
 
+    def choice_of(self, state: Ints, action: Ints) -> Ints:
+        """The choice of each of these actions in its state, which must offer it."""
+        keys = owners(self.choices) + 1j * self.action  # complex numbers sort as pairs do
+        return np.searchsorted(keys, state + 1j * action)
+
     def as_tuple(self) -> ModelTuple:
         """The model as an argument of a kernel."""
         return ModelTuple(*(getattr(self, name) for name in ModelTuple._fields))

@@ -144,6 +144,10 @@ class MemoryLayout:
         """The state x of a row."""
         return row % self.states
 
+    def rows_of(self, states: Ints) -> Ints:
+        """[i, z]: all the rows of each of these states."""
+        return states[:, None] + np.arange(0, self.rows, self.states)
+
     def memory_index(self, row: Index) -> Index:
         """The memory index z of a row."""
         return row // self.states

@@ -4,7 +4,7 @@ Each stage of a solve must accept the error that the stage before it may leave. 
 chains must rise, and a test holds them to it:
 
     values       SWEEP_TIE < SWEEP_ERROR < THRESHOLD_TIE < EXACT_GAP < OPTIMUM_TIE < BOUND_TOL
-                 < SOLVER_BOUND_TOL
+                 < SOLVER_BOUND_TOL < SOLVER_AGREEMENT
     constraints  MASTER_LP_TOL < MASTER_FEASIBILITY < FEASIBILITY < MASTER_EDGE_FEASIBILITY
                  < EDGE_FEASIBILITY < SOLVER_FEASIBILITY
     ties         FIXED_POINT_TOL < SWEEP_TIE < TIE_BREAK_LOSS < ELIMINATION_MARGIN
@@ -78,6 +78,7 @@ SAFE_TAIL_MASS = 1e-11  # absolute: the chance that a run goes over to the entro
 
 # The answers of the user's solver.
 SOLVER_BOUND_TOL = 1e-6  # as BOUND_TOL, for a bound that the solver has proved
+SOLVER_AGREEMENT = 1e-5  # a solver whose optimum is further from the sweep's is said to disagree
 SOLVER_FEASIBILITY = 1e-6  # the violation of a Pyomo constraint that a solver may leave
 SOLVER_ZERO = 1e-13  # absolute: a smaller occupancy, or weight of a policy, is 0
 MIN_ACTION_PROBABILITY = 1e-10  # absolute: an action with a smaller share of a state's flow is 0

@@ -123,6 +123,22 @@ class Grid:
         above = traversal.distances(spans, target, length, np.array([size]))[:size]
         return np.where(above < FAR, above + self.cheapest - to_goal, FAR)
 
+    @cached_property
+    def lowest_ahead(self) -> Ints:
+        """Per state: the least that the steps from there on add up to at any time. It is 0, unless
+        gains lie ahead."""
+        model = self.model
+        if not self.signed:
+            return np.zeros(model.size, np.int64)
+        steps, anywhere = self.steps.astype(float), np.ones(model.size, bool)
+        found = paths.cheapest_to_goal(self.spans, model.target, steps, anywhere, model.order)
+        return found.astype(np.int64)
+
+    @property
+    def lowest_spent(self) -> int:
+        """The least cost so far that a run can have at any time."""
+        return int(self.lowest_ahead[self.starts].min())
+
     @property
     def detour(self) -> Ints:
         """What each outcome adds to the least that the total can still be."""

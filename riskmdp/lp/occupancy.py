@@ -1,11 +1,11 @@
 """``OccupancyLP``: the Pyomo model that users build, look at, edit and solve."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base import ExpressionData
 
@@ -13,27 +13,27 @@ from ..errors import ModelError
 from ..measures.base import Constraint, Measure
 from ..measures.deadlines import ExceedsTerm
 from ..measures.mean import MeanTerm
-from ..measures.terms import Term, WeightedSum
 from ..methods.discretisation.steps import COLUMNS_EFFORT, LP_EFFORT, discretise
+from ..methods.pricing.tallies import ALWAYS, Tally
 from ..methods.refinement.entropic import centre_entropic_terms
 from ..methods.refinement.loop import Trial, refine
 from ..methods.solution import Solution
-from ..methods.solve import solve_task
-from ..methods.task import Task, validate_task
+from ..methods.task import validate_task
 from ..model.mdp import MDP, model_of
+from ..policies.policy import Policy
 from ..support import display
 from ..support.arguments import number
 from ..support.labels import suggest
 from ..support.limits import Limits, within_memory
-from ..support.time_limit import limited_to, no_time_limit
+from ..support.time_limit import limited_to
 from . import reprs
-from .edits.caveats import refuse_incomplete, refuse_unprovable, warn_of_gap
-from .edits.edits import Edits
-from .model.formulation import Visits
-from .sizing import first_model, include_terms
+from .held import check_resource_helpers, held_mixture, held_policy
+from .sizing import first_model, include_terms, resize
+from .solve import solve_model
 from .solvers.solver import Solver
-from .solving.method import PyomoMethod
 from .solving.s_grid import validate_s_grid
+from .tables import occupancy_frame
+from .windows import include_tally, spent_window, stage_window
 
 ANY: Any = ...
 
@@ -42,7 +42,8 @@ class OccupancyLP:
     """The linear program over occupancies of (state, cost so far, stage, action), in Pyomo.
 
     With no ``horizon`` it is exact. The cost so far is tracked up to ``max_cost``, by default just
-    as far as the optimum and the deadlines need, and ``solve`` raises that cap when it must.
+    as far as the optimum and the deadlines need. The model grows when ``s`` is set past that cap,
+    and when ``solve`` finds the best s there.
 
     Args:
         mdp: The model.
@@ -121,17 +122,25 @@ class OccupancyLP:
         """The cap as it stands: the objective is exact for every s up to it."""
         return self._manager.max_cost
 
-    def expected(self, column: str = "cost") -> ExpressionData:
+    @within_memory
+    def expected(
+        self, column: str = "cost", *, stage: Any = None, spent: Any = None
+    ) -> ExpressionData:
         """A Pyomo expression for an expected total.
 
         Args:
             column: "cost", or the name of a resource.
+            stage: Count only the action of this stage, from 0, or those of a pair (from, below).
+            spent: Count only the actions that are taken while the cost so far is within a pair
+                (from, below). In either pair, None leaves an end open.
 
         Returns:
             A named expression, which follows the model as it grows.
 
         Raises:
-            ModelError: There is no such column.
+            ModelError: There is no such column, a window is not valid or cannot be bracketed on
+                rounded costs, or the model must grow and ``rho`` is in use.
+            TooLargeError: Counting that far would pass a limit.
 
         Example:
             >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -139,7 +148,18 @@ class OccupancyLP:
             >>> lp.expected("energy").name
             'helper[0]'
         """
-        return self._helper(MeanTerm(self._mdp.validate_column(column)))
+        manager, term = self._manager, MeanTerm(self._mdp.validate_column(column))
+        tally = Tally(column, stage=stage_window(stage), spent=spent_window(spent))
+        if (tally.stage, tally.spent) != (ALWAYS, ALWAYS):
+            return self._tally(tally)
+        if term not in manager.helpers:
+            discretisation = manager.discretisation.including([term]).accurate_for(column)
+            resize(
+                manager, discretisation, discretisation.grid("up").lowest_spent, str(term.measure)
+            )
+            manager.helper(term)
+            check_resource_helpers(manager, self._task, [term])
+        return manager.helper(term)
 
     @within_memory
     def exceeds(self, t: float, column: str = "cost") -> ExpressionData:
@@ -163,21 +183,31 @@ class OccupancyLP:
             >>> lp.max_cost > 20
             True
         """
-        column = self._mdp.validate_column(column)
-        return self._helper(ExceedsTerm(column, number(t, "The deadline")))
+        term = ExceedsTerm(self._mdp.validate_column(column), number(t, "The deadline"))
+        if term not in self._manager.helpers:
+            include_terms(self._manager, [term])
+        return self._manager.helper(term)
 
-    def visits(self, state: Hashable, action: Hashable = ANY) -> ExpressionData:
+    @within_memory
+    def visits(
+        self, state: Hashable, action: Hashable = ANY, *, stage: Any = None, spent: Any = None
+    ) -> ExpressionData:
         """A Pyomo expression for the expected number of times that an action is taken in a state.
 
         Args:
             state: Its label.
             action: Its label; if it is left out, any action counts.
+            stage: Count only this stage, from 0, or those of a pair (from, below).
+            spent: Count only while the cost so far is within a pair (from, below). In either pair,
+                None leaves an end open.
 
         Returns:
             A named expression. With a discount and no stages, visit t counts ``discount**t`` times.
 
         Raises:
-            ModelError: There is no such state or action, or runs end in that state.
+            ModelError: There is no such state or action, or runs end in that state; or a window
+                is refused, as for ``expected``.
+            TooLargeError: Counting that far would pass a limit.
 
         Example:
             >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -195,7 +225,7 @@ class OccupancyLP:
         if action is not ANY:
             labels = [self.actions[u] for u in offered]
             offered = [offered[_index(f"action, in state {state!r},", action, labels)]]
-        return self._manager.helper(Visits(x, tuple(offered)))
+        return self._tally(Tally(None, x, tuple(offered), stage_window(stage), spent_window(spent)))
 
     @within_memory
     def solve(
@@ -203,6 +233,7 @@ class OccupancyLP:
         solver: Any = "highs",
         *,
         s_grid: Iterable[float] | str | None = None,
+        whole: bool | None = None,
         solver_options: Mapping[str, Any] | None = None,
         time_limit: float | None = None,
         tee: bool = False,
@@ -214,6 +245,9 @@ class OccupancyLP:
                 the model there. It does the whole search if a constraint cannot be priced.
             s_grid: The only values of s to solve, in cost units; "all" is every multiple of the
                 step. By default bounds rule out all but the best.
+            whole: True gives the solver the model with nothing fixed, and False only the variables
+                that the sweep's optimum uses. None is True on HiGHS, with an ``s_grid``, with a
+                suffix ``dual`` or ``rc``, and up to 5,000 variables.
             solver_options: The solver's own options.
             time_limit: Seconds for all the work.
             tee: Whether to show the solver's log.
@@ -225,6 +259,7 @@ class OccupancyLP:
             InfeasibleError: No policy meets the constraints.
             ModelError: A part of the model cannot be honoured; the error names it.
             SolverError: The solver is missing or failed, the model is unbounded, or time ran out.
+                In the last case its ``solution`` is the best so far, if there is one.
             TooLargeError: The work would pass a limit.
 
         Example:
@@ -232,54 +267,64 @@ class OccupancyLP:
             >>> rm.OccupancyLP(mdp, rm.AVaR(0.95)).solve("highs").gap
             0.0
         """
-        manager, m, s_grid = self._manager, self.model, validate_s_grid(s_grid)
+        s_grid = validate_s_grid(s_grid)
+        if whole is not None and not isinstance(whole, bool | np.bool_):
+            raise ModelError(f"whole must be True, False or None, not {whole!r}.")
         with limited_to(time_limit):
             user_solver = Solver(solver, solver_options, tee)
-            user_solver.refuse_unsupported(m)
-            edits = self._read_edits()
-            task = self._stated_task(edits)
-            method = PyomoMethod(edits, user_solver, task, s_grid)
-            steps_locked = bool(edits.rho_user) or isinstance(s_grid, list)
-            discretisation = replace(manager.discretisation, steps_locked=steps_locked)
-            try:
-                solution = Solution(solve_task(discretisation, task, method))
-            finally:  # the search for a bound may have left the model on the costs rounded down
-                if manager.grid.rounding == "down" and not discretisation.horizon:
-                    with no_time_limit():
-                        manager.rebuild(manager.discretisation, manager.formulation.cap)
-        if edits.has_user_objective:
-            solution.objective = None
-        elif task.quantile:
-            m.s.set_value(solution.value)
-        if isinstance(m.component("dual"), pyo.Suffix):
-            m.dual.update(method.pyomo_duals)
-        warn_of_gap(solution, edits, method.needed_cap, method.stopped_early)
-        return solution
+            whole = None if whole is None else bool(whole)
+            return solve_model(self._manager, self._task, user_solver, s_grid, whole)
 
-    def _helper(self, term: Term) -> ExpressionData:
-        if term not in self._manager.helpers:
-            include_terms(self._manager, [term])
-        return self._manager.helper(term)
+    @within_memory
+    def policy(self) -> Policy:
+        """The policy for the values that the model holds now, whoever has solved it.
 
-    def _read_edits(self) -> Edits:
-        """Read the user's edits, first growing the model if their terms need it."""
-        manager = self._manager
-        refuse_incomplete(manager)
-        edits, formulation = Edits(manager), manager.formulation
-        if not edits.rho_user:
-            include_terms(manager, edits.added.terms)
-            edits = edits if manager.formulation is formulation else Edits(manager)
-        refuse_unprovable(edits)
-        return edits
+        Where those values send no run it is risk-neutral, but for the actions that a constraint
+        holds at 0. Nothing is proved of it: ``evaluate`` says what it achieves.
 
-    def _stated_task(self, edits: Edits) -> Task:
-        """The task that the model now states: at its present tau, and with the user's edits."""
-        task = self._task.map_terms(self._manager.at_present_tau)
-        objective = WeightedSum() if edits.has_user_objective else task.objective
-        if objective and task.quantile and not task.avar_terms:
-            objective = WeightedSum.of(task.quantile.at_level(self.model.tau.value))
-        declared = tuple(task.constraints[i] for i in edits.declared)
-        return Task(objective, declared, edits.added)
+        Returns:
+            A policy like any other.
+
+        Raises:
+            ModelError: The model holds no solution.
+
+        Example:
+            >>> import pyomo.environ as pyo
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
+            >>> results = pyo.SolverFactory("highs").solve(lp.model)
+            >>> round(rm.evaluate(mdp, lp.policy()).avar(0.95), 3)
+            8.404
+        """
+        return Policy(held_policy(self._manager, self._task))
+
+    @within_memory
+    def to_frame(self) -> pd.DataFrame:
+        """The occupancy that the model holds now, in the user's labels.
+
+        Returns:
+            A row for each ``rho``, with its ``state``, ``spent``, ``stage`` and ``action``, and the
+            level of each counted resource. The last value of ``spent`` and of ``stage`` stands for
+            all higher ones. With the suffixes, ``dual`` is that of the row's flow equation and
+            ``rc`` its reduced cost. A model over policies lists only the rows that runs use, and
+            has neither of those two.
+
+        Raises:
+            ModelError: The model holds no solution.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
+            >>> solution = lp.solve()
+            >>> list(lp.to_frame())
+            ['state', 'spent', 'stage', 'action', 'rho']
+        """
+        return occupancy_frame(self._manager, held_mixture(self._manager))
+
+    def _tally(self, tally: Tally) -> ExpressionData:
+        if tally not in self._manager.helpers:
+            include_tally(self._manager, tally)
+        return self._manager.helper(tally)
 
     def __repr__(self) -> str:
         return reprs.text(self._manager, self._task)

@@ -9,8 +9,8 @@ from .model.manager import ModelManager
 
 def text(manager: ModelManager, task: Task) -> str:
     """One line."""
-    variables = (manager.model.component(name) for name in ("rho", "theta", "share"))
-    sizes = ", ".join(f"{len(part):,} {part.name}" for part in variables if part is not None)
+    variables = manager.formulation.policy_variables
+    sizes = ", ".join(f"{len(part):,} {part.local_name}" for part in variables)
     return (
         f"<OccupancyLP: {display.clip(str(task.objective), 60)}, {_form(manager)}; {sizes}; "
         f"step {manager.grid.step:g}, max_cost {manager.max_cost:g}>"
@@ -19,14 +19,14 @@ def text(manager: ModelManager, task: Task) -> str:
 
 def html(manager: ModelManager, task: Task) -> str:
     """A card, with a table of the model's parts."""
-    m = manager.model
+    m, (s, tau, _) = manager.model, manager.frame.thresholds[0]
     facts = {
         "objective": task.objective,
         "constraints": ", ".join(map(str, task.constraints)) or "none declared",
         "form": _form(manager),
         "step": manager.grid.step,
         "max_cost": manager.max_cost,
-        "s, tau": f"{m.s.value:.12g}, {m.tau.value:.12g}",
+        "s, tau": f"{s.value:.12g}, {tau.value:.12g}",
     }
     kinds = pyo.Set, pyo.Var, pyo.Constraint
     parts = [part for kind in kinds for part in m.component_objects(kind) if len(part)]

@@ -2,11 +2,12 @@
 
 Each of these imports only from those before it:
 
-    user_constraints, task   what is asked
     pricing/                 the best policy for a weighted sum of measures, by one sweep
+    user_constraints, task   what is asked
     discretisation/          which totals are counted, and in what steps
-    result, method           what a method returns on one grid, and what it must do
+    result, solution         what a method returns, and the public form of that
+    method                   what a method must do on one grid
     decomposition/           Dantzig-Wolfe decomposition, inside a branch and bound over s
     refinement/              the loop that shrinks the step until the gap is within tol
-    solve, solution          the one entry, and the public form of its result
+    solve                    the one entry
 """

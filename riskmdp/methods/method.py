@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..core.law import PolicyStats
 from ..dp.grid import Grid
 from ..errors import InfeasibleError
+from ..policies.table import PolicyTable
 from .discretisation.steps import Discretisation
 from .result import ConstraintCheck, GridResult, Proof
 from .task import Task
@@ -40,10 +41,15 @@ class Method:
     name: str  # as ``Solution.method`` gives it
 
     def optimise(self, request: Request, discretisation: Discretisation) -> GridResult:
-        """The optimum on a grid of this discretisation. May raise Infeasible."""
+        """The optimum on a grid of this discretisation. May raise Infeasible.
+
+        If time runs out once there is a feasible policy, the result holds it, and is ``timed_out``.
+        """
         raise NotImplementedError
 
-    def evaluate(self, task: Task, stats: PolicyStats) -> tuple[float, list[ConstraintCheck]]:
+    def evaluate(
+        self, task: Task, policy: PolicyTable, stats: PolicyStats
+    ) -> tuple[float, list[ConstraintCheck]]:
         """The objective that the last policy achieves, and how it meets the user's Pyomo
         constraints. Raises a Verdict if it violates one."""
         return task.objective.value(stats), []

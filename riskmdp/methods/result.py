@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Flags, Floats
+from ..core.arrays import Flags, Floats, Ints
 from ..core.law import PolicyStats
 from ..core.steps import from_steps
 from ..core.tolerances import NEGLIGIBLE_MASS, ROUNDOFF
@@ -32,6 +32,13 @@ def empty_scan() -> pd.DataFrame:
     return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)
 
 
+class Bans(NamedTuple):
+    """The choices of a grid that a policy must not take, in each band of the cost so far."""
+
+    breaks: Ints  # where each band but the first begins
+    flags: Flags  # [band, choice]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridResult:
     """The optimum of a task on one grid, as a method returns it."""
@@ -52,6 +59,8 @@ class GridResult:
     # The shadow prices of the declared constraints, then of the added ones.
     prices: Floats = field(default_factory=lambda: np.zeros(0))
     stopped_early: str | None = None  # why the search could not go on, if it could not
+    timed_out: SolverError | None = None  # the error to raise, if a time limit ended the work
+    bans: Bans | None = None  # those of constraints that cannot be priced
 
 
 class ConstraintCheck(NamedTuple):
@@ -78,6 +87,7 @@ class CertifiedResult:
     stats: PolicyStats
     scan: pd.DataFrame = field(default_factory=empty_scan)
     checks: tuple[ConstraintCheck, ...] = ()
+    timed_out: SolverError | None = None  # as in GridResult
 
     @property
     def gap(self) -> float:

@@ -24,7 +24,9 @@ class Solution:
     scan: a row for each ``s``, with its ``status`` and its ``objective``, which for an s that was
         "ruled out" is a lower bound. With rounded costs, both are for the costs rounded up. It is
         empty if there is no AVaR term. With several, ``s`` is the threshold of the lowest level, on
-        the cost if any is.
+        the cost if any is. Where a solver solved the Pyomo model, the row has that run's
+        ``seconds``, ``termination``, ``variables`` and ``constraints``.
+    whole: whether the solver was given that model with nothing fixed; None if there was none.
     constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
         policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
         which the bound is loosened.
@@ -42,6 +44,7 @@ class Solution:
         self.value, self.lower_bound = result.value, result.lower_bound
         self._table, self._min_scale = result.policy, result.min_scale
         self._means, self._laws = result.stats.means, result.stats.laws
+        self.whole: bool | None = None
         self.policy = Policy(result.policy)
         self.distribution = Distribution(self._laws["cost"], self._means["cost"])
         self.constraints = pd.DataFrame(list(result.checks), columns=list(ConstraintCheck._fields))
@@ -105,7 +108,15 @@ class Solution:
 
     @property
     def _caveat(self) -> str:
-        return "; the bound rests on the solver" if self.proof == "solver" else ""
+        if self.proof == "solver":
+            return "; the bound rests on the solver"
+        if "termination" in self.scan:
+            ended, is_feasible = self.scan.termination.dropna(), self.scan.status != "infeasible"
+            if (
+                ended != is_feasible[ended.index].map({True: "optimal", False: "infeasible"})
+            ).any():
+                return "; the solver did not confirm it"
+        return "; the solver had a part of the model" if self.whole is False else ""
 
 
 def distributions_of(solution: Solution) -> dict[str, Distribution]:

@@ -15,6 +15,7 @@ from ..errors import ModelError
 from ..measures.base import Constraint, Measure, sum_of
 from ..measures.terms import Inequality, Term, WeightedSum
 from ..model.record import Model
+from .pricing.tallies import ALWAYS
 from .user_constraints import LinearForm, UserConstraints
 
 
@@ -56,7 +57,8 @@ class Task:
     @property
     def needs_running_total(self) -> bool:
         """Whether the best action may depend on a total so far."""
-        return any(term.is_nonlinear for term in self.terms) or bool(self.added.unpriced)
+        has_window = any(tally.spent != ALWAYS for tally in self.added.tallies)
+        return has_window or bool(self.added.unpriced) or any(t.is_nonlinear for t in self.terms)
 
     @property
     def avar_terms(self) -> list[Term]:

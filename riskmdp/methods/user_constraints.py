@@ -5,19 +5,20 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..measures.terms import Term, WeightedSum
+from .pricing.tallies import Tally
 
 
 @dataclass(frozen=True)
 class LinearForm:
     """A linear function of a policy's occupancy and of the user's variables. It is
 
-        measures + Σ weight · visits[x, u] + Σ weight · variables[i] + constant
+        measures + Σ weight · tally + Σ weight · variables[i] + constant
 
     As a constraint, it must be at most 0.
     """
 
     measures: WeightedSum = field(default_factory=WeightedSum)
-    visits: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    tallies: Mapping[Tally, float] = field(default_factory=dict)
     variables: Mapping[int, float] = field(default_factory=dict)
     constant: float = 0.0
 
@@ -25,16 +26,16 @@ class LinearForm:
     def combine(cls, parts: Iterable[tuple[float, "LinearForm"]]) -> "LinearForm":
         """The sum of weighted forms."""
         terms, constant = [], 0.0
-        visits: dict[tuple[int, int], float] = {}
+        tallies: dict[Tally, float] = {}
         variables: dict[int, float] = {}
         for factor, form in parts:
             terms += [(factor * weight, term) for weight, term in form.measures]
-            for pair, weight in form.visits.items():
-                visits[pair] = visits.get(pair, 0.0) + factor * weight
+            for tally, weight in form.tallies.items():
+                tallies[tally] = tallies.get(tally, 0.0) + factor * weight
             for i, weight in form.variables.items():
                 variables[i] = variables.get(i, 0.0) + factor * weight
             constant += factor * form.constant
-        return cls(WeightedSum.combine(terms), visits, variables, constant)
+        return cls(WeightedSum.combine(terms), tallies, variables, constant)
 
     def plus(self, constant: float) -> "LinearForm":
         """The same, higher by a constant."""
@@ -69,10 +70,19 @@ class UserConstraints:
     unpriced_terms: tuple[Term, ...] = ()
 
     @property
+    def forms(self) -> tuple[LinearForm, ...]:
+        """The rows, and the objective if there is one."""
+        return (self.objective, *self.rows) if self.objective else self.rows
+
+    @property
     def terms(self) -> list[Term]:
         """Every term, perhaps more than once."""
-        forms = (self.objective, *self.rows) if self.objective else self.rows
-        return [*(term for form in forms for term in form.measures.terms), *self.unpriced_terms]
+        return [*(t for form in self.forms for t in form.measures.terms), *self.unpriced_terms]
+
+    @property
+    def tallies(self) -> list[Tally]:
+        """The distinct tallies."""
+        return list(dict.fromkeys(tally for form in self.forms for tally in form.tallies))
 
     def map_terms(self, change: Callable[[Term], Term]) -> "UserConstraints":
         """The same with each term changed."""

@@ -38,7 +38,7 @@ def scan(solution: Any, *, unit: str = "", ax: "Axes | None" = None) -> "Axes":
         's (min)'
     """
     frame = part(solution, "scan", pd.DataFrame)
-    if frame.empty:
+    if frame.empty or ("s" in frame and frame["s"].isna().all()):
         raise ModelError("This solution has no scan over s, which only an AVaR term calls for.")
     s, objective = columns(frame, "solution.scan", "s", "objective")
     status = frame.sort_values("s")["status"].to_numpy()

@@ -38,7 +38,7 @@ class Limits:
 
     memory: float = 3e9
     cells: float = 3e9
-    variables: float = 5e5
+    variables: float = 2e6
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -42,8 +42,12 @@ def time_left() -> float:
 def check_time_limit() -> None:
     """Raise if the time is up."""
     if time_left() <= 0:
-        raise SolverError(
-            f"The solve reached its time limit of {_LIMIT.get()[1]:g} s. Allow more time or a "
-            "larger tol; on a large model, method='columns' is far quicker than 'lp'.",
-            "time limit",
-        )
+        message = f"The solve reached its time limit of {_LIMIT.get()[1]:g} s. Allow more time."
+        raise SolverError(message, "time limit")
+
+
+def timeout_only(error: SolverError) -> SolverError:
+    """The error if it is for a time limit, after which the work so far stands. Raises any other."""
+    if error.reason != "time limit":
+        raise error
+    return error

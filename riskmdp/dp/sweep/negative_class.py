@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, ProperArrays, ShortInts, gather, owners
 from ..chains.chain import Chain, expected_visits
-from ..graphs.traversal import model_components
+from ..graphs.traversal import FAR, model_components
 from ..jit.runner import run_kernel
 
 
@@ -12,12 +12,14 @@ class NegativeClass(Exception):
     """A closed class with a negative mean cost. A run can reach it, so there is no least total.
 
     The class takes the model's ``choices``, one in each of its states. ``frequencies`` is its
-    stationary distribution, and ``mean`` its long-run cost per transition.
+    stationary distribution, and ``mean`` its long-run cost per transition. If the costs depend on
+    the cost so far, ``spent`` says at which it takes each choice.
     """
 
     def __init__(self, choices: Ints, frequencies: Floats, mean: float) -> None:
         super().__init__(choices, frequencies, mean)
         self.choices, self.frequencies, self.mean = choices, frequencies, mean
+        self.spent = np.full(len(choices), FAR)
 
 
 def find_negative_class(

@@ -7,25 +7,50 @@ from ...core.steps import from_steps, to_steps
 from ...core.tolerances import BOUND_TOL
 from ...errors import ModelError, warn
 from ...measures.base import sum_of
+from ...methods.discretisation.steps import Discretisation
 from ...methods.solution import Solution
+from ...support.display import some
 from ..model.manager import ModelManager
 from .edits import Edits
+from .scope import solved_block
 
 
 def refuse_incomplete(manager: ModelManager) -> None:
     """Raise unless the model has one objective, and all that makes its variables a policy."""
-    active = list(manager.model.component_data_objects(pyo.Objective, active=True))
+    active = list(solved_block(manager).component_data_objects(pyo.Objective, active=True))
     if len(active) != 1:
+        names = f" ({some((one.name for one in active), len(active))})" if active else ""
         raise ModelError(
-            f"The model has {len(active)} active objectives and needs one. After adding your own, "
-            "call model.objective.deactivate()."
+            f"The model has {len(active)} active objectives{names} and needs one. After adding "
+            "your own, call model.objective.deactivate()."
         )
     if active[0].sense != pyo.minimize:
         raise ModelError(f"{active[0].name} is to be maximised. Minimise its negative instead.")
-    for name in manager.formulation.equation_names:
-        rows = manager.model.component(name)
-        if rows is None or sum(row.active for row in rows.values()) < len(rows.index_set()):
-            raise ModelError(f"Without all of model.{name} the solution is no policy. Restore it.")
+    if not manager.model.active:
+        raise ModelError(f"The block {manager.model.name} is deactivated. Activate it.")
+    if name := manager.formulation.altered():
+        raise ModelError(
+            f"model.{name} was changed, deactivated or deleted. Without all of it as it was built, "
+            "the solution is no policy. Restore it, or build the model again."
+        )
+
+
+def rounding_error(what: str, discretisation: Discretisation) -> ModelError:
+    """The error for a window on the cost so far that rounded costs cannot bracket."""
+    scale, timing = discretisation.scales[0], discretisation.model.timing
+    if timing.endless:
+        cause = "A discounted cost with no last stage is only bracketed"
+        remedy = "Give the model stages=, or use stage="
+    else:
+        cause = f"The costs are rounded to steps of {scale.step:g}"
+        exact = scale.exact_step
+        remedy = f"Give step={exact:.12g}, which is exact" if exact else "Round them yourself"
+        if not (discretisation.horizon or discretisation.model.signed or timing.discount < 1):
+            remedy += "; or bound a window (a, None) from above, which rounding up cannot ease"
+    return ModelError(
+        f"{what} could not be proved. {cause}, so a run may lie on one side of the window's end "
+        f"and be counted on the other. {remedy}."
+    )
 
 
 def refuse_unprovable(edits: Edits) -> None:
@@ -38,6 +63,8 @@ def refuse_unprovable(edits: Edits) -> None:
             "variables. Write it with those, or build the model with method='lp'."
         )
     # Rounding brackets the optimum only if a higher total is never the better.
+    if edits.favours_later and discretisation.scales[0].is_rounded:
+        raise rounding_error(f"{edits.favours_later}, with its window of spent=,", discretisation)
     for term, name in edits.favours_higher.items():
         if term.is_nonlinear and discretisation.is_bracketed:
             raise ModelError(
@@ -62,7 +89,13 @@ def warn_of_gap(
     manager = edits.manager
     discretisation, gap = manager.discretisation, f"The gap is {solution.gap:.3g}"
     is_wide = solution.gap > (discretisation.tol if discretisation.is_rounded else BOUND_TOL)
-    if edits.uses_s and needed_cap and solution.gap > BOUND_TOL:
+    if edits.foreign_s:
+        warn(
+            f"Nothing bounds the optimum: the model depends on {edits.foreign_s}, the threshold of "
+            "another OccupancyLP, which was kept at its value. The answer is the best for that "
+            "value alone. Try others in a loop."
+        )
+    elif edits.uses_s and needed_cap and solution.gap > BOUND_TOL:
         warn(
             f"{gap}: your constraints hold s itself, so nothing bounds the values past "
             f"max_cost={manager.max_cost:g}, which were not solved. Write them with "

@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData, ObjectiveData, VarData
 
 from ...errors import ModelError
 from ...measures.terms import Term, WeightedSum
+from ...methods.pricing.tallies import ALWAYS, Tally
+from ...methods.result import GridResult
+from ...methods.task import Task
 from ...methods.user_constraints import LinearForm, UserConstraints, UserVariable
-from ..model.formulation import Quantity, Visits
+from ..model.formulation import Quantity
+from ..model.frame import is_threshold
 from ..model.manager import ModelManager
-from ..solvers.components import value_range
-from ..solvers.expressions import Expression, leaves, linear_parts
+from ..solvers.components import value_range, variables
+from ..solvers.expressions import Expression, LinearParts, leaves, linear_parts
 from .reader import ExpressionReader
+from .scope import restricted_variables, solved_block
 
 FREE_VARIABLE = UserVariable(-math.inf, math.inf, integer=False)
 
@@ -21,19 +27,24 @@ FREE_VARIABLE = UserVariable(-math.inf, math.inf, integer=False)
 class Edits:
     """A reading of the Pyomo model as it stands.
 
+    block: what is solved: our model, or the user's own of which ours is a block.
     declared: the declared constraints that are active and unchanged, by their number.
     constraints, variables: the user's own active constraints, and the variables in those priced.
     objective, has_user_objective: the active objective, and whether it is the user's.
     added: all of that as numbers. What is not linear in the helpers and the variables is unpriced.
     row_sources: for each of its rows, the constraint, and 1 for an upper bound or -1 for a lower.
+    unpriced_rows, nonlinear: the unpriced constraints; and those, or the objective, not linear.
     rho_user: the name of a component that uses ``rho`` or ``theta``, which cannot then be rebuilt.
     uses_s: whether a component depends on s, other than by an upper bound on ``avar_at_s``.
     favours_higher: for a term, the name of a component that a higher value of it would help.
+    favours_later: the name of a component that a higher cost so far would help, by a window.
+    foreign_s: the name of the s of another OccupancyLP, if a component depends on one.
+    is_restated: whether another task than the user's is written into the model for the moment.
     """
 
     def __init__(self, manager: ModelManager) -> None:
-        self.manager, self._m = manager, manager.model
-        m, formulation, named = manager.model, manager.formulation, manager.named_expressions()
+        self.manager, self.block = manager, solved_block(manager)
+        m, formulation, named = self.block, manager.formulation, manager.named_expressions()
         # If a named expression was changed in place, what was declared with it is the user's too.
         original_objective, *original_rows = manager.original_expressions
         intact = len(named) == len(manager.helpers) + len(manager.avars)
@@ -42,7 +53,7 @@ class Edits:
             intact and self.objective.expr is original_objective
         )
         ours = {id(expression): i for i, expression in enumerate(original_rows) if intact}
-        equations = {id(m.component(name)) for name in formulation.equation_names}
+        equations = {id(component) for component in formulation.equations}
         rows = [
             row
             for component in m.component_objects(pyo.Constraint, active=True)
@@ -54,52 +65,85 @@ class Edits:
         self.constraints = [row for row in rows if id(row.expr) not in ours]
         self.row_sources: list[tuple[ConstraintData, int]] = []
         self.favours_higher: dict[Term, str] = {}
+        self.unpriced_rows: list[ConstraintData] = []
+        self.nonlinear: list[ConstraintData | ObjectiveData] = []
         self.rho_user: str | None = None
-        self.uses_s = False
+        self.favours_later: str | None = None
+        self.foreign_s: str | None = None
+        self.uses_s = self.is_restated = False
 
         self._reader = ExpressionReader([(part, self._form_of(what)) for part, what in named])
         self.variables = self._reader.user_variables
         self._term_of_s = {id(avar.s): avar.term for avar in manager.avars}
-        self._policy_variables = [m.component(name) for name in formulation.variable_names]
         self._unpriced: dict[str, None] = {}
         self._unpriced_terms: dict[Term, None] = {}
         self.added = self._read_model()
 
+    @cached_property
+    def all_variables(self) -> list[VarData]:
+        """The variables in the priced constraints, and then the user's others."""
+        priced, is_ours = {id(v) for v in self.variables}, self._is_policy_variable
+        others = (v for v in variables(self.block) if not (id(v) in priced or is_ours(v)))
+        return [*self.variables, *others]
+
+    def stated_task(self, declared: Task) -> Task:
+        """The task that the model now states: at its present tau, and with the user's edits."""
+        task = declared.map_terms(self.manager.at_present_tau)
+        objective = WeightedSum() if self.has_user_objective else task.objective
+        if objective and task.quantile and not task.avar_terms:
+            objective = WeightedSum.of(task.quantile.at_level(self.manager.avars[0].tau.value))
+        return Task(objective, tuple(task.constraints[i] for i in self.declared), self.added)
+
+    def load(self, result: GridResult) -> None:
+        """Give the model a result's thresholds, its occupancy and its values of the variables."""
+        self.manager.set_thresholds(result.thresholds)
+        self.manager.formulation.load(result.mixture)
+        has_all = len(result.variables) > len(self.variables)
+        own = self.all_variables if has_all else self.variables
+        for variable, value in zip(own, result.variables.tolist(), strict=True):
+            if not math.isnan(value):
+                variable.set_value(value + 0.0, skip_validation=True)  # -0.0 becomes 0.0
+
     def _read_model(self) -> UserConstraints:
-        for variable in (v for component in self._policy_variables for v in component.values()):
-            if is_restricted(variable) or variable.domain is not pyo.NonNegativeReals:
-                self._leave_unpriced(variable.name, uses_rho=True)
-        for sos in self._m.component_data_objects(pyo.SOSConstraint, active=True):
+        for variable in restricted_variables(self.manager):
+            self._leave_unpriced(variable.name, uses_rho=True)
+        for sos in self.block.component_data_objects(pyo.SOSConstraint, active=True):
             self._leave_unpriced(sos.name, any(map(self._is_policy_variable, sos.get_variables())))
         rows = []
         for row in self.constraints:
             for sign, side, bound in (1, row.upper, row.ub), (-1, row.lower, row.lb):
-                if bound is not None and (form := self._read(row.name, row.body, sign, side)):
+                if bound is None:
+                    continue
+                if form := self._read(row, row.body, sign, side):
                     rows.append(form.plus(-sign * bound))
                     self.row_sources.append((row, sign))
+                else:
+                    self.unpriced_rows.append(row)
         objective = None
         if self.has_user_objective:
-            objective = self._read(self.objective.name, self.objective.expr, 1, 0.0)
-        variables = tuple(map(self._read_variable, self.variables))
+            objective = self._read(self.objective, self.objective.expr, 1, 0.0)
+        bounds = tuple(map(self._read_variable, self.variables))
         if self.has_user_objective and not objective:  # a free variable is a relaxation of it
-            objective = LinearForm(variables={len(variables): 1.0})
-            variables += (FREE_VARIABLE,)
+            objective = LinearForm(variables={len(bounds): 1.0})
+            bounds += (FREE_VARIABLE,)
         unpriced = tuple(self._unpriced), tuple(self._unpriced_terms)
-        return UserConstraints(tuple(rows), objective, variables, *unpriced)
+        return UserConstraints(tuple(rows), objective, bounds, *unpriced)
 
-    def _read(self, name: str, body: Expression, sign: int, side: Expression) -> LinearForm | None:
+    def _read(
+        self, part: ConstraintData | ObjectiveData, body: Expression, sign: int, side: Expression
+    ) -> LinearForm | None:
         """sign * body as a form; None if it cannot be priced. ``side`` is the bound on it."""
-        body = self._reader.with_placeholders(body)
+        name, body = part.name, self._reader.with_placeholders(body)
         uses_rho, uses_s, terms = False, False, []
         for leaf in leaves(body, side):
             if id(leaf) in self._term_of_s:
                 uses_s = True
                 terms.append(self._term_of_s[id(leaf)])
             elif not leaf.is_variable_type():
-                continue
+                self.foreign_s = leaf.name if is_threshold(leaf) else self.foreign_s
             elif form := self._reader.named_form(leaf):
                 terms += form.measures.terms
-            elif leaf.parent_component() is None or leaf.model() is not self._m:
+            elif leaf.parent_component() is None or leaf.model() is not self.block.model():
                 raise ModelError(
                     f"{name} holds a variable that is not in this model: one of another, "
                     "or rho or theta from before this one grew. Write it again, or delete it."
@@ -107,6 +151,9 @@ class Edits:
             else:
                 uses_rho |= self._is_policy_variable(leaf)
         parts = linear_parts(body)
+        self.nonlinear += [part] * bool(parts.nonlinear)
+        if self._falls_with_spent(parts, sign):
+            self.favours_later = name
         helpful = [*(v for weight, v in parts.terms if sign * weight < 0), *parts.nonlinear]
         forms = filter(None, map(self._reader.named_form, helpful))
         favoured = [term for form in forms for term in form.measures.terms]
@@ -121,6 +168,16 @@ class Edits:
         self._leave_unpriced(name, uses_rho, terms)
         return None
 
+    def _falls_with_spent(self, parts: LinearParts, sign: int) -> bool:
+        """Whether a higher cost so far may lower sign * parts, by leaving or entering a window."""
+        either_way = ((weight, v) for v in parts.nonlinear for weight in (-1, 1))
+        for weight, variable in *parts.terms, *either_way:
+            form = self._reader.named_form(variable)
+            end = int(sign * weight > 0)
+            if form and weight and any(tally.spent[end] != ALWAYS[end] for tally in form.tallies):
+                return True
+        return False
+
     def _read_variable(self, variable: VarData) -> UserVariable:
         in_bounds = (id(leaf) for leaf in leaves(variable.lower, variable.upper))
         terms = [self._term_of_s[key] for key in in_bounds if key in self._term_of_s]
@@ -131,10 +188,10 @@ class Edits:
         return FREE_VARIABLE
 
     def _form_of(self, quantity: Quantity) -> LinearForm:
-        if isinstance(quantity, Visits):
-            return LinearForm(visits={(quantity.x, u): 1.0 for u in quantity.actions})
+        if isinstance(quantity, Tally):
+            return LinearForm(tallies={quantity: 1.0})
         if quantity.is_quantile:  # its helper is P(C > s)
-            return LinearForm(quantity.as_inequality(self._m.s.value).body)
+            return LinearForm(quantity.as_inequality(self.manager.avars[0].s.value).body)
         return LinearForm(WeightedSum.of(quantity))
 
     def _leave_unpriced(self, name: str, uses_rho: bool, terms: Iterable[Term] = ()) -> None:
@@ -143,9 +200,4 @@ class Edits:
         self.rho_user = self.rho_user or (name if uses_rho else None)
 
     def _is_policy_variable(self, variable: VarData) -> bool:
-        return any(variable.parent_component() is part for part in self._policy_variables)
-
-
-def is_restricted(variable: VarData) -> bool:
-    """Whether the user has fixed or bounded a rho, a theta or a share."""
-    return bool(variable.fixed or variable.bounds != (0, None))
+        return self.manager.formulation.is_variable(variable)

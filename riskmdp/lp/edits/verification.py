@@ -7,13 +7,15 @@ import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData, ExpressionData
 
 from ...core.arrays import Floats
-from ...core.law import PolicyStats
+from ...core.law import PolicyStats, TailAccuracy
 from ...core.tolerances import FEASIBILITY, SOLVER_FEASIBILITY
 from ...errors import SolverError, warn
 from ...measures.terms import Term
+from ...methods.pricing.columns import Mixture, PolicyColumn, tally_of
+from ...methods.pricing.tallies import Tally
 from ...methods.refinement.verdicts import UserConstraintViolated
 from ...methods.result import ConstraintCheck
-from ..model.formulation import Visits
+from ...policies.table import PolicyTable
 from ..model.manager import ModelManager
 from ..model.occupancies import CIRCULATION
 from ..solvers.expressions import linear_parts
@@ -21,15 +23,23 @@ from ..solvers.temporary import redefined
 
 
 def true_values(
-    manager: ModelManager, terms: Sequence[Term], stats: PolicyStats
+    manager: ModelManager, terms: Sequence[Term], policy: PolicyTable, stats: PolicyStats
 ) -> list[tuple[ExpressionData, float]]:
-    """The helpers for these terms, with their values on the user's model: no cap, no timeout."""
-    wanted = set(terms)
-    return [
-        (named, quantity.expected_loss(stats))
-        for named, quantity in manager.named_expressions()
-        if not isinstance(quantity, Visits) and quantity in wanted
-    ]
+    """The helpers for these terms, with their values on the user's model: no cap, no timeout.
+
+    If there is a timeout, the tallies are among them too.
+    """
+    wanted, discretisation, values = set(terms), manager.discretisation, []
+    mixture: Mixture = []
+    if discretisation.horizon and any(isinstance(one, Tally) for one in manager.helpers):
+        grid, _ = discretisation.continued([])
+        mixture = [(p, PolicyColumn(grid, rules, TailAccuracy())) for p, rules in policy.plans]
+    for named, quantity in manager.named_expressions():
+        if isinstance(quantity, Tally):
+            values += [(named, tally_of(mixture, quantity))] if mixture else []
+        elif quantity in wanted:
+            values.append((named, quantity.expected_loss(stats)))
+    return values
 
 
 def verify(

@@ -9,15 +9,15 @@ With ρ the occupancy, β the start distribution, and i, j standing for triples 
 A run ends when it enters a goal or is timed out. No component has a rule, so the model pickles.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base import ParamData
 
+from ...core.tolerances import STEP_TOL
 from ...support.time_limit import check_time_limit
 from ..solvers.expressions import Expression
-from .layered import Sets
+from .sets import Sets
 
 
 class SymbolicLaw(NamedTuple):
@@ -26,22 +26,6 @@ class SymbolicLaw(NamedTuple):
 
     atoms: list[tuple[float, Expression]]
     overshoot: Expression
-
-
-def frame(s: Sequence[float], tau: Sequence[float]) -> pyo.ConcreteModel:
-    """A model with the parts that stay when it grows, for one AVaR term or several."""
-    m = pyo.ConcreteModel(name="occupancy")
-    real = {"mutable": True, "within": pyo.Reals}
-    m.s = pyo.Param(initialize=s[0], doc="threshold, in cost units", **real)
-    m.tau = pyo.Param(initialize=tau[0], doc="level of risk", **real)
-    m.overshoot = pyo.Expression(doc="E[(C - max_cost)+]")
-    m.avar_at_s = pyo.Expression(doc="s + E[(C - s)+] / (1 - tau)")
-    m.helper = pyo.Expression(pyo.NonNegativeIntegers, doc="means, probabilities and visits")
-    if others := range(1, len(s)):
-        m.other_s = pyo.Param(others, initialize={i: s[i] for i in others}, **real)
-        m.other_tau = pyo.Param(others, initialize={i: tau[i] for i in others}, **real)
-        m.other_avar_at_s = pyo.Expression(others, doc="the same for each further AVaR term")
-    return m
 
 
 def define_variables(m: pyo.ConcreteModel, sets: Sets) -> None:
@@ -80,13 +64,11 @@ def avar_at(s: ParamData, tau: ParamData, law: SymbolicLaw) -> Expression:
 
 
 def exceeds(s: ParamData, step: float, law: SymbolicLaw) -> Expression:
-    """P(C > s), for an s that is a multiple of the step."""
-    return pyo.quicksum(
-        (positive_part(total - s) - positive_part(total - s - step)) / step * theta
-        for total, theta in law.atoms
-    )
+    """P(C > s). A total that is above s by rounding error alone is not late."""
+    lateness = [(total - s - STEP_TOL * step, theta) for total, theta in law.atoms]
+    return pyo.quicksum(positive_part(late) / late * theta for late, theta in lateness)
 
 
 def positive_part(v: Expression) -> Expression:
     """max(v, 0), in the one form that follows a mutable parameter on every solver."""
-    return (v + abs(v)) / 2
+    return (v + pyo.sqrt(v**2)) / 2

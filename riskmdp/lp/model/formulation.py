@@ -1,45 +1,43 @@
 """What the Pyomo model's variables stand for: occupancies, or the weights of policies."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, TypeAlias
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base import VarData
 
+from ...core.arrays import Floats
 from ...dp.grid import Grid
 from ...measures.terms import Term
 from ...methods.pricing.columns import Mixture, PolicyColumn
+from ...methods.pricing.tallies import Tally
 from ..solvers.expressions import Expression
 from .equations import SymbolicLaw
+from .frame import Frame
 
-
-class Visits(NamedTuple):
-    """The expected number of times that any of some actions is taken in the state x."""
-
-    x: int
-    actions: tuple[int, ...]
-
-
-Quantity: TypeAlias = Term | Visits  # what a named expression stands for
+Quantity: TypeAlias = Term | Tally  # what a named expression stands for
 
 
 class Formulation:
     """The variables of the Pyomo model, and the equations that make them a policy.
 
-    Totals are told apart up to ``cap`` steps. ``variables`` is known once it is defined.
+    Totals are told apart up to ``cap`` steps. The other attributes are known once it is defined.
     """
 
     method: ClassVar[str]
-    # The names of the components that ``define`` adds to the model.
-    set_names: ClassVar[tuple[str, ...]]
-    variable_names: ClassVar[tuple[str, ...]]
-    equation_names: ClassVar[tuple[str, ...]]
     grid: Grid
     cap: int
-    variables: list[VarData]
+    components: list[pyo.Component]  # all that it added to the model
+    variables: list[VarData]  # rho, or share
 
-    def define(self, m: pyo.ConcreteModel) -> None:
+    def define(self, frame: Frame) -> None:
         """Add the sets, the variables and the equations to a model."""
+        raise NotImplementedError
+
+    def overshoot(self) -> Expression:
+        """The expression for the expected excess of the grid's total over the cap."""
         raise NotImplementedError
 
     def covers(self, k: float) -> bool:
@@ -50,8 +48,8 @@ class Formulation:
         """The expression for an expected loss."""
         raise NotImplementedError
 
-    def visits(self, visits: Visits) -> Expression:
-        """The expression for a number of visits."""
+    def tally(self, tally: Tally) -> Expression:
+        """The expression for a tally."""
         raise NotImplementedError
 
     def law(self, column: str) -> SymbolicLaw:
@@ -62,11 +60,45 @@ class Formulation:
         """Give the variables the values that go with a mixture."""
         raise NotImplementedError
 
-    def extract(self, fallback: PolicyColumn) -> Mixture:
-        """The policy that the variables' values stand for. Where no flow goes, it is
-        ``fallback``."""
+    def mixture(self, values: Floats, fallback: PolicyColumn | None = None) -> Mixture:
+        """The policy for which these values of the variables stand. Where no flow goes it is
+        ``fallback``, by default the risk-neutral one."""
         raise NotImplementedError
 
     def restricted_to_support(self) -> AbstractContextManager[None]:
         """Within this, a solver sees only the variables that the loaded mixture uses."""
         return nullcontext()
+
+    def values(self) -> Floats:
+        """The values of the variables, with 0 for each that has none."""
+        return np.array([variable.value or 0.0 for variable in self.variables], float)
+
+    def held(self) -> Mixture:
+        """The policy that the model holds now; empty if it has not been solved."""
+        values = self.values()
+        return self.mixture(values) if values.any() or not len(values) else []
+
+    def adopt(self, components: Sequence[pyo.Component]) -> None:
+        """Note the components that ``define`` has added, and how their equations read."""
+        self.components = list(components)
+        self.policy_variables = [part for part in components if part.ctype is pyo.Var]
+        self.equations = [part for part in components if part.ctype is pyo.Constraint]
+        self._rows = [(part, list(part.values())) for part in self.equations]
+        self._bodies = [[row.expr for row in rows] for _, rows in self._rows]
+
+    def is_variable(self, variable: VarData) -> bool:
+        """Whether a variable is one of its own."""
+        return any(variable.parent_component() is part for part in self.policy_variables)
+
+    def altered(self) -> str | None:
+        """The name of one of its components that was deleted, deactivated or changed; or None."""
+        for part in self.components:
+            if part.parent_block() is None:
+                return part.local_name
+        for (part, rows), bodies in zip(self._rows, self._bodies, strict=True):
+            if len(part) != len(rows):
+                return part.local_name
+            for row, body in zip(rows, bodies, strict=True):
+                if row.expr is not body or not row.active or row.parent_component() is None:
+                    return part.local_name if row.parent_component() is None else row.local_name
+        return None

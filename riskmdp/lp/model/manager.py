@@ -1,7 +1,8 @@
 """One Pyomo model that outlives its variables: they are rebuilt, and the named expressions
 follow."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,27 +11,27 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import ExpressionData, ParamData
 
 from ...core.law import TailAccuracy
-from ...core.rules import Rules
-from ...core.steps import from_steps, to_steps
+from ...core.steps import MAX_STEPS, from_steps, to_steps
 from ...dp.grid import Grid
-from ...dp.sweep.stationary import min_expected_cost
-from ...errors import ModelError, TooLargeError
+from ...errors import ModelError
 from ...measures.avar import AVaRTerm
 from ...measures.mean import MeanTerm
 from ...measures.terms import Inequality, Term, WeightedSum
 from ...methods.decomposition.nodes import Axis
 from ...methods.discretisation.steps import Discretisation
-from ...methods.pricing.columns import PolicyColumn
+from ...methods.pricing.columns import PolicyColumn, neutral_rules
 from ...methods.pricing.costs import is_terminal
+from ...methods.pricing.tallies import Tally
 from ...support.arguments import level
-from ...support.time_limit import no_time_limit
 from ..solvers.expressions import Expression, as_sum
 from . import equations
 from .equations import SymbolicLaw
-from .formulation import Formulation, Quantity, Visits
+from .formulation import Formulation, Quantity
+from .frame import Frame
 from .mixtures import MixtureFormulation
-from .occupancies import OccupancyFormulation
+from .occupancies import OccupancyFormulation, occupancies_by_default
 
+PLACEHOLDER = AVaRTerm("cost", 0.0)  # what ``avar_at_s`` stands for, if no AVaR was declared
 # A row with |bound| < SMALL_BOUND is scaled up, by at most 1 / SMALLEST_BOUND. That keeps it clear
 # of a solver's absolute tolerance.
 SMALL_BOUND, SMALLEST_BOUND = 0.01, 1e-7
@@ -57,17 +58,20 @@ class ModelManager:
 
     def __init__(
         self,
-        m: pyo.ConcreteModel,
+        frame: Frame,
         formulation: Formulation,
         discretisation: Discretisation,
         avar_terms: Sequence[Term],
         may_switch: bool,
     ) -> None:
-        self.model, self._avar_terms, self._may_switch = m, list(avar_terms), may_switch
-        self.helpers: dict[Quantity, int] = {}  # each with its index in ``model.helper``
+        self.frame, self.model = frame, frame.model
+        self._avar_terms, self.may_switch = list(avar_terms), may_switch
+        self.helpers: dict[Quantity, ExpressionData] = {}
         self.original_expressions: list[Expression] = []  # of the objective, then of the rows
-        self._bodies: dict[str, Expression] = {}  # of the named expressions, as they were made
-        self.install(formulation, discretisation)
+        self.is_setting_s = False  # so that the model is not grown for an s that we set ourselves
+        self._bodies = pyo.ComponentMap()  # of the named expressions, as they were made
+        self._define(formulation)
+        self.formulation, self.discretisation = formulation, discretisation
 
     @property
     def grid(self) -> Grid:
@@ -83,22 +87,31 @@ class ModelManager:
         """The cap, in the steps of another grid."""
         return int(to_steps(self.max_cost, grid.step, "up"))
 
+    def least_cap(self, grid: Grid) -> int:
+        """The cap that a rebuilding on a grid must keep."""
+        kept = self.cap_on(grid) if grid.column == self.grid.column else grid.lowest_spent
+        return max(kept, cap_for(self.helpers, grid))
+
+    def is_built_for(self, grid: Grid, cap: int) -> bool:
+        """Whether the variables are on a grid, and cover a cap."""
+        return grid.is_same(self.grid) and self.formulation.covers(cap)
+
     @property
     def avars(self) -> list[AVaRComponents]:
         """The components of each AVaR term. If none was declared, ``m.s`` has a placeholder."""
-        m, terms = self.model, self._avar_terms or [AVaRTerm("cost", 0.0)]
-        parts = [(m.s, m.tau, m.avar_at_s)]
-        others = range(1, len(terms))
-        parts += [(m.other_s[i], m.other_tau[i], m.other_avar_at_s[i]) for i in others]
-        return [
-            AVaRComponents(s, tau, avar_at_s, term.at_level(level(tau.value)))
-            for (s, tau, avar_at_s), term in zip(parts, terms, strict=True)
-        ]
+        pairs = zip(self.frame.thresholds, self._avar_terms or [PLACEHOLDER], strict=True)
+        return [AVaRComponents(*one, term.at_level(level(one.tau.value))) for one, term in pairs]
+
+    def terms_of_s(self, i: int) -> list[Term]:
+        """The terms that depend on the i-th threshold. The first is the deadline of a VaR too."""
+        quantiles = [q for q in self.helpers if not isinstance(q, Tally) and q.is_quantile]
+        return [*self._avar_terms[i : i + 1], *quantiles * (i == 0)] or [PLACEHOLDER]
 
     @property
-    def helper_terms(self) -> list[Term]:
-        """The terms that have a helper."""
-        return [quantity for quantity in self.helpers if not isinstance(quantity, Visits)]
+    def thresholds(self) -> list[tuple[Term, float]]:
+        """Each term that depends on a threshold, with the present value of that."""
+        numbered = enumerate(self.frame.thresholds)
+        return [(term, one.s.value) for i, one in numbered for term in self.terms_of_s(i)]
 
     def at_present_tau(self, term: Term) -> Term:
         """A declared term, at the tau that the model now has for it."""
@@ -106,15 +119,23 @@ class ModelManager:
 
     def named_expressions(self) -> list[tuple[ExpressionData, Quantity]]:
         """Each named expression that the user has left as it was made, with what it stands for."""
-        every = [(self.model.helper[i], quantity) for quantity, i in self.helpers.items()]
+        every = [(named, quantity) for quantity, named in self.helpers.items()]
         every += [(avar.avar_at_s, avar.term) for avar in self.avars]
-        return [(named, what) for named, what in every if named.expr is self._bodies[named.name]]
+        return [(named, what) for named, what in every if named.expr is self._bodies[named]]
 
     def set_thresholds(self, values: Mapping[Term, float]) -> None:
         """Set the s of each of some AVaR terms."""
         for avar in self.avars:
             if avar.term in values:
-                avar.s.set_value(values[avar.term])
+                self.set_s(avar.s, values[avar.term])
+
+    def set_s(self, s: ParamData, value: float) -> None:
+        """Set one threshold. It is for the caller to see that the model covers it."""
+        self.is_setting_s = True
+        try:
+            s.set_value(value)
+        finally:
+            self.is_setting_s = False
 
     def declare(self, objective: WeightedSum, rows: Sequence[Inequality]) -> None:
         """Add the objective and the declared constraints."""
@@ -138,24 +159,28 @@ class ModelManager:
         return (body if (scale := row_scale(row)) == 1 else scale * body) <= scale * row.bound
 
     def helper(self, quantity: Quantity) -> ExpressionData:
-        """The named expression for a measure or a number of visits. The cap must cover it."""
+        """The named expression for a measure or a tally. The cap must cover it."""
         if quantity not in self.helpers:
-            i = len(self.helpers)
-            self.model.helper[i], self.helpers[quantity] = self._body(self.formulation, quantity), i
-            self._bodies[self.model.helper[i].name] = self.model.helper[i].expr
-        return self.model.helper[self.helpers[quantity]]
+            self.frame.helper[i := len(self.helpers)] = self._body(self.formulation, quantity)
+            named = self.helpers[quantity] = self.frame.helper[i]
+            self._bodies[named] = named.expr
+        return self.helpers[quantity]
 
     def grow_to(self, cap: int, purpose: str, rho_user: str | None) -> None:
         """Raise the cap if need be. Refuses if the component ``rho_user`` uses rho or theta."""
         if self.formulation.covers(cap):
             return
         if rho_user:
-            raise ModelError(
-                f"{purpose} lies past max_cost={self.max_cost:g}, and the model cannot grow, since "
-                f"{rho_user} is written on rho or theta. Build it with "
-                f"max_cost={from_steps(cap, self.grid.step):.12g}."
-            )
+            raise self.cannot_grow(cap, purpose, rho_user)
         self.install(OccupancyFormulation(self.grid, cap), self.discretisation)
+
+    def cannot_grow(self, cap: int, purpose: str, rho_user: str) -> ModelError:
+        """The error for a cap that is needed, and that a component stands in the way of."""
+        return ModelError(
+            f"{purpose} lies past max_cost={self.max_cost:g}, and the model cannot grow, since "
+            f"{rho_user} is written on rho or theta. Build it with "
+            f"max_cost={from_steps(cap, self.grid.step):.12g}."
+        )
 
     def rebuild(
         self,
@@ -164,56 +189,76 @@ class ModelManager:
         columns: Sequence[PolicyColumn] = (),
         exact_at: Sequence[float] = (),
     ) -> None:
-        """Build the variables anew on the costs rounded up, with at least this cap.
+        """Build the variables anew on the costs rounded up, with at least this cap and the last.
 
         The last two arguments are those of MixtureFormulation.
         """
-        grid = discretisation.grid("up")
-        cap = max(cap, cap_for_deadlines(self.helper_terms, grid))
+        grid, formulation = discretisation.grid("up"), None
+        cap = max(cap, self.least_cap(grid))
         if self.formulation.method == "lp":
-            try:
-                return self.install(OccupancyFormulation(grid, cap), discretisation)
-            except TooLargeError:
-                if not self._may_switch:
-                    raise
-        mixtures = MixtureFormulation(grid, cap, columns or [neutral_column(grid)], exact_at)
-        self.install(mixtures, discretisation)
+            formulation = (occupancies_by_default if self.may_switch else OccupancyFormulation)(
+                grid, cap
+            )
+        exact_at = [*exact_at, *(s for _, s in self.thresholds)]
+        self.install(
+            formulation
+            or MixtureFormulation(grid, cap, columns or [neutral_column(grid)], exact_at),
+            discretisation,
+        )
 
     def install(self, formulation: Formulation, discretisation: Discretisation) -> None:
         """Put a formulation in the place of the present one, which stays if the time runs out."""
+        m, old = self.model, [(part.local_name, part) for part in self.formulation.components]
+        for _, part in reversed(old):
+            m.del_component(part)
         try:
-            with PauseGC():  # it would look through the new expressions again and again
-                self._define(formulation)
+            self._define(formulation)
         except BaseException:
-            if self.original_expressions:
-                with no_time_limit():
-                    self._define(self.formulation)
+            for name, part in old:
+                m.add_component(name, part)
             raise
+        for suffix in m.model().component_objects(pyo.Suffix):
+            if suffix.import_enabled():
+                suffix.clear_all_values()
         self.formulation = formulation
         self.discretisation = replace(discretisation, steps_locked=False)
 
-    def _define(self, formulation: Formulation) -> None:
-        m = self.model
-        for suffix in m.component_objects(pyo.Suffix):
-            if suffix.import_enabled():
-                suffix.clear_all_values()
-        for kind in OccupancyFormulation, MixtureFormulation:
-            for name in reversed(kind.set_names + kind.variable_names + kind.equation_names):
-                m.del_component(name)
-        formulation.define(m)
-        bodies = [(m.helper[i], self._body(formulation, what)) for what, i in self.helpers.items()]
+    def rewrite_expressions(self, formulation: Formulation) -> None:
+        """Write each named expression in a formulation's variables, unless the user changed it."""
+        overshoot = formulation.overshoot()
+        bodies = [(named, self._body(formulation, what)) for what, named in self.helpers.items()]
         for s, tau, avar_at_s, term in self.avars:
             bodies.append((avar_at_s, equations.avar_at(s, tau, _law(formulation, term.column))))
+        self.frame.overshoot.set_value(overshoot)
         for named, body in bodies:
-            named.set_value(body)
-            self._bodies[named.name] = named.expr
+            if named.expr is self._bodies.get(named):
+                named.set_value(body)
+                self._bodies[named] = named.expr
+
+    def _define(self, formulation: Formulation) -> None:
+        """Add a formulation's components, or none of them if that fails."""
+        m = self.model
+        before = len(list(m.component_objects(descend_into=False)))
+
+        def added() -> list[pyo.Component]:
+            return list(m.component_objects(descend_into=False))[before:]
+
+        try:
+            with PauseGC():  # it would look through the new expressions again and again
+                formulation.define(self.frame)
+                formulation.adopt(added())
+                self.rewrite_expressions(formulation)
+        except BaseException:
+            for part in reversed(added()):
+                m.del_component(part)
+            raise
 
     def _body(self, formulation: Formulation, quantity: Quantity) -> Expression:
-        if isinstance(quantity, Visits):
-            return formulation.visits(quantity)
+        if isinstance(quantity, Tally):
+            return formulation.tally(quantity)
         if quantity.is_quantile:  # P(C > s): VaR is the least s at which that is at most 1 - tau
-            step = Axis.of(quantity, formulation.grid).step
-            return equations.exceeds(self.model.s, step, formulation.law(quantity.column))
+            s, step = self.frame.thresholds[0].s, Axis.of(quantity, formulation.grid).step
+            return equations.exceeds(s, step, formulation.law(quantity.column))
         return formulation.expected(quantity)
 
 
@@ -227,10 +272,16 @@ def _law(formulation: Formulation, column: str) -> SymbolicLaw:
     return SymbolicLaw([(least, 1.0)], formulation.expected(MeanTerm("cost")) - least)
 
 
-def cap_for_deadlines(terms: Sequence[Term], grid: Grid) -> int:
-    """The least cap that covers each deadline among these terms."""
-    deadlines = (t.accuracy.up_to for t in terms if t.is_probability and is_terminal(grid, t))
-    return max((grid.steps_within(t) + 1 for t in deadlines), default=min(grid.cheapest, 0))
+def cap_for(quantities: Iterable[Quantity], grid: Grid) -> int:
+    """The least cap that covers each deadline, and each window, among these quantities."""
+    caps = [grid.lowest_spent]
+    for one in quantities:
+        if isinstance(one, Tally):
+            ends = (to_steps(end, grid.step, "up") for end in one.spent if math.isfinite(end))
+            caps += [int(min(end, MAX_STEPS)) for end in ends]
+        elif one.is_probability and is_terminal(grid, one):
+            caps.append(grid.steps_within(one.accuracy.up_to) + 1)
+    return max(caps)
 
 
 def row_scale(row: Inequality) -> float:
@@ -240,5 +291,4 @@ def row_scale(row: Inequality) -> float:
 
 def neutral_column(grid: Grid) -> PolicyColumn:
     """The policy with the least mean, which serves until a search has found better ones."""
-    choice = min_expected_cost(grid.model, grid.tie_break).choice
-    return PolicyColumn(grid, Rules.stationary(grid.model.action, choice), TailAccuracy())
+    return PolicyColumn(grid, neutral_rules(grid), TailAccuracy())

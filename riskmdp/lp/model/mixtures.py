@@ -11,10 +11,12 @@ from ...core.steps import from_steps
 from ...core.tolerances import SOLVER_ZERO
 from ...dp.grid import Grid
 from ...measures.terms import Term
-from ...methods.pricing.columns import Mixture, PolicyColumn, pair_key
+from ...methods.pricing.columns import Mixture, PolicyColumn
+from ...methods.pricing.tallies import Tally, TallyMatrix
 from ..solvers.expressions import Expression, linear_sum
 from .equations import SymbolicLaw
-from .formulation import Formulation, Visits
+from .formulation import Formulation
+from .frame import Frame
 
 MAX_TOTALS = 64  # in the expression for an AVaR
 
@@ -27,7 +29,6 @@ class MixtureFormulation(Formulation):
     """
 
     method = "columns"
-    set_names, variable_names, equation_names = ("POLICIES",), ("share",), ("whole",)
 
     def __init__(
         self, grid: Grid, cap: int, columns: Sequence[PolicyColumn], exact_at: Sequence[float] = ()
@@ -35,12 +36,27 @@ class MixtureFormulation(Formulation):
         self.grid, self.cap, self.columns, self._exact_at = grid, cap, list(columns), list(exact_at)
         self._max_cost = float(from_steps(cap, grid.step))
 
-    def define(self, m: pyo.ConcreteModel) -> None:
-        m.POLICIES = pyo.Set(initialize=range(len(self.columns)), doc="the policies to mix")
-        m.share = pyo.Var(m.POLICIES, within=pyo.NonNegativeReals, doc="the chance of drawing j")
-        m.whole = pyo.Constraint(expr=sum(m.share.values()) == 1, doc="one policy is drawn")
-        self.variables = list(m.share.values())
-        m.overshoot = self.law(self.grid.column).overshoot
+    def define(self, frame: Frame) -> None:
+        def add(name: str, component: pyo.Component) -> pyo.Component:
+            while hasattr(frame.model, name):  # the user's own components keep their names
+                name += "_"
+            frame.model.add_component(name, component)
+            return component
+
+        policies = pyo.Set(initialize=range(len(self.columns)), doc="the policies to mix")
+        add("POLICIES", policies)
+        share = pyo.Var(policies, within=pyo.NonNegativeReals, doc="the chance of drawing j")
+        self.variables = list(add("share", share).values())
+        add("whole", pyo.Constraint(expr=sum(self.variables) == 1, doc="one policy is drawn"))
+
+    def overshoot(self) -> Expression:
+        return self.law(self.grid.column).overshoot
+
+    def make_exact(self, cap: int, s: float) -> None:
+        """Have the expressions that are made from now on be exact up to a cap, and at an s."""
+        self.cap = max(self.cap, cap)
+        self._max_cost = float(from_steps(self.cap, self.grid.step))
+        self._exact_at += [s, float(from_steps(self.grid.steps_within(s) + 1, self.grid.step))]
 
     def covers(self, k: float) -> bool:
         return True  # a column's law is computed further when a term asks for it
@@ -49,9 +65,9 @@ class MixtureFormulation(Formulation):
         linearised = term.linearised(self._max_cost, self.grid.step)
         return self._mixed([column.value(linearised) for column in self.columns])
 
-    def visits(self, visits: Visits) -> Expression:
-        pairs = pair_key(visits.x, np.array(sorted(visits.actions)))
-        return self._mixed([column.visits(pairs).sum() for column in self.columns])
+    def tally(self, tally: Tally) -> Expression:
+        matrix = TallyMatrix(self.grid, [tally])
+        return self._mixed([matrix.values(c.occupancy(matrix.breaks))[0] for c in self.columns])
 
     def law(self, column: str) -> SymbolicLaw:
         counter = self.grid.augmented.counter(column)
@@ -70,12 +86,9 @@ class MixtureFormulation(Formulation):
         for variable, column in zip(self.variables, self.columns, strict=True):
             variable.set_value(weights.get(column, 0.0))
 
-    def extract(self, fallback: PolicyColumn) -> Mixture:
-        weights = np.array([variable.value or 0.0 for variable in self.variables])
-        used = np.flatnonzero(weights > SOLVER_ZERO)
-        mixture = [(float(weights[j] / weights[used].sum()), self.columns[j]) for j in used]
-        self.load(mixture)
-        return mixture
+    def mixture(self, values: Floats, fallback: PolicyColumn | None = None) -> Mixture:
+        used = np.flatnonzero(values > SOLVER_ZERO)
+        return [(float(values[j] / values[used].sum()), self.columns[j]) for j in used]
 
     def _mixed(self, values: Sequence[float] | np.ndarray) -> Expression:
         return linear_sum(0.0, np.asarray(values, float), self.variables)

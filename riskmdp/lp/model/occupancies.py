@@ -1,12 +1,9 @@
 """The formulation of the method "lp": the occupancy of each action, by the cost so far."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.core.base import VarData
 
 from ...core.arrays import Floats, owners
@@ -15,18 +12,27 @@ from ...core.rules import Rules
 from ...core.steps import from_steps
 from ...core.tolerances import SOLVER_FEASIBILITY
 from ...dp.grid import Grid
-from ...errors import SolverError
+from ...errors import SolverError, TooLargeError
 from ...measures.terms import Term
-from ...methods.pricing.columns import Mixture, PolicyColumn
+from ...methods.pricing.columns import Mixture, PolicyColumn, neutral_rules
 from ...methods.pricing.costs import is_terminal, running_cost
-from ...support.limits import Limits
+from ...methods.pricing.layered import LayeredMDP, reachable_pairs
+from ...methods.pricing.tallies import Tally, TallyMatrix
+from ...support.limits import Limits, check_limit
 from ..solvers.expressions import Expression, linear_sum
 from ..solvers.temporary import fixed, scratch_block
 from . import equations, extraction
 from .equations import SymbolicLaw
-from .formulation import Formulation, Visits
-from .layered import LayeredMDP
+from .formulation import Formulation
+from .frame import Frame
+from .sets import sets_of
 
+# With no method named, so many variables at the most may be of runs that can still end below the
+# cap, unless the user has set a limit on variables.
+MAX_UNDECIDED = Limits(variables=5e5)
+SMALLER = (
+    "Use method='sweep' (no constraints) or 'columns', a larger tol or step, or a lower max_cost"
+)
 CIRCULATION = (
     "The solver met it only by flow that circles among states to which the policy never goes. Also "
     "require a visit to the way in, or restate the constraint."
@@ -37,26 +43,30 @@ class OccupancyFormulation(Formulation):
     """The paper's LP, over ``rho`` and ``theta``."""
 
     method = "lp"
-    set_names = "STATES", "CHOICES", "COSTS"
-    variable_names = "rho", "theta"
-    equation_names = "flow", "theta_definition"
 
     def __init__(self, grid: Grid, cap: int, limits: Limits | None = None) -> None:
-        self.grid, self.cap, self.layered = grid, cap, LayeredMDP(grid, cap, limits)
+        def check_size(variables: float) -> None:
+            check_limit(limits or grid.limits, "variables", variables, SMALLER)
 
-    def define(self, m: pyo.ConcreteModel) -> None:
-        sets, step = self.layered.sets(), self.grid.step
+        self.grid, self.cap, self.layered = grid, cap, LayeredMDP(grid, cap, check_size)
+        self._loaded: tuple[Floats, Mixture] = np.zeros(0), []
+
+    def define(self, frame: Frame) -> None:
+        m, sets = frame.model, sets_of(self.layered)
         equations.define_variables(m, sets)
         equations.define_flow(m, sets)
         equations.define_theta(m, sets)
-        self._m, self.variables = m, list(m.rho.values())
-        past_cap = self.layered.expectation(lambda k: np.maximum(k - self.cap, 0) * step)
-        m.overshoot = linear_sum(*past_cap, self.variables)
+        self._frame, self.flow, self.theta = frame, m.flow, m.theta
+        self.variables = list(m.rho.values())
+
+    def overshoot(self) -> Expression:
+        past_cap = self.layered.expectation(lambda k: np.maximum(k - self.cap, 0) * self.grid.step)
+        return linear_sum(*past_cap, self.variables)
 
     @property
     def highest_total(self) -> int:
         """The highest total that is told apart, in steps: the cap, if any run can reach it."""
-        return int(self.layered.min_total.max())
+        return int(self.layered.y[self.layered.is_goal].max())
 
     def covers(self, k: float) -> bool:
         return k <= self.cap or not self.layered.is_capped
@@ -69,17 +79,17 @@ class OccupancyFormulation(Formulation):
         loss = term.linearised(float(from_steps(self.highest_total, step)), step).loss
         return linear_sum(*mdp.expectation(lambda k: loss(from_steps(k, step))), self.variables)
 
-    def visits(self, visits: Visits) -> Expression:
-        mdp = self.layered
-        counts = (mdp.x[mdp.node] == visits.x) & np.isin(mdp.u, visits.actions)
-        weights = self.grid.augmented.visit_weight(mdp.state[mdp.node])
-        return linear_sum(0.0, counts * weights, self.variables)
+    def tally(self, tally: Tally) -> Expression:
+        mdp, matrix = self.layered, TallyMatrix(self.grid, [tally])
+        coefficients = matrix.coefficients(np.ones(1))[matrix.band(mdp.y[mdp.node]), mdp.choice]
+        return linear_sum(0.0, coefficients, self.variables)
 
     def law(self, column: str) -> SymbolicLaw:
-        mdp, augmented, m = self.layered, self.grid.augmented, self._m
+        mdp, augmented = self.layered, self.grid.augmented
         if (counter := augmented.counter(column)) is None:
-            totals = from_steps(np.array(list(m.COSTS)), self.grid.step).tolist()
-            return SymbolicLaw(list(zip(totals, m.theta.values(), strict=True)), m.overshoot)
+            totals = from_steps(np.array(list(self.theta)), self.grid.step).tolist()
+            by_total = list(zip(totals, self.theta.values(), strict=True))
+            return SymbolicLaw(by_total, self._frame.overshoot)
         level, atoms = augmented.level(counter, mdp.state), []
         for k in np.unique(level[mdp.is_goal]).tolist():
             ends_at_k = (mdp.is_goal & (level == k)).astype(float)
@@ -90,43 +100,59 @@ class OccupancyFormulation(Formulation):
         return SymbolicLaw(atoms, overshoot)
 
     def load(self, mixture: Mixture) -> None:
-        self._load(np.sum([w * self._occupancy(column.rules) for w, column in mixture], axis=0))
+        mdp, rho = self.layered, self.rho(mixture)
+        totals = np.unique(mdp.y[mdp.is_goal], return_inverse=True)[1]
+        theta = np.bincount(totals, (mdp.start + mdp.inflow @ rho)[mdp.is_goal])
+        variables = *self.variables, *self.theta.values()
+        for variable, value in zip(variables, np.append(rho, theta).tolist(), strict=True):
+            _assign(variable, value)
+        self._loaded = rho, mixture
 
-    def extract(self, fallback: PolicyColumn) -> Mixture:
-        """The variables then hold that policy's exact occupancy."""
-        mdp, rho = self.layered, np.array([variable.value or 0.0 for variable in self.variables])
-        probabilities = extraction.action_probabilities(mdp, rho, fallback.rules)
-        self._load(extraction.occupancy(mdp, probabilities))
-        rules = extraction.rules(mdp, probabilities, fallback.rules)
+    def rho(self, mixture: Mixture) -> Floats:
+        """The exact occupancy of a mixture."""
+        return np.sum([w * self._occupancy(column.rules) for w, column in mixture], axis=0)
+
+    def mixture(self, values: Floats, fallback: PolicyColumn | None = None) -> Mixture:
+        mdp, (rho, loaded) = self.layered, self._loaded
+        if fallback is None and loaded and np.array_equal(values, rho):
+            return loaded  # which also knows what it does past the cap
+        elsewhere = fallback.rules if fallback else neutral_rules(self.grid)
+        draws = mdp.draws(extraction.action_probabilities(mdp, values, elsewhere))
+        rules = mdp.grid_rules(draws, elsewhere)
         return [(1.0, PolicyColumn(self.grid, rules, TailAccuracy(min_probability=0.0)))]
 
     @contextmanager
     def restricted_to_support(self) -> Iterator[None]:
-        mdp, used = self.layered, np.array([bool(v.value) for v in self.variables], bool)
+        mdp, used = self.layered, self.values() > 0
         visited = np.bincount(mdp.node, used, mdp.size)[~mdp.is_goal] > 0
-        idle = [row for row, some in zip(self._m.flow.values(), visited, strict=True) if not some]
-        with fixed(self.variables[j] for j in np.flatnonzero(~used)), scratch_block(self._m, idle):
+        idle = [row for row, some in zip(self.flow.values(), visited, strict=True) if not some]
+        unused = (self.variables[j] for j in np.flatnonzero(~used))
+        with fixed(unused), scratch_block(self._frame.model, idle):
             yield
 
     def _occupancy(self, rules: Rules) -> Floats:
-        """The rho of a deterministic policy, whose rules may still change past the cap."""
+        """The rho of a policy, whose rules may still change past the cap."""
         mdp, grid = self.layered, self.grid
-        changes = (rules.since + grid.cheapest_to_goal[owners(rules.bounds)])[rules.changes()]
+        changes = (rules.since + grid.lowest_ahead[owners(rules.bounds)])[rules.changes()]
         if self.covers(needed := int(changes.max(initial=self.cap))):
-            return extraction.occupancy(mdp, extraction.chosen(mdp, rules).astype(float))
-        longer = LayeredMDP(grid, needed, replace(grid.limits, variables=sys.maxsize))
-        rho = extraction.occupancy(longer, extraction.chosen(longer, rules).astype(float))
-        node = mdp.find(longer.state, longer.min_total)[longer.node]
+            return extraction.occupancy(mdp, mdp.probabilities(rules))
+        longer = LayeredMDP(grid, needed, check_size=lambda _: None)
+        rho = extraction.occupancy(longer, longer.probabilities(rules))
+        node = mdp.find(longer.state, longer.y)[longer.node]
         variable = mdp.bounds[node] + np.arange(len(rho)) - longer.bounds[longer.node]
         return np.bincount(variable, rho, len(mdp.choice)).astype(float)
 
-    def _load(self, rho: Floats) -> None:
-        mdp = self.layered
-        totals = np.unique(mdp.y[mdp.is_goal], return_inverse=True)[1]
-        theta = np.bincount(totals, (mdp.start + mdp.inflow @ rho)[mdp.is_goal])
-        variables = *self.variables, *self._m.theta.values()
-        for variable, value in zip(variables, np.append(rho, theta).tolist(), strict=True):
-            _assign(variable, value)
+
+def occupancies_by_default(grid: Grid, cap: int) -> OccupancyFormulation | None:
+    """The formulation, unless it is so large that a model over policies is the better default."""
+    most = grid.limits if grid.limits.variables != Limits.variables else MAX_UNDECIDED
+    try:
+        reachable_pairs(
+            grid, cap, grid.cheapest_to_goal, lambda n: check_limit(most, "variables", n, SMALLER)
+        )
+        return OccupancyFormulation(grid, cap)
+    except TooLargeError:
+        return None
 
 
 def _assign(variable: VarData, value: float) -> None:

@@ -54,6 +54,8 @@ def _min_violation(
     others = tuple(form for (source, _), form in pairs if source is not row)
     task = Task(WeightedSum(), added=replace(edits.added, rows=others, objective=violation))
     result = decomposition.search(Request(task, grid, EXACT_GAP))
+    if result.timed_out:
+        raise result.timed_out
     return 0.0 if result.stopped_early else result.value
 
 
@@ -61,9 +63,9 @@ def _extreme_by_solver(
     edits: Edits, solver: Solver, row: ConstraintData, sign: int
 ) -> float | None:
     """The least (sign 1) or the most that a constraint's body can be while the others are met."""
-    m = edits.manager.model
+    m = edits.block
     with scratch_block(m, instead_of=[row, edits.objective, *edits.declared.values()]) as block:
         block.objective = pyo.Objective(expr=sign * row.body)
-        if solver.solve(m, [], m.rho) is None:
+        if solver.solve(m, [], edits.manager.formulation) is None:
             return None
     return pyo.value(row.body, exception=False)

@@ -10,22 +10,17 @@ import math
 import numpy as np
 from pyomo.core.base import ConstraintData, VarData
 
-from ...core.arrays import Arrays, offsets
-from ...core.augmented import AugmentedMDP
-from ...core.steps import from_steps
-from ...dp.grid import Grid
 from ...measures.terms import WeightedSum
 from ...methods.decomposition.dantzig_wolfe import DantzigWolfe
 from ...methods.method import Request
 from ...methods.pricing.bounds import BoundCurve
 from ...methods.pricing.costs import is_terminal
+from ...methods.pricing.tallies import Tally
 from ...methods.task import Task
 from ...methods.user_constraints import LinearForm, UserConstraints, UserVariable
-from ...model.dead_ends import avoid_dead_ends
-from ..edits.edits import is_restricted
+from ..edits.edits import Edits
 from ..edits.reader import ExpressionReader
-from ..model.layered import LayeredMDP
-from ..model.manager import ModelManager
+from ..edits.scope import restricted_variables
 from ..model.occupancies import OccupancyFormulation
 from ..solvers.components import value_range
 from ..solvers.expressions import Expression, linear_parts
@@ -34,32 +29,31 @@ from ..solvers.job import objective_of
 MAX_ROWS = 60  # with more, the decomposition is slower than a solver
 
 
-def bounds_on_rho(
-    manager: ModelManager, request: Request, rows: list[ConstraintData]
-) -> list[BoundCurve]:
+def bounds_on_rho(edits: Edits, request: Request, rows: list[ConstraintData]) -> list[BoundCurve]:
     """Bounds under all the linear rows, with integers relaxed, for each s that the model covers.
 
     Raises Infeasible if that is proved.
     """
-    formulation, theta = manager.formulation, manager.model.theta
-    avar_terms = request.task.avar_terms
+    manager, avar_terms = edits.manager, request.task.avar_terms
+    formulation = manager.formulation
     assert isinstance(formulation, OccupancyFormulation)
     mdp, index = formulation.layered, {id(rho): j for j, rho in enumerate(formulation.variables)}
-    restricted = list(filter(is_restricted, (*formulation.variables, *theta.values())))
+    restricted = [v for v in restricted_variables(manager) if v.fixed or v.bounds != (0, None)]
     on_counter = any(not is_terminal(mdp.grid, term) for term in avar_terms)
     if on_counter or len(rows) + len(restricted) > MAX_ROWS:
         return []
-    pairs = list(zip(mdp.node.tolist(), mdp.u.tolist(), strict=True))
+    pairs = zip(mdp.node.tolist(), mdp.u.tolist(), strict=True)
+    visits = [Tally(state=node, actions=(u,)) for node, u in pairs]
 
     def as_visits(variable: VarData) -> LinearForm | None:
         if id(variable) in index:
-            return LinearForm(visits={pairs[index[id(variable)]]: 1.0})
-        if variable.parent_component() is not theta:
+            return LinearForm(tallies={visits[index[id(variable)]]: 1.0})
+        if variable.parent_component() is not formulation.theta:
             return None
         ends = np.flatnonzero(mdp.is_goal & (mdp.y == variable.index()))
         weights = mdp.inflow[ends].sum(axis=0)
-        visits = {pairs[j]: float(weights[j]) for j in np.flatnonzero(weights)}
-        return LinearForm(visits=visits, constant=float(mdp.start[ends].sum()))
+        ending = {visits[j]: float(weights[j]) for j in np.flatnonzero(weights)}
+        return LinearForm(tallies=ending, constant=float(mdp.start[ends].sum()))
 
     def read(expression: Expression) -> LinearForm | None:
         parts = linear_parts(reader.with_placeholders(expression))
@@ -69,7 +63,7 @@ def bounds_on_rho(
     avars = (avar for avar in manager.avars if avar.term in avar_terms)
     named = [(avar.avar_at_s, LinearForm(WeightedSum.of(avar.term))) for avar in avars]
     reader = ExpressionReader(named, as_visits)
-    if (minimised := read(objective_of(manager.model).expr)) is None:
+    if (minimised := read(objective_of(edits.block).expr)) is None:
         return []
     sides = [(read(row.body), row.lb, row.ub) for row in rows]
     for v in restricted:
@@ -80,35 +74,8 @@ def bounds_on_rho(
     variables = tuple(UserVariable(*value_range(v), integer=False) for v in reader.user_variables)
     added = UserConstraints(tuple(forms), minimised, variables, unpriced=("rho",))
     relaxed = Task(WeightedSum(), added=added)
-    curves = DantzigWolfe().search(Request(relaxed, _as_grid(mdp), request.tolerance)).bound_curves
+    curves = DantzigWolfe().search(Request(relaxed, mdp.as_grid, request.tolerance)).bound_curves
     if not avar_terms or formulation.covers(math.inf):
         return list(curves)
     covered = curves[0].values[: max(mdp.cap + 1 - curves[0].first, 0)]
     return [curves[0]._replace(values=covered, last=mdp.cap)]
-
-
-def _as_grid(mdp: LayeredMDP) -> Grid:
-    """The layered MDP as a grid, with a state for each node."""
-    grid, model = mdp.grid, mdp.grid.model
-    amounts = from_steps(grid.steps[mdp.outcome], grid.step).astype(float)
-    proper = avoid_dead_ends(
-        Arrays(
-            choices=mdp.bounds,
-            action=mdp.u,
-            outcomes=offsets(np.diff(model.outcomes)[mdp.choice]),
-            target=mdp.target,
-            probability=model.probability[mdp.outcome],
-            columns={"cost": amounts, grid.column: amounts},
-            start=mdp.start,
-            goal=mdp.is_goal,
-        )
-    )
-    assert proper is not None
-    return Grid(
-        AugmentedMDP(proper, proper.size),
-        column=grid.column,
-        step=grid.step,
-        rounding="none",
-        limits=grid.limits,
-        tie_break=grid.tie_break[mdp.choice],
-    )

@@ -11,13 +11,14 @@ import pandas as pd
 
 from ...core.steps import from_steps
 from ...core.tolerances import OPTIMUM_TIE
-from ...errors import InfeasibleError, ModelError
+from ...errors import InfeasibleError, ModelError, SolverError
 from ...measures.terms import Term
 from ...methods.method import Infeasible
 from ...methods.pricing.columns import mean_of
 from ...methods.result import GridResult, scan_frame
 from ...support.arguments import number
 from ...support.progress import progress
+from ...support.time_limit import check_time_limit, timeout_only
 from ..model.formulation import Formulation
 from ..model.occupancies import OccupancyFormulation
 
@@ -44,29 +45,37 @@ def every_s(formulation: Formulation, term: Term) -> list[float]:
 
 
 def best_of(
-    values: list[float], solve_at: Callable[[float], GridResult], bounds: pd.DataFrame
-) -> GridResult:
-    """The least optimum, and among ties that of the least mean. It is the last to be solved.
+    values: list[float], solve_at: Callable[[float], GridResult], overall: GridResult
+) -> tuple[float | None, GridResult]:
+    """The s with the least optimum, and among ties the least mean; and the result there.
 
-    Its scan has these values of s, and the others of the scan ``bounds`` as ruled out.
+    Its scan has these values of s, and the others of the ``overall`` result as ruled out. If time
+    runs out, it is the best of those that were solved.
     """
     feasible: dict[float, GridResult] = {}
+    bounds, timed_out, tried = overall.scan, None, 0
     with progress("values of s", len(values)) as bar:
-        for s in values:
-            with suppress(Infeasible):  # the scan shows it
-                feasible[s] = solve_at(s)
+        while tried < len(values) and not timed_out:
+            try:
+                check_time_limit()
+                with suppress(Infeasible):  # the scan shows it
+                    feasible[values[tried]] = result = solve_at(values[tried])
+                    timed_out = result.timed_out
+                tried += 1
+            except SolverError as error:
+                timed_out = timeout_only(error)
             bar.update()
     if not feasible:
-        raise InfeasibleError(
+        raise timed_out or InfeasibleError(
             "No policy meets the constraints at any s in s_grid. List others, or leave it out."
         )
-    least = min(result.value for result in feasible.values())
+    least, values = min(result.value for result in feasible.values()), values[:tried]
     tied = [s for s, result in feasible.items() if result.value <= least + OPTIMUM_TIE * abs(least)]
-    s = min(tied, key=lambda s: mean_of(feasible[s].mixture))
-    best = feasible[s] if s == values[-1] else solve_at(s)
+    best = min(tied, key=lambda s: mean_of(feasible[s].mixture))
     objectives = np.array([feasible[s].value if s in feasible else math.inf for s in values])
     solved = scan_frame(np.array(values), objectives, np.ones(len(values), bool), 1.0)
     others = bounds[~np.isclose(bounds.s.to_numpy()[:, None], values, atol=0).any(axis=1)]
     others = others.assign(status=others.status.replace("solved", "ruled out"))
     scan = pd.concat([solved, others]) if len(others) else solved
-    return replace(best, scan=scan.sort_values("s", ignore_index=True))
+    scan = scan.sort_values("s", ignore_index=True)
+    return best, replace(feasible[best], scan=scan, timed_out=timed_out)

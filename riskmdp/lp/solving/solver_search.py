@@ -7,26 +7,31 @@ It starts from the bounds that the sweep proved without those constraints. To bo
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData
 
+from ...core.arrays import Floats
 from ...core.tolerances import FEASIBILITY_AT_ZERO
 from ...errors import SolverError
-from ...measures.terms import Term
 from ...methods.decomposition.nodes import Box, Node, ThresholdSpace, is_point
 from ...methods.decomposition.search import BranchAndBound, Branching
 from ...methods.method import Infeasible, Request
 from ...methods.pricing.bounds import BoundCurve, doubled
+from ...methods.pricing.columns import PolicyColumn
 from ...methods.pricing.costs import TIE_BREAK, is_terminal
 from ...methods.result import GridResult
+from ...support.time_limit import no_time_limit, timeout_only
 from ..edits.edits import Edits
 from ..model.occupancies import OccupancyFormulation
 from ..solvers.components import integers, variables
 from ..solvers.job import objective_of
 from ..solvers.solver import Solver
 from ..solvers.temporary import redefined, scratch_block
+from .runs import RunLog
+from .suffixes import active_rows, wants_duals
 
 INTERIOR_FROM = 12_000  # variables, from which the interior-point method is the quicker cold start
 TIE_BREAK_WEIGHTS = 1e4, 1e7  # of the objective against the mean, to be tried in turn
@@ -35,10 +40,20 @@ MIN_GROWTH = 8  # layers
 MAX_GROWTHS = 3  # in search of a first incumbent, where the user's constraints use s
 
 
+class SolverIncumbent(NamedTuple):
+    """The values of a feasible solution, which outlast the model's growth."""
+
+    point: Box
+    formulation: OccupancyFormulation
+    rho: Floats
+    variables: Floats  # the user's
+
+
 class SolverSearch(BranchAndBound):
     """A branch and bound whose relaxations the user's solver solves, on the Pyomo model.
 
     It starts from the given ``bounds``. ``dual_rows`` are the constraints whose duals are wanted.
+    Its runs at each s go into the ``log``, all at ``given_s`` if the task has that fixed.
     """
 
     def __init__(
@@ -48,12 +63,15 @@ class SolverSearch(BranchAndBound):
         request: Request,
         dual_rows: Sequence[ConstraintData],
         bounds: Sequence[BoundCurve],
+        log: RunLog,
+        given_s: float | None,
     ) -> None:
-        manager, m = edits.manager, edits.manager.model
+        manager, m = edits.manager, edits.block
+        self._log, self._given_s, self._wants_policy = log, given_s, request.wants_policy
         self._manager, self._solver, self._edits = manager, solver, edits
         self._objective, self._dual_rows = objective_of(m), dual_rows
-        if m.component("dual") is not None:
-            self._dual_rows = list(m.component_data_objects(pyo.Constraint, active=True))
+        if wants_duals(edits):
+            self._dual_rows = active_rows(m)
         terms = request.task.linearised(request.grid).terms
         space = ThresholdSpace(terms, manager.grid, by_sweep=False)
         is_capped = edits.rho_user and not self._formulation.covers(math.inf)
@@ -77,24 +95,42 @@ class SolverSearch(BranchAndBound):
         self._loaded: Box | None = None  # the point whose optimum the model holds
         self._last_solved: OccupancyFormulation | None = None
         self._growths = 0
+        self._best: SolverIncumbent | None = None
 
     @property
     def _formulation(self) -> OccupancyFormulation:
         assert isinstance(self._manager.formulation, OccupancyFormulation)
         return self._manager.formulation
 
-    def optimise(self) -> GridResult:
-        """Run the search, and return its bound and its value. May raise Infeasible."""
-        edits, by_sweep = self._edits, self.lower_bound
-        self.run()
-        if self.upper_bound == math.inf:
+    def optimise(self, break_ties: bool, fallback: PolicyColumn | None) -> GridResult:
+        """Run the search. May raise Infeasible.
+
+        Where the solver sends no flow, the policy is ``fallback``. With ``break_ties`` it has the
+        least mean among the optima.
+        """
+        edits, by_sweep, timed_out = self._edits, self.lower_bound, None
+        try:
+            self.run()
+            if self._wants_policy and self._optima:
+                self._keep(self._load_optimum(break_ties))
+        except SolverError as error:
+            timed_out = timeout_only(error)
+        if self.upper_bound == math.inf and not timed_out:
             if self.needed_cap and edits.rho_user and not edits.uses_s:
                 self._manager.grow_to(self.needed_cap, "Any s that can do", edits.rho_user)
             raise Infeasible("solver")
-        result = GridResult(lower_bound=by_sweep, scan=self.scan(), value=self.upper_bound)
+        result = GridResult(
+            lower_bound=by_sweep, scan=self.scan(), value=self.upper_bound, timed_out=timed_out
+        )
         if self.lower_bound > by_sweep + self._solver.precision * abs(self.lower_bound):
-            return replace(result, lower_bound=self.lower_bound, proof="solver")
-        return result
+            result = replace(result, lower_bound=self.lower_bound, proof="solver")
+        if not (self._wants_policy and self._best):
+            return result
+        point, formulation, rho, values = self._best
+        with no_time_limit():
+            mixture = formulation.mixture(rho, fallback)
+        thresholds = self.space.thresholds(point)
+        return replace(result, mixture=mixture, thresholds=thresholds, variables=values)
 
     def process(self, node: Node, box: Box) -> Branching | None:
         if not self._grow_for(box):
@@ -102,16 +138,33 @@ class SolverSearch(BranchAndBound):
             node.close((box[0][0], math.inf) if past_cap else box[0])
             return None
         if is_point(box) or not self._edits.uses_s:
-            value = self._solve(box)
+            try:
+                value = self._solve(box)
+            except SolverError as error:
+                if error.reason == "time limit":
+                    node.add_bounds([BoundCurve.flat(self._solver.bound, *box[0])])
+                    if self._solver.has_incumbent and is_point(box):
+                        self._note(box, float(pyo.value(self._objective)))
+                raise
             bound = value if value == math.inf else self._solver.bound
             node.add_bounds([BoundCurve.flat(bound, *box[0])])
             if is_point(box) and value < math.inf:
                 self._optima[box] = value
-                self.note_feasible_value(box, value)
+                self._note(box, value)
         return Branching([high - low for low, high in box])
 
-    def load_incumbent(self, break_ties: bool) -> dict[Term, float]:
-        """Load the optimum of least mean among the points that tie, and return its thresholds."""
+    def _note(self, point: Box, value: float) -> None:
+        """Note the feasible solution that the model holds."""
+        if value < self.upper_bound:
+            self._keep(point)
+        self.note_feasible_value(point, value)
+
+    def _keep(self, point: Box) -> None:
+        values = np.array([variable.value for variable in self._edits.all_variables], float)
+        self._best = SolverIncumbent(point, self._formulation, self._formulation.values(), values)
+
+    def _load_optimum(self, break_ties: bool) -> Box:
+        """Load the optimum of least mean among the points that tie, and return its point."""
         highest = self._highest_tied(self.upper_bound)
         tied = [point for point, value in self._optima.items() if value <= highest]
         point = min(tied[::-1], key=self._break_ties) if len(tied) > 1 else tied[0]
@@ -119,7 +172,7 @@ class SolverSearch(BranchAndBound):
             self._break_ties(point)
         else:
             self._solve(point)
-        return self.space.thresholds(point)
+        return point
 
     def _grow_for(self, box: Box) -> bool:
         """Make the model count as far as a box needs. Returns whether it could."""
@@ -157,21 +210,28 @@ class SolverSearch(BranchAndBound):
             avars = [avar for avar in self._manager.avars if avar.term in relaxation]
             relaxed = [(a.avar_at_s, self._formulation.expected(relaxation[a.term])) for a in avars]
         with redefined(relaxed):
-            if (duals := self._run_solver(self._dual_rows)) is None:
+            if (duals := self._run_solver(box, self._dual_rows)) is None:
                 return math.inf
             self.duals = pyo.ComponentMap(zip(self._dual_rows, duals, strict=True))
             self._loaded = box if is_point(box) else None
             return float(pyo.value(self._objective))
 
-    def _run_solver(self, rows: Sequence[ConstraintData], cold: bool = False) -> list[float] | None:
-        formulation, m = self._formulation, self._manager.model
+    def _run_solver(
+        self, box: Box, rows: Sequence[ConstraintData], cold: bool = False
+    ) -> list[float] | None:
+        formulation, m = self._formulation, self._edits.block
         cold, self._last_solved = cold or self._last_solved is not formulation, formulation
         # A solver says nothing of a variable that cancels out of every row, as a sure loop's does.
-        for variable in *formulation.variables, *m.theta.values():
+        for variable in *formulation.variables, *formulation.theta.values():
             if not variable.fixed:
                 variable.set_value(0.0, skip_validation=True)
         interior = cold and len(formulation.variables) > INTERIOR_FROM and not integers(m)
-        return self._solver.solve(m, rows, m.rho, "interior" if interior else None)
+        try:
+            return self._solver.solve(m, rows, formulation, "interior" if interior else None)
+        finally:
+            if is_point(box):
+                s = next(iter(self.space.thresholds(box).values()), None)
+                self._log.add(s if self._given_s is None else self._given_s, self._solver.last_run)
 
     def _break_ties(self, point: Box) -> float:
         """Load, of the optima at a point, one with the least mean, and return that mean.
@@ -179,7 +239,7 @@ class SolverSearch(BranchAndBound):
         The mean joins the objective with a small weight. A constraint that held the objective
         instead would leave a sliver of room, which solvers fill by randomising.
         """
-        m, objective = self._manager.model, self._objective
+        m, objective = self._edits.block, self._objective
         if (value := self._solve(point)) == math.inf:
             raise SolverError(f"The solver {self._solver.name} lost its optimum. Try another.")
         mean = self._formulation.expected(TIE_BREAK)
@@ -191,7 +251,7 @@ class SolverSearch(BranchAndBound):
             try:
                 with scratch_block(m, instead_of=[objective]) as block:
                     block.objective = pyo.Objective(expr=mean + scaled * objective.expr)
-                    solved = self._run_solver((), cold=True) is not None
+                    solved = self._run_solver(point, (), cold=True) is not None
             except SolverError as error:
                 if error.reason != "failed":
                     raise

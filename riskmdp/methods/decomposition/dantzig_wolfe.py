@@ -10,12 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.law import TailAccuracy
+from ...core.rules import Rules
 from ...core.steps import Rounding
 from ...core.tolerances import EXACT_GAP, MEAN_TIE, OPTIMUM_TIE, TIE_BREAK_GAP
 from ...dp.sweep.stationary import NegativeClass
 from ...errors import SolverError
 from ...measures.mean import MEAN_COST
 from ...measures.terms import Term, WeightedSum
+from ...support.time_limit import timeout_only
 from ..discretisation.steps import Discretisation
 from ..method import Infeasible, Method, Request
 from ..pricing.bounds import BoundCurve
@@ -43,7 +46,8 @@ class DantzigWolfe(Method):
         self._last_thresholds: dict[Term, float] = {}
 
     def optimise(self, request: Request, discretisation: Discretisation) -> GridResult:
-        if (result := self.search(request)).stopped_early and not result.mixture:
+        result = self.search(request)
+        if (result.stopped_early or result.timed_out) and not result.mixture:
             raise no_policy_error(result)
         return result
 
@@ -57,7 +61,7 @@ class DantzigWolfe(Method):
         master = MasterProblem(task, self._pool(request))
         if (master.variable_bounds[0] > master.variable_bounds[1]).any():
             raise Infeasible
-        root, stopped_early = space.root(master.variable_bounds), None
+        root, stopped_early, timed_out = space.root(master.variable_bounds), None, None
         search = BranchAndPrice(master, space, [root], request.tolerance)
         search.target_bound = request.target_bound
         try:
@@ -69,6 +73,8 @@ class DantzigWolfe(Method):
             if not task.added.unpriced:  # those constraints may be what bounds it
                 raise
             stopped_early = UNBOUNDED
+        except SolverError as error:
+            timed_out = timeout_only(error)
         if (best := search.incumbent) is None and search.lower_bound == math.inf:
             raise Infeasible
         result = GridResult(
@@ -78,12 +84,16 @@ class DantzigWolfe(Method):
             scan=search.scan(),
             value=search.upper_bound,
             stopped_early=USES_RAY if best and best.uses_ray else stopped_early,
+            timed_out=timed_out,
         )
         if best is None or best.uses_ray:
             return result
         duals, is_exact = best.solution.duals, request.tolerance <= EXACT_GAP and not stopped_early
-        if request.wants_policy and is_exact and task.objective != MEAN_COST:
-            best = _break_ties(search, best, task)
+        if request.wants_policy and is_exact and task.objective != MEAN_COST and not timed_out:
+            try:
+                best = _break_ties(search, best, task)
+            except SolverError as error:
+                result = replace(result, timed_out=timeout_only(error))
         thresholds = space.thresholds(best.point)
         if len(duals) > 1:
             used = (column.duals for _, column in best.mixture if column.duals is not None)
@@ -137,14 +147,32 @@ class DantzigWolfe(Method):
 
 def no_policy_error(result: GridResult) -> SolverError:
     """The error for a search that stopped early with no incumbent."""
-    return SolverError(f"No policy was found, since {result.stopped_early}. Try method='lp'.")
+    cause = f"No policy was found, since {result.stopped_early}. Try method='lp'."
+    return result.timed_out or SolverError(cause)
+
+
+def rules_at_prices(task: Task, result: GridResult) -> Rules:
+    """The best policy for the Lagrangian of a linearised task, at a result's thresholds and prices.
+
+    Unlike the mixture's policies, it is best in the states that no run visits too.
+    """
+    column = max(result.mixture, key=lambda part: part[0])[1]
+    if task.is_unconstrained and len(result.thresholds) <= 1:
+        return column.rules
+    master = MasterProblem(task, ColumnPool(column.grid, TailAccuracy()))
+    measures, tally_costs = master.pricing_costs(np.append(1.0, result.prices))
+    at_s = {term: term.at_thresholds(s, s) for term, s in result.thresholds.items()}
+    try:
+        return Subproblem(column.grid, measures.substituted(at_s), tally_costs).rules(0)
+    except NegativeClass:  # a ray breaks even at these prices, and rounding has made it gain
+        return column.rules
 
 
 def _root_bound(master: MasterProblem, space: ThresholdSpace, root: Node) -> BoundCurve | None:
     """A bound at every s, where no one sweep covers them all: the objective's first AVaR and its
     other terminal costs are minimised apart. None if that AVaR is not in the objective."""
     grid, avar, duals = master.pool.grid, space.axes[0].term, master.objective_only
-    measures, visit_costs = master.pricing_costs(duals)
+    measures, tally_costs = master.pricing_costs(duals)
     if avar not in measures.terms or not is_terminal(grid, avar):
         return None
     relaxation = space.relaxation(space.box(root, (root.first, math.inf)))
@@ -152,7 +180,7 @@ def _root_bound(master: MasterProblem, space: ThresholdSpace, root: Node) -> Bou
     others = measures.filter_terms(lambda term: term != avar and is_terminal(grid, term))
     with_avar = measures.filter_terms(lambda term: term not in others.terms)
     try:
-        bound = ParametricSubproblem(grid, with_avar, visit_costs).bound
+        bound = ParametricSubproblem(grid, with_avar, tally_costs).bound
     except NegativeClass:
         return None
     least = Subproblem(grid, others).value if others else 0.0

@@ -221,9 +221,9 @@ class BranchAndPrice(BranchAndBound):
             except NegativeClass as ray:
                 if not self._pool.columns:  # any policy will do to start from
                     return self._price_at(0 * duals, master_duals, node, box)
-                rays = (one.choices for one in self._pool.columns if isinstance(one, RayColumn))
-                if not any(np.array_equal(choices, ray.choices) for choices in rays):
-                    self._pool.columns.append(RayColumn(self._grid, ray.choices, ray.frequencies))
+                columns = self._pool.columns
+                if not any(isinstance(one, RayColumn) and one.is_of(ray) for one in columns):
+                    columns.append(RayColumn(self._grid, ray))
                     return True
         if warm_start:
             return False
@@ -293,9 +293,9 @@ class BranchAndPrice(BranchAndBound):
         self, duals: Floats, node: Node, box: Box, constant: float
     ) -> tuple[BoundCurve, RulesAt]:
         grid, space, relaxation = self._grid, self.space, self.space.relaxation(box)
-        measures, visit_costs = self.master.pricing_costs(duals)
+        measures, tally_costs = self.master.pricing_costs(duals)
         if not space.one_sweep_covers_all_s:
-            subproblem = Subproblem(grid, measures.substituted(relaxation), visit_costs)
+            subproblem = Subproblem(grid, measures.substituted(relaxation), tally_costs)
             uses_s = bool(space.axes) and space.axes[0].term in measures.terms
             return BoundCurve.flat(subproblem.value, *(box[0] if uses_s else ())), subproblem.rules
         s, highest = box[0][0], node.unpruned_range(self.cutoff)[1]
@@ -308,7 +308,7 @@ class BranchAndPrice(BranchAndBound):
         parametric = ParametricSubproblem(
             grid,
             measures.substituted({t: r for t, r in relaxation.items() if not is_terminal(grid, t)}),
-            visit_costs,
+            tally_costs,
             ranges_above_s={
                 a.term: r for a, r in zip(space.axes[1:], node.other_ranges, strict=True)
             },

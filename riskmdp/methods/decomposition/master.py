@@ -21,7 +21,8 @@ from ...core.tolerances import (
 )
 from ...errors import SolverError
 from ...measures.terms import Term, WeightedSum
-from ..pricing.columns import ColumnPool, pair_key
+from ..pricing.columns import ColumnPool
+from ..pricing.tallies import ChoiceCosts
 from ..task import Task
 from ..user_constraints import LinearForm
 
@@ -86,10 +87,10 @@ class MasterProblem:
         self._terms = list(dict.fromkeys(term for row in rows for term in row.measures.terms))
         by_term = [{term: weight for weight, term in row.measures} for row in rows]
         self._on_terms = _matrix(by_term, self._terms).toarray()
-        pairs = sorted({pair for row in rows for pair in row.visits})
-        self.pool, self._has_visits = pool, bool(pairs)
-        pool.count_visits_to(pair_key(*np.array(pairs, np.int64).reshape(-1, 2).T))
-        self._on_visits = _matrix([row.visits for row in rows], pairs)
+        tallies = task.added.tallies
+        self.pool, self._has_tallies = pool, bool(tallies)
+        pool.count(tallies)
+        self._on_tallies = _matrix([row.tallies for row in rows], tallies)
         variables = task.added.variables
         self._on_variables = _matrix([row.variables for row in rows], range(len(variables)))
         self._constants = np.array([row.constant for row in rows])
@@ -104,8 +105,8 @@ class MasterProblem:
         """The pool's coefficients, with each AVaR term replaced by the given expected loss."""
         by_term = [self.pool.values(relaxation.get(term, term)) for term in self._terms]
         values = self._on_terms @ np.reshape(by_term, (len(by_term), len(self.pool.columns)))
-        visits = self._on_visits @ self.pool.visits().T if self._has_visits else 0.0
-        return ColumnMatrix(values + visits, self.pool.convexity)
+        tallied = self._on_tallies @ self.pool.tallies().T if self._has_tallies else 0.0
+        return ColumnMatrix(values + tallied, self.pool.convexity)
 
     def row_values(self, matrix: ColumnMatrix, weights: Floats, variables: Floats) -> Floats:
         """The objective, and then each constraint, which is met if it is at most 0."""
@@ -118,12 +119,12 @@ class MasterProblem:
         scales = np.maximum(np.abs(self._constants[1:]), self._min_scales * largest)
         return np.where(scales > 0, scales, 1.0)
 
-    def pricing_costs(self, duals: Floats) -> tuple[WeightedSum, Floats | None]:
-        """The part of the Lagrangian that depends on the policy: measures, and costs of visits."""
+    def pricing_costs(self, duals: Floats) -> tuple[WeightedSum, ChoiceCosts | None]:
+        """The part of the Lagrangian that depends on the policy: measures, and tallies."""
         weights = (duals @ self._on_terms).tolist()
-        per_pair = duals @ self._on_visits if self._has_visits else np.zeros(0)
+        per_tally = duals @ self._on_tallies if self._has_tallies else np.zeros(0)
         measures = WeightedSum.combine(zip(weights, self._terms, strict=True))
-        return measures, self.pool.visit_costs(per_pair)
+        return measures, self.pool.tally_matrix.costs(per_tally)
 
     def lagrangian_constant(self, duals: Floats, bounds: Floats) -> tuple[float, float]:
         """The rest of the Lagrangian, at its least over the user's variables, and its magnitude."""
@@ -259,7 +260,7 @@ def is_farkas(duals: Floats) -> bool:
 
 
 def _may_cancel(row: LinearForm) -> bool:
-    weights = [*(weight for weight, _ in row.measures), *row.visits.values()]
+    weights = [*(weight for weight, _ in row.measures), *row.tallies.values()]
     return bool(row.variables) or min(weights, default=0) < 0 < max(weights, default=0)
 
 

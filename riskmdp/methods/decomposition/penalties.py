@@ -22,6 +22,7 @@ from ..discretisation.steps import Discretisation
 from ..pricing.bounds import BoundCurve, doubled
 from ..pricing.costs import is_terminal
 from ..pricing.subproblems import Subproblem, min_total
+from ..pricing.tallies import ChoiceCosts
 from .master import MasterProblem, is_farkas
 from .nodes import Box, Node, ThresholdSpace
 
@@ -82,16 +83,17 @@ class PenaltyBound:
     def _lagrangian(self, duals: Floats, s: int, penalty: float, node: Node, box: Box) -> float:
         """The Lagrangian bound at s, in which only costs from ``penalty`` on count as excess."""
         grid, avar = self._grid, self._space.axes[0].term
-        measures, running = self._master.pricing_costs(duals)
+        measures, costs = self._master.pricing_costs(duals)
         weight = sum(weight for weight, term in measures if term == avar) * grid.step
         others = measures.filter_terms(lambda t: t != avar).substituted(self._space.relaxation(box))
         if penalty < math.inf:
             detour = grid.detour
             paid = (detour >= penalty - grid.cheapest) * (detour - (s - grid.cheapest))
             excess = weight / (1 - (avar.level or 0.0)) * grid.model.mean(paid)
-            running = excess if running is None else running + excess
+            costs = costs or ChoiceCosts(np.zeros((1, 1)))
+            costs = costs._replace(values=costs.values + excess)
         constant, scale = self._master.lagrangian_constant(duals, node.variable_bounds)
-        return weight * s + Subproblem(grid, others, running).value + constant - ROUNDOFF * scale
+        return weight * s + Subproblem(grid, others, costs).value + constant - ROUNDOFF * scale
 
 
 def max_first_s(grid: Grid) -> float:

@@ -7,15 +7,18 @@ from typing import TypeAlias
 import numpy as np
 
 from ...analysis.stats import stats_of
-from ...core.arrays import Flags, Floats, Ints, owners
-from ...core.law import PolicyStats, TailAccuracy
+from ...core.arrays import Flags, Floats, Ints, gather
+from ...core.law import Law, PolicyStats, TailAccuracy
 from ...core.rules import Rules
 from ...core.steps import from_steps
 from ...dp.evaluation import forward
-from ...dp.evaluation.policy_graph import policy_graph
+from ...dp.evaluation.policy_graph import PolicyGraph, policy_graph
 from ...dp.grid import Grid
+from ...dp.sweep.negative_class import NegativeClass
+from ...dp.sweep.stationary import min_expected_cost
 from ...measures.terms import Term
 from .costs import TIE_BREAK, is_terminal, running_cost
+from .tallies import Occupancy, Tally, TallyMatrix
 
 MIN_WORK = 1e5  # moves of probability that the evaluation of a column may always take
 TAIL_HEADROOM = 10  # a column leaves a tail so many times lighter than its measures allow
@@ -37,6 +40,7 @@ class PolicyColumn:
             min_probability=needed.target_tail_mass if needed.min_probability < 1 else 1.0,
         )
         self._stats: PolicyStats | None = None
+        self._occupancies: dict[tuple[int, ...], Occupancy] = {}  # by their breaks
 
     def stats(self, up_to: float = -math.inf) -> PolicyStats:
         """The policy's statistics, with the law of the grid's total known up to this one."""
@@ -46,16 +50,12 @@ class PolicyColumn:
             if up_to <= self._accuracy.up_to or up_to < tail.start or not tail.mass:
                 return self._stats
             up_to += max((up_to - grid.cheapest * grid.step) * LAW_HEADROOM, 0)
-        self._accuracy = accuracy = self._accuracy._replace(up_to=max(self._accuracy.up_to, up_to))
-        graph = policy_graph(grid.model, self.rules)
-        steps = grid.steps[graph.outcome]
-        law, occupancy = forward.distribution(graph, steps, grid.step, accuracy, grid.limits)
-        self._stats = stats = stats_of(grid.augmented, graph, occupancy)
-        stats.laws[grid.column] = law
-        state, choice = graph.state[graph.node], graph.choices(grid.model)
-        stats.means[TIE_BREAK.column] = float(occupancy @ grid.tie_break[choice])
-        keys = pair_key(grid.augmented.layout.user_state(state), grid.model.action[choice])
-        self._visits = keys, occupancy * grid.augmented.visit_weight(state)
+        self._accuracy = self._accuracy._replace(up_to=max(self._accuracy.up_to, up_to))
+        graph, law, occupancy = self._forward_pass(self.rules)
+        self._stats = stats = stats_of(grid.augmented, graph, occupancy.amount)
+        stats.laws[grid.column], self._occupancies[()] = law, occupancy
+        stats.means[TIE_BREAK.column] = float(occupancy.amount @ grid.tie_break[occupancy.choice])
+        self._reached = graph.state
         return stats
 
     def value(self, term: Term) -> float:
@@ -63,10 +63,46 @@ class PolicyColumn:
         on_grid = term.column == self.grid.column
         return term.value(self.stats(term.accuracy.up_to if on_grid else -math.inf))
 
-    def visits(self, pairs: Ints) -> Floats:
-        """Its expected visits to each of these sorted pairs of a state and an action."""
-        self.stats()  # which finds the visits too
-        return _sum_by_pair(pairs, *self._visits)
+    def occupancy(self, breaks: Ints) -> Occupancy:
+        """Its expected uses of each choice, in each band between these totals so far."""
+        self.stats()  # which finds the states that it reaches, and the occupancy with no breaks
+        if (key := tuple(breaks.tolist())) not in self._occupancies:
+            rows = np.full(self.grid.model.size, -1)
+            rows[self._reached] = self._reached
+            self._occupancies[key] = self._forward_pass(self.rules.rows(rows).split_at(breaks))[2]
+        return self._occupancies[key]
+
+    def is_used(self) -> Flags:
+        """Whether any run follows each of its rules."""
+        amount = self.occupancy(np.zeros(0, np.int64)).amount
+        used = np.zeros(len(self.rules.since), bool)
+        used[gather(self.rules.bounds, self._reached)[1]] = amount > 0
+        return used
+
+    def moved_to(self, grid: Grid) -> "PolicyColumn | None":
+        """The same policy on a grid that counts more; None if that lacks a total it goes by."""
+        old, layout, rows = self.grid, self.grid.augmented.layout, np.arange(grid.model.size)
+        if grid.is_same(old):
+            return self
+        if self.rules.changes().any() and (grid.column, grid.step) != (old.column, old.step):
+            return None
+        values = []
+        for counter in layout.counters:
+            new = grid.augmented.counter(counter.column)
+            if new is None or new.step != counter.step:
+                return None
+            values.append(np.minimum(grid.augmented.level(new, rows), counter.cap))
+        last_acting = layout.stage(int(np.flatnonzero(np.diff(self.rules.bounds)).max(initial=0)))
+        stage = np.minimum(grid.augmented.layout.stage(rows), last_acting)
+        source = layout.encode([*values, stage], grid.augmented.layout.user_state(rows))
+        acts = np.diff(grid.model.choices) > 0
+        return PolicyColumn(grid, self.rules.rows(np.where(acts, source, -1)), TailAccuracy())
+
+    def _forward_pass(self, rules: Rules) -> tuple[PolicyGraph, Law, Occupancy]:
+        grid, graph = self.grid, policy_graph(self.grid.model, rules)
+        steps = grid.steps[graph.outcome]
+        law, amount = forward.distribution(graph, steps, grid.step, self._accuracy, grid.limits)
+        return graph, law, Occupancy(graph.choices(grid.model), graph.since, amount)
 
 
 class RayColumn:
@@ -76,20 +112,24 @@ class RayColumn:
     master it cuts off the duals at which the pricing subproblem is unbounded.
     """
 
-    def __init__(self, grid: Grid, choices: Ints, frequencies: Floats) -> None:
-        self.grid, self.choices, self._frequencies = grid, choices, frequencies
+    def __init__(self, grid: Grid, ray: NegativeClass) -> None:
+        self.grid, self._step = grid, Occupancy(ray.choices, ray.spent, ray.frequencies)
+
+    def is_of(self, ray: NegativeClass) -> bool:
+        """Whether it goes round this class."""
+        return all(map(np.array_equal, self._step[:2], (ray.choices, ray.spent)))
 
     def value(self, term: Term) -> float:
         """What one step in it adds to an expected loss, once the total is past every breakpoint."""
-        grid = self.grid
+        grid, (choices, _, frequencies) = self.grid, self._step
         if not is_terminal(grid, term):
-            return float(self._frequencies @ running_cost(grid, term)[1][self.choices])
+            return float(frequencies @ running_cost(grid, term)[1][choices])
         low, high = term.loss(from_steps(term.last_breakpoint(grid.step) + np.arange(2), grid.step))
-        return float((high - low) * self._frequencies @ grid.mean_detour[self.choices])
+        return float((high - low) * frequencies @ grid.mean_detour[choices])
 
-    def visits(self, pairs: Ints) -> Floats:
-        """What one step in it adds to the visits to each pair."""
-        return _sum_by_pair(pairs, _choice_keys(self.grid)[self.choices], self._frequencies)
+    def occupancy(self, breaks: Ints) -> Occupancy:
+        """What one step in it adds to the occupancy."""
+        return self._step
 
 
 Column: TypeAlias = PolicyColumn | RayColumn
@@ -106,16 +146,13 @@ class ColumnPool:
         self.grid, self.accuracy, self.columns = grid, accuracy, list(columns)
         self.min_probability = accuracy.min_probability  # that of its first columns
         self._values: dict[Term, Floats] = {}
-        self._pairs, self._visits = np.zeros(0, np.int64), np.zeros((0, 0))
+        self.tally_matrix, self._tallies = TallyMatrix(grid, []), np.zeros((0, 0))
 
-    def count_visits_to(self, pairs: Ints) -> None:
-        """Choose the sorted pairs of a state and an action whose visits have a coefficient."""
-        if not np.array_equal(pairs, self._pairs):
-            self._pairs, self._visits = pairs, np.zeros((0, len(pairs)))
-            if len(pairs):
-                self._pair_of_choice, listed = _locate(pairs, _choice_keys(self.grid))
-                weight = self.grid.augmented.visit_weight(owners(self.grid.model.choices))
-                self._visit_weight = listed * weight
+    def count(self, tallies: list[Tally]) -> None:
+        """Choose the tallies that have a coefficient."""
+        if tallies != self.tally_matrix.tallies:
+            self.tally_matrix = TallyMatrix(self.grid, tallies)
+            self._tallies = np.zeros((0, len(tallies)))
 
     @property
     def convexity(self) -> Floats:
@@ -129,15 +166,13 @@ class ColumnPool:
             known = self._values[term] = np.append(known, [one.value(term) for one in fresh])
         return known
 
-    def visits(self) -> Floats:
-        """[column, pair]: the expected number of visits."""
-        if fresh := self.columns[len(self._visits) :]:
-            self._visits = np.vstack([self._visits, *(one.visits(self._pairs) for one in fresh)])
-        return self._visits
-
-    def visit_costs(self, per_pair: Floats) -> Floats | None:
-        """A cost on each pair, as a running cost for each choice; None if all are 0."""
-        return per_pair[self._pair_of_choice] * self._visit_weight if per_pair.any() else None
+    def tallies(self) -> Floats:
+        """[column, tally]: each column's value of each tally."""
+        if fresh := self.columns[len(self._tallies) :]:
+            matrix = self.tally_matrix
+            values = (matrix.values(one.occupancy(matrix.breaks)) for one in fresh)
+            self._tallies = np.vstack([self._tallies, *values])
+        return self._tallies
 
 
 def mean_of(mixture: Mixture) -> float:
@@ -145,21 +180,12 @@ def mean_of(mixture: Mixture) -> float:
     return sum(weight * column.value(TIE_BREAK) for weight, column in mixture)
 
 
-def pair_key(state: Ints | int, action: Ints) -> Ints:
-    """One number for each pair of a state and an action. The numbers sort as the pairs do."""
-    return state * 2**31 + action
+def tally_of(mixture: Mixture, tally: Tally) -> float:
+    """A mixture's value of a tally."""
+    matrix = TallyMatrix(mixture[0][1].grid, [tally])
+    return sum(w * matrix.values(column.occupancy(matrix.breaks))[0] for w, column in mixture)
 
 
-def _choice_keys(grid: Grid) -> Ints:
-    return pair_key(grid.augmented.layout.user_state(owners(grid.model.choices)), grid.model.action)
-
-
-def _locate(pairs: Ints, keys: Ints) -> tuple[Ints, Flags]:
-    """Where each key is among the sorted pairs, and whether it is there at all."""
-    index = np.minimum(np.searchsorted(pairs, keys), len(pairs) - 1)
-    return index, pairs[index] == keys
-
-
-def _sum_by_pair(pairs: Ints, keys: Ints, amounts: Floats) -> Floats:
-    index, listed = _locate(pairs, keys)
-    return np.bincount(index[listed], amounts[listed], len(pairs)).astype(float)
+def neutral_rules(grid: Grid) -> Rules:
+    """The policy with the least mean."""
+    return Rules.stationary(grid.model.action, min_expected_cost(grid.model, grid.tie_break).choice)

@@ -18,21 +18,23 @@ from ...dp.grid import Grid
 from ...dp.sweep.stationary import NegativeClass, min_expected_cost
 from ...dp.sweep.sweep import Sweep, SweepObjective, check_budget
 from ...measures.terms import Term, WeightedSum
+from .banded import BandedSweep
 from .bounds import BoundCurve, Range, doubled
 from .costs import is_terminal, over_range, running_costs
+from .tallies import ChoiceCosts
 
 LOOK_AHEAD = 0.25  # the share by which a sweep may run on, if that prunes all the higher s
 
 
 class Subproblem:
-    """The optimum of a sum of expected losses, plus a cost for each visit to a choice."""
+    """The optimum of a sum of expected losses, plus the costs of some tallies."""
 
-    def __init__(self, grid: Grid, measures: WeightedSum, visit_costs: Floats | None = None):
+    def __init__(self, grid: Grid, measures: WeightedSum, tally_costs: ChoiceCosts | None = None):
         terminal = measures.filter_terms(lambda term: is_terminal(grid, term))
         breakpoints = (min(term.last_breakpoint(grid.step), MAX_STEPS) for term in terminal.terms)
         budget = int(max([grid.cheapest, *breakpoints]))
         check_budget(grid, budget)
-        constant, self._sweep = _sweep(grid, measures, terminal, visit_costs, grid.cheapest, budget)
+        constant, self._sweep = _sweep(grid, measures, terminal, tally_costs, grid.cheapest, budget)
         self._sweep.extend(budget)
         self.value = float(self._sweep.curve[-1, 0] + constant)
         self.bound = BoundCurve.flat(self.value, 0)
@@ -59,7 +61,7 @@ class ParametricSubproblem:
         self,
         grid: Grid,
         measures: WeightedSum,
-        visit_costs: Floats | None = None,
+        tally_costs: ChoiceCosts | None = None,
         *,
         ranges_above_s: Mapping[Term, Range] | None = None,
         at_least_to: float = -math.inf,
@@ -73,11 +75,11 @@ class ParametricSubproblem:
         self._slope = slope = grid.step * sum(weight for weight, _ in avars)
         self._shift = shift = int(max([0, *(t.last_breakpoint(grid.step) for t in from_s.terms)]))
         check_budget(grid, grid.cheapest + shift)
-        constant, self.sweep = _sweep(grid, measures, from_s, visit_costs, 0, shift)
+        constant, self.sweep = _sweep(grid, measures, from_s, tally_costs, 0, shift)
         costs, first_value = self.sweep.objective, float(self.sweep.curve[0, 0])
         intercept = first_value  # the sweep's value is no lower than this at any budget
         if slope:
-            intercept = min_total(grid, costs.running) if bound_beyond else -math.inf
+            intercept = min_total(self.sweep.grid, costs.running) if bound_beyond else -math.inf
         if slope and not (shift or costs.running.any()):
             # No AVaR is below the least mean, so a task far past the limits is refused at once.
             least_mean = grid.cheapest + first_value / costs.slope
@@ -138,7 +140,7 @@ def _sweep(
     grid: Grid,
     measures: WeightedSum,
     terminal: WeightedSum,
-    visit_costs: Floats | None,
+    tally_costs: ChoiceCosts | None,
     lowest: int,
     budget: int,
 ) -> tuple[float, Sweep]:
@@ -147,9 +149,12 @@ def _sweep(
     totals = from_steps(np.arange(budget + 1, lowest - 1, -1), grid.step)
     loss = sum((weight * term.loss(totals) for weight, term in terminal), np.zeros(len(totals)))
     (constant, running), least = running_costs(grid, measures), loss[1:].min()
-    objective = SweepObjective(
-        running=running if visit_costs is None else running + visit_costs,
-        slope=max(loss[0] - loss[1], 0.0),
-        terminal=loss[1:] - least,
-    )
-    return float(constant + least), Sweep(grid, objective)
+    objective = SweepObjective(running, max(loss[0] - loss[1], 0.0), terminal=loss[1:] - least)
+    if tally_costs is None:
+        sweep = Sweep(grid, objective)
+    elif tally_costs.matrix is None:
+        sweep = Sweep(grid, objective._replace(running=running + tally_costs.values[0]))
+    else:
+        by_band = objective._replace(running=running + tally_costs.values)
+        sweep = BandedSweep(grid, by_band, tally_costs.matrix)
+    return float(constant + least), sweep

@@ -11,14 +11,20 @@ from typing import TypeAlias
 import numpy as np
 
 from ...analysis.evaluation import evaluate_policy
+from ...core.arrays import Floats
 from ...core.law import PolicyStats
+from ...core.rules import Plans
 from ...core.tolerances import BOUND_TOL, EXACT_GAP, SOLVER_BOUND_TOL
 from ...dp.jit.runner import in_parallel
+from ...errors import SolverError
 from ...policies.table import PolicyTable
+from ...support.time_limit import check_time_limit, no_time_limit, timeout_only
 from ..discretisation.steps import NEAR_ZERO, Discretisation
 from ..method import Infeasible, Method, Request
-from ..result import CertifiedResult, ConstraintCheck, GridResult, Proof, checked_bound
+from ..result import Bans, CertifiedResult, ConstraintCheck, GridResult, Proof, checked_bound
+from ..solution import Solution
 from ..task import Task
+from .bans import held_at_zero, without_bans
 from .linearisation import check_linearisation, exact_up_to, with_safe_tail
 from .loop import Margins, Trial, refine
 from .quantile import min_feasible_deadline
@@ -27,6 +33,7 @@ from .verdicts import ROUGH_SHARE_OF_TOL, GapTooWide, InfeasibleRoundedUp, Infin
 
 FINE_SHARE_OF_TOL = 0.05  # the tolerance of the search on each grid, unless it is rough
 TARGET_SHARE_OF_TOL = 0.99  # the search on the costs rounded down stops once the gap is this
+ANY_BOUND = -1e300  # the target of a search that need only prove some finite bound
 ROUGH_FROM = 50_000  # outcomes, from which a rough search is tried first
 # The work that is spent on a tail which no measure needs. A small model gets less.
 MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME = 2e7, 1e5
@@ -39,13 +46,19 @@ def certify(
 ) -> CertifiedResult:
     """Solve, and shrink the step until the gap is within tol. May raise Infeasible.
 
-    With ``keep_step``, any gap will do.
+    With ``keep_step``, any gap will do. A time limit's error carries the best solution so far.
     """
+    best: CertifiedResult | None = None
 
     def attempt(trial: Trial) -> CertifiedResult:
+        nonlocal best
+        check_time_limit()
         tried, result = trial.discretisation, _bracket(trial, task, method)
         if result is None:
             raise InfeasibleRoundedUp(task, keep_step)
+        best = _better(result, best or result)
+        if result.timed_out:
+            raise result.timed_out
         is_exact = not (tried.is_rounded or tried.truncates_resources)
         is_final = is_exact or keep_step or tried.has_fixed_steps or tried.horizon
         if is_final or result.gap <= max(tried.tol, EXACT_GAP):
@@ -54,7 +67,20 @@ def certify(
 
     is_large = len(discretisation.model.full.target) > ROUGH_FROM
     is_rough = is_large and not (task.is_unconstrained or discretisation.has_fixed_steps)
-    return refine(Trial(discretisation, is_rough), attempt)
+    try:
+        return refine(Trial(discretisation, is_rough), attempt)
+    except SolverError as error:
+        if error.reason != "time limit" or task.is_auxiliary or best is None:
+            raise
+        stopped = SolverError(f"{error} The best policy so far is error.solution.", error.reason)
+        stopped.solution = Solution(best)
+        raise stopped from None
+
+
+def _better(new: CertifiedResult, old: CertifiedResult) -> CertifiedResult:
+    """The better policy of two results, with the better of their bounds."""
+    best, proved = min(new, old, key=lambda r: r.value), max(new, old, key=lambda r: r.lower_bound)
+    return replace(best, lower_bound=min(proved.lower_bound, best.value), proof=proved.proof)
 
 
 def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None:
@@ -72,7 +98,7 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
 
     def rounded_up() -> Evaluated | None:
         try:
-            return _find_policy(Request(task, up_grid, tolerance, wants_policy=True), trial, method)
+            return find_policy(Request(task, up_grid, tolerance, wants_policy=True), trial, method)
         except Infeasible:
             if is_rounded:
                 return None
@@ -96,12 +122,22 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
             rounded_down()  # it raises Infeasible if rounding is not to blame
         return None
     up, policy, stats = found
-    value, checks = method.evaluate(task, stats)
+    with no_time_limit():
+        value, checks = method.evaluate(task, policy, stats)
+    timed_out = up.timed_out
     if down is None and is_rounded:
         # Entropic's bound is on another scale than its value, so it can be given no target.
         is_entropic = any(term.is_exponential for term in task.objective.terms)
         target = value - TARGET_SHARE_OF_TOL * tol * max(abs(value), min_scale)
-        down = rounded_down(math.inf if is_entropic or discretisation.has_fixed_steps else target)
+        target = math.inf if is_entropic or discretisation.has_fixed_steps else target
+        try:
+            down = rounded_down(target)
+            timed_out = timed_out or down.timed_out
+        except SolverError as error:
+            timed_out, down = timeout_only(error), GridResult(lower_bound=-math.inf)
+        if timed_out and down.lower_bound == -math.inf and not task.quantile:
+            with no_time_limit():  # one pricing step, as a rule
+                down = rounded_down(ANY_BOUND)
     # With nothing rounded, the one grid gives the bound too.
     lower_bound, proof, value_per_loss = _lower_bound(task, down or up, value, min_scale)
     declared = [
@@ -120,6 +156,7 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
         stats=stats,
         scan=up.scan,
         checks=(*declared, *checks),
+        timed_out=timed_out,
     )
 
 
@@ -141,7 +178,7 @@ def _lower_bound(
     return checked_bound(bound, value, allowed, proof), proof, value_per_loss
 
 
-def _find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
+def find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
     """The optimum of a request, and a policy that is feasible on the user's model.
 
     If the trial has margins, the policy is that of the tightened task, and the optimum is not.
@@ -166,19 +203,33 @@ def _find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
         margins = Margins(keeping, replace(deadline, scan=result.scan, prices=prices), amounts)
     else:
         margins = Margins(task, result := optimise(task), np.zeros(len(task.constraints)))
-    policy, stats = _evaluate(discretisation, margins.task, result)
-    check_linearisation(discretisation, task, stats)
+    with no_time_limit():  # a policy that was found in time is worth its evaluation
+        policy, stats = _evaluate(discretisation, margins.task, result)
+        check_linearisation(discretisation, task, stats)
     check_declared_constraints(discretisation, margins, stats)
-    return margins.result, policy, stats
+    return replace(margins.result, timed_out=result.timed_out), policy, stats
+
+
+def policy_of(
+    discretisation: Discretisation, task: Task, plans: Plans, variables: Floats, bans: Bans | None
+) -> PolicyTable:
+    """Plans as a policy in the user's labels. It keeps some ``bans``, and those of the task's
+    constraints at these values of the user's variables."""
+    held = held_at_zero(task, variables, discretisation.model.signed)
+    if has_bans := bool(held or bans):
+        plans = without_bans(discretisation, plans, held, bans)
+    return discretisation.policy(
+        plans, task.needs_running_total, not task.is_unconstrained, is_continued=has_bans
+    )
 
 
 def _evaluate(
     discretisation: Discretisation, task: Task, result: GridResult
 ) -> tuple[PolicyTable, PolicyStats]:
-    """A mixture as a policy in the user's labels, and its statistics on the user's model."""
+    """A result's policy, and its statistics on the user's model."""
     grid, plans = discretisation.grid("up"), [(w, column.rules) for w, column in result.mixture]
     plans = with_safe_tail(discretisation, task, plans)
-    policy = discretisation.policy(plans, task.needs_running_total, not task.is_unconstrained)
+    policy = policy_of(discretisation, task, plans, result.variables, result.bans)
     work = max(MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME * len(grid.model.target))
     nonlinear = (term.column for term in task.terms if term.is_nonlinear)
     totals = "cost", *nonlinear, *(scale.column for scale in discretisation.scales)
