@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pyomo.environ as pyo
-from pyomo.core.base import VarData
+from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.expr.numvalue import as_numeric
 from pyomo.core.expr.visitor import identify_variables
@@ -25,6 +26,37 @@ TRANSFORMATIONS = {
     "Complementarity": "mpec.simple_disjunction",
     "Arc": "network.expand_arcs",
 }
+
+
+class Inventory(NamedTuple):
+    """What a run must know of a model. No change to a parameter alters it."""
+
+    integers: list[VarData]  # those that are not fixed, and that the solver will be given
+    idle_integers: list[VarData]  # the others, which are fixed or unused
+    discrete: bool  # it has integers or an SOS
+    variables: int  # those that are not fixed
+    constraints: int  # those that are active
+
+
+def inventory_of(model: pyo.Block) -> Inventory:
+    """Go through the model's variables and constraints."""
+    own, given = list(variables(model)), integers(model)
+    kept = set(map(id, given))
+    return Inventory(
+        integers=given,
+        idle_integers=[v for v in own if not (v.is_continuous() or id(v) in kept)],
+        discrete=bool(given or sos_constraints(model)),
+        variables=sum(not variable.fixed for variable in own),
+        constraints=sum(1 for _ in model.component_data_objects(pyo.Constraint, active=True)),
+    )
+
+
+def is_active(row: ConstraintData, model: pyo.Block) -> bool:
+    """Whether a constraint is in the model and active, as are the blocks between the two."""
+    part = row
+    while part is not None and part is not model and part.active:
+        part = part.parent_block()
+    return part is model
 
 
 def variables(model: pyo.Block) -> Iterator[VarData]:

@@ -67,9 +67,18 @@ class IntegralityRepair:
                 f"{violation.integer.name!r} a little off a whole number. Lower its coefficient "
                 "there, or try another solver."
             )
+        self.load_incumbent()
+        return self._sense * bound if self._incumbent else None
+
+    @property
+    def has_incumbent(self) -> bool:
+        """Whether a solution that is exactly integer has been found."""
+        return bool(self._incumbent)
+
+    def load_incumbent(self) -> None:
+        """Load the best such solution so far."""
         for variable, value in self._incumbent:
             variable.set_value(value, skip_validation=True)
-        return self._sense * bound if self._incumbent else None
 
     def _resolve(self, violation: BigMViolation, bound: float) -> float:
         """Look for solutions in the present branch, and return a bound on all of them."""

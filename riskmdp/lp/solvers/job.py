@@ -5,11 +5,24 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pyomo.environ as pyo
-from pyomo.core.base import ConstraintData, ObjectiveData
+from pyomo.core.base import ConstraintData, ObjectiveData, VarData
 
 Options: TypeAlias = Mapping[str, Any]
-# Advice to HiGHS: use its interior-point method, or with None go on from its last basis.
-Start: TypeAlias = Literal["interior"] | None
+
+
+class Basis(NamedTuple):
+    """A start for the simplex method. It may have too many or too few members, or be singular.
+
+    Every other variable is at the bound nearest to its present value, and every other constraint is
+    tight.
+    """
+
+    variables: Sequence[VarData]  # those that are basic
+    rows: Sequence[ConstraintData]  # those whose slack is basic
+
+
+# Advice to HiGHS: use its interior-point method, start from a basis, or go on from its last one.
+Start: TypeAlias = Literal["interior"] | Basis | None
 
 
 class Job(NamedTuple):
@@ -22,6 +35,7 @@ class Job(NamedTuple):
     start: Start = None
     discrete: bool = False  # it has integers or an SOS, and so no duals
     tee: bool = False
+    only_parameters_changed: bool = False  # since the last run, so no other change is looked for
 
 
 class SolverReport(NamedTuple):
@@ -32,6 +46,16 @@ class SolverReport(NamedTuple):
     load: Callable[[], Mapping[ConstraintData, float]] = dict  # sets the variables; gives the duals
     log: str = ""
     duals: Mapping[ConstraintData, float] = {}  # once it is loaded
+    has_solution: bool = False  # there is something to load, even if it is not optimal
+
+
+class SolverRun(NamedTuple):
+    """The record of one call of a ``Solver``."""
+
+    seconds: float  # the wall time of the whole call, with the handing over of the model
+    termination: str  # "optimal", "infeasible", "unbounded", "time limit" or "failed"
+    variables: int  # those that are not fixed
+    constraints: int  # those that are active
 
 
 def objective_of(model: pyo.Block) -> ObjectiveData:

@@ -40,6 +40,19 @@ def fixed(variables: Iterable[VarData]) -> Iterator[None]:
 
 
 @contextmanager
+def unfixed(variables: Iterable[VarData]) -> Iterator[None]:
+    """Free the variables that are fixed."""
+    held = [variable for variable in variables if variable.fixed]
+    try:
+        for variable in held:
+            variable.fixed = False
+        yield
+    finally:
+        for variable in held:
+            variable.fixed = True
+
+
+@contextmanager
 def redefined(bodies: Sequence[tuple[ExpressionData, Expression]]) -> Iterator[None]:
     """Give some named expressions other bodies."""
     kept = [named.expr for named, _ in bodies]

@@ -1,21 +1,23 @@
 """The variables before and after a run: none is left without a value, and integers are whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 import pyomo.environ as pyo
 from pyomo.core.base import VarData
+from pyomo.core.staleflag import StaleFlagManager
 
 from .components import sos_constraints, value_range, variables
 
 LOOSEST_TOLERANCE = 1e-4  # no solver's usual tolerance on integers is as wide
+Loaded = TypeVar("Loaded")
 
 
 @contextmanager
-def only_these_integer(model: pyo.Block, integers: Sequence[VarData]) -> Iterator[None]:
-    """Hide the other integers, fixed or unused. They would make an LP a MIP, with no duals."""
-    kept = {id(variable) for variable in integers}
-    idle = [(v, v.domain) for v in variables(model) if not (v.is_continuous() or id(v) in kept)]
+def continuous(idle_integers: Sequence[VarData]) -> Iterator[None]:
+    """Hide the integers that are fixed or unused. They would make an LP a MIP, with no duals."""
+    idle = [(variable, variable.domain) for variable in idle_integers]
     for variable, _ in idle:
         variable.domain = pyo.Reals
     try:
@@ -23,6 +25,12 @@ def only_these_integer(model: pyo.Block, integers: Sequence[VarData]) -> Iterato
     finally:
         for variable, domain in idle:
             variable.domain = domain
+
+
+def load_afresh(load: Callable[[], Loaded]) -> Loaded:
+    """Load a solution in such a way that ``unloaded`` finds the variables that it leaves out."""
+    StaleFlagManager.mark_all_as_stale()
+    return load()
 
 
 def unloaded(model: pyo.Block) -> list[VarData]:

@@ -8,6 +8,9 @@ import pyomo.environ as pyo
 from ..components import is_linear
 from ..interfaces import Interface
 from ..job import Job, Options, SolverReport, sense_of, value_of
+from ..nonlinear import Nonlinearity
+
+NO_BOUND = 1e20  # solvers write infinity as this, or as more
 
 
 class SolverBackend:
@@ -23,6 +26,7 @@ class SolverBackend:
     time_option = ""  # its own, for the interfaces that ignore Pyomo's
     precision = 1e-9  # the relative error of the values that it reports
     takes_integers = True
+    gives_duals = True
     reports_infeasible_reliably = False  # it never says so of an unbounded LP
 
     def make(self, name: str) -> Any:
@@ -35,6 +39,14 @@ class SolverBackend:
     def takes_sos(self, interface: Interface) -> bool:
         """Whether it honours an SOSConstraint, through this interface."""
         return interface.takes_sos
+
+    def takes_basis(self, interface: Interface) -> bool:
+        """Whether it starts from a Basis, and reports an LP's value with no variable loaded."""
+        return False
+
+    def nonlinearity(self, interface: Interface) -> Nonlinearity:
+        """The nonlinear parts that it takes, through this interface."""
+        return Nonlinearity()
 
     def run(self, interface: Interface, job: Job) -> SolverReport:
         """Solve once."""
@@ -61,4 +73,10 @@ class SolverBackend:
             return float(report.bound)
         if not job.discrete and is_linear(job.model):
             return value_of(job.model)
+        return -sense_of(job.model) * math.inf
+
+    def bound_at_time_limit(self, job: Job, report: SolverReport) -> float:
+        """What the solver had proved of the objective of a MIP when it was stopped."""
+        if isinstance(report.bound, int | float) and abs(report.bound) < NO_BOUND:
+            return float(report.bound)
         return -sense_of(job.model) * math.inf

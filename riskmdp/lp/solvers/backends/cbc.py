@@ -3,11 +3,16 @@
 import math
 import re
 import time
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import ClassVar
+
+from pyomo.core.base import ConstraintData, VarData
 
 from ..interfaces import Interface, Legacy
 from ..job import Job, Options, SolverReport, sense_of, value_of
-from .base import SolverBackend
+from ..nonlinear import LINEAR, Nonlinearity
+from .base import NO_BOUND, SolverBackend
 
 LOG_PRECISION = 1e-7  # of the numbers that it prints
 USUAL_INCREMENT = 1e-5  # CBC does not look for a solution that is better by less than this
@@ -33,6 +38,10 @@ class Cbc(SolverBackend):
         """CBC 2.10 reads an SOS from the LP file, though Pyomo says that it does not."""
         return isinstance(interface, Legacy)
 
+    def nonlinearity(self, interface: Interface) -> Nonlinearity:
+        """It takes nothing that is nonlinear."""
+        return LINEAR
+
     def run(self, interface: Interface, job: Job) -> SolverReport:
         """Out of time, CBC may speak of iterations, or even call the model infeasible."""
         job, began = self.timed(job), time.monotonic()
@@ -40,8 +49,20 @@ class Cbc(SolverBackend):
         late = time.monotonic() - began >= job.seconds
         stopped = report.termination in ("maxIterations", "intermediateNonInteger")
         if report.termination != "optimal" and (late or (stopped and job.seconds < math.inf)):
-            return report._replace(termination="maxTimeLimit")
+            report = report._replace(termination="maxTimeLimit")
+        if report.termination == "maxTimeLimit" and (found := interface.private("primal_sol")):
+            # appsi_cbc reads the solution, but hands over only one that is optimal.
+            return report._replace(has_solution=True, load=partial(_load, list(found.values())))
         return report
+
+    def bound_at_time_limit(self, job: Job, report: SolverReport) -> float:
+        """The bound in the summary of its log, less what the printing may have rounded away."""
+        sense = sense_of(job.model)
+        summary = report.log.partition("Result - Stopped on time")[2]
+        logged = re.search(r"(?:Lower|Upper) bound: +(-?\d+\.(\d+))\n", summary)
+        if logged is None or abs(float(logged[1])) >= NO_BOUND:
+            return -sense * math.inf
+        return float(logged[1]) - sense * 10.0 ** -len(logged[2])
 
     def bound(self, job: Job, report: SolverReport) -> float:
         """The objective less the gap that is left. Pyomo's bound can be the incumbent."""
@@ -57,6 +78,12 @@ class Cbc(SolverBackend):
             gap = max(relative, _option(job.options, "allow", 0.0))
         gap = max(gap, _option(job.options, "inc", USUAL_INCREMENT))
         return value - sense_of(job.model) * gap
+
+
+def _load(solution: Sequence[tuple[VarData, float]]) -> Mapping[ConstraintData, float]:
+    for variable, value in solution:
+        variable.set_value(value, skip_validation=True)
+    return {}
 
 
 def _option(options: Options, stem: str, usual: float) -> float:

@@ -1,5 +1,7 @@
 """CPLEX, whose direct interfaces ignore Pyomo's time limit. It is not tested."""
 
+from ..interfaces import Interface
+from ..nonlinear import QUADRATIC, Nonlinearity
 from .base import SolverBackend
 
 
@@ -8,3 +10,7 @@ class Cplex(SolverBackend):
 
     name = "cplex"
     time_option = "timelimit"
+
+    def nonlinearity(self, interface: Interface) -> Nonlinearity:
+        """Quadratics, and through an NL file whatever its driver makes of the rest."""
+        return Nonlinearity() if interface.writes_nl else QUADRATIC

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from ..components import value_range, variables
 from ..interfaces import Interface
 from ..job import Job, SolverReport
+from ..nonlinear import LINEAR, Nonlinearity
 from .base import SolverBackend
 
 MAX_PIVOTS = 10  # for each row and column; a sound solve seldom takes more than one
@@ -30,6 +31,10 @@ class Glpk(SolverBackend):
     install = "apt-get install glpk-utils (or: brew install glpk)"
     rank = 1
     reports_infeasible_reliably = True
+
+    def nonlinearity(self, interface: Interface) -> Nonlinearity:
+        """It takes nothing that is nonlinear."""
+        return LINEAR
 
     def run(self, interface: Interface, job: Job) -> SolverReport:
         """Solve, and start again with more time for as long as GLPK is merely slow."""
@@ -53,7 +58,7 @@ class Glpk(SolverBackend):
             if not (has_user_limit or branching) and _pivots(report.log) > MAX_PIVOTS * size:
                 return report._replace(termination="circling")
             if seconds == left:
-                return report._replace(termination="maxTimeLimit")
+                return report._replace(termination="maxTimeLimit", bound=_last_bound(report.log))
             left, time_slice = left - seconds, math.inf if branching else TIME_GROWTH * time_slice
 
 
@@ -74,13 +79,18 @@ def _readable(job: Job) -> Iterator[None]:
 
 def _by_the_log(report: SolverReport) -> SolverReport:
     if report.termination == "feasible" and "MIP GAP TOLERANCE REACHED" in report.log:
-        bounds = re.findall(r"[<>]= +([-+]?\d\S*)", report.log)
-        return report._replace(termination="optimal", bound=float(bounds[-1]) if bounds else None)
+        return report._replace(termination="optimal", bound=_last_bound(report.log))
     if any(words in report.log for words in INFEASIBLE):
         return report._replace(termination="infeasible")
     if any(words in report.log for words in UNBOUNDED):
         return report._replace(termination="infeasibleOrUnbounded")
     return report
+
+
+def _last_bound(log: str) -> float | None:
+    """The bound that its branch and bound has reported last."""
+    bounds = re.findall(r"[<>]= +([-+]?\d\S*)", log)
+    return float(bounds[-1]) if bounds else None
 
 
 def _time_slice(size: int) -> int:

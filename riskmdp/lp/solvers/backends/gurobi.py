@@ -4,8 +4,9 @@ import io
 from contextlib import nullcontext, redirect_stdout
 from typing import ClassVar
 
-from ..interfaces import Interface
+from ..interfaces import Interface, Modern
 from ..job import Job, Options, SolverReport
+from ..nonlinear import LINEAR, QUADRATIC, Nonlinearity
 from .base import SolverBackend
 
 
@@ -22,6 +23,14 @@ class Gurobi(SolverBackend):
     no_gap: ClassVar[Options] = {"MIPGap": 0.0}
     time_option = "TimeLimit"
     reports_infeasible_reliably = True
+
+    def nonlinearity(self, interface: Interface) -> Nonlinearity:
+        """Quadratics, except that gurobi_direct_v2 takes none, and gurobi_direct_minlp more."""
+        classes = {one.__name__ for one in type(interface.solver).__mro__}
+        if interface.writes_nl or "GurobiDirectMINLP" in classes:
+            return Nonlinearity()
+        is_matrix = isinstance(interface, Modern) and not interface.solver.is_persistent()
+        return LINEAR if is_matrix else QUADRATIC
 
     def run(self, interface: Interface, job: Job) -> SolverReport:
         """Gurobi prints warnings while Pyomo builds its model, where Pyomo does not catch them."""

@@ -8,9 +8,11 @@ import highspy
 from pyomo.contrib.solver.solvers.highs import Highs as PyomoHighs
 
 from ....errors import ModelError
-from ..interfaces import Interface
-from ..job import Job, Options, SolverReport
+from ..interfaces import Appsi, Interface, Legacy
+from ..job import Basis, Job, Options, SolverReport
+from ..nonlinear import LINEAR, Nonlinearity
 from .base import SolverBackend
+from .highs_basis import set_basis
 
 
 class Highs(SolverBackend):
@@ -53,13 +55,24 @@ class Highs(SolverBackend):
         """Never, though its interfaces have the method for it."""
         return False
 
+    def takes_basis(self, interface: Interface) -> bool:
+        """Yes, unless a wrapper of the user's hides the solver."""
+        return not isinstance(interface, Legacy)
+
+    def nonlinearity(self, interface: Interface) -> Nonlinearity:
+        """A quadratic objective, which appsi_highs does not hand over."""
+        return LINEAR if isinstance(interface, Appsi) else Nonlinearity(objective=2, constraint=1)
+
     def run(self, interface: Interface, job: Job) -> SolverReport:
-        """Solve once, from the last basis unless the job asks for the interior-point method."""
+        """Solve once, from the last basis unless the job asks for another start."""
+        if not self.takes_basis(interface):
+            return super().run(interface, job)
         interface.set_model(job)
         highs = interface.private("solver_model")
-        if highs is None:  # a wrapper of the user's, which hides it
-            return super().run(interface, job)
         highs.setOptionValue("log_to_console", False)  # or it speaks while Pyomo updates the model
+        interface.update(job)
+        if isinstance(job.start, Basis) and not job.discrete:
+            set_basis(interface, job.start)
         interior = job.start == "interior" and not job.discrete
         options = {
             "output_flag": job.tee or "log_file" in job.options,

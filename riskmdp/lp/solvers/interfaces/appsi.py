@@ -9,6 +9,8 @@ from pyomo.contrib.appsi.base import LegacySolverInterface, UpdateConfig
 from ..job import Job, SolverReport
 from .base import Interface, load, termination_of
 
+UPDATES = [name for name in UpdateConfig() if name.startswith(("check_for_", "update_"))]
+
 
 class Appsi(Interface):
     """An APPSI interface. It keeps the model, notices changes, and takes settings as attributes."""
@@ -29,12 +31,21 @@ class Appsi(Interface):
         config.time_limit = job.seconds if job.seconds < math.inf else None
         setattr(solver, self._options_name, dict(job.options))
         self.set_model(job)
+        solver.update_config.set_value(dict.fromkeys(UPDATES, not self._up_to_date))
+        self._up_to_date = False
         # SolverFactory wraps the solver in a layer that would overwrite these settings.
         wrapped = isinstance(solver, LegacySolverInterface)
         plain: Any = super(LegacySolverInterface, solver) if wrapped else solver
-        results = plain.solve(job.model)
+        try:
+            results = plain.solve(job.model)
+        finally:
+            solver.update_config.set_value(dict.fromkeys(UPDATES, True))
         return SolverReport(
             termination=termination_of(results.termination_condition),
             bound=results.best_objective_bound,
             load=partial(load, results.solution_loader, job.dual_rows),
+            has_solution=results.best_feasible_objective is not None,
         )
+
+    def _update_parameters(self) -> None:
+        self.solver.update_params()

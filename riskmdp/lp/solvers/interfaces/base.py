@@ -30,10 +30,12 @@ class Interface(ABC):
         self.has_gap = False
         self.has_threads = False
         self.takes_integers = True
+        self.writes_nl = False  # it hands over an NL file, which holds any expression
         self.takes_sos = hasattr(solver, "_add_sos_constraints")
         held = (name for name in MODEL_HOLDERS if hasattr(solver, name))
         self._state: dict[str, Any] = dict.fromkeys(held)
         self._loaded = False
+        self._up_to_date = False  # the solver holds the model as it is now
 
     @abstractmethod
     def run(self, job: Job) -> SolverReport:
@@ -43,7 +45,20 @@ class Interface(ABC):
         """Give the model to a solver that keeps one, unless it has it already."""
         if not self._loaded and hasattr(self.solver, "set_instance"):
             self.solver.set_instance(job.model)
+            self._up_to_date = True
         self._loaded = True
+
+    def update(self, job: Job) -> None:
+        """Tell a solver that notices changes of them now, which the next run then does not."""
+        if not self._up_to_date:
+            if job.only_parameters_changed:
+                self._update_parameters()
+            else:
+                self.solver.update()
+        self._up_to_date = True
+
+    def _update_parameters(self) -> None:
+        self.solver.update_parameters()
 
     def reset(self) -> None:
         """Have the next run start from nothing, with none of the earlier runs' options."""

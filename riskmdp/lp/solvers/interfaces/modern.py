@@ -1,4 +1,4 @@
-"""The interfaces in pyomo.contrib.solver: highs, gurobi_direct_v2, gurobi_persistent_v2."""
+"""The interfaces in pyomo.contrib.solver: highs, scip_direct, gurobi_direct_v2 and their like."""
 
 import math
 from functools import partial
@@ -32,12 +32,6 @@ class Modern(Interface):
         self._state |= {"config": config, "_active_config": config}
         if isinstance(solver, LegacySolverWrapper):
             self._state["options"] = config.solver_options
-        self._up_to_date = False
-
-    def set_model(self, job: Job) -> None:
-        """Give the model to a solver that keeps one, unless it has it already."""
-        self._up_to_date |= not self._loaded
-        super().set_model(job)
 
     def run(self, job: Job) -> SolverReport:
         """Solve the model as it is now."""
@@ -61,4 +55,5 @@ class Modern(Interface):
             termination=termination_of(results.termination_condition),
             bound=results.objective_bound,
             load=partial(load, results.solution_loader, job.dual_rows),
+            has_solution=results.solution_status.name in ("feasible", "optimal"),
         )
