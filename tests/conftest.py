@@ -1,20 +1,22 @@
 """What every test shares: the solvers that it needs, and the riskmdp that its processes import.
 
-A test names a solver by a parameter, or by one of the marks ``glpk``, ``cbc`` and ``gurobi``.
+A test names a solver by a parameter, or by a mark: ``glpk``, ``cbc``, ``gurobi`` or ``scip``.
 Either way it gets the mark, and is skipped if the solver is missing.
-With RISKMDP_ALL_SOLVERS set in the environment, a missing solver fails the whole run.
+With RISKMDP_ALL_SOLVERS set in the environment, a missing solver fails the whole run. SCIP is
+excused only under a Pyomo that has no interface to pyscipopt.
 """
 
 import functools
 import os
 
+import pyomo.environ as pyo
 import pytest
 
 from riskmdp import SolverError
-from tests.lp.solvers.support import NAMES, diet, solve
+from tests.lp.solvers.support import NAMES, SCIP, diet, solve
 from tests.support import ROOT
 
-OPTIONAL = "glpk", "cbc", "gurobi"
+OPTIONAL = "glpk", "cbc", "gurobi", "scip"
 
 
 @functools.cache
@@ -34,7 +36,8 @@ def solvers_named_by(test):
 
 def pytest_sessionstart():
     if os.environ.get("RISKMDP_ALL_SOLVERS"):
-        for why in filter(None, map(why_missing, NAMES)):
+        needed = [name for name in NAMES if name not in SCIP or name in pyo.SolverFactory]
+        for why in filter(None, map(why_missing, needed)):
             pytest.exit(why, pytest.ExitCode.TESTS_FAILED)
 
 

@@ -79,6 +79,8 @@ def _name(solver: Any) -> str:
 def _missing(name: str) -> str:
     there = ", ".join(known for known, version in installed().items() if version) or "none"
     remedy = f" Install it with: {INSTALL[name.lower()]}." if name.lower() in INSTALL else ""
+    if name.lower() in ("scip_direct", "scip_persistent"):
+        remedy = f" Install it with: {INSTALL['scip']}."
     if name.lower() == "appsi_cbc":
         remedy = " It needs the program cbc, and Pyomo's extensions: pyomo build-extensions."
     hint = remedy or suggest(name, INSTALL) or " Check that Pyomo knows it and it is on the PATH."

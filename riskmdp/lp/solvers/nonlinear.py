@@ -12,7 +12,9 @@ from pyomo.core.pyomoobject import PyomoObject
 from pyomo.repn import generate_standard_repn
 
 from ...errors import ModelError
+from .components import integers
 from .expressions import Expression
+from .job import objective_of
 
 FUNCTIONS = (
     UnaryFunctionExpression,
@@ -29,6 +31,7 @@ class Nonlinearity(NamedTuple):
     objective: float = math.inf
     constraint: float = math.inf
     functions: Collection[str] | None = None  # those that it knows, by name; None for all
+    with_integers: bool = True  # it takes a nonlinear objective beside integer variables
 
 
 LINEAR, QUADRATIC = Nonlinearity(1, 1), Nonlinearity(2, 2)
@@ -66,6 +69,16 @@ def refuse_nonlinear(
                 f"{part.name!r}. Write it with further variables and constraints, or with "
                 f"{', '.join(takes.functions)}."
             )
+
+
+def refuse_beside_integers(model: pyo.Block, solver: str) -> None:
+    """Raise a ModelError if the model has both integers and a nonlinear objective."""
+    objective = objective_of(model)
+    if objective is not None and degree_of(objective.expr) > 1 and (whole := integers(model)):
+        raise ModelError(
+            f"The solver {solver} does not take the nonlinear objective {objective.name!r} beside "
+            f"the integer variable {whole[0].name!r}. Make it linear, or use 'scip' or 'gurobi'."
+        )
 
 
 def _functions(expression: Expression) -> Iterator[str]:

@@ -66,6 +66,8 @@ class Solver:
             takes_integers=self._backend.takes_integers and self._interface.takes_integers,
             takes_sos=self._backend.takes_sos(self._interface),
         )
+        if not self._backend.nonlinearity(self._interface).with_integers:
+            nonlinear.refuse_beside_integers(model, self.name)
 
     def refuse_nonlinear(self, parts: Sequence[ConstraintData | ObjectiveData]) -> None:
         """Raise a ModelError that names any of these nonlinear parts that it cannot take."""

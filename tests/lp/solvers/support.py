@@ -1,13 +1,17 @@
 """Every interface that is tested, and plain Pyomo models with known answers."""
 
+import math
+
 import numpy as np
 import pyomo.environ as pyo
+from pytest import approx
 
 from riskmdp.lp.solvers.solver import Solver
 
 GUROBI = ["gurobi", "gurobi_direct", "gurobi_persistent", "gurobi_direct_v2"]
 GUROBI += ["gurobi_persistent_v2", "appsi_gurobi"]
-NAMES = ["highs", "appsi_highs", "glpk", "cbc", "appsi_cbc", *GUROBI]
+SCIP = ["scip_direct", "scip_persistent"]
+NAMES = ["highs", "appsi_highs", "glpk", "cbc", "appsi_cbc", *GUROBI, *SCIP]
 
 
 def by_family(name, **choices):
@@ -19,6 +23,11 @@ def solve(solver, m, priced=(), options=None):
     runner = Solver(solver, options)
     runner.refuse_unsupported(m)
     return runner.solve(m, list(priced), m.x), runner.bound
+
+
+def known(name, duals):
+    """What a solver must give for these duals. SCIP gives none."""
+    return approx([math.nan if name in SCIP else dual for dual in duals], nan_ok=True)
 
 
 def diet():

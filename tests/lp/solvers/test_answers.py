@@ -10,13 +10,13 @@ from pytest import approx
 from riskmdp import SolverError
 from riskmdp.lp.solvers.solver import Solver
 from riskmdp.lp.solvers.unbounded import UnboundedModel
-from tests.lp.solvers.support import by_family, cover, diet, dot, solve
+from tests.lp.solvers.support import by_family, cover, diet, dot, known, solve
 
 each_sense = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 
 
 @each_sense
-def test_a_dual_is_the_gain_for_each_unit_of_the_bound(given, sense):
+def test_a_dual_is_the_gain_for_each_unit_of_the_bound(name, given, sense):
     m = pyo.ConcreteModel()
     m.x = x = pyo.Var(range(6), bounds=(-50, 50))
     m.rows = pyo.ConstraintList()
@@ -25,7 +25,7 @@ def test_a_dual_is_the_gain_for_each_unit_of_the_bound(given, sense):
     m.cost = pyo.Objective(expr=int(sense) * (10 + dot([-1, 2, 3, 4, -5, 6], x)), sense=sense)
     duals, bound = solve(given, m, rows)
     assert [v.value for v in x.values()] == approx([1, 2, 3, 4, 7, -1])
-    assert int(sense) * np.array(duals) == approx([-1, 2, 3, 4, -5, -6, 0])
+    assert int(sense) * np.array(duals) == known(name, [-1, 2, 3, 4, -5, -6, 0])
     assert bound == approx(int(sense) * -3)
     assert m.component("dual") is None
 
@@ -75,14 +75,14 @@ def test_fixed_and_unused_integers_leave_the_duals(name):
     m.on, m.idle = pyo.Var(within=pyo.Binary), pyo.Var(within=pyo.Binary)
     m.cap.set_value(m.x[0] <= 2 * m.on)
     m.on.fix(1)
-    assert solve(name, m, [m.enough, m.cap])[0] == approx([5, -3])
+    assert solve(name, m, [m.enough, m.cap])[0] == known(name, [5, -3])
     assert m.on.is_binary() and m.idle.is_binary()
 
 
 def test_a_row_that_the_solver_never_sees_leaves_the_other_duals(name):
     m = diet()
     m.cap.deactivate()
-    assert solve(name, m, [m.enough, m.cap])[0] == approx([2, math.nan], nan_ok=True)
+    assert solve(name, m, [m.enough, m.cap])[0] == known(name, [2, math.nan])
 
 
 @each_sense
@@ -95,7 +95,9 @@ def test_a_mip_is_solved_to_the_end(name, sense):
 
 @each_sense
 def test_an_incumbent_is_no_bound(name, sense):
-    option = by_family(name, highs="mip_rel_gap", glpk="mipgap", cbc="ratio", gurobi="MIPGap")
+    option = by_family(
+        name, highs="mip_rel_gap", glpk="mipgap", cbc="ratio", gurobi="MIPGap", scip="limits/gap"
+    )
     gaps = []
     for seed in range(4):
         m, best = cover(seed, sense)

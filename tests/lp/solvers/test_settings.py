@@ -15,7 +15,14 @@ from tests.lp.solvers.support import by_family, cover, diet, market_split, solve
 
 
 def clock(name, seconds):
-    option = by_family(name, highs="time_limit", glpk="tmlim", cbc="seconds", gurobi="timelimit")
+    option = by_family(
+        name,
+        highs="time_limit",
+        glpk="tmlim",
+        cbc="seconds",
+        gurobi="timelimit",
+        scip="limits/time",
+    )
     return {option: seconds}
 
 
@@ -74,6 +81,7 @@ def test_an_objects_own_options_are_heeded_and_kept(name):
         glpk={"cuts": None},
         cbc={"cuts": "off"},
         gurobi={"Cuts": 0},
+        scip={"separating/maxrounds": 0},
     )
     for _ in range(2):
         assert out_of_time(Solver(solver, other), market_split(), 9999)

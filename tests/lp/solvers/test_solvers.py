@@ -7,6 +7,7 @@ from pyomo.contrib.solver.solvers.highs import Highs
 
 import riskmdp as rm
 from riskmdp.lp.solvers.solver import Solver
+from tests.lp.solvers.support import diet
 from tests.support import case, each_solver, model, town
 
 BUDGET = [rm.Mean("energy") <= 9.9]
@@ -102,3 +103,9 @@ def test_a_variable_that_cancels_out_of_every_row(solver):
 def test_highs_is_silent_when_s_changes_a_constraint(capfd):
     rm.solve(town(2), rm.Mean(), constraints=[rm.AVaR(0.9) <= 9], method="lp")
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.scip
+def test_scip_by_its_short_name_needs_no_program(monkeypatch):
+    monkeypatch.setattr(type(pyo.SolverFactory("scip")), "available", lambda *_, **__: False)
+    assert Solver("scip").optimum(diet(), None) == pytest.approx(14)

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 from operator import attrgetter
 from typing import Any
 
@@ -16,5 +17,5 @@ BACKENDS = sorted((cls() for cls in SolverBackend.__subclasses__()), key=attrget
 def backend_of(solver: Any) -> SolverBackend:
     """The backend whose name is in that of the Pyomo solver, or of one of its classes."""
     names = [str(getattr(solver, "name", "")), *(one.__name__ for one in type(solver).__mro__)]
-    text = " ".join(names).lower()
+    text = re.sub("scipy|express", "", " ".join(names).lower())  # these are not SCIP and Xpress
     return next((backend for backend in BACKENDS if backend.name in text), SolverBackend())

@@ -61,7 +61,11 @@ class Highs(SolverBackend):
 
     def nonlinearity(self, interface: Interface) -> Nonlinearity:
         """A quadratic objective, which appsi_highs does not hand over."""
-        return LINEAR if isinstance(interface, Appsi) else Nonlinearity(objective=2, constraint=1)
+        return (
+            LINEAR
+            if isinstance(interface, Appsi)
+            else Nonlinearity(objective=2, constraint=1, with_integers=False)
+        )
 
     def run(self, interface: Interface, job: Job) -> SolverReport:
         """Solve once, from the last basis unless the job asks for another start."""

@@ -61,16 +61,19 @@ def _receiving(job: Job) -> Iterator[Mapping[ConstraintData, float]]:
     """For a while, have the model receive a solution, the duals that are wanted, and nothing else.
 
     These interfaces fill every import suffix, and fail if they cannot. They give duals only to one
-    named ``dual``, and a solution only to ``solutions``, which a mere block lacks.
+    named ``dual``, and a solution only to ``solutions``, which a mere block lacks, or has from
+    another model.
     """
     model = job.model
     with ExitStack() as undo:
         for suffix in model.component_objects(pyo.Suffix):
             undo.callback(setattr, suffix, "direction", suffix.direction)
             suffix.direction = pyo.Suffix.EXPORT if suffix.export_enabled() else pyo.Suffix.LOCAL
-        if not hasattr(model, "solutions"):
-            model.solutions = ModelSolutions(model)
+        if hasattr(model, "solutions"):
+            undo.callback(setattr, model, "solutions", model.solutions)
+        else:
             undo.callback(delattr, model, "solutions")
+        model.solutions = ModelSolutions(model)
         if not job.dual_rows:
             yield {}
             return
