@@ -34,7 +34,8 @@ class Legacy(Interface):
         extra: dict[str, Any] = {"tee": True} if job.tee else {}
         if job.seconds < math.inf:
             extra["timelimit"] = job.seconds
-        with _receiving(job):
+        solutions = ModelSolutions(job.model)
+        with _receiving(job, solutions):
             self.reset()
             self.set_model(job)
             results = self.solver.solve(
@@ -42,8 +43,8 @@ class Legacy(Interface):
             )
 
         def load() -> Mapping[ConstraintData, float]:
-            with _receiving(job) as duals:
-                job.model.solutions.load_from(results)
+            with _receiving(job, solutions) as duals:
+                solutions.load_from(results)
                 return dict(duals.items())
 
         side = "lower_bound" if sense_of(job.model) > 0 else "upper_bound"
@@ -57,7 +58,7 @@ class Legacy(Interface):
 
 
 @contextmanager
-def _receiving(job: Job) -> Iterator[Mapping[ConstraintData, float]]:
+def _receiving(job: Job, solutions: ModelSolutions) -> Iterator[Mapping[ConstraintData, float]]:
     """For a while, have the model receive a solution, the duals that are wanted, and nothing else.
 
     These interfaces fill every import suffix, and fail if they cannot. They give duals only to one
@@ -73,7 +74,7 @@ def _receiving(job: Job) -> Iterator[Mapping[ConstraintData, float]]:
             undo.callback(setattr, model, "solutions", model.solutions)
         else:
             undo.callback(delattr, model, "solutions")
-        model.solutions = ModelSolutions(model)
+        model.solutions = solutions
         if not job.dual_rows:
             yield {}
             return
