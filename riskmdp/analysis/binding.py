@@ -97,12 +97,17 @@ def policy_graphs(
 
 
 def _check_resources(model: Model, policy: PolicyTable) -> None:
-    """Refuse a model that lacks a resource on which the policy depends."""
+    """Refuse a model that lacks, or discounts, a resource on which the policy depends."""
     for name in policy.resources:
         if name not in model.full.columns:
             raise ModelError(
                 f"The policy depends on the resource {name!r}, which this model does not have."
                 + suggest(name, model.full.columns)
+            )
+        if name in model.timing.discounted:
+            raise ModelError(
+                f"The policy depends on the plain total of {name!r}, which this model discounts. "
+                "Leave it out of discounted=, or solve this model."
             )
 
 

@@ -1,7 +1,7 @@
 """The exact distribution of a policy's totals on a model."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
 from ..errors import ModelError
 from ..measures.distribution import Distribution
 from ..model.augmentation import augment_for_evaluation
+from ..model.ending import UNDISCOUNTED_REMEDY
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
 from ..policies.policy import Policy
@@ -38,7 +39,7 @@ def evaluate(
     Args:
         mdp: The model. It need not be the one that the policy was made for.
         policy: A Policy, a dict {state: action}, or a dict {state: {action: probability}}.
-        column: "cost", or the name of a resource.
+        column: "cost", or the name of a resource. A discounted one gives its discounted total.
 
     Returns:
         The distribution of that column's total.
@@ -55,14 +56,30 @@ def evaluate(
         0.116
     """
     model = model_of(mdp)
-    if model.validate_column(column) != "cost" and model.timing.endless:
+    if model.timing.accrues_for_ever(model.validate_column(column)):
         raise ModelError(
-            f"Runs may go on for ever and resources are not discounted, so only the mean of "
-            f"{column!r} is known, as solution.expected gives it. Give the model stages=."
+            f"Runs may go on for ever and {column!r} is not discounted, so only its mean is known, "
+            f"as solution.expected gives it. {UNDISCOUNTED_REMEDY}."
         )
-    accuracies = {column: TailAccuracy(max_work=MAX_WORK)}
-    stats = evaluate_policy(model, as_table(model, policy), accuracies, Limits())
-    return Distribution(stats.laws[column], stats.means[column], column)
+    table, total = as_table(model, policy), column
+    if column != "cost" and model.timing.endless:
+        model, table, total = *_as_the_cost(model, table, column), "cost"
+    stats = evaluate_policy(model, table, {total: TailAccuracy(max_work=MAX_WORK)}, Limits())
+    return Distribution(stats.laws[total], stats.means[total], column)
+
+
+def _as_the_cost(model: Model, policy: PolicyTable, column: str) -> tuple[Model, PolicyTable]:
+    """The model whose cost is a discounted resource, and the policy with no count of the cost."""
+    if policy.last_counting_stage >= 0:
+        raise ModelError(
+            f"Runs may go on for ever and the policy depends on its {policy.column!r} so far, so "
+            f"only the mean of {column!r} is known, as solution.expected gives it. Use simulate, "
+            "or give the model stages=."
+        )
+    policy, columns = policy.without_total(), model.full.columns
+    kept = {"cost": columns[column]} | {name: columns[name] for name in policy.resources}
+    timing = model.timing._replace(discounted=())
+    return replace(model, full=replace(model.full, columns=kept), timing=timing), policy
 
 
 def evaluate_policy(
@@ -98,11 +115,11 @@ class _PolicyEvaluator:
         augmented = augment(self.limits)
         shares, graphs = zip(*policy_graphs(model, augmented, policy), strict=True)
         results = [self._evaluate_plan(augmented, graph) for graph in graphs]
-        if model.timing.endless and len(model.full.columns) > 1:
+        if undiscounted := list(filter(model.timing.accrues_for_ever, model.full.columns)):
             infinite = augment(self.limits, terminates=False)
             plans = policy_graphs(model, infinite, policy, proper=False)
             for (_, graph), (stats, evaluated, occupancy) in zip(plans, results, strict=True):
-                stats.means |= resource_means(infinite, graph, evaluated, occupancy)
+                stats.means |= resource_means(infinite, undiscounted, graph, evaluated, occupancy)
         return mixture([(share, result[0]) for share, result in zip(shares, results, strict=True)])
 
     @within_memory

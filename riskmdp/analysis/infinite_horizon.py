@@ -1,4 +1,6 @@
-"""The expected totals of resources over an infinite horizon. Resources are not discounted."""
+"""The expected totals of undiscounted resources over an infinite horizon."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,9 +10,13 @@ from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy, tran
 
 
 def resource_means(
-    augmented: AugmentedMDP[Arrays], graph: PolicyGraph, evaluated: PolicyGraph, occupancy: Floats
+    augmented: AugmentedMDP[Arrays],
+    columns: Iterable[str],
+    graph: PolicyGraph,
+    evaluated: PolicyGraph,
+    occupancy: Floats,
 ) -> dict[str, float]:
-    """The mean total of each resource on a ``graph`` whose last stage repeats for ever.
+    """The mean total of some resources on a ``graph`` whose last stage repeats for ever.
 
     The earlier stages are taken from a graph of the same plan that has been ``evaluated``, and from
     the ``occupancy`` of its rules. The means are NaN if the last stage's rules depend on a total.
@@ -24,17 +30,33 @@ def resource_means(
     markov = not rest.changes().any()
     return {
         name: float(flow @ amounts[outcome]) + _mean_total(rest, amounts) if markov else np.nan
-        for name, amounts in model.columns.items()
-        if name != "cost"
+        for name in columns
+        for amounts in [model.columns[name]]
     }
+
+
+def future_use(graph: PolicyGraph, amounts: Floats) -> tuple[Flags, Flags]:
+    """Per node: whether a run from it may use some of an amount, and whether it does so for ever.
+
+    The amount is given per outcome of the model.
+    """
+    uses_some = np.bincount(graph.source, amounts[graph.outcome], len(graph.state)) > 0
+    may_use = np.isfinite(transitions_to_goal(graph, uses_some))
+    # A run that never leaves this part of the graph uses the resource infinitely often.
+    return may_use, np.isinf(transitions_to_goal(_restricted(graph, may_use)))
+
+
+def mean_stay(graph: PolicyGraph, nodes: Flags) -> float:
+    """The expected number of actions until a run first leaves some nodes, which it surely does."""
+    part = _restricted(graph, nodes)
+    return float(stationary_occupancy(part, part.start).sum())
 
 
 def _mean_total(graph: PolicyGraph, amounts: Floats) -> float:
     """The expected total of an amount that is given per outcome of the model."""
-    uses_some = np.bincount(graph.source, amounts[graph.outcome], len(graph.state)) > 0
-    part = _restricted(graph, np.isfinite(transitions_to_goal(graph, uses_some)))
-    # A run that never leaves this part of the graph uses the resource infinitely often.
-    if (trapped := np.isinf(transitions_to_goal(part))).any():
+    may_use, trapped = future_use(graph, amounts)
+    part = _restricted(graph, may_use)
+    if trapped.any():
         safe = np.isinf(transitions_to_goal(part, trapped))
         if part.start[~safe].any():
             return np.inf

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Arrays, Floats
+from ..core.arrays import Arrays, Flags, Floats
 from ..core.augmented import AugmentedMDP
 from ..core.law import TailAccuracy
 from ..core.steps import to_steps
@@ -15,16 +15,20 @@ from ..dp.evaluation.policy_graph import PolicyGraph, stationary_occupancy
 from ..dp.evaluation.sampling import MIN_DISCOUNT, sample
 from ..dp.grid import whole_steps
 from ..dp.jit.runner import run_kernel
-from ..errors import TooLargeError
+from ..errors import TooLargeError, warn
 from ..model.augmentation import augment_for_evaluation
+from ..model.ending import UNDISCOUNTED_REMEDY
 from ..model.mdp import MDP, model_of
+from ..model.record import Model
 from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.arguments import whole
 from ..support.limits import Limits, within_memory
 from .binding import as_table, policy_graphs
+from .infinite_horizon import future_use, mean_stay
 
 MAX_ACTIONS = 1e11  # in all the runs together, which is about half an hour
+MAX_FOLLOWED = 1e9  # actions in all the runs, for the sake of an undiscounted resource alone
 CANCELLATION_NOISE = 1e-11  # a total below this share of the least cost is roundoff, and so is 0
 DIGITS = 12  # the significant digits that a total keeps
 MIN_SCALE, MAX_SCALE = 1e-10, 1e12  # beyond these, a total keeps as many decimals as at them
@@ -36,7 +40,8 @@ def simulate(
 ) -> pd.DataFrame:
     """Random runs of a policy, which pay the model's true costs.
 
-    Under a discount, a run that does not end is stopped once the discount factor is below 1e-12.
+    Under a discount, a run that does not end is stopped once the discount factor is below 1e-12,
+    and it will use no more of any undiscounted resource. A total that grows for ever is infinite.
 
     Args:
         mdp: The model. It need not be the one that the policy was made for.
@@ -77,6 +82,7 @@ def simulate(
     columns = augmented.model.columns
     drawn = random.choice(len(plans), runs, p=[share for share, _ in plans])
     names = ["cost", "steps", *(f"{r}_total" if r == "steps" else r for r in mdp.resources)]
+    is_discounted = np.array([True, False, *(r in timing.discounted for r in mdp.resources)])
     totals = np.empty((runs, len(names)))
     for plan, (_, graph) in enumerate(plans):
         cost, *resources = (values[graph.outcome] for values in columns.values())
@@ -86,12 +92,41 @@ def simulate(
         first = random.choice(len(graph.start), np.count_nonzero(drawn == plan), p=graph.start)
         steps = to_steps(counted, table.step or 1.0, table.rounding)
         discount = np.where(repeats, augmented.visit_discount, 1.0)
-        arguments = graph.unbounded_below(), steps, paid, discount, first, random
+        tail = is_discounted, *_undiscounted_tail(model, augmented, graph, table, runs)
+        arguments = graph.unbounded_below(), steps, paid, discount, *tail, first, random
         totals[drawn == plan] = run_kernel(sample, *arguments, label="runs", total=len(first))
+    for name in np.array(names)[np.isnan(totals).any(axis=0)].tolist():
+        warn(
+            f"Some runs were stopped while they could still use {name!r}, which is not discounted, "
+            f"so their total of it is NaN. {UNDISCOUNTED_REMEDY}."
+        )
     least = np.abs(columns["cost"]).min(initial=np.inf, where=columns["cost"] != 0)
     if model.signed and least < np.inf:  # 0.1 + 0.2 - 0.3 must not count as past a deadline of 0
         totals[np.abs(totals[:, 0]) < CANCELLATION_NOISE * least, 0] = 0
     return pd.DataFrame(_round_to_digits(totals), columns=names).astype({"steps": np.int64})
+
+
+def _undiscounted_tail(
+    model: Model,
+    augmented: AugmentedMDP[Arrays],
+    graph: PolicyGraph,
+    policy: PolicyTable,
+    runs: int,
+) -> tuple[Flags, Floats]:
+    """Per node: whether a run goes on for an undiscounted resource, and each total still to come.
+
+    That total is 0 or infinite, or NaN where runs are too long to follow until it is known.
+    """
+    columns, nodes = augmented.model.columns, len(graph.state)
+    goes_on, to_go = np.zeros(nodes, bool), np.zeros((nodes, len(columns) + 1))
+    for k, (name, amounts) in enumerate(columns.items(), 1):  # the steps come after the cost
+        if model.timing.accrues_for_ever(name):
+            may_use, for_ever = future_use(graph, amounts)
+            to_go[may_use, k], to_go[for_ever, k] = np.nan, np.inf
+            undecided = may_use & ~for_ever
+            if not policy.counts_for_ever and runs * mean_stay(graph, undecided) <= MAX_FOLLOWED:
+                goes_on |= undecided
+    return goes_on, to_go
 
 
 def _mean_length(

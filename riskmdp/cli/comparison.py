@@ -70,7 +70,13 @@ def compare(
     return _strict(facts), distributions
 
 
-def _strict(facts: dict[str, Any]) -> Any:
+def solver_runs(solution: Solution) -> Any:
+    """The rows of a solution's scan on which the solver was run, as ``--json`` prints them."""
+    scan = solution.scan
+    return _strict(scan[scan["termination"].notna()].to_dict("records"))
+
+
+def _strict(facts: object) -> Any:
     """JSON has no NaN and no infinity: they become null. Also -0.0 becomes 0.0."""
     text = json.dumps(facts)
     return json.loads(text, parse_constant=lambda _: None, parse_float=lambda x: float(x) + 0.0)

@@ -15,13 +15,14 @@ KEYWORDS = {
     "time": "--column HEADER=time",
     "speeds": "--speed NAME=FACTOR,PROBABILITY",
     "solver_options": "--solver-option NAME=VALUE",
+    "discounted": "--discounted NAME",
     "terminal_cost": "--terminal-cost STATE=COST",
 } | {
     name: f"--{name.replace('_', '-')}"
     for names in (
         ("sheet", "encoding", "decimal", "two_way", "velocity", "family"),
         ("goal", "stages", "discount", "failure_cost"),
-        ("horizon", "step", "levels", "method", "solver", "time_limit"),
+        ("horizon", "step", "levels", "method", "solver", "time_limit", "s_grid"),
     )
     for name in names
 }
@@ -148,6 +149,12 @@ def _ending(command: argparse.ArgumentParser) -> None:
     add("--stages", type=int, metavar="T", help="a run ends after T actions")
     add("--discount", type=finite, metavar="G", help="the cost of action t counts G**t times")
     add(
+        "--discounted",
+        action="append",
+        metavar="NAME",
+        help="the discount applies to this resource too; repeatable",
+    )
+    add(
         "--terminal-cost",
         type=_terminal_cost,
         action="append",
@@ -198,6 +205,12 @@ def _method(command: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="passed on to the solver; repeatable",
     )
+    add(
+        "--s-grid",
+        type=_s_grid,
+        metavar="VALUES",
+        help="run the solver at these values of AVaR's threshold s, as in 40,42,44, or at 'all'",
+    )
     add("--tol", type=finite, help="the relative gap to accept with rounded costs (default 0.01)")
     add("--time-limit", type=finite, metavar="SECONDS", help="for the methods lp and columns")
     add("--max-memory", type=finite, metavar="BYTES", help="the limit on working memory, as in 8e9")
@@ -218,6 +231,12 @@ def finite(text: str) -> float:
         if math.isfinite(float(text)):
             return float(text)
     raise argparse.ArgumentTypeError(f"expected a number such as 0.95 or 1e6, not {text!r}")
+
+
+def _s_grid(text: str) -> str | list[float]:
+    with suppress(argparse.ArgumentTypeError):
+        return text if text == "all" else [finite(value) for value in text.split(",")]
+    raise argparse.ArgumentTypeError(f"expected 'all' or values such as 40,42,44, not {text!r}")
 
 
 def _speed(text: str) -> tuple[str, tuple[float, float]]:

@@ -26,7 +26,8 @@ _READERS: dict[str, Callable[..., MDP]] = {
     "deploy": deployment,
     "route": road_network,
 }
-_SHARED = ("start", "goal", "stages", "discount", "failure_cost", "sheet", "encoding", "decimal")
+_ENDING = ("goal", "stages", "discount", "discounted", "failure_cost")
+_SHARED = ("start", *_ENDING, "sheet", "encoding", "decimal")
 _OTHER_COMMANDS = "For edges, use 'riskmdp deploy'; for random travel times, 'riskmdp route'."
 
 

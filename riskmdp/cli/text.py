@@ -30,6 +30,9 @@ def as_text(facts: dict[str, Any]) -> str:
         ]
         blocks.append(aligned([["constraint", "achieved", "slack", "shadow price"], *rows]))
         blocks.append("The risk-neutral policy is not held to the constraints.")
+    if scan := facts.get("scan"):
+        rows = [[_scan_cell(key, value) for key, value in row.items()] for row in scan]
+        blocks.append(aligned([list(scan[0]), *rows]))
     if any(part["upper_bounds"] for part in (*sides, *facts["constraints"])):
         blocks.append(_MARKED)
     return "\n\n".join(blocks)
@@ -44,6 +47,10 @@ def aligned(rows: Sequence[Sequence[Any]]) -> str:
 
 def _figure(part: dict[str, Any], key: str) -> str:
     return ("<= " if key in part["upper_bounds"] else "") + _cell(part[key])
+
+
+def _scan_cell(key: str, value: Any) -> Any:
+    return f"{value:.3f}" if key == "seconds" and value is not None else value
 
 
 def _slack(row: dict[str, Any]) -> float:

@@ -1,10 +1,13 @@
 """From the user's model to the augmented MDP, whose states hold the stage and counted resources.
 
-With ``stages`` the model is unrolled, and the costs of stage t are scaled by discount ** t.
+With ``stages`` the model is unrolled, and the costs of stage t are scaled by discount ** t, as are
+the discounted resources.
 
 A model with an infinite horizon is unrolled for ``length`` stages, and one more that repeats with
 the probability ``discount``. Runs then end, and the mean of the cost is exactly the discounted one.
-With a length of 0 this is the textbook reduction to a stochastic shortest path problem.
+With a length of 0 this is the textbook reduction to a stochastic shortest path problem. An
+undiscounted resource goes on accruing after such an end. To solve for it, the outcome that ends a
+run is charged the least total to go, so that the augmented MDP is a relaxation of the model.
 
 Any other model is unrolled only to solve it with ``length`` stages told apart. One more stage then
 stands for all later ones.
@@ -21,9 +24,15 @@ from ..core.memory import STAGE, Memories, MemoryLayout
 from ..errors import ModelError
 from ..support.display import some
 from ..support.limits import Limits, check_limit
-from .dead_ends import avoid_dead_ends
+from .dead_ends import avoid_dead_ends, keep_choices
 from .discounting import extreme_backup
-from .products import always_proper, discount_costs, lift_proper_policy, product, repeat_last_stage
+from .products import (
+    always_proper,
+    discount_columns,
+    lift_proper_policy,
+    product,
+    repeat_last_stage,
+)
 from .record import Model
 
 BYTES_PER_OUTCOME = 200  # including its share of the grid and of a sweep's table
@@ -33,17 +42,28 @@ EARLIER_STAGE_REMEDY = (
 
 
 def augment_for_solving(
-    model: Model, memories: Memories, length: int, counted_stages: int | None, limits: Limits
+    model: Model,
+    memories: Memories,
+    length: int,
+    counted_stages: int | None,
+    limits: Limits,
+    *,
+    charges_to_go: bool = False,
+    finite: tuple[str, ...] = (),
 ) -> AugmentedMDP[ProperArrays]:
     """The augmented MDP without the choices that risk a dead end.
 
-    ``AugmentedMDP`` explains ``counted_stages``.
+    ``AugmentedMDP`` explains ``counted_stages``. Over an infinite horizon, ``charges_to_go`` says
+    that undiscounted resources are charged their least total to go, and the choices that risk an
+    infinite total of a resource in ``finite`` are left out too.
     """
     counted_stages = 0 if counted_stages is None and model.timing.endless else counted_stages
-    base = model.proper or model.full
+    base = _keeping_finite(model, finite) if finite else model.proper or model.full
     layout = _checked_layout(model, base, memories, length, limits, "Allow a larger tol")
     augmented = _augment(model, base, layout, counted_stages, terminates=True)
     arrays = augmented.model
+    if charges_to_go:
+        _charge_least_to_go(model, arrays, layout)
     if not model.proper:
         arrays = always_proper(_without_dead_ends(model, arrays) if model.dead.any() else arrays)
     elif layout.rows > base.size:
@@ -113,7 +133,7 @@ def _augment(
         min_to_go = None if model.min_to_go is None else np.tile(model.min_to_go, copies)
         return AugmentedMDP(arrays, base.size, memories, min_to_go)
 
-    discount_costs(arrays, layout, timing.discount)
+    discount_columns(arrays, layout, timing.discount, timing.discounted_columns)
     if timing.endless:
         repeat_last_stage(arrays, layout, timing.discount if terminates else 1.0)
     if timing.terminal is not None:
@@ -131,6 +151,25 @@ def _augment(
         counted_stages=counted_stages if truncated else None,
         visit_discount=timing.discount if timing.endless else 1.0,
     )
+
+
+def _charge_least_to_go(model: Model, staged: Arrays, layout: MemoryLayout) -> None:
+    """Add each undiscounted resource's least total to go to the outcomes that end a run, in place.
+
+    Any number is a lower bound on an infinite total, so the largest finite one stands in for it.
+    """
+    ends = staged.target >= layout.rows_before(layout.stages - 1)
+    entered = layout.user_state(staged.target[ends])
+    for name in filter(model.timing.accrues_for_ever, staged.columns):
+        to_go = model.least_total(name).value
+        largest = to_go.max(initial=0, where=np.isfinite(to_go))
+        staged.columns[name][ends] += np.minimum(to_go, largest)[entered]
+
+
+def _keeping_finite(model: Model, columns: tuple[str, ...]) -> Arrays:
+    """The model without the choices after which every policy has an infinite total of these."""
+    full, infinite = model.full, np.isinf(model.least_total(*columns).value)
+    return keep_choices(full, ~np.logical_or.reduceat(infinite[full.target], full.outcomes[:-1]))
 
 
 def _cost_to_go(model: Model, extreme: np.ufunc, stages: int) -> Floats:

@@ -1,8 +1,8 @@
-"""How a run ends: the four arguments that every constructor takes."""
+"""How a run ends: the five arguments that every constructor takes."""
 
 import inspect
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from typing import NamedTuple, ParamSpec, TypedDict, TypeVar
@@ -20,12 +20,15 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 FAILED = "failed"
+UNDISCOUNTED_REMEDY = "Name the resource in discounted=, or give the model stages="
 _DOC = """
 
 How a run ends, on any constructor:
     stages: A run ends after so many actions. ``goal`` may then be left out.
-    discount: The cost of action t, from 0, counts ``discount ** t`` times. Resources are not
-        discounted. ``goal`` may then be left out.
+    discount: The cost of action t, from 0, counts ``discount ** t`` times. ``goal`` may then
+        be left out.
+    discounted: The names of the resources that the discount applies to, as it does to the cost.
+        The others are summed as they are.
     terminal_cost: ``{state: cost}``, paid when a run ends in that state.
     failure_cost: A state from which no goal can be reached ends the run, at this extra cost, and
         adds 1 to the resource ``failed``."""
@@ -36,6 +39,7 @@ class Ending(TypedDict, total=False):
 
     stages: int | None
     discount: float | None
+    discounted: Iterable[str] | None
     terminal_cost: Mapping[Hashable, float] | None
     failure_cost: float | None
 
@@ -46,6 +50,7 @@ class Timing(NamedTuple):
     stages: int | None = None
     discount: float = 1.0
     terminal: Floats | None = None  # per state: paid if the last stage ends there; 0 at a goal
+    discounted: tuple[str, ...] = ()  # the resources that a discount below 1 applies to
 
     @property
     def depends_on_time(self) -> bool:
@@ -56,6 +61,15 @@ class Timing(NamedTuple):
     def endless(self) -> bool:
         """Whether the horizon is infinite: there is a discount, and no last stage."""
         return self.stages is None and self.discount < 1
+
+    @property
+    def discounted_columns(self) -> tuple[str, ...]:
+        """The cost, and the resources that are discounted as it is."""
+        return "cost", *self.discounted
+
+    def accrues_for_ever(self, column: str) -> bool:
+        """Whether a column is a resource that is summed, undiscounted, over an infinite horizon."""
+        return self.endless and column not in self.discounted_columns
 
 
 def takes_ending(constructor: Callable[P, T]) -> Callable[P, T]:
@@ -86,6 +100,24 @@ def takes_ending(constructor: Callable[P, T]) -> Callable[P, T]:
 def stages_of(ending: Ending) -> int | None:
     """Check the number of stages, and return it."""
     return None if ending.get("stages") is None else whole(ending["stages"], "stages", 1)
+
+
+def discounted_of(ending: Ending) -> list[str]:
+    """Check that ``discounted`` is a name or several, with a discount, and return them."""
+    if (given := ending.get("discounted")) is None:
+        return []
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    names: list[object] = list(given) if is_several else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise ModelError(
+            f"discounted is a list of names of resources, such as ['wear'], not {show(given)}."
+        )
+    if names and ending.get("discount") is None:
+        raise ModelError(
+            f"discounted= names {show(names[0])}, and the model has no discount. Give discount=, "
+            "or leave discounted= out."
+        )
+    return list(map(str, names))
 
 
 def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple[Arrays, Timing]:

@@ -49,10 +49,10 @@ class MDP:
         full = assemble(rows)
         warnings = " ".join(rows.warnings)
         try:
-            self._model = Model.of(states, actions, full, ending or {})
+            self._model = Model.of(states, actions, full, ending or {}, rows.skipped)
         except ModelError as error:
             raise ModelError(f"{error} {warnings}".strip()) from None
-        self._model.places, self._model.skipped = rows.places, rows.skipped
+        self._model.places = rows.places
         if warnings:
             warn(warnings)
         if message := goal_cost_warning(rows.on_goals, self._model, full, ending or {}):
@@ -233,8 +233,8 @@ class MDP:
         """The model as a table that ``from_frame`` reads, grouped by state and action.
 
         Dead ends are included. Rows that leave a goal or have probability 0 are not. What is paid
-        on entering a goal, or on failing, is a part of that row's cost. ``stages`` and
-        ``discount`` are not in the table.
+        on entering a goal, or on failing, is a part of that row's cost. ``stages``, ``discount``
+        and ``discounted`` are not in the table.
 
         Returns:
             The columns ``state, action, next_state, probability, cost``, then the resources.
@@ -249,7 +249,7 @@ class MDP:
     def __repr__(self) -> str:
         model = self._model.full
         resources = f", resources {self._some(self.resources)}" if self.resources else ""
-        timing = "".join(f", {name} {value:g}" for name, value in self._timing().items())
+        timing = "".join(f", {name} {value}" for name, value in self._timing().items())
         return (
             f"<MDP: {model.size:,} states, {len(self._model.actions):,} actions, "
             f"{len(model.target):,} outcomes; start {self._some(tuple(self.start))}, "
@@ -271,10 +271,11 @@ class MDP:
         columns, rows = [*COLUMNS, *self.resources], first_rows(self._model)
         return display.card("MDP", facts, display.table(columns, rows, len(model.target)))
 
-    def _timing(self) -> dict[str, float]:
-        stages, discount, _ = self._model.timing
-        shown: dict[str, float] = {"stages": stages} if stages else {}
-        return shown | ({"discount": discount} if discount < 1 else {})
+    def _timing(self) -> dict[str, str]:
+        stages, discount, _, discounted = self._model.timing
+        shown = {"stages": f"{stages:g}"} if stages else {}
+        shown |= {"discount": f"{discount:g}"} if discount < 1 else {}
+        return shown | ({"discounted": self._some(discounted)} if discounted else {})
 
     @staticmethod
     def _some(labels: Sequence[object]) -> str:

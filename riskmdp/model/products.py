@@ -1,5 +1,7 @@
 """The product of a model with memories: one copy of the model for each memory index."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..core.arrays import Arrays, Ints, ProperArrays, offsets
@@ -53,11 +55,14 @@ def always_proper(staged: Arrays) -> ProperArrays:
     return ProperArrays(**arrays, proper_choice=choice, order=order)
 
 
-def discount_costs(staged: Arrays, layout: MemoryLayout, discount: float) -> None:
-    """Multiply the costs of stage t by ``discount ** t``, in place."""
+def discount_columns(
+    staged: Arrays, layout: MemoryLayout, discount: float, columns: Iterable[str]
+) -> None:
+    """Multiply the amounts of stage t in these columns by ``discount ** t``, in place."""
     weight = discount ** np.arange(layout.stages - 1)[:, None]
-    by_stage = staged.cost.reshape(len(weight), -1)
-    by_stage *= np.where(weight < MIN_VALUE, 0, weight)
+    for name in columns:
+        by_stage = staged.columns[name].reshape(len(weight), -1)
+        by_stage *= np.where(weight < MIN_VALUE, 0, weight)
 
 
 def repeat_last_stage(staged: Arrays, layout: MemoryLayout, probability: float) -> None:

@@ -16,7 +16,8 @@ from ..readers.reach import beyond_stages
 from ..support.labels import show, suggest
 from .dead_ends import remove_dead_ends
 from .discounting import discounted_cost_bound
-from .ending import Ending, Timing, end_runs
+from .ending import Ending, Timing, discounted_of, end_runs
+from .least_totals import LeastTotal, least_total
 from .negative_costs import min_cost_to_go
 
 
@@ -33,17 +34,32 @@ class Model:
     min_to_go: Floats | None  # per state: its shortest path to a goal, if any cost is below 0
     places: Places | None = None  # where the states lie, if the source says
     skipped: Mapping[str, str] = field(default_factory=dict)  # why each column was left out
+    _least_totals: dict[tuple[str, ...], LeastTotal] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
-        cls, states: Sequence[Hashable], actions: Sequence[Hashable], arrays: Arrays, ending: Ending
+        cls,
+        states: Sequence[Hashable],
+        actions: Sequence[Hashable],
+        arrays: Arrays,
+        ending: Ending,
+        skipped: Mapping[str, str],
     ) -> "Model":
         """Apply the way in which runs end, and check that the result can be solved."""
         full, timing = end_runs(arrays, states, ending)
-        if timing.depends_on_time:
-            return cls(states, actions, full, timing, None, None)
-        proper = remove_dead_ends(full, states)
-        return cls(states, actions, full, timing, proper, min_cost_to_go(proper, states, actions))
+        model = cls(states, actions, full, timing, None, None, skipped=skipped)
+        names = discounted_of(ending)
+        try:
+            named = set(map(model.validate_column, names))
+        except ModelError as error:
+            raise ModelError(f"discounted= must name resources. {error}") from None
+        if timing.discount < 1:
+            resources = tuple(name for name in full.columns if name in named - {"cost"})
+            model.timing = timing._replace(discounted=resources)
+        if not timing.depends_on_time:
+            model.proper = remove_dead_ends(full, states)
+            model.min_to_go = min_cost_to_go(model.proper, states, actions)
+        return model
 
     @property
     def dead(self) -> Flags:
@@ -86,6 +102,18 @@ class Model:
         discount = self.timing.discount
         gain = self.cost_range * (1 - discount)
         return max(math.ceil(math.log(step / gain) / math.log(discount)), 1) if gain > 0 else 1
+
+    def least_total(self, *columns: str) -> LeastTotal:
+        """The policy that uses the least of some resources, undiscounted, and its totals to go.
+
+        Several resources are summed, each in units of its largest amount.
+        """
+        if columns not in self._least_totals:
+            each = [self.full.columns[name] for name in columns]
+            if len(each) > 1:
+                each = [amounts / (amounts.max(initial=0) or 1.0) for amounts in each]
+            self._least_totals[columns] = least_total(self.full, np.sum(each, axis=0))
+        return self._least_totals[columns]
 
     def dead_end_note(self) -> str:
         """A sentence on the reachable actions that risk a dead end; "" if there are none."""

@@ -124,3 +124,14 @@ def test_a_mistake_gets_one_message(shell, words, message):
 
 def test_a_map_is_sent_to_python(shell):
     assert "read_map" in shell.error("solve", "office.yaml", "--start", "1,1", "--goal", "11,1")
+
+
+def test_a_discounted_resource(shell):
+    rows = "state,action,next_state,probability,reward,wear", "a,work,a,1,1,1", "a,rest,a,1,0,0"
+    Path("work.csv").write_text("\n".join(rows), encoding="utf-8")
+    words = "solve", "work.csv", "--start", "a", "--discount", "0.9", "--objective", "Mean()"
+    words += "--constraint", "Mean(wear) <= 4"
+    facts = shell.json(*words, "--discounted", "wear")
+    assert (facts["value"], facts["resources"]["wear"]) == pytest.approx((-4, 4))
+    assert facts["risk_neutral"]["resources"]["wear"] == pytest.approx(10)
+    assert "use --discounted NAME" in shell.error(*words)

@@ -20,7 +20,12 @@ from ...dp.grid import Grid, OutOfRange, whole_steps
 from ...dp.sweep.sweep import COARSER_STEP_REMEDY
 from ...errors import ModelError
 from ...measures.terms import Term, WeightedSum
-from ...model.augmentation import EARLIER_STAGE_REMEDY, augment_for_solving, check_copies_fit
+from ...model.augmentation import (
+    BYTES_PER_OUTCOME,
+    EARLIER_STAGE_REMEDY,
+    augment_for_solving,
+    check_copies_fit,
+)
 from ...model.record import Model
 from ...policies.table import PolicyTable
 from ...support.arguments import number
@@ -28,6 +33,13 @@ from ...support.limits import Limits, check_limit
 from .horizon import Surrogate, given_step, validate_horizon
 from .neutral import NeutralEstimate, estimate
 from .plans import policy_from_grid_plans
+from .resources import (
+    accurate_unrolling,
+    first_unrolling,
+    refuse_infinite,
+    refuse_unsupported,
+    with_sparing_continuation,
+)
 from .scales import Scale
 
 # The layers times outcomes that are worth spending to be exact, by method.
@@ -42,7 +54,7 @@ RANGE = 32  # a step serves for totals up to so many times those that it was cho
 FIRST_LEVELS = 32  # of a counter whose resource is rounded
 EXACT_LEVELS = 256  # up to so many levels, a counter takes the exact step
 COUNTER_GROWTH = 1.5  # the least factor by which a counter's range grows
-UNROLLED_LIFETIMES = 8  # for its resources, an endless run is followed for this / (1 - discount)
+MAX_UNROLLING = 64  # the factor by which an endless model may grow to meet a constraint
 MAX_CANCELLATION = 10  # gains that cancel costs shrink the first step by at most this factor
 NEAR_ZERO = 0.01  # of what a run pays and gains in all: a total within it counts as that large
 
@@ -65,7 +77,8 @@ class Discretisation:
 
     terms: tuple[Term, ...] = ()
     scales: tuple[Scale, ...] = ()  # that of the total which the sweep counts, then the counters'
-    unrolled_stages: int = 0  # of an endless model, for the sake of its resources
+    unrolled_stages: int = 0  # of an endless model, for the sake of its undiscounted resources
+    spared: tuple[str, ...] = ()  # those of which the policy uses the least after these stages
     distinct_stages: int = 0  # the first stages that the states must tell apart
     steps_locked: bool = False  # whether a Pyomo model must keep these steps
     below_penalty: bool = False  # whether the step is for a deadline, far below a penalty
@@ -99,7 +112,7 @@ class Discretisation:
 
     @property
     def truncates_resources(self) -> bool:
-        """Whether the grids miss what an endless run uses after their last stage."""
+        """Whether the grids may undercount an undiscounted resource after their last stage."""
         return self.unrolled_stages > 0
 
     @property
@@ -107,6 +120,12 @@ class Discretisation:
         """Whether a step some times finer would still be little work."""
         outcomes = max(len(self.base.model.target) / self.base.model.size, MIN_OUTCOMES)
         return CHEAP_REFINEMENT * self._swept_cells * outcomes <= self.effort
+
+    @property
+    def is_cheap_to_unroll(self) -> bool:
+        """Whether an endless model twice as long would still be little work."""
+        longest = min(self._cheap_stages, MAX_UNROLLING * first_unrolling(self.model))
+        return 2 * self.unrolled_stages <= longest
 
     def neutral_estimate(self, column: str | None = None) -> NeutralEstimate:
         """The size of a column's total; by default, of the one that the sweep counts."""
@@ -133,13 +152,21 @@ class Discretisation:
         counted_stages = None if every_stage and self.model.timing.stages else counted_stages
         if not (counters or length or counted_stages):
             return self.base
-        return augment_for_solving(self.model, counters, length, counted_stages, self.limits)
+        return augment_for_solving(
+            self.model,
+            counters,
+            length,
+            counted_stages,
+            self.limits,
+            charges_to_go=self.truncates_resources,
+            finite=self.spared,
+        )
 
     def grid(self, rounding: Rounding) -> Grid:
         """The totals in steps, rounded this way if they must be. With a horizon, always down."""
         rounding = ("down" if self.horizon else rounding) if self.is_rounded else "none"
         scale = self.scales[0]
-        key = scale.column, scale.step, self._shape(rounding)
+        key = scale.column, scale.step, self._shape(rounding), self.truncates_resources, self.spared
         if rounding in self._grids and self._grids[rounding][0] == key:
             _, grid, surrogate = self._grids[rounding]
         else:
@@ -186,21 +213,23 @@ class Discretisation:
         grid = self.grid("up")
         if (surrogate := self._grids[grid.rounding][2]) and not is_continued:
             plans = surrogate.with_neutral_continuation(plans)
+        if self.spared and not self.steps_locked:
+            plans = with_sparing_continuation(self.model, grid.augmented, self.spared, plans)
         return policy_from_grid_plans(self.model, grid, plans, keeps_total, is_constrained)
 
     def including(self, terms: Iterable[Term]) -> "Discretisation":
-        """One that counts whatever these terms need too."""
+        """One that counts whatever these terms need too. It spares no resource."""
         timing, every = self.model.timing, tuple(dict.fromkeys((*self.terms, *terms)))
         nonlinear = sorted((t for t in every if t.is_nonlinear), key=lambda t: t.level is None)
         columns = sorted(dict.fromkeys(t.column for t in nonlinear), key=lambda c: c != "cost")
         stages, (column, *resources) = self.unrolled_stages, columns or ["cost"]
-        if timing.endless and (on_resources := [t for t in every if t.column != "cost"]):
-            _refuse_endless(self.model, on_resources)
-            stages = stages or math.ceil(UNROLLED_LIFETIMES / (1 - timing.discount))
+        refuse_unsupported(self.model, every)
+        if any(timing.accrues_for_ever(term.column) for term in every):
+            stages = stages or first_unrolling(self.model)
         keeps_column = self.scales and self.scales[0].column == column
         scales = [self.scales[0] if keeps_column else self._first_scale(column)]
         scales += [self._counter_scale(name, nonlinear) for name in resources]
-        return replace(self, terms=every, scales=tuple(scales), unrolled_stages=stages)
+        return replace(self, terms=every, scales=tuple(scales), unrolled_stages=stages, spared=())
 
     def with_stages(self, count: int) -> "Discretisation":
         """One whose states tell the stages 0 to ``count - 1`` from each other and from the rest."""
@@ -211,6 +240,37 @@ class Discretisation:
         base = self.model.proper or self.model.full
         check_copies_fit(base, copies, self.limits, EARLIER_STAGE_REMEDY)
         return replace(self, distinct_stages=count)
+
+    def accurate_for(self, column: str) -> "Discretisation":
+        """One that misses next to nothing of the risk-neutral policy's total of a resource.
+
+        It is this one if that is so already, or if unrolling so far would not be cheap.
+        """
+        model = self.model
+        if not (model.timing.accrues_for_ever(column) and model.full.goal.any()):
+            return self
+        stages = accurate_unrolling(model, self.base, column, self._cheap_stages)
+        if stages is None or stages <= self.unrolled_stages:
+            return self
+        return replace(self, unrolled_stages=max(stages, first_unrolling(model)))
+
+    def sparing(self, columns: Iterable[str]) -> "Discretisation":
+        """One for a task that needs a finite total of these undiscounted resources too.
+
+        Its grids leave out the choices that risk an infinite total, which loses no such policy, and
+        its policies use the least of them after the unrolled stages.
+        """
+        spared = tuple(dict.fromkeys((*self.spared, *columns)))
+        refuse_infinite(self.model, spared)
+        return replace(self, spared=spared)
+
+    def spares(self, columns: Iterable[str]) -> bool:
+        """Whether it is ``sparing`` all of these resources."""
+        return set(columns) <= set(self.spared)
+
+    def unrolled_further(self) -> "Discretisation":
+        """One in which an endless model is twice as long."""
+        return replace(self, unrolled_stages=2 * self.unrolled_stages)
 
     def rescaled(self, total: float) -> "Discretisation":
         """One whose sweep has the step that suits totals of this size."""
@@ -246,6 +306,14 @@ class Discretisation:
     @property
     def _swept_cells(self) -> float:
         return max((grid.swept_cells for _, grid, _ in self._grids.values()), default=0.0)
+
+    @property
+    def _cheap_stages(self) -> float:
+        """The most stages of an endless model for which its full LP is small."""
+        is_layered = any(term.is_nonlinear for term in self.terms)
+        layers = 1 + is_layered * self.scales[0].typical_total / self.step
+        budget = min(LP_EFFORT, self.limits.variables, self.limits.memory / BYTES_PER_OUTCOME / 2)
+        return budget / (layers * max(len(self.base.model.target), MIN_OUTCOMES))
 
     def _shape(self, rounding: Rounding) -> tuple[tuple[Counter, ...], int, int | None]:
         """The counters, the stages that are unrolled, and those whose cost is counted."""
@@ -316,13 +384,3 @@ def discretise(
         ** max(sum(term.has_threshold for term in terms) - 1, 0),
         base=augment_for_solving(model, (), 0, None, limits),
     ).including(terms)
-
-
-def _refuse_endless(model: Model, on_resources: list[Term]) -> None:
-    for term in on_resources:
-        if term.is_nonlinear or not model.full.goal.any():
-            why = "may go on for ever" if model.full.goal.any() else "never end"
-            raise ModelError(
-                f"{term.measure} is not supported here: resources are not discounted, and this "
-                f"model's runs {why}. Give the model stages=."
-            )

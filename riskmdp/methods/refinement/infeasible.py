@@ -1,5 +1,6 @@
 """Why a task is infeasible, and the nearest bound at which it is not."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
@@ -8,7 +9,7 @@ from ...core.tolerances import SOLVER_BOUND_TOL
 from ...errors import InfeasibleError, SolverError, TooLargeError
 from ...measures.base import constraint_of
 from ...measures.deadlines import VaRTerm
-from ...measures.terms import Inequality, WeightedSum
+from ...measures.terms import Inequality, Term, WeightedSum
 from ..decomposition.penalties import refuse_hidden_deadline
 from ..discretisation.steps import Discretisation
 from ..method import Infeasible, Method
@@ -16,6 +17,8 @@ from ..result import CertifiedResult
 from ..task import Task
 from .certify import certify
 from .linearisation import attainable_bound
+
+DIAGNOSIS_DOUBLINGS = 5  # of an endless model's stages, to measure a conflict between resources
 
 
 def infeasible_error(infeasible: Infeasible, task: Task, method: Method) -> InfeasibleError:
@@ -27,8 +30,25 @@ def infeasible_error(infeasible: Infeasible, task: Task, method: Method) -> Infe
         refuse_hidden_deadline(discretisation)
         step = discretisation.step
         caveat = f"This is not proved: costs rounded down to steps of {step:g} allow a policy."
+    undercounted = ""
+    if len(_undiscounted(discretisation, task.terms)) > 1:
+        # Past the unrolled stages each is charged its own least total, which no one policy has.
+        for _ in range(DIAGNOSIS_DOUBLINGS):
+            if discretisation.is_cheap_to_unroll and not discretisation.steps_locked:
+                discretisation = discretisation.unrolled_further()
+        if not task.constraints:
+            undercounted = (
+                "The true nearest bound may be higher, since several undiscounted resources were "
+                f"followed for {discretisation.unrolled_stages:,} stages only."
+            )
     error = _diagnose(discretisation, task, method)
-    return _with_notes(error, caveat, discretisation.model.dead_end_note())
+    return _with_notes(error, caveat, undercounted, discretisation.model.dead_end_note())
+
+
+def _undiscounted(discretisation: Discretisation, terms: Iterable[Term]) -> list[str]:
+    """The resources among these terms that are summed, undiscounted, over an infinite horizon."""
+    columns = dict.fromkeys(term.column for term in terms)
+    return list(filter(discretisation.model.timing.accrues_for_ever, columns))
 
 
 def _diagnose(discretisation: Discretisation, task: Task, method: Method) -> InfeasibleError:
@@ -45,6 +65,9 @@ def _diagnose(discretisation: Discretisation, task: Task, method: Method) -> Inf
         return replace(best, value=attainable_bound(best, term)) if term else best
 
     if not (rows := task.constraints):
+        # A bound that only a policy with an infinite total comes near is not one that can be met.
+        if finite := _undiscounted(discretisation, task.added.terms):
+            discretisation = discretisation.sparing(finite)
         return method.explain_infeasible(discretisation.grid("up"))
     others = [rows[:i] + rows[i + 1 :] for i in range(len(rows))]
     minima = {i: found for i, row in enumerate(rows) if (found := minimum(row.body, others[i]))}
@@ -62,6 +85,8 @@ def _diagnose(discretisation: Discretisation, task: Task, method: Method) -> Inf
     if best.gap > SOLVER_BOUND_TOL:
         step = discretisation.step
         finer = "a longer horizon" if discretisation.horizon else f"a step below {step:g}"
+        if _undiscounted(discretisation, row.body.terms):
+            finer = "giving the model stages="
         message += f" (none below {best.lower_bound:.6g} can; {finer} narrows this)"
     deadline, late = None, row.as_row()
     is_lateness = late.body.single_term and late.body.terms[0].is_probability

@@ -4,17 +4,21 @@ A timeout, or a solver's tolerance, can hide a part of a total. The task is then
 each such bound lowered by more than its violation.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.law import PolicyStats
 from ...core.tolerances import EDGE_FEASIBILITY, FEASIBILITY, FEASIBILITY_AT_ZERO
 from ...errors import ModelError, SolverError
-from ...measures.terms import Inequality
+from ...measures.terms import Inequality, Term
+from ...model.ending import UNDISCOUNTED_REMEDY
 from ..discretisation.steps import Discretisation
 from ..task import Task
 from .loop import Margins, Trial, Verdict
+from .verdicts import ResourceUndercounted
 
 MAX_ROUNDS = 10
 FIRST_MARGIN = 1.1  # times the violation; it doubles with each round
@@ -52,13 +56,15 @@ def check_declared_constraints(
     for i, (body, bound) in enumerate(task.declared_rows[: len(violations)]):
         allowed = tolerance * max(abs(bound), discretisation.min_scale(body)) + FEASIBILITY_AT_ZERO
         violations[i] = violation if (violation := body.value(stats) - bound) > allowed else 0.0
+    if discretisation.truncates_resources and _may_change_last_stage(discretisation, task):
+        _check_undiscounted(discretisation, margins, stats, violations)
     if not violations.any():
         return
     worst = task.constraints[int(violations.argmax())]
     if np.isinf(violations).any():
         raise ModelError(
-            f"{worst} was not kept: the best policy goes on for ever, and resources are not "
-            "discounted. Give the model stages=."
+            f"{worst} was not kept: the best policy goes on for ever, and uses a resource that is "
+            f"not discounted. {UNDISCOUNTED_REMEDY}."
         )
     if not margins.is_abandoned:
         amounts = margins.amounts + violations * FIRST_MARGIN * 2**margins.rounds
@@ -71,7 +77,45 @@ def check_declared_constraints(
             f"{reached}, since runs go on after the timeout. Use a horizon longer than "
             f"{discretisation.horizon}, or none."
         )
+    if any(discretisation.model.timing.accrues_for_ever(t.column) for t in worst.body.terms):
+        raise ModelError(
+            f"{reached}, since runs may go on for ever and the resource is not discounted. "
+            f"{UNDISCOUNTED_REMEDY}."
+        )
     raise SolverError(
         f"{reached}, and the bound lies too near the least that can be met for arithmetic to do "
         "better. Loosen it, or if you wrote on rho or theta, try another solver."
     )
+
+
+def _may_change_last_stage(discretisation: Discretisation, task: Task) -> bool:
+    """Whether all that the user added in Pyomo can be checked on a policy's own statistics."""
+    forms = task.objective_form, *task.added.rows
+    on_occupancy = task.added.unpriced or any(form.visits for form in forms)
+    return not (on_occupancy or discretisation.steps_locked)
+
+
+def _check_undiscounted(
+    discretisation: Discretisation, margins: Margins, stats: PolicyStats, violations: Floats
+) -> None:
+    """Raise if an undiscounted resource is overused in a way that no small margin would mend."""
+    task, timing = margins.task, discretisation.model.timing
+
+    def undiscounted(terms: Iterable[Term]) -> list[str]:
+        return [term.column for term in terms if timing.accrues_for_ever(term.column)]
+
+    infinite = [name for name in undiscounted(task.terms) if np.isinf(stats.means[name])]
+    if not discretisation.spares(infinite):
+        raise ResourceUndercounted(infinite)
+    for row, violation in zip(task.declared_rows, violations, strict=False):
+        columns = undiscounted(row.body.terms)
+        is_large = violation > discretisation.tol * abs(row.bound) or margins.is_abandoned
+        should_unroll = is_large and discretisation.is_cheap_to_unroll
+        if violation and columns and (should_unroll or not discretisation.spares(columns)):
+            raise ResourceUndercounted(columns)
+    for form in task.added.rows:
+        columns = undiscounted(form.measures.terms)
+        if not (form.variables or discretisation.spares(columns)):
+            violation = form.measures.value(stats) + form.constant
+            if violation > FEASIBILITY * abs(form.constant) + FEASIBILITY_AT_ZERO:
+                raise ResourceUndercounted(columns)

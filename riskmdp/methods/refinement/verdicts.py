@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ...errors import ModelError, TooLargeError
 from ...measures.terms import WeightedSum
+from ...model.ending import UNDISCOUNTED_REMEDY
 from ...support.limits import Refusal, refusal_of
 from ..decomposition.penalties import refined_for_deadline
 from ..method import Infeasible
@@ -79,9 +80,25 @@ class InfiniteValue(GapTooWide):
         if count > MAX_RETRIES:
             raise ModelError(
                 f"{self.result.objective} is infinite for the best policy found, which goes on for "
-                "ever: resources are not discounted. Give the model stages=."
+                f"ever and uses a resource that is not discounted. {UNDISCOUNTED_REMEDY}."
             ) from None
         return super().next_trial(trial, count)
+
+
+@dataclass(eq=False)
+class ResourceUndercounted(Verdict):
+    """The verdict that the policy uses more of some undiscounted resources than the grid counted.
+
+    The next trial spares them or, if it does so already, unrolls the model further.
+    """
+
+    columns: list[str]
+
+    def next_trial(self, trial: Trial, count: int) -> Trial:
+        discretisation = trial.discretisation
+        if discretisation.spares(self.columns):
+            return trial.on(discretisation.unrolled_further())
+        return trial.on(discretisation.sparing(self.columns))
 
 
 @dataclass(eq=False)
@@ -114,13 +131,14 @@ class UserConstraintViolated(Verdict):
     def next_trial(self, trial: Trial, count: int) -> Trial:
         discretisation = trial.discretisation
         may_unroll = discretisation.truncates_resources and not discretisation.has_fixed_steps
-        if may_unroll and count <= MAX_RETRIES:  # more stages miss less
-            return trial.on(discretisation.refined(1.0, except_for=["cost"]))
+        if may_unroll and (count <= MAX_RETRIES or discretisation.is_cheap_to_unroll):
+            return trial.on(discretisation.unrolled_further())  # more stages miss less
         if horizon := discretisation.horizon:
             cause = f"Runs go on after the timeout: use a horizon above {horizon}, or none"
         elif discretisation.truncates_resources:
             cause = (
-                "Runs may go on for ever, and resources are not discounted: give the model stages"
+                "Runs may go on for ever, and use a resource that is not discounted: name it in "
+                "discounted=, give the model stages="
             )
         else:
             cause = "The model's costs are rounded: use a smaller tol or step"
