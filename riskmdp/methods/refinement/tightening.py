@@ -91,7 +91,7 @@ def check_declared_constraints(
 def _may_change_last_stage(discretisation: Discretisation, task: Task) -> bool:
     """Whether all that the user added in Pyomo can be checked on a policy's own statistics."""
     forms = task.objective_form, *task.added.rows
-    on_occupancy = task.added.unpriced or any(form.visits for form in forms)
+    on_occupancy = task.added.unpriced or any(form.tallies for form in forms)
     return not (on_occupancy or discretisation.steps_locked)
 
 
