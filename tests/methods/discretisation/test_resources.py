@@ -86,8 +86,9 @@ def test_a_total_that_is_infinite_for_every_policy(declared):
 
 def test_a_grid_that_is_accurate_for_a_resource():
     def counted(discretisation):
-        result = DantzigWolfe().search(Request(task, discretisation.grid("up"), 1e-10))
-        return sum(share * column.stats.means["energy"] for share, column in result.mixture)
+        request = Request(task, discretisation.grid("up"), 1e-10, wants_policy=True)
+        ((_, column),) = DantzigWolfe().search(request).mixture
+        return column.stats().means["energy"]
 
     leaving = (0, "leave", 1, 1, 50, 0)
     plain, task = first(wearing(0.01, leaving), rm.Mean())
