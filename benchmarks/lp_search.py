@@ -1,7 +1,6 @@
-"""The search over s beside a plain one, on Sioux Falls at tau 0.95.
+"""The Pyomo model of Sioux Falls at tau 0.95: its build, its solvers, and the search over s.
 
-Plain is the same Pyomo model with no s ruled out, and a fresh HiGHS for each s. Its build is not
-counted, and every tenth s stands for the rest.
+A cold solve is one call of a new Pyomo solver object on the whole model, handing over included.
 """
 
 import math
@@ -13,27 +12,50 @@ from common import data_folder, timed, warm_up
 import riskmdp as rm
 
 RIGHT = 48.8410006
+REPEATS = 3
 
 
 def main() -> None:
     mdp = rm.deployment(data_folder(__doc__) / "roads/sioux_falls.csv", start=1, goal=20)
     warm_up()
-    lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
-    m, times, values = lp.model, [], []
-    for k in range(8, m.COSTS.last() + 1, 10):
-        m.s = k * lp.step
-        times.append(timed(lambda: pyo.SolverFactory("highs").solve(m))[0])
-        values.append(pyo.value(m.objective))
-    assert math.isclose(min(values), RIGHT, rel_tol=1e-6)
-    print(f"plain: {len(m.rho):,} rho, {m.COSTS.last() + 1} values of s; one solve takes")
-    print(f"  {median(times):.2f} s (median), from {min(times):.2f} to {max(times):.2f} s")
-    for solver in "highs", "glpk", "cbc":
-        runs = [timed(rm.solve, mdp, rm.AVaR(0.95), solver=solver) for _ in range(3)]
-        assert math.isclose(runs[0][1].value, RIGHT, rel_tol=1e-8)
-        seconds = median(seconds for seconds, _ in runs)
-        print(
-            f"search, {solver}: {seconds:.2f} s in all, {seconds / median(times):.2f} plain solves"
-        )
+
+    def build() -> rm.OccupancyLP:
+        return rm.OccupancyLP(mdp, rm.AVaR(0.95))
+
+    def cold(lp: rm.OccupancyLP, s: float) -> tuple[float, float]:
+        lp.model.s = s
+        seconds, results = timed(pyo.SolverFactory("highs").solve, lp.model)
+        pyo.assert_optimal_termination(results)
+        return seconds, pyo.value(lp.model.objective)
+
+    lp = build()
+    best_s, size = lp.model.s.value, len(lp.model.rho) + len(lp.model.theta)
+    seconds = median(timed(build)[0] for _ in range(REPEATS))
+    print(f"build: {size:,} variables in {seconds:.2f} s, {1e6 * seconds / size:.1f} µs each")
+
+    once = median(cold(lp, best_s)[0] for _ in range(REPEATS))
+    default = median(timed(build().solve)[0] for _ in range(REPEATS))
+    print(f"one cold solve {once:.2f} s; lp.solve() {default:.2f} s, or {default / once:.2f} of it")
+
+    for solver in "highs", "glpk", "cbc", "scip":
+        for whole in True, False:
+            solution = build().solve(solver, whole=whole)
+            assert math.isclose(solution.value, RIGHT, rel_tol=1e-8)
+            run = solution.scan.dropna().iloc[0]
+            print(
+                f"{solver}, whole={whole}: {run.seconds:.2f} s, {run.termination}, "
+                f"{run.variables:,} variables and {run.constraints:,} constraints"
+            )
+
+    seconds, solution = timed(build().solve, "highs", s_grid="all")
+    scan = solution.scan
+    assert (scan.termination == "optimal").all() and (scan.variables == size).all()
+    times, values = zip(*(cold(lp, s) for s in scan.s), strict=True)
+    assert all(map(math.isclose, values, scan.objective))
+    print(
+        f"all {len(scan)} values of s: {seconds:.2f} s, beside {sum(times):.1f} s for a loop of "
+        f"cold solves: {sum(times) / seconds:.1f} times faster"
+    )
 
 
 if __name__ == "__main__":

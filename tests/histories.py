@@ -5,7 +5,7 @@ leaves is a linear program, and nothing is shared with the package.
 """
 
 import itertools
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from scipy.optimize import linprog, minimize_scalar
 import riskmdp as rm
 
 COLUMNS = ["state", "action", "next_state", "probability", "cost", "energy"]
+Move = namedtuple("Move", "state action stage spent energy")
 
 
 def random_rows(seed, states=3, cyclic=False, costs=(0, 1, 2, 5), energies=(0, 1, 3), noise=0.0):
@@ -43,19 +44,21 @@ class Histories:
         hopeful = {goal}
         for _ in rows:
             hopeful |= {row[0] for row in rows if row[2] in hopeful}
-        leaves, nodes = [], []
+        leaves, nodes, self._paths = [], [], []
 
-        def grow(state, t, cost, energy, parent, p):
+        def grow(state, t, cost, energy, parent, p, path=()):
             failed = failure_cost is not None and state not in hopeful
             if state == goal or t == stages or failed:
                 last = (terminal_cost or {}).get(state, 0) + (failure_cost if failed else 0)
                 leaves.append((parent, p, cost + discount**t * last, energy, failed))
+                self._paths.append(path)
                 return
             own = [next(numbers) for _ in actions[state]]
             nodes.append((own, parent, p))
-            for flow, outcomes in zip(own, actions[state].values(), strict=True):
+            for flow, (action, outcomes) in zip(own, actions[state].items(), strict=True):
                 for to, q, paid, used in outcomes:
-                    grow(to, t + 1, cost + discount**t * paid, energy + used, flow, q)
+                    longer = (*path, Move(state, action, t, round(cost, 11), used))
+                    grow(to, t + 1, cost + discount**t * paid, energy + used, flow, q, longer)
 
         numbers = itertools.count(1)  # flow 0 is the start, and is 1
         for state, p in (start if isinstance(start, dict) else {start: 1}).items():
@@ -78,6 +81,10 @@ class Histories:
         whole = np.arange(len(self._balance)) == len(self._balance) - 1
         result = linprog(mean(values), [mean(row) for row in rows], most, self._balance, whole)
         return result.fun if result.status == 0 else np.inf
+
+    def added_up(self, amount):
+        """For each leaf, the sum of a function of each move on the way to it."""
+        return np.array([sum(map(amount, path)) for path in self._paths], float)
 
     def least_avar(self, totals, tau, *bounds):
         return min(self.least(avar_at(totals, tau, s), *bounds) for s in np.unique(totals))

@@ -34,7 +34,10 @@ def test_every_call_still_works(path, today):
         by_name = {name: (kind, default) for name, kind, default in new}
         for place, (name, kind, default) in enumerate(old):
             assert name in by_name, (call, name)
-            assert default is None or by_name[name][1] == default, (call, name)
+            if call == "Limits":  # a limit may rise
+                assert float(by_name[name][1]) >= float(default), name
+            else:
+                assert default is None or by_name[name][1] == default, (call, name)
             if kind == "POSITIONAL_OR_KEYWORD":
                 assert new[place][:2] == [name, kind], (call, name)
         required = {name for name, kind, default in new if default is None and "VAR" not in kind}

@@ -75,6 +75,7 @@ def solve(
         InfeasibleError: No policy meets the constraints. It names the nearest bound that can be.
         ModelError: An argument is not valid.
         SolverError: The solver is missing or failed, or time ran out.
+            In the last case its ``solution`` is the best so far, if there is one.
         TooLargeError: The work would pass a limit.
 
     Example:
@@ -90,8 +91,8 @@ def solve(
     if time_limit is not None:
         number(time_limit, "time_limit", 0, strict=True)
 
-    def with_pyomo(method: str | None, limits: Limits | None) -> Solution:
-        from ..lp.occupancy import OccupancyLP  # Pyomo takes a while to import
+    def with_pyomo(method: str | None, limits: Limits | None, is_asked_for: bool) -> Solution:
+        from ..lp.occupancy import OccupancyLP, solve_unasked  # Pyomo takes a while to import
 
         lp = OccupancyLP(
             mdp,
@@ -105,6 +106,8 @@ def solve(
             limits=limits,
             method=method,
         )
+        if not is_asked_for:
+            return solve_unasked(lp)
         user_solver = "highs" if solver is None else solver
         return lp.solve(user_solver, solver_options=solver_options, time_limit=time_limit, tee=tee)
 
@@ -117,11 +120,11 @@ def solve(
     with limited_to(time_limit):
         needs_solver = solver is not None or solver_options or tee
         if needs_solver or not (is_ours_to_choose or method == "columns"):
-            return with_pyomo(method, limits)
+            return with_pyomo(method, limits, is_asked_for=True)
         discretisation = first(COLUMNS_EFFORT)
         if is_ours_to_choose and _lp_is_small(discretisation, task):
             few = min(SMALL_LP_GROWTH * SMALL_LP, discretisation.limits.variables)
-            return with_pyomo(None, replace(discretisation.limits, variables=few))
+            return with_pyomo(None, replace(discretisation.limits, variables=few), False)
         return Solution(solve_task(discretisation, task, DantzigWolfe()))
 
 

@@ -11,8 +11,7 @@ from ..core.law import TailAccuracy
 from ..core.tolerances import FEASIBILITY, SOLVER_FEASIBILITY
 from ..errors import ModelError, warn
 from ..measures.terms import Term
-from ..methods.pricing.columns import Mixture
-from ..methods.pricing.tallies import Tally
+from ..methods.pricing.columns import Mixture, PolicyColumn, neutral_rules
 from ..methods.refinement.certify import policy_of
 from ..methods.task import Task
 from ..policies.table import PolicyTable
@@ -40,10 +39,23 @@ def held_policy(manager: ModelManager, declared: Task) -> PolicyTable:
     return policy_of(manager.discretisation, task, plans, values, bans_on_rho(edits))
 
 
+def hold_policy(manager: ModelManager, policy: PolicyTable) -> None:
+    """Build the model with every choice again, after a solve that spared a resource, and load the
+    policy. Its last stage is not the one that the model was solved for."""
+    discretisation = manager.discretisation.including([])
+    grid, mixture = discretisation.grid("up"), []
+    for share, rules in policy.plans:
+        acting = np.flatnonzero(np.diff(rules.bounds))
+        everywhere = neutral_rules(grid).with_rows(acting, rules.rows(acting))
+        mixture.append((share, PolicyColumn(grid, everywhere, TailAccuracy())))
+    manager.rebuild(discretisation, grid.lowest_spent, [column for _, column in mixture])
+    manager.formulation.load(mixture)
+
+
 def check_resource_helpers(
     manager: ModelManager,
     declared: Task,
-    among: Iterable[Term | Tally],
+    among: Iterable[Term],
     true_means: Mapping[str, float] | None = None,
 ) -> None:
     """Warn if one of these helpers misses a part of what the policy that is held really uses.
@@ -51,15 +63,15 @@ def check_resource_helpers(
     That can happen to a resource that is not discounted, where runs may go on for ever.
     """
     discretisation = manager.discretisation
-    means = [one for one in among if not (isinstance(one, Tally) or one.is_nonlinear)]
-    if not (discretisation.truncates_resources and means and manager.formulation.values().any()):
+    terms = [term for term in among if discretisation.model.timing.accrues_for_ever(term.column)]
+    if not (terms and manager.formulation.values().any()):
         return
     if true_means is None:
         policy, nothing = held_policy(manager, declared), {"cost": TailAccuracy(max_work=0)}
         true_means = evaluate_policy(
             discretisation.model, policy, nothing, discretisation.limits
         ).means
-    for term in (term for term in means if term.column != "cost"):
+    for term in terms:
         read, true = pyo.value(manager.helpers[term]), true_means[term.column]
         if not math.isclose(read, true, rel_tol=SOLVER_FEASIBILITY, abs_tol=FEASIBILITY):
             warn(

@@ -28,7 +28,7 @@ from ..support.limits import Limits, within_memory
 from ..support.time_limit import limited_to
 from . import reprs
 from .held import check_resource_helpers, held_mixture, held_policy
-from .sizing import first_model, include_terms, resize
+from .sizing import first_model, include_mean, include_terms
 from .solve import solve_model
 from .solvers.solver import Solver
 from .solving.s_grid import validate_s_grid
@@ -152,12 +152,10 @@ class OccupancyLP:
         tally = Tally(column, stage=stage_window(stage), spent=spent_window(spent))
         if (tally.stage, tally.spent) != (ALWAYS, ALWAYS):
             return self._tally(tally)
-        if term not in manager.helpers:
-            discretisation = manager.discretisation.including([term]).accurate_for(column)
-            resize(
-                manager, discretisation, discretisation.grid("up").lowest_spent, str(term.measure)
-            )
+        if term not in manager.asked_means:
+            include_mean(manager, term)
             manager.helper(term)
+            manager.asked_means.append(term)
             check_resource_helpers(manager, self._task, [term])
         return manager.helper(term)
 
@@ -331,6 +329,11 @@ class OccupancyLP:
 
     def _repr_html_(self) -> str:
         return reprs.html(self._manager, self._task)
+
+
+def solve_unasked(lp: OccupancyLP) -> Solution:
+    """Solve a model that ``rm.solve`` has built by its own choice, and that the user never sees."""
+    return solve_model(lp._manager, lp._task, Solver("highs"), is_asked_for=False)
 
 
 def _index(kind: str, label: Any, labels: Sequence[Hashable]) -> int:

@@ -30,7 +30,7 @@ from .model.formulation import Formulation
 from .model.frame import new_frame
 from .model.manager import ModelManager, cap_for, neutral_column
 from .model.mixtures import MixtureFormulation
-from .model.occupancies import OccupancyFormulation, occupancies_by_default
+from .model.occupancies import OccupancyFormulation, occupancies_if_they_fit
 
 MAX_UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built with no cap
 DEFAULT_TAU = 0.95  # of ``m.tau``, where no measure has a level
@@ -67,7 +67,7 @@ def first_model(
     cap = max(cap, cap_for(task.terms, grid))
     formulation: Formulation | None = _uncapped(discretisation, max_cost, method)
     if formulation is None and method != "columns":
-        formulation = (OccupancyFormulation if method else occupancies_by_default)(grid, cap)
+        formulation = (OccupancyFormulation if method else occupancies_if_they_fit)(grid, cap)
     thresholds = [min(s, cap - is_deadline) for s in thresholds or [0]]
     first = from_steps(thresholds, grid.step).astype(float).tolist()
     if formulation is None:
@@ -99,6 +99,15 @@ def include_terms(manager: ModelManager, terms: Sequence[Term]) -> None:
     discretisation = manager.discretisation.including(terms)
     purpose = " and ".join(str(term.measure) for term in terms)
     resize(manager, discretisation, cap_for(terms, discretisation.grid("up")), purpose)
+
+
+def include_mean(manager: ModelManager, term: Term) -> None:
+    """Make the model count a mean, and follow an undiscounted resource as far as is cheap."""
+    discretisation = manager.discretisation.including([term])
+    further = discretisation.accurate_for(term.column)
+    if further is not discretisation and not holder_of_variables(manager, active=True):
+        discretisation = further
+    resize(manager, discretisation, discretisation.grid("up").lowest_spent, str(term.measure))
 
 
 def resize(manager: ModelManager, discretisation: Discretisation, cap: int, purpose: str) -> None:

@@ -12,7 +12,7 @@ from ..support.time_limit import no_time_limit, timeout_only
 from .edits.caveats import refuse_incomplete, refuse_unprovable, warn_of_gap
 from .edits.edits import Edits
 from .edits.scope import solved_block
-from .held import check_resource_helpers
+from .held import check_resource_helpers, hold_policy
 from .model.manager import ModelManager
 from .sizing import include_terms
 from .solvers.solver import Solver
@@ -22,9 +22,18 @@ from .solving.suffixes import fill_suffixes, wants_duals
 
 
 def solve_model(
-    manager: ModelManager, declared: Task, solver: Solver, s_grid: SGrid, whole: bool | None
+    manager: ModelManager,
+    declared: Task,
+    solver: Solver,
+    s_grid: SGrid = None,
+    whole: bool | None = None,
+    is_asked_for: bool = True,
 ) -> Solution:
-    """Solve the model as it stands. ``declared`` is the task that it was built for."""
+    """Solve the model as it stands. ``declared`` is the task that it was built for.
+
+    Unless the user asked for the model and its solver, an answer that the solver does not confirm
+    is simply that of the method "columns".
+    """
     solver.refuse_unsupported(solved_block(manager))
     edits = _read_edits(manager)
     solver.refuse_nonlinear(edits.nonlinear)
@@ -36,6 +45,12 @@ def solve_model(
     def completed(solution: Solution) -> Solution:
         """The solution, with what only the Pyomo model knows."""
         log = method.confirmation.log
+        if log.doubts and not is_asked_for:
+            solution.method = "columns"
+            return solution
+        if manager.discretisation.spared:
+            with no_time_limit():
+                hold_policy(manager, table_of(solution.policy))
         solution.scan = log.joined_to(solution.scan, solution.value, lists_no_s=whole is not None)
         solution.whole = method.confirmation.was_whole
         if edits.has_user_objective:
@@ -61,15 +76,16 @@ def solve_model(
             method.restore(table_of(error.solution.policy))
             stopped.solution = completed(error.solution)
         raise stopped from None
-    finally:  # the search for a bound may have left the model on the costs rounded down
-        if manager.grid.rounding == "down" and not discretisation.horizon:
+    finally:  # a search that failed may have left the model rounded down, or without some choices
+        is_rounded_down = manager.grid.rounding == "down" and not discretisation.horizon
+        if is_rounded_down or manager.discretisation.spared:
             with no_time_limit():
-                manager.rebuild(manager.discretisation, manager.formulation.cap)
+                manager.rebuild(manager.discretisation.including([]), manager.formulation.cap)
     if wants_duals(edits):
         with no_time_limit():
             fill_suffixes(edits, solver, {} if edits.is_restated else method.pyomo_duals)
-    means = {name: solution.expected(name) for name in discretisation.model.full.columns}
-    check_resource_helpers(manager, declared, manager.helpers, means)
+    means = {term.column: solution.expected(term.column) for term in manager.asked_means}
+    check_resource_helpers(manager, declared, manager.asked_means, means)
     warn_of_gap(solution, edits, method.needed_cap, method.stopped_early)
     return solution
 

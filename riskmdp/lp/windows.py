@@ -67,8 +67,7 @@ def _check_stage(discretisation: Discretisation, tally: Tally, last_end: int) ->
             f"No action is taken at stage {tally.stage[0]:g}: the model's stages are 0 to "
             f"{timing.stages - 1}. Name one of those."
         )
-    fades = tally.column in (None, "cost", *timing.discounted)
-    if timing.endless and tally.stage[1] == math.inf and not fades:
+    if tally.column and timing.accrues_for_ever(tally.column) and tally.stage[1] == math.inf:
         raise ModelError(
             f"{tally.column!r} is not discounted and runs may go on for ever, so its window must "
             f"end. Subtract the earlier stages from expected({tally.column!r}) instead."

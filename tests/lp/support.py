@@ -34,6 +34,12 @@ def deterministic_rover():
     return lp
 
 
+def by_hand(m, solver=None):
+    """The optimum that Pyomo alone finds."""
+    pyo.assert_optimal_termination((solver or pyo.SolverFactory("highs")).solve(m))
+    return pyo.value(next(m.component_data_objects(pyo.Objective, active=True)))
+
+
 def exact(solution, value):
     assert (solution.lower_bound, solution.value) == pytest.approx((value, value), abs=1e-7)
     assert solution.proof == "sweep"

@@ -9,6 +9,7 @@ from ...errors import ModelError, warn
 from ...measures.base import sum_of
 from ...methods.discretisation.steps import Discretisation
 from ...methods.solution import Solution
+from ...model.ending import UNDISCOUNTED_REMEDY
 from ...support.display import some
 from ..model.manager import ModelManager
 from .edits import Edits
@@ -72,10 +73,10 @@ def refuse_unprovable(edits: Edits) -> None:
                 f"{discretisation.step:g}, so the answer could not be proved. Bound exceeds and "
                 "avar_at_s from above only, or round the model's costs yourself and give that step."
             )
-        if term.column != "cost" and discretisation.truncates_resources:
+        if discretisation.model.timing.accrues_for_ever(term.column):
             raise ModelError(
                 f"{name} is helped by more {term.column!r}, which runs that go on for ever use "
-                "without a discount, so the answer could not be proved. Give the model stages=."
+                f"without a discount, so the answer could not be proved. {UNDISCOUNTED_REMEDY}."
             )
 
 

@@ -1,16 +1,17 @@
 """Which block is solved, and which of the user's components hold on to our variables."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import pyomo.environ as pyo
-from pyomo.core.base import VarData
-from pyomo.core.base.component import ComponentData
+from pyomo.core.base import BlockData, ConstraintData, ExpressionData, ObjectiveData, VarData
 
 from ...methods.user_constraints import LinearForm
 from ..model.manager import ModelManager
 from ..solvers.expressions import leaves
 from .reader import ExpressionReader
 
+Part: TypeAlias = ConstraintData | ObjectiveData | ExpressionData
 ROWS = pyo.Constraint, pyo.Objective, pyo.SOSConstraint
 
 
@@ -52,7 +53,7 @@ def restricted_variables(manager: ModelManager) -> Iterator[VarData]:
 
 def _uses(
     manager: ModelManager, kinds: tuple[type, ...], active: bool | None
-) -> Iterator[tuple[ComponentData, VarData | None]]:
+) -> Iterator[tuple[Part, VarData | None]]:
     """Each of the user's components with each variable in it. None stands for a helper."""
     named = [part for part, _ in manager.named_expressions()]
     reader = ExpressionReader([(part, LinearForm()) for part in named])
@@ -69,7 +70,7 @@ def _uses(
                 yield part, None if reader.named_form(leaf) else leaf
 
 
-def _is_within(part: ComponentData, block: pyo.Block) -> bool:
+def _is_within(part: Part | VarData | BlockData, block: pyo.Block) -> bool:
     while part is not None and part is not block:
         part = part.parent_block()
     return part is block

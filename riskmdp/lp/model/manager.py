@@ -29,7 +29,7 @@ from .equations import SymbolicLaw
 from .formulation import Formulation, Quantity
 from .frame import Frame
 from .mixtures import MixtureFormulation
-from .occupancies import OccupancyFormulation, occupancies_by_default
+from .occupancies import OccupancyFormulation, occupancies_if_they_fit
 
 PLACEHOLDER = AVaRTerm("cost", 0.0)  # what ``avar_at_s`` stands for, if no AVaR was declared
 # A row with |bound| < SMALL_BOUND is scaled up, by at most 1 / SMALLEST_BOUND. That keeps it clear
@@ -67,6 +67,7 @@ class ModelManager:
         self.frame, self.model = frame, frame.model
         self._avar_terms, self.may_switch = list(avar_terms), may_switch
         self.helpers: dict[Quantity, ExpressionData] = {}
+        self.asked_means: list[Term] = []  # the means whose helpers the user has asked for
         self.original_expressions: list[Expression] = []  # of the objective, then of the rows
         self.is_setting_s = False  # so that the model is not grown for an s that we set ourselves
         self._bodies = pyo.ComponentMap()  # of the named expressions, as they were made
@@ -196,7 +197,7 @@ class ModelManager:
         grid, formulation = discretisation.grid("up"), None
         cap = max(cap, self.least_cap(grid))
         if self.formulation.method == "lp":
-            formulation = (occupancies_by_default if self.may_switch else OccupancyFormulation)(
+            formulation = (occupancies_if_they_fit if self.may_switch else OccupancyFormulation)(
                 grid, cap
             )
         exact_at = [*exact_at, *(s for _, s in self.thresholds)]

@@ -18,7 +18,7 @@ from ...methods.pricing.columns import Mixture, PolicyColumn, neutral_rules
 from ...methods.pricing.costs import is_terminal, running_cost
 from ...methods.pricing.layered import LayeredMDP, reachable_pairs
 from ...methods.pricing.tallies import Tally, TallyMatrix
-from ...support.limits import Limits, check_limit
+from ...support.limits import Limits, Refusal, check_limit
 from ..solvers.expressions import Expression, linear_sum
 from ..solvers.temporary import fixed, scratch_block
 from . import equations, extraction
@@ -27,9 +27,9 @@ from .formulation import Formulation
 from .frame import Frame
 from .sets import sets_of
 
-# With no method named, so many variables at the most may be of runs that can still end below the
-# cap, unless the user has set a limit on variables.
-MAX_UNDECIDED = Limits(variables=5e5)
+# Under the default limit, at most so many variables may be of runs that can still end below the
+# cap. They are the ones that make an LP hard; the others make it up to four times as large.
+MAX_UNDECIDED = 500_000
 SMALLER = (
     "Use method='sweep' (no constraints) or 'columns', a larger tol or step, or a lower max_cost"
 )
@@ -45,9 +45,13 @@ class OccupancyFormulation(Formulation):
     method = "lp"
 
     def __init__(self, grid: Grid, cap: int, limits: Limits | None = None) -> None:
-        def check_size(variables: float) -> None:
-            check_limit(limits or grid.limits, "variables", variables, SMALLER)
+        allowed = limits or grid.limits
 
+        def check_size(variables: float) -> None:
+            check_limit(allowed, "variables", variables, SMALLER)
+
+        if allowed.variables == Limits.variables:
+            reachable_pairs(grid, cap, grid.cheapest_to_goal, _check_undecided)
         self.grid, self.cap, self.layered = grid, cap, LayeredMDP(grid, cap, check_size)
         self._loaded: tuple[Floats, Mixture] = np.zeros(0), []
 
@@ -143,16 +147,21 @@ class OccupancyFormulation(Formulation):
         return np.bincount(variable, rho, len(mdp.choice)).astype(float)
 
 
-def occupancies_by_default(grid: Grid, cap: int) -> OccupancyFormulation | None:
-    """The formulation, unless it is so large that a model over policies is the better default."""
-    most = grid.limits if grid.limits.variables != Limits.variables else MAX_UNDECIDED
+def occupancies_if_they_fit(grid: Grid, cap: int) -> OccupancyFormulation | None:
+    """The formulation, or None if it would pass the limit on variables."""
     try:
-        reachable_pairs(
-            grid, cap, grid.cheapest_to_goal, lambda n: check_limit(most, "variables", n, SMALLER)
-        )
         return OccupancyFormulation(grid, cap)
     except TooLargeError:
         return None
+
+
+def _check_undecided(variables: float) -> None:
+    if variables > MAX_UNDECIDED:
+        cause = (
+            f"This needs over {MAX_UNDECIDED:,} LP variables for the runs that can still end below "
+            "max_cost, which is the most under the default limit."
+        )
+        raise Refusal(cause, SMALLER, "variables").error()
 
 
 def _assign(variable: VarData, value: float) -> None:

@@ -57,12 +57,15 @@ def test_the_time_limit_stops_the_growth_and_leaves_the_model_whole(monkeypatch)
     now, define = time.monotonic, rm.lp.model.equations.define_flow
 
     def late(*arguments):
-        monkeypatch.setattr(time, "monotonic", lambda: now() + 1000)
+        later = time.monotonic() + 1000 - now()
+        monkeypatch.setattr(time, "monotonic", lambda: now() + later)
         define(*arguments)
 
     monkeypatch.setattr(rm.lp.model.equations, "define_flow", late)
-    with pytest.raises(rm.SolverError, match="time limit"):
+    with pytest.raises(rm.SolverError, match="time limit") as stopped:
         lp.solve(time_limit=100)
     monkeypatch.undo()
-    assert lp.max_cost == cap
+    assert m.s.value <= lp.max_cost == cap
+    exact(stopped.value.solution, AT_10)
+    assert pyo.value(lp.expected("energy")) == pytest.approx(10)
     exact(lp.solve(), AT_10)

@@ -38,13 +38,10 @@ def test_only_reachable_indices_are_built():
     assert list(m.rho) == list(m.CHOICES)
 
 
-def test_the_last_layer_holds_runs_that_are_certain_to_reach_the_cap():
-    lp = rm.OccupancyLP(case("history"), rm.AVaR(0.8), max_cost=10)
-    assert {(lp.states[x], y) for x, y, _ in lp.model.STATES} == {
-        ("start", 0),
-        ("mid", 1),
-        ("mid", 10),
-    }
+@pytest.mark.parametrize(("cap", "layers"), [(10, {1, 9}), (9, {1, 9}), (5, {1, 5})])
+def test_the_last_layer_holds_the_runs_that_have_spent_the_cap(cap, layers):
+    lp = rm.OccupancyLP(case("history"), rm.AVaR(0.8), max_cost=cap)
+    assert {y for x, y, _ in lp.model.STATES if lp.states[x] == "mid"} == layers
 
 
 def test_the_solved_model_holds_the_policy():
