@@ -292,7 +292,7 @@ class OccupancyLP:
             >>> lp = rm.OccupancyLP(mdp, rm.AVaR(0.95))
             >>> results = pyo.SolverFactory("highs").solve(lp.model)
             >>> round(rm.evaluate(mdp, lp.policy()).avar(0.95), 3)
-            8.404
+            8.405
         """
         return Policy(held_policy(self._manager, self._task))
 

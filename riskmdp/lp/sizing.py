@@ -47,7 +47,7 @@ def first_model(
 ) -> ModelManager:
     """Build the first model. An unconstrained sweep chooses its cap and each first s."""
     discretisation, grid = trial.discretisation, trial.discretisation.grid("up")
-    cap, thresholds, column = grid.lowest_spent, [], None
+    cap, thresholds, column, past_s = grid.lowest_spent, [], None, 0
     for term in task.avar_terms:
         s = max(grid.cheapest, 0) if is_terminal(grid, term) else 0
         if is_terminal(grid, term) and method != "columns":
@@ -57,9 +57,9 @@ def first_model(
             column = PolicyColumn(grid, swept.rules(s), TailAccuracy())
         cap = max(cap, s)
         thresholds.append(s)
-    if is_deadline := bool(task.quantile and is_terminal(grid, task.quantile)):
-        s = min_deadline(grid, (task.quantile and task.quantile.level) or 0.0)
-        cap, thresholds = max(cap, s + 1), [s, *thresholds[1:]]
+    if task.quantile and is_terminal(grid, task.quantile):
+        s, past_s = min_deadline(grid, task.quantile.level or 0.0), 1
+        cap, thresholds = max(cap, s + past_s), [s, *thresholds[1:]]
     if max_cost is not None:
         cap = int(min(to_steps(max_cost, grid.step, "up"), MAX_STEPS))
     elif task.disutilities and method != "columns":
@@ -68,7 +68,7 @@ def first_model(
     formulation: Formulation | None = _uncapped(discretisation, max_cost, method)
     if formulation is None and method != "columns":
         formulation = (OccupancyFormulation if method else occupancies_if_they_fit)(grid, cap)
-    thresholds = [min(s, cap - is_deadline) for s in thresholds or [0]]
+    thresholds = [min(s, cap - past_s) for s in thresholds or [0]]
     first = from_steps(thresholds, grid.step).astype(float).tolist()
     if formulation is None:
         formulation = MixtureFormulation(grid, cap, [column or neutral_column(grid)], first)

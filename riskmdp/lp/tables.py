@@ -9,9 +9,9 @@ from ..core.arrays import Ints, owners_of
 from ..core.steps import from_steps
 from ..dp.grid import Grid
 from ..methods.pricing.columns import Mixture
+from .model.frame import suffixes
 from .model.manager import ModelManager
 from .model.occupancies import OccupancyFormulation
-from .solving.suffixes import suffixes
 
 OWN_COLUMNS = "state", "spent", "stage", "action", "rho", "dual", "rc"
 

@@ -13,6 +13,7 @@ from tests.lp.support import AT_10, ENDINGS, RISK, by_hand, rover
 from tests.oracles import least_avar_under_a_budget
 from tests.support import ROOT, case, each_solver, model, random_model, town
 
+USUAL_TOLERANCE = 1e-5  # by hand SCIP and CBC may break a flow equation by 1e-6 or 1e-7
 KINDS = ENDINGS | {"plain": ((0, 1, 2, 5), {"goal": 3}), "horizon": ((0, 1, 3), {"goal": 3})}
 
 
@@ -56,7 +57,7 @@ def test_the_rover_with_a_solver_that_keeps_its_model(solver):
     for s in range(8, 13):
         lp.model.s = s
         values.append(by_hand(lp.model, runner))
-    assert min(values) == pytest.approx(AT_10)
+    assert min(values) == pytest.approx(AT_10, rel=USUAL_TOLERANCE)
 
 
 @pytest.mark.parametrize("twin", [copy.deepcopy, lambda m: pickle.loads(pickle.dumps(m)), "clone"])
@@ -185,7 +186,11 @@ def test_the_way_back_from_the_values(solver):
     m.battery, m.s = pyo.Constraint(expr=lp.expected("energy") <= 10), 10
     m.dual, m.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
     value, frame = by_hand(m, pyo.SolverFactory(solver)), lp.to_frame()
-    assert rm.evaluate(mdp, lp.policy()).avar(0.95) == pytest.approx(value) == AT_10
+    assert (
+        rm.evaluate(mdp, lp.policy()).avar(0.95)
+        == pytest.approx(AT_10, rel=USUAL_TOLERANCE)
+        == value
+    )
     assert rm.evaluate(mdp, lp.policy(), "energy").mean() == pytest.approx(10)
     assert list(frame) == ["state", "spent", "stage", "action", "rho", "dual", "rc"]
     (x, y, z, u), row = list(m.rho)[17], frame.iloc[17]

@@ -37,8 +37,8 @@ def holder_of_variables(manager: ModelManager, active: bool | None) -> str | Non
     With ``active=None``, the user's named expressions and deactivated components count too.
     """
     formulation, kinds = manager.formulation, ROWS if active else (*ROWS, pyo.Expression)
-    if name := formulation.altered() or next(restricted_variables(manager), None):
-        return str(name)
+    if name := formulation.altered() or next((v.name for v in restricted_variables(manager)), None):
+        return name
     uses = _uses(manager, kinds, active)
     return next((p.name for p, v in uses if v is not None and formulation.is_variable(v)), None)
 

@@ -48,6 +48,14 @@ def new_frame(s: Sequence[float], tau: Sequence[float], on_new_s: Callable[..., 
     return Frame(m, thresholds, m.overshoot, m.helper)
 
 
+def suffixes(m: pyo.Block, name: str) -> list[pyo.Suffix]:
+    """The suffixes of this name on a block, and on the blocks around it."""
+    if m is None:
+        return []
+    own = m.component(name)
+    return [own] * isinstance(own, pyo.Suffix) + suffixes(m.parent_block(), name)
+
+
 def is_threshold(leaf: ParamData) -> bool:
     """Whether a part of an expression is an s of any frame."""
     return leaf.is_parameter_type() and hasattr(leaf.parent_component(), "is_avar_threshold")

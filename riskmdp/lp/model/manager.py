@@ -27,7 +27,7 @@ from ..solvers.expressions import Expression, as_sum
 from . import equations
 from .equations import SymbolicLaw
 from .formulation import Formulation, Quantity
-from .frame import Frame
+from .frame import Frame, suffixes
 from .mixtures import MixtureFormulation
 from .occupancies import OccupancyFormulation, occupancies_if_they_fit
 
@@ -218,7 +218,7 @@ class ModelManager:
             for name, part in old:
                 m.add_component(name, part)
             raise
-        for suffix in m.model().component_objects(pyo.Suffix):
+        for suffix in *suffixes(m, "dual"), *suffixes(m, "rc"), *m.component_objects(pyo.Suffix):
             if suffix.import_enabled():
                 suffix.clear_all_values()
         self.formulation = formulation

@@ -8,18 +8,11 @@ from pyomo.core.base import ConstraintData
 
 from ...errors import SolverError, warn
 from ..edits.edits import Edits
+from ..model.frame import suffixes
 from ..solvers.components import integers, variables
 from ..solvers.duals import reduced_costs
 from ..solvers.solver import Solver
 from ..solvers.temporary import fixed
-
-
-def suffixes(m: pyo.Block, name: str) -> list[pyo.Suffix]:
-    """The suffixes of this name on a block, and on the blocks around it."""
-    if m is None:
-        return []
-    own = m.component(name)
-    return [own] * isinstance(own, pyo.Suffix) + suffixes(m.parent_block(), name)
 
 
 def wants_duals(edits: Edits) -> bool:

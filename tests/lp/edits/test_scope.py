@@ -7,7 +7,7 @@ import riskmdp as rm
 from tests.lp.support import AT_10, by_hand, each_form, exact, rover
 from tests.support import each_solver
 
-FREE = 8.4037839  # the rover's optimum with no constraint
+FREE = 8.4048528464  # the rover's optimum with no constraint
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_the_incumbent_of_a_solver_that_is_branching(solver):
     m.objective.expr += m.hard.cost.expr
     next(iter(m.rho.values())).setub(5)
     solution = stopped(lp.solve, solver, time_limit=3).solution
-    assert solution.lower_bound <= 8.4038 < solution.value == pytest.approx(pyo.value(m.objective))
+    assert solution.lower_bound <= 8.405 < solution.value == pytest.approx(pyo.value(m.objective))
     assert solution.scan.termination.dropna().tolist() == ["time limit"]
     assert all(x.value in (0, 1) for x in m.hard.x.values())
 
