@@ -73,14 +73,16 @@ class CirclingOnOccupancies(Scripted):
 @pytest.mark.glpk
 def test_where_glpk_circles_the_policy_of_the_search_stands():
     solver, budget = CirclingOnOccupancies([CIRCLES]), [rm.Mean("energy") <= 10]
-    solution = rover(method="lp", constraints=budget).solve(solver)
+    with pytest.warns(rm.RiskMDPWarning, match="did not confirm.*pivoted in circles"):
+        solution = rover(method="lp", constraints=budget).solve(solver)
     assert solver.clocks == [2]
     assert (solution.lower_bound, solution.value) == pytest.approx((AT_10, AT_10))
 
 
 @pytest.mark.glpk
+@pytest.mark.filterwarnings("ignore:The solver did not confirm")
 def test_a_bound_on_which_glpk_may_circle_is_solved():
-    """Whether GLPK circles here depends on the last bit of its arithmetic. The answer does not."""
+    """Whether GLPK errs here depends on the last bit of its arithmetic. The answer does not."""
     mdp, late = town(2), rm.Exceeds(20)
     mean = rm.Mean() <= 1.1 * rm.solve(mdp, rm.Mean()).value
     with pytest.raises(rm.InfeasibleError) as refusal:
