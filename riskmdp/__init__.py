@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # to a type checker, "as" marks a name as exported
         TooLargeError as TooLargeError,
     )
     from .lp.occupancy import OccupancyLP as OccupancyLP
+    from .lp.team.team import Team as Team
     from .measures.avar import AVaR as AVaR, CVaR as CVaR
     from .measures.deadlines import Exceeds as Exceeds, VaR as VaR
     from .measures.distribution import Distribution as Distribution
@@ -54,6 +55,7 @@ _NAMES_BY_MODULE = {
     "api.solving": "solve",
     "errors": "InfeasibleError ModelError RiskMDPError RiskMDPWarning SolverError TooLargeError",
     "lp.occupancy": "OccupancyLP",
+    "lp.team.team": "Team",
     "measures.avar": "AVaR CVaR",
     "measures.deadlines": "Exceeds VaR",
     "measures.distribution": "Distribution",

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import ModelError, RiskMDPError
 from ..methods.solution import Solution
+from ..support.executors import Dispatcher
 from ..support.labels import show, suggest
 from ..support.progress import progress
 from .solving import solve
@@ -42,15 +43,11 @@ def solve_many(
         raise ModelError(
             f"problems is a list, not a {type(problems).__name__}. Each item is {_FORM}."
         )
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise ModelError(
-            f"executor is a running executor or Dask client, not {show(executor)}. For four "
-            "processes, pass concurrent.futures.ProcessPoolExecutor(4)."
-        )
+    dispatcher = None if executor is None else Dispatcher(executor)
     checked = [_outcome(_checked, problem, place) for place, problem in enumerate(problems)]
     valid = [problem for problem in checked if isinstance(problem, dict)]
     with progress("Solving problems", len(valid)) as bar:
-        answers = iter(_here(valid, bar) if executor is None else _on(executor, valid, bar))
+        answers = iter(_on(dispatcher, valid, bar) if dispatcher else _here(valid, bar))
     return [next(answers) if isinstance(problem, dict) else problem for problem in checked]
 
 
@@ -76,39 +73,17 @@ def _here(problems: list[dict[str, Any]], bar: Any) -> list[Any]:
     return answers
 
 
-def _on(executor: Any, problems: list[dict[str, Any]], bar: Any) -> list[Any]:
-    models: dict[int, Any] = {}
-    futures: list[Any] = []
-
-    def submit(mdp: Any, **options: Any) -> Any:
-        # Bound into the function, the options are hidden from Dask's search for tasks and keys.
-        task = partial(_in_worker, options)
-        if not hasattr(executor, "scatter"):
-            future = executor.submit(task, mdp)
-        else:
-            # Dask gets each model once, as a task: scattered data would die with its worker.
-            if id(mdp) not in models:
-                models[id(mdp)] = executor.submit(partial(_model, mdp), pure=False)
-            future = executor.submit(task, models[id(mdp)], pure=False)
-        future.add_done_callback(lambda _: bar.update())
-        return future
+def _on(dispatcher: Dispatcher, problems: list[dict[str, Any]], bar: Any) -> list[Any]:
+    def submit(mdp: Any, **options: Any) -> int:
+        futures.append(dispatcher.submit(partial(_in_worker, options), dispatcher.sent(mdp), bar))
+        return len(futures) - 1
 
     try:
-        futures.extend(_outcome(submit, **problem) for problem in problems)
-        return [f if isinstance(f, Exception) else _outcome(f.result) for f in futures]
-    except BaseException:
-        for future in reversed(futures):
-            if not isinstance(future, Exception):
-                _outcome(future.cancel)
-        raise
+        with dispatcher.cancelling() as futures:
+            places = [_outcome(submit, **problem) for problem in problems]
+            return [i if isinstance(i, Exception) else _outcome(futures[i].result) for i in places]
     finally:
-        # A returned error refers to this frame, and Dask keeps what a future refers to.
-        models.clear()
-        futures.clear()
-
-
-def _model(mdp: Any) -> Any:
-    return mdp
+        dispatcher.release()
 
 
 def _in_worker(options: dict[str, Any], mdp: Any) -> Solution | Exception:

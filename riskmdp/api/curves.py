@@ -90,7 +90,7 @@ def frontier(
             rows.append((tau, avar, law.quantile(tau), mean, bound))
         return pd.DataFrame(rows, columns=["tau", "avar", "value_at_risk", "mean", "lower_bound"])
 
-    return refine(Trial(first), attempt)
+    return refine(attempt, Trial(first))
 
 
 @within_memory
@@ -149,7 +149,7 @@ def deadline_curve(
             }
         )
 
-    curve = refine(Trial(first), attempt)
+    curve = refine(attempt, Trial(first))
     warn_of_dead_ends(first.model)
     return curve
 

@@ -116,7 +116,7 @@ def solve(
 
     is_ours_to_choose = method is None and solver is None and horizon is None
     if method == "sweep" or (is_ours_to_choose and not task.constraints):
-        return Solution(solve_task(first(SWEEP_EFFORT), task, DantzigWolfe("sweep")))
+        return solve_task([first(SWEEP_EFFORT)], task, DantzigWolfe("sweep"), Solution)
     with limited_to(time_limit):
         needs_solver = solver is not None or solver_options or tee
         if needs_solver or not (is_ours_to_choose or method == "columns"):
@@ -125,7 +125,7 @@ def solve(
         if is_ours_to_choose and _lp_is_small(discretisation, task):
             few = min(SMALL_LP_GROWTH * SMALL_LP, discretisation.limits.variables)
             return with_pyomo(None, replace(discretisation.limits, variables=few), False)
-        return Solution(solve_task(discretisation, task, DantzigWolfe()))
+        return solve_task([discretisation], task, DantzigWolfe(), Solution)
 
 
 def _check_method(method: Any, task: Task, max_cost: float | None) -> None:

@@ -77,6 +77,10 @@ class Law:
         mass, mean, start = self.tail
         return start + mass * (mean - start) / (1 - tau)  # Markov's inequality
 
+    def known_quantile(self, tau: float) -> float:
+        """The quantile, or the start of the tail if that comes first."""
+        return min(self.quantile(tau), self.tail.start if self.tail.mass else math.inf)
+
     def avar(self, tau: float) -> float:
         """The mean of the worst 1 - tau of the runs."""
         at = np.searchsorted(-self.survival[1:], -(1 - tau))

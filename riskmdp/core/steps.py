@@ -1,6 +1,7 @@
 """Costs as whole numbers of a step ζ."""
 
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -30,10 +31,16 @@ def to_steps(cost: Any, step: float, rounding: Rounding) -> Any:
 
 def from_steps(steps: Any, step: float) -> Any:
     """Steps as a cost, as near as floats allow: 3 steps of 0.1 are 0.3."""
+    numerator, denominator = _as_ratio(float(step))
+    return np.multiply(steps, numerator) / denominator
+
+
+@lru_cache
+def _as_ratio(step: float) -> tuple[float, int]:
     ratio = Fraction(step).limit_denominator(MAX_DENOMINATOR)
     if float(ratio) != step or step > MAX_STEPS:
-        return np.multiply(steps, step)
-    return np.multiply(steps, float(ratio.numerator)) / ratio.denominator
+        return step, 1
+    return float(ratio.numerator), ratio.denominator
 
 
 def common_step(costs: Floats) -> float | None:

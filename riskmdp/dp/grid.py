@@ -60,6 +60,10 @@ class Grid:
         self.augmented, self.model, self.limits = augmented, augmented.model, limits
         self.column, self.step, self.rounding = column, step, rounding
         self.tie_break = augmented.running_cost("cost")[1] if tie_break is None else tie_break
+        # Makes this grid again from its augmented MDP, in a process that has that already.
+        self.recipe = partial(
+            Grid, column=column, step=step, rounding=rounding, limits=limits, tie_break=tie_break
+        )
         self.max_total = np.inf  # the highest total, in steps, that the step is meant for
         self.swept_cells = 0.0  # the most that a sweep has visited
         model, amounts = augmented.model, augmented.counted_amounts(column, rounding)

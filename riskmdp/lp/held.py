@@ -13,7 +13,6 @@ from ..errors import ModelError, warn
 from ..measures.terms import Term
 from ..methods.pricing.columns import Mixture, PolicyColumn, neutral_rules
 from ..methods.refinement.certify import policy_of
-from ..methods.task import Task
 from ..policies.table import PolicyTable
 from .edits.bans import bans_on_rho
 from .edits.edits import Edits
@@ -30,21 +29,21 @@ def held_mixture(manager: ModelManager) -> Mixture:
     return mixture
 
 
-def held_policy(manager: ModelManager, declared: Task) -> PolicyTable:
+def held_policy(manager: ModelManager) -> PolicyTable:
     """That mixture in the user's labels, without the actions that a constraint holds at 0."""
     mixture, edits = held_mixture(manager), Edits(manager)
     values = np.array([variable.value for variable in edits.variables], float)
     plans = [(weight, column.rules) for weight, column in mixture]
-    task = edits.stated_task(declared)
+    task = edits.stated_task().parts[edits.managers.index(manager)]
     return policy_of(manager.discretisation, task, plans, values, bans_on_rho(edits))
 
 
-def hold_policy(manager: ModelManager, policy: PolicyTable) -> None:
+def hold_policy(manager: ModelManager, policy: PolicyTable | None) -> None:
     """Build the model with every choice again, after a solve that spared a resource, and load the
-    policy. Its last stage is not the one that the model was solved for."""
+    policy, if the member is sent. Its last stage is not the one that the model was solved for."""
     discretisation = manager.discretisation.including([])
     grid, mixture = discretisation.grid("up"), []
-    for share, rules in policy.plans:
+    for share, rules in policy.plans if policy else ():
         acting = np.flatnonzero(np.diff(rules.bounds))
         everywhere = neutral_rules(grid).with_rows(acting, rules.rows(acting))
         mixture.append((share, PolicyColumn(grid, everywhere, TailAccuracy())))
@@ -54,7 +53,6 @@ def hold_policy(manager: ModelManager, policy: PolicyTable) -> None:
 
 def check_resource_helpers(
     manager: ModelManager,
-    declared: Task,
     among: Iterable[Term],
     true_means: Mapping[str, float] | None = None,
 ) -> None:
@@ -67,7 +65,7 @@ def check_resource_helpers(
     if not (terms and manager.formulation.values().any()):
         return
     if true_means is None:
-        policy, nothing = held_policy(manager, declared), {"cost": TailAccuracy(max_work=0)}
+        policy, nothing = held_policy(manager), {"cost": TailAccuracy(max_work=0)}
         true_means = evaluate_policy(
             discretisation.model, policy, nothing, discretisation.limits
         ).means

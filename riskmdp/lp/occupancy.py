@@ -28,8 +28,9 @@ from ..support.limits import Limits, within_memory
 from ..support.time_limit import limited_to
 from . import reprs
 from .held import check_resource_helpers, held_mixture, held_policy
+from .model.manager import ModelManager
 from .sizing import first_model, include_mean, include_terms
-from .solve import solve_model
+from .solve import solve_one_robot
 from .solvers.solver import Solver
 from .solving.s_grid import validate_s_grid
 from .tables import occupancy_frame
@@ -93,9 +94,8 @@ class OccupancyLP:
             max_cost = number(max_cost, "max_cost", -np.inf if model.signed else 0)
         effort = COLUMNS_EFFORT if method == "columns" else LP_EFFORT
         discretisation = discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
-        self._mdp, self._task = model, (task := centre_entropic_terms(discretisation, task))
-        self._manager = refine(Trial(discretisation), partial(first_model, task, max_cost, method))
-        self._manager.declare(task.objective, task.declared_rows)
+        self._mdp, task = model, centre_entropic_terms(discretisation, task)
+        self._manager = refine(partial(first_model, task, max_cost, method), Trial(discretisation))
 
     @property
     def model(self) -> pyo.ConcreteModel:
@@ -156,7 +156,7 @@ class OccupancyLP:
             include_mean(manager, term)
             manager.helper(term)
             manager.asked_means.append(term)
-            check_resource_helpers(manager, self._task, [term])
+            check_resource_helpers(manager, [term])
         return manager.helper(term)
 
     @within_memory
@@ -266,12 +266,15 @@ class OccupancyLP:
             0.0
         """
         s_grid = validate_s_grid(s_grid)
-        if whole is not None and not isinstance(whole, bool | np.bool_):
-            raise ModelError(f"whole must be True, False or None, not {whole!r}.")
+        if self._manager.team:
+            raise ModelError(
+                "This model is a member of a Team, and is solved with the others by team.solve(). "
+                "To solve the robot alone, build another OccupancyLP."
+            )
         with limited_to(time_limit):
-            user_solver = Solver(solver, solver_options, tee)
-            whole = None if whole is None else bool(whole)
-            return solve_model(self._manager, self._task, user_solver, s_grid, whole)
+            return solve_one_robot(
+                self._manager, Solver(solver, solver_options, tee), s_grid, whole
+            )
 
     @within_memory
     def policy(self) -> Policy:
@@ -294,7 +297,7 @@ class OccupancyLP:
             >>> round(rm.evaluate(mdp, lp.policy()).avar(0.95), 3)
             8.405
         """
-        return Policy(held_policy(self._manager, self._task))
+        return Policy(held_policy(self._manager))
 
     @within_memory
     def to_frame(self) -> pd.DataFrame:
@@ -325,15 +328,20 @@ class OccupancyLP:
         return self._manager.helper(tally)
 
     def __repr__(self) -> str:
-        return reprs.text(self._manager, self._task)
+        return reprs.text(self._manager)
 
     def _repr_html_(self) -> str:
-        return reprs.html(self._manager, self._task)
+        return reprs.html(self._manager)
+
+
+def manager_of(lp: OccupancyLP) -> ModelManager:
+    """The keeper of its Pyomo model."""
+    return lp._manager
 
 
 def solve_unasked(lp: OccupancyLP) -> Solution:
     """Solve a model that ``rm.solve`` has built by its own choice, and that the user never sees."""
-    return solve_model(lp._manager, lp._task, Solver("highs"), is_asked_for=False)
+    return solve_one_robot(manager_of(lp), Solver("highs"), is_asked_for=False)
 
 
 def _index(kind: str, label: Any, labels: Sequence[Hashable]) -> int:

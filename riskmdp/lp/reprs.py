@@ -2,14 +2,13 @@
 
 import pyomo.environ as pyo
 
-from ..methods.task import Task
 from ..support import display
 from .model.manager import ModelManager
 
 
-def text(manager: ModelManager, task: Task) -> str:
+def text(manager: ModelManager) -> str:
     """One line."""
-    variables = manager.formulation.policy_variables
+    task, variables = manager.declared, manager.formulation.policy_variables
     sizes = ", ".join(f"{len(part):,} {part.local_name}" for part in variables)
     return (
         f"<OccupancyLP: {display.clip(str(task.objective), 60)}, {_form(manager)}; {sizes}; "
@@ -17,9 +16,9 @@ def text(manager: ModelManager, task: Task) -> str:
     )
 
 
-def html(manager: ModelManager, task: Task) -> str:
+def html(manager: ModelManager) -> str:
     """A card, with a table of the model's parts."""
-    m, (s, tau, _) = manager.model, manager.frame.thresholds[0]
+    task, m, (s, tau, _) = manager.declared, manager.model, manager.frame.thresholds[0]
     facts = {
         "objective": task.objective,
         "constraints": ", ".join(map(str, task.constraints)) or "none declared",

@@ -75,7 +75,7 @@ def first_model(
     with_level = task.avar_terms or ([task.quantile] if task.quantile else [])
     watcher = ThresholdWatcher()
     frame = new_frame(first, [term.level or 0.0 for term in with_level] or [DEFAULT_TAU], watcher)
-    watcher.manager = ModelManager(frame, formulation, discretisation, task.avar_terms, not method)
+    watcher.manager = ModelManager(frame, formulation, discretisation, task, not method)
     return watcher.manager
 
 
@@ -218,7 +218,7 @@ def _cap_for_disutilities(task: Task, trial: Trial) -> int:
         objective = WeightedSum.combine((1.0, term) for term in task.disutilities)
     objective = objective.filter_terms(lambda term: term.needs_linearisation)
     alone = Task(objective, exact_up_to=exact_up_to(trial))
-    find_policy(Request(alone, grid, EXACT_GAP, wants_policy=True), trial, DantzigWolfe())
+    find_policy(Request(alone, [grid], EXACT_GAP, wants_policy=True), [trial], DantzigWolfe())
     return alone.last_exact_step(grid) + 1
 
 

@@ -84,6 +84,9 @@ class AVaRTerm(LevelTerm):
     def at_thresholds(self, low: float, high: float) -> Term:
         return ThresholdTerm(self.column, self.tau, low, high)
 
+    def at_best_threshold(self, low: float, high: float) -> Term:
+        return (ThresholdTerm if low == high else RangeTerm)(self.column, self.tau, low, high)
+
 
 @dataclass(frozen=True)
 class ThresholdTerm(Term):
@@ -115,3 +118,20 @@ class ThresholdTerm(Term):
     @property
     def _last_threshold(self) -> float:
         return self.high if self.high < math.inf else self.low
+
+
+@dataclass(frozen=True)
+class RangeTerm(ThresholdTerm):
+    """s + E[(C - s)+] / (1 - tau), at the policy's best s from ``low`` to ``high``.
+
+    All of its runs share that s. ``loss`` is only a lower bound, whose last slope is the true one.
+    """
+
+    @property
+    def accuracy(self) -> TailAccuracy:
+        return TailAccuracy(up_to=self.low)
+
+    def value(self, stats: PolicyStats) -> float:
+        law = stats.laws[self.column]
+        s = min(max(law.known_quantile(self.tau), self.low), self.high)
+        return s + law.excess(s) / (1 - self.tau)

@@ -91,6 +91,11 @@ class Term:
         and equal to it at that threshold if the two are the same."""
         return self
 
+    def at_best_threshold(self, low: float, high: float) -> "Term":
+        """This term, with its threshold kept from ``low`` to ``high``. That is no expected loss,
+        but it is concave: a mixture's value is at least the mixture of its policies' values."""
+        return self
+
     def linearised(self, last_exact: float, step: float) -> "Term":
         """A term that is exact up to a total and linear beyond it, and so never above this one."""
         return self

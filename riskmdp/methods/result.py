@@ -1,7 +1,9 @@
 """The two results of a solve: the optimum on one grid, and a policy with its proof."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,8 +29,9 @@ def scan_frame(s: np.ndarray, values: Floats, solved: Flags, step: float) -> pd.
     return pd.DataFrame({"s": from_steps(s, step), "objective": values, "status": status})
 
 
+@cache
 def empty_scan() -> pd.DataFrame:
-    """The scan of a task that has no threshold."""
+    """The scan of a task that has no threshold. Copy it before you change it."""
     return scan_frame(np.zeros(0), np.zeros(0), np.zeros(0, bool), 1.0)
 
 
@@ -43,7 +46,7 @@ class Bans(NamedTuple):
 class GridResult:
     """The optimum of a task on one grid, as a method returns it."""
 
-    lower_bound: float
+    lower_bound: float = -math.inf
     proof: Proof = "sweep"
     bound_curves: tuple[BoundCurve, ...] = ()  # lower bounds at each s
     cancellation_scale: float = 0.0  # the size of the terms that cancel in the bound
@@ -61,6 +64,29 @@ class GridResult:
     stopped_early: str | None = None  # why the search could not go on, if it could not
     timed_out: SolverError | None = None  # the error to raise, if a time limit ended the work
     bans: Bans | None = None  # those of constraints that cannot be priced
+    # In a team: each member's mixture, which is empty if it is not sent, and its thresholds.
+    members: tuple["GridResult", ...] = ()
+
+    @property
+    def parts(self) -> Sequence["GridResult"]:
+        """The result of each member. One robot is a team of one."""
+        return self.members or [self]
+
+    @property
+    def at_thresholds(self) -> dict[Term, Term]:
+        """For each AVaR term, the expected loss that it is at its threshold."""
+        return {term: term.at_thresholds(s, s) for term, s in self.thresholds.items()}
+
+    @property
+    def has_policy(self) -> bool:
+        """Whether it holds a feasible solution."""
+        return bool(self.mixture or self.members)
+
+    def with_mixtures(self, mixtures: Sequence[Mixture]) -> "GridResult":
+        """The same, with another mixture for each member."""
+        pairs = zip(self.parts, mixtures, strict=True)
+        parts = tuple(replace(part, mixture=mixture) for part, mixture in pairs)
+        return replace(self, members=parts) if self.members else parts[0]
 
 
 class ConstraintCheck(NamedTuple):
@@ -73,9 +99,19 @@ class ConstraintCheck(NamedTuple):
     shadow_price: float
 
 
+class EvaluatedPolicy(NamedTuple):
+    """A policy in the user's labels, and what it does on the user's own model."""
+
+    table: PolicyTable
+    stats: PolicyStats
+
+
+Policies: TypeAlias = Mapping[int, EvaluatedPolicy]  # of each member that is sent
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CertifiedResult:
-    """A policy, its value (at most, if costs are rounded) and a lower bound."""
+    """Policies, their value (at most, if costs are rounded) and a lower bound."""
 
     objective: WeightedSum
     value: float
@@ -83,11 +119,11 @@ class CertifiedResult:
     proof: Proof = "sweep"
     min_scale: float  # in the gap, a value nearer to 0 than this counts as this large
     method: str
-    policy: PolicyTable
-    stats: PolicyStats
+    policies: Policies
     scan: pd.DataFrame = field(default_factory=empty_scan)
     checks: tuple[ConstraintCheck, ...] = ()
-    timed_out: SolverError | None = None  # as in GridResult
+    stopped_early: str | None = None  # as in GridResult, like the next
+    timed_out: SolverError | None = None
 
     @property
     def gap(self) -> float:

@@ -40,12 +40,12 @@ class Solution:
 
     def __init__(self, result: CertifiedResult) -> None:
         self.objective: Measure | None = measure_of(result.objective)
-        self.method, self.scan, self.proof = result.method, result.scan, str(result.proof)
+        self.method, self.scan, self.proof = result.method, result.scan.copy(), str(result.proof)
         self.value, self.lower_bound = result.value, result.lower_bound
-        self._table, self._min_scale = result.policy, result.min_scale
-        self._means, self._laws = result.stats.means, result.stats.laws
+        (self._table, stats), self._min_scale = result.policies[0], result.min_scale
+        self._means, self._laws = stats.means, stats.laws
         self.whole: bool | None = None
-        self.policy = Policy(result.policy)
+        self.policy = Policy(self._table)
         self.distribution = Distribution(self._laws["cost"], self._means["cost"])
         self.constraints = pd.DataFrame(list(result.checks), columns=list(ConstraintCheck._fields))
 

@@ -1,6 +1,9 @@
 """The one entry to the methods."""
 
-from ..errors import warn
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from ..errors import SolverError, warn
 from ..model.record import Model
 from .discretisation.steps import Discretisation
 from .method import Infeasible, Method
@@ -10,20 +13,36 @@ from .refinement.infeasible import infeasible_error
 from .result import CertifiedResult
 from .task import Task
 
+S = TypeVar("S")
 
-def solve_task(discretisation: Discretisation, task: Task, method: Method) -> CertifiedResult:
-    """A policy with its proof, or an error that a user can act on."""
-    exponential = any(term.is_exponential for term in task.terms)
-    if exponential and method.name == "sweep" and not discretisation.horizon:
-        return solve_entropic(discretisation, task)
-    task = centre_entropic_terms(discretisation, task)
+
+def solve_task(
+    discretisations: Sequence[Discretisation],
+    task: Task,
+    method: Method,
+    as_solution: Callable[[CertifiedResult], S],
+) -> S:
+    """A policy for each member with a proof, or an error that a user can act on.
+
+    The error for a time limit carries the best solution so far, if there is one.
+    """
+    first, exponential = discretisations[0], any(term.is_exponential for term in task.terms)
+    if exponential and method.name == "sweep" and not first.horizon:
+        return as_solution(solve_entropic(first, task))
+    task = centre_entropic_terms(first, task)
     try:
-        result = certify(discretisation, task, method)
+        result = certify(discretisations, task, method)
     except Infeasible as infeasible:
         raise infeasible_error(infeasible, task, method) from None
-    if task.quantile or any(term.is_probability for term in task.objective.terms):
-        warn_of_dead_ends(discretisation.model)
-    return result
+    if error := result.timed_out:
+        method.restore(result.policies)
+        stopped = SolverError(f"{error} The best policy so far is error.solution.", error.reason)
+        stopped.solution = as_solution(result)
+        raise stopped
+    for discretisation, part in zip(discretisations, task.parts, strict=True):
+        if part.quantile or any(term.is_probability for term in part.objective.terms):
+            warn_of_dead_ends(discretisation.model)
+    return as_solution(result)
 
 
 def warn_of_dead_ends(model: Model) -> None:

@@ -1,9 +1,9 @@
 """What is asked: an objective and its constraints."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Task:
     """An objective, the constraints declared with it, and what the user ``added`` in Pyomo.
 
     Disutilities are exact up to the cost ``exact_up_to``, and are extended linearly beyond it.
+
+    All of a team's task is ``added``, each member's own constraints too. Its ``members`` say what
+    each was declared with, and so which measures to evaluate its policy for.
     """
 
     objective: WeightedSum
@@ -31,6 +34,16 @@ class Task:
     added: UserConstraints = field(default_factory=UserConstraints)
     exact_up_to: float = 0.0
     is_auxiliary: bool = False  # whether its objective is not the one that the user asked for
+    members: tuple["Task", ...] = ()
+    name: str = ""  # of a member, for messages
+
+    @cached_property
+    def parts(self) -> Sequence["Task"]:
+        """The task as each member sees it. One robot is a team of one."""
+        if not self.members:
+            return [self]
+        shares = zip(self.members, self.added.by_member(len(self.members)), strict=True)
+        return [replace(member, added=added) for member, added in shares]
 
     @property
     def declared_rows(self) -> tuple[Inequality, ...]:
@@ -89,16 +102,30 @@ class Task:
 
     def linearised_term(self, term: Term, grid: Grid) -> Term:
         """A term, extended linearly from the last exact step."""
+        if not term.needs_linearisation:
+            return term
         return term.linearised(float(from_steps(self.last_exact_step(grid), grid.step)), grid.step)
 
-    def linearised(self, grid: Grid) -> "Task":
-        """The task in terms that a sweep can price, once each threshold has a value."""
-        for term in self.disutilities:
-            check_budget(grid, last := self.last_exact_step(grid))
-            # Two steps past the last exact one show whether the linear extension lies below it.
-            term.validate_shape(from_steps(np.arange(grid.cheapest, last + 3), grid.step))
-        as_rows = replace(self, constraints=self.declared_rows)
-        return as_rows.map_terms(lambda term: self.linearised_term(term, grid))
+    def with_exact_up_to(self, costs: Sequence[float]) -> "Task":
+        """The task with this ``exact_up_to`` for each member."""
+        if not self.members:
+            return replace(self, exact_up_to=costs[0])
+        pairs = zip(self.members, costs, strict=True)
+        return replace(self, members=tuple(replace(one, exact_up_to=c) for one, c in pairs))
+
+    def linearised(self, *grids: Grid) -> "Task":
+        """The task in terms that a sweep of each member's grid can price, once each threshold has
+        a value."""
+        changes = []
+        for part, grid in zip(self.parts, grids, strict=True):
+            for term in part.disutilities:
+                check_budget(grid, last := part.last_exact_step(grid))
+                # Two steps past the last exact one show whether the linear extension lies below it.
+                term.validate_shape(from_steps(np.arange(grid.cheapest, last + 3), grid.step))
+            changes.append(partial(part.linearised_term, grid=grid))
+        if self.members:
+            return replace(self, added=self.added.map_terms(*changes))
+        return replace(self, constraints=self.declared_rows).map_terms(*changes)
 
     def at_s(self, s: float) -> "Task":
         """The task with the threshold of its first AVaR term fixed."""

@@ -19,7 +19,7 @@ def bans_on_rho(edits: Edits) -> Bans | None:
     A ban at a triple also holds at the nearest costs so far that have no triple, on either side.
     """
     formulation = edits.manager.formulation
-    if not (edits.added.unpriced and isinstance(formulation, OccupancyFormulation)):
+    if edits.team or not (edits.added.unpriced and isinstance(formulation, OccupancyFormulation)):
         return None
     held = {
         id(v) for v in restricted_variables(edits.manager) if (v.value if v.fixed else v.ub) == 0

@@ -27,13 +27,15 @@ def refuse_incomplete(manager: ModelManager) -> None:
         )
     if active[0].sense != pyo.minimize:
         raise ModelError(f"{active[0].name} is to be maximised. Minimise its negative instead.")
-    if not manager.model.active:
-        raise ModelError(f"The block {manager.model.name} is deactivated. Activate it.")
-    if name := manager.formulation.altered():
-        raise ModelError(
-            f"model.{name} was changed, deactivated or deleted. Without all of it as it was built, "
-            "the solution is no policy. Restore it, or build the model again."
-        )
+    for member in manager.members:
+        if not member.model.active:
+            raise ModelError(f"The block {member.model.name} is deactivated. Activate it.")
+        if name := member.formulation.altered():
+            raise ModelError(
+                f"{member.model.name if manager.team else 'model'}.{name} was changed, deactivated "
+                "or deleted. Without all of it as it was built, the solution is no policy. Restore "
+                "it, or build the model again."
+            )
 
 
 def rounding_error(what: str, discretisation: Discretisation) -> ModelError:
@@ -56,7 +58,12 @@ def rounding_error(what: str, discretisation: Discretisation) -> ModelError:
 
 def refuse_unprovable(edits: Edits) -> None:
     """Raise a ModelError that names a component which this model cannot honour with a proof."""
-    discretisation = edits.manager.discretisation
+    if edits.team and (name := next(iter(edits.added.unpriced), edits.foreign_s)):
+        raise ModelError(
+            f"{name} cannot be priced, and a team takes nothing else: linear constraints in its "
+            "members' helpers, their avar_at_s (bounded from above) and your own variables. Write "
+            "it with expected, exceeds or visits, which take stage= and spent=."
+        )
     if edits.manager.formulation.method == "columns" and edits.added.unpriced:
         raise ModelError(
             f"{edits.added.unpriced[0]} cannot be part of the model over policies, which takes "
@@ -64,9 +71,11 @@ def refuse_unprovable(edits: Edits) -> None:
             "variables. Write it with those, or build the model with method='lp'."
         )
     # Rounding brackets the optimum only if a higher total is never the better.
-    if edits.favours_later and discretisation.scales[0].is_rounded:
-        raise rounding_error(f"{edits.favours_later}, with its window of spent=,", discretisation)
-    for term, name in edits.favours_higher.items():
+    for member, name in edits.favours_later.items():
+        if (discretisation := edits.managers[member].discretisation).scales[0].is_rounded:
+            raise rounding_error(f"{name}, with its window of spent=,", discretisation)
+    for (member, term), name in edits.favours_higher.items():
+        discretisation = edits.managers[member].discretisation
         if term.is_nonlinear and discretisation.is_bracketed:
             raise ModelError(
                 f"{name} is helped by a higher total, and the costs are rounded to steps of "
@@ -94,7 +103,7 @@ def warn_of_gap(
         warn(
             f"Nothing bounds the optimum: the model depends on {edits.foreign_s}, the threshold of "
             "another OccupancyLP, which was kept at its value. The answer is the best for that "
-            "value alone. Try others in a loop."
+            "value alone. Join the two in a Team, which searches both."
         )
     elif edits.uses_s and needed_cap and solution.gap > BOUND_TOL:
         warn(

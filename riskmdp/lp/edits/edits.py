@@ -1,7 +1,7 @@
 """What the user has done to the Pyomo model, read into constraints that the search can price."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import pyomo.environ as pyo
@@ -13,6 +13,7 @@ from ...methods.pricing.tallies import ALWAYS, Tally
 from ...methods.result import GridResult
 from ...methods.task import Task
 from ...methods.user_constraints import LinearForm, UserConstraints, UserVariable
+from ...support.labels import show
 from ..model.formulation import Quantity
 from ..model.frame import is_threshold
 from ..model.manager import ModelManager
@@ -27,8 +28,10 @@ FREE_VARIABLE = UserVariable(-math.inf, math.inf, integer=False)
 class Edits:
     """A reading of the Pyomo model as it stands.
 
+    manager, managers, team: the model's keeper; those of all members; and their team, if any.
     block: what is solved: our model, or the user's own of which ours is a block.
-    declared: the declared constraints that are active and unchanged, by their number.
+    declared: per member, its declared constraints that are active and unchanged, by their number.
+        In a team they are read as the user's own too.
     constraints, variables: the user's own active constraints, and the variables in those priced.
     objective, has_user_objective: the active objective, and whether it is the user's.
     added: all of that as numbers. What is not linear in the helpers and the variables is unpriced.
@@ -36,24 +39,24 @@ class Edits:
     unpriced_rows, nonlinear: the unpriced constraints; and those, or the objective, not linear.
     rho_user: the name of a component that uses ``rho`` or ``theta``, which cannot then be rebuilt.
     uses_s: whether a component depends on s, other than by an upper bound on ``avar_at_s``.
-    favours_higher: for a term, the name of a component that a higher value of it would help.
-    favours_later: the name of a component that a higher cost so far would help, by a window.
+    favours_higher: for a member and a term, the name of a component that a higher value would help.
+    favours_later: for a member, that of one which a higher cost so far would help, by a window.
     foreign_s: the name of the s of another OccupancyLP, if a component depends on one.
     is_restated: whether another task than the user's is written into the model for the moment.
     """
 
     def __init__(self, manager: ModelManager) -> None:
-        self.manager, self.block = manager, solved_block(manager)
-        m, formulation, named = self.block, manager.formulation, manager.named_expressions()
+        self.manager, self.managers, self.team = manager, manager.members, manager.team
+        self.block = m = solved_block(manager)
+        named = [one.named_expressions() for one in self.managers]
         # If a named expression was changed in place, what was declared with it is the user's too.
-        original_objective, *original_rows = manager.original_expressions
-        intact = len(named) == len(manager.helpers) + len(manager.avars)
+        sizes = (len(one.helpers) + len(one.frame.thresholds) for one in self.managers)
+        intact = [len(own) == size for own, size in zip(named, sizes, strict=True)]
         self.objective: ObjectiveData = next(m.component_data_objects(pyo.Objective, True), None)
         self.has_user_objective = self.objective is not None and not (
-            intact and self.objective.expr is original_objective
+            intact[0] and self.objective.expr is manager.original_objective
         )
-        ours = {id(expression): i for i, expression in enumerate(original_rows) if intact}
-        equations = {id(component) for component in formulation.equations}
+        equations = {id(part) for one in self.managers for part in one.formulation.equations}
         rows = [
             row
             for component in m.component_objects(pyo.Constraint, active=True)
@@ -61,23 +64,39 @@ class Edits:
             for row in component.values()
             if row.active
         ]
-        self.declared = {ours[id(row.expr)]: row for row in rows if id(row.expr) in ours}
-        self.constraints = [row for row in rows if id(row.expr) not in ours]
+        row_of = {id(row.expr): row for row in reversed(rows)}
+        self.declared = [
+            {
+                i: row_of[id(e)]
+                for i, e in enumerate(one.original_rows * is_intact)
+                if id(e) in row_of
+            }
+            for one, is_intact in zip(self.managers, intact, strict=True)
+        ]
+        apart = set() if self.team else set(map(id, self.declared[0].values()))
+        self.constraints = [row for row in rows if id(row) not in apart]
         self.row_sources: list[tuple[ConstraintData, int]] = []
-        self.favours_higher: dict[Term, str] = {}
+        self.favours_higher: dict[tuple[int, Term], str] = {}
         self.unpriced_rows: list[ConstraintData] = []
         self.nonlinear: list[ConstraintData | ObjectiveData] = []
         self.rho_user: str | None = None
-        self.favours_later: str | None = None
+        self.favours_later: dict[int, str] = {}
         self.foreign_s: str | None = None
         self.uses_s = self.is_restated = False
 
-        self._reader = ExpressionReader([(part, self._form_of(what)) for part, what in named])
+        forms = [(part, self._form_of(k, q)) for k, own in enumerate(named) for part, q in own]
+        self._reader = ExpressionReader(forms)
         self.variables = self._reader.user_variables
-        self._term_of_s = {id(avar.s): avar.term for avar in manager.avars}
+        self._term_of_s = {id(avar.s): avar.term for one in self.managers for avar in one.avars}
+        self._ours = {id(v) for one in self.managers for v in one.formulation.policy_variables}
         self._unpriced: dict[str, None] = {}
         self._unpriced_terms: dict[Term, None] = {}
         self.added = self._read_model()
+
+    @property
+    def declared_rows(self) -> list[ConstraintData]:
+        """The declared constraints that are not among ``constraints``."""
+        return [] if self.team else list(self.declared[0].values())
 
     @cached_property
     def all_variables(self) -> list[VarData]:
@@ -86,18 +105,28 @@ class Edits:
         others = (v for v in variables(self.block) if not (id(v) in priced or is_ours(v)))
         return [*self.variables, *others]
 
-    def stated_task(self, declared: Task) -> Task:
+    def stated_task(self) -> Task:
         """The task that the model now states: at its present tau, and with the user's edits."""
-        task = declared.map_terms(self.manager.at_present_tau)
+        tasks = [one.declared.map_terms(one.at_present_tau) for one in self.managers]
+        kept = [
+            tuple(t.constraints[i] for i in own)
+            for t, own in zip(tasks, self.declared, strict=True)
+        ]
+        if self.team:
+            members = zip(tasks, kept, map(show, self.team.names), strict=True)
+            own = tuple(Task(task.objective, rows, name=name) for task, rows, name in members)
+            return Task(WeightedSum(), added=self.added, members=own)
+        (task,) = tasks
         objective = WeightedSum() if self.has_user_objective else task.objective
         if objective and task.quantile and not task.avar_terms:
             objective = WeightedSum.of(task.quantile.at_level(self.manager.avars[0].tau.value))
-        return Task(objective, tuple(task.constraints[i] for i in self.declared), self.added)
+        return Task(objective, kept[0], self.added)
 
     def load(self, result: GridResult) -> None:
         """Give the model a result's thresholds, its occupancy and its values of the variables."""
-        self.manager.set_thresholds(result.thresholds)
-        self.manager.formulation.load(result.mixture)
+        for manager, part in zip(self.managers, result.parts, strict=True):
+            manager.set_thresholds(part.thresholds)
+            manager.formulation.load(part.mixture)
         has_all = len(result.variables) > len(self.variables)
         own = self.all_variables if has_all else self.variables
         for variable, value in zip(own, result.variables.tolist(), strict=True):
@@ -105,7 +134,7 @@ class Edits:
                 variable.set_value(value + 0.0, skip_validation=True)  # -0.0 becomes 0.0
 
     def _read_model(self) -> UserConstraints:
-        for variable in restricted_variables(self.manager):
+        for variable in (v for one in self.managers for v in restricted_variables(one)):
             self._leave_unpriced(variable.name, uses_rho=True)
         for sos in self.block.component_data_objects(pyo.SOSConstraint, active=True):
             self._leave_unpriced(sos.name, any(map(self._is_policy_variable, sos.get_variables())))
@@ -122,12 +151,14 @@ class Edits:
         objective = None
         if self.has_user_objective:
             objective = self._read(self.objective, self.objective.expr, 1, 0.0)
+        is_optional = self.team and self.team.sent is not None
+        sent = tuple(self._reader.number(one.frame.sent) for one in self.managers if is_optional)
         bounds = tuple(map(self._read_variable, self.variables))
         if self.has_user_objective and not objective:  # a free variable is a relaxation of it
             objective = LinearForm(variables={len(bounds): 1.0})
             bounds += (FREE_VARIABLE,)
         unpriced = tuple(self._unpriced), tuple(self._unpriced_terms)
-        return UserConstraints(tuple(rows), objective, bounds, *unpriced)
+        return UserConstraints(tuple(rows), objective, bounds, *unpriced, sent)
 
     def _read(
         self, part: ConstraintData | ObjectiveData, body: Expression, sign: int, side: Expression
@@ -142,7 +173,7 @@ class Edits:
             elif not leaf.is_variable_type():
                 self.foreign_s = leaf.name if is_threshold(leaf) else self.foreign_s
             elif form := self._reader.named_form(leaf):
-                terms += form.measures.terms
+                terms += [term for own in form.parts.values() for term in own.measures.terms]
             elif leaf.parent_component() is None or leaf.model() is not self.block.model():
                 raise ModelError(
                     f"{name} holds a variable that is not in this model: one of another, "
@@ -152,33 +183,35 @@ class Edits:
                 uses_rho |= self._is_policy_variable(leaf)
         parts = linear_parts(body)
         self.nonlinear += [part] * bool(parts.nonlinear)
-        if self._falls_with_spent(parts, sign):
-            self.favours_later = name
+        self.favours_later |= dict.fromkeys(self._falling_with_spent(parts, sign), name)
         helpful = [*(v for weight, v in parts.terms if sign * weight < 0), *parts.nonlinear]
         forms = filter(None, map(self._reader.named_form, helpful))
-        favoured = [term for form in forms for term in form.measures.terms]
+        favoured = [
+            (k, t) for form in forms for k, own in form.parts.items() for _, t in own.measures
+        ]
         self.favours_higher |= dict.fromkeys(favoured, name)
         # AVaR at s and a linearised disutility may take the place of the true ones only in a term
         # that is to be kept low.
-        uses_s |= any(term.has_threshold for term in favoured)
-        is_linearised = any(term.needs_linearisation for term in favoured)
+        uses_s |= any(term.has_threshold for _, term in favoured)
+        is_linearised = any(term.needs_linearisation for _, term in favoured)
         if not (uses_rho or uses_s or is_linearised or parts.nonlinear):
             return self._reader.form(parts, sign)
         self.uses_s |= uses_s
         self._leave_unpriced(name, uses_rho, terms)
         return None
 
-    def _falls_with_spent(self, parts: LinearParts, sign: int) -> bool:
-        """Whether a higher cost so far may lower sign * parts, by leaving or entering a window."""
+    def _falling_with_spent(self, parts: LinearParts, sign: int) -> Iterator[int]:
+        """The members whose higher cost so far may lower sign * parts, by the end of a window."""
         either_way = ((weight, v) for v in parts.nonlinear for weight in (-1, 1))
         for weight, variable in *parts.terms, *either_way:
-            form = self._reader.named_form(variable)
-            end = int(sign * weight > 0)
-            if form and weight and any(tally.spent[end] != ALWAYS[end] for tally in form.tallies):
-                return True
-        return False
+            form, end = self._reader.named_form(variable), int(sign * weight > 0)
+            for member, own in form.parts.items() if form and weight else ():
+                if any(tally.spent[end] != ALWAYS[end] for tally in own.tallies):
+                    yield member
 
     def _read_variable(self, variable: VarData) -> UserVariable:
+        if variable.fixed:  # a member's binary, which is read even then
+            return UserVariable(variable.value, variable.value, integer=True)
         in_bounds = (id(leaf) for leaf in leaves(variable.lower, variable.upper))
         terms = [self._term_of_s[key] for key in in_bounds if key in self._term_of_s]
         if not terms and (variable.is_continuous() or variable.is_integer()):
@@ -187,12 +220,14 @@ class Edits:
         self._leave_unpriced(variable.name, False, terms)
         return FREE_VARIABLE
 
-    def _form_of(self, quantity: Quantity) -> LinearForm:
+    def _form_of(self, member: int, quantity: Quantity) -> LinearForm:
         if isinstance(quantity, Tally):
-            return LinearForm(tallies={quantity: 1.0})
-        if quantity.is_quantile:  # its helper is P(C > s)
-            return LinearForm(quantity.as_inequality(self.manager.avars[0].s.value).body)
-        return LinearForm(WeightedSum.of(quantity))
+            form = LinearForm(tallies={quantity: 1.0})
+        elif quantity.is_quantile:  # its helper is P(C > s)
+            form = LinearForm(quantity.as_inequality(self.manager.avars[0].s.value).body)
+        else:
+            form = LinearForm(WeightedSum.of(quantity))
+        return LinearForm(members={member: form}) if self.team else form
 
     def _leave_unpriced(self, name: str, uses_rho: bool, terms: Iterable[Term] = ()) -> None:
         self._unpriced[name] = None
@@ -200,4 +235,4 @@ class Edits:
         self.rho_user = self.rho_user or (name if uses_rho else None)
 
     def _is_policy_variable(self, variable: VarData) -> bool:
-        return self.manager.formulation.is_variable(variable)
+        return id(variable.parent_component()) in self._ours

@@ -43,6 +43,11 @@ class ExpressionReader:
         terms = ((sign * weight, self._form_of(variable)) for weight, variable in parts.terms)
         return LinearForm.combine(terms).plus(sign * parts.constant)
 
+    def number(self, variable: VarData) -> int:
+        """The number of one of the user's variables."""
+        (i,) = self._form_of(variable).variables
+        return i
+
     def _form_of(self, variable: VarData) -> LinearForm:
         if id(variable) not in self._forms:
             if (form := self._expand(variable)) is None:

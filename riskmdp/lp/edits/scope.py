@@ -6,10 +6,8 @@ from typing import TypeAlias
 import pyomo.environ as pyo
 from pyomo.core.base import BlockData, ConstraintData, ExpressionData, ObjectiveData, VarData
 
-from ...methods.user_constraints import LinearForm
 from ..model.manager import ModelManager
 from ..solvers.expressions import leaves
-from .reader import ExpressionReader
 
 Part: TypeAlias = ConstraintData | ObjectiveData | ExpressionData
 ROWS = pyo.Constraint, pyo.Objective, pyo.SOSConstraint
@@ -23,10 +21,10 @@ def solved_block(manager: ModelManager) -> pyo.Block:
     """
     m = manager.model
     objectives = m.model().component_data_objects(pyo.Objective, active=True)
-    if all(_is_within(objective, m) for objective in objectives):
+    if manager.team or all(is_within(objective, m) for objective in objectives):
         return m.model()
     for part, variable in _uses(manager, ROWS, active=True):
-        if _is_within(part, m) != (variable is None or _is_within(variable, m)):
+        if is_within(part, m) != (variable is None or is_within(variable, m)):
             return m.model()
     return m
 
@@ -55,22 +53,26 @@ def _uses(
     manager: ModelManager, kinds: tuple[type, ...], active: bool | None
 ) -> Iterator[tuple[Part, VarData | None]]:
     """Each of the user's components with each variable in it. None stands for a helper."""
-    named = [part for part, _ in manager.named_expressions()]
-    reader = ExpressionReader([(part, LinearForm()) for part in named])
-    ours = {id(part) for part in (*manager.formulation.equations, *named, manager.frame.overshoot)}
+    members = manager.members
+    named = {id(part) for member in members for part, _ in member.named_expressions()}
+    ours = {
+        id(part) for one in members for part in (*one.formulation.equations, one.frame.overshoot)
+    }
     for component in manager.model.model().component_objects(kinds, active=active):
         for part in () if id(component) in ours else component.values():
-            if id(part) in ours or (active and not part.active):
+            if id(part) in named or (active and not part.active):
                 continue
             if part.ctype is pyo.SOSConstraint:
                 found = part.get_variables()
             else:
-                found = leaves(reader.with_placeholders(part.expr))
-            for leaf in (leaf for leaf in found if leaf.is_variable_type()):
-                yield part, None if reader.named_form(leaf) else leaf
+                found = leaves(part.expr, whole=named)
+            for leaf in found:
+                if id(leaf) in named or leaf.is_variable_type():
+                    yield part, None if id(leaf) in named else leaf
 
 
-def _is_within(part: Part | VarData | BlockData, block: pyo.Block) -> bool:
+def is_within(part: Part | VarData | BlockData, block: pyo.Block) -> bool:
+    """Whether a component is in a block, at any depth, or is that block."""
     while part is not None and part is not block:
         part = part.parent_block()
     return part is block

@@ -7,15 +7,14 @@ import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData, ExpressionData
 
 from ...core.arrays import Floats
-from ...core.law import PolicyStats, TailAccuracy
+from ...core.law import TailAccuracy
 from ...core.tolerances import FEASIBILITY, SOLVER_FEASIBILITY
 from ...errors import SolverError, warn
 from ...measures.terms import Term
 from ...methods.pricing.columns import Mixture, PolicyColumn, tally_of
 from ...methods.pricing.tallies import Tally
 from ...methods.refinement.verdicts import UserConstraintViolated
-from ...methods.result import ConstraintCheck
-from ...policies.table import PolicyTable
+from ...methods.result import ConstraintCheck, EvaluatedPolicy
 from ..model.manager import ModelManager
 from ..model.occupancies import CIRCULATION
 from ..solvers.expressions import linear_parts
@@ -23,7 +22,7 @@ from ..solvers.temporary import redefined
 
 
 def true_values(
-    manager: ModelManager, terms: Sequence[Term], policy: PolicyTable, stats: PolicyStats
+    manager: ModelManager, terms: Sequence[Term], policy: EvaluatedPolicy
 ) -> list[tuple[ExpressionData, float]]:
     """The helpers for these terms, with their values on the user's model: no cap, no timeout.
 
@@ -33,12 +32,14 @@ def true_values(
     mixture: Mixture = []
     if discretisation.horizon and any(isinstance(one, Tally) for one in manager.helpers):
         grid, _ = discretisation.continued([])
-        mixture = [(p, PolicyColumn(grid, rules, TailAccuracy())) for p, rules in policy.plans]
+        mixture = [
+            (p, PolicyColumn(grid, rules, TailAccuracy())) for p, rules in policy.table.plans
+        ]
     for named, quantity in manager.named_expressions():
         if isinstance(quantity, Tally):
             values += [(named, tally_of(mixture, quantity))] if mixture else []
         elif quantity in wanted:
-            values.append((named, quantity.expected_loss(stats)))
+            values.append((named, quantity.expected_loss(policy.stats)))
     return values
 
 

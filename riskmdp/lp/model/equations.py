@@ -7,6 +7,7 @@ With ρ the occupancy, β the start distribution, and i, j standing for triples 
     avar_at_s           s + (Σ_k (ζ·k - s)+ θ(k) + overshoot) / (1 - τ)
 
 A run ends when it enters a goal or is timed out. No component has a rule, so the model pickles.
+For an optional member of a team, β and the first s are multiplied by its binary, ``sent``.
 """
 
 from typing import NamedTuple
@@ -41,26 +42,28 @@ def define_variables(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.theta = pyo.Var(m.COSTS, within=pyo.NonNegativeReals, doc="probability of the total k")
 
 
-def define_flow(m: pyo.ConcreteModel, sets: Sets) -> None:
+def define_flow(m: pyo.ConcreteModel, sets: Sets, sent: Expression) -> None:
     m.flow = pyo.Constraint(m.STATES, doc="what leaves a triple is what starts in it or enters it")
     rho = m.rho
     for i in m.STATES:
         check_time_limit()
         leaving = pyo.quicksum(rho[iu] for iu in sets.actions[i])
         entering = pyo.quicksum(p * rho[ju] for p, ju in sets.entering[i])
-        m.flow[i] = leaving - entering == sets.beta[i]
+        m.flow[i] = leaving - entering == (sets.beta[i] * sent if sets.beta[i] else 0.0)
 
 
-def define_theta(m: pyo.ConcreteModel, sets: Sets) -> None:
+def define_theta(m: pyo.ConcreteModel, sets: Sets, sent: Expression) -> None:
     m.theta_definition = pyo.Constraint(m.COSTS, doc="theta collects the runs that end with k")
     for k in m.COSTS:
         ending = pyo.quicksum(p * m.rho[ju] for p, ju in sets.ending[k])
-        m.theta_definition[k] = m.theta[k] - ending == sets.beta[k]
+        m.theta_definition[k] = m.theta[k] - ending == (
+            sets.beta[k] * sent if sets.beta[k] else 0.0
+        )
 
 
-def avar_at(s: ParamData, tau: ParamData, law: SymbolicLaw) -> Expression:
+def avar_at(s: ParamData, tau: ParamData, law: SymbolicLaw, sent: Expression) -> Expression:
     excess = pyo.quicksum(positive_part(total - s) * theta for total, theta in law.atoms)
-    return s + (excess + law.overshoot) / (1 - tau)
+    return s * sent + (excess + law.overshoot) / (1 - tau)
 
 
 def exceeds(s: ParamData, step: float, law: SymbolicLaw) -> Expression:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.base import VarData
 
 from ...core.arrays import Floats
+from ...core.rules import Rules
 from ...dp.grid import Grid
 from ...measures.terms import Term
 from ...methods.pricing.columns import Mixture, PolicyColumn
@@ -57,8 +58,16 @@ class Formulation:
         raise NotImplementedError
 
     def load(self, mixture: Mixture) -> None:
-        """Give the variables the values that go with a mixture."""
+        """Give the variables the values that go with a mixture. With none, no run starts."""
         raise NotImplementedError
+
+    def values_of(self, mixture: Mixture) -> Floats:
+        """The values of ``variables`` that go with a mixture."""
+        raise NotImplementedError
+
+    def basic_variables(self, mixture: Mixture, elsewhere: Rules) -> list[VarData]:
+        """Those that a mixture uses and, where it never goes, those that some rules do."""
+        return [self.variables[j] for j in np.flatnonzero(self.values_of(mixture))]
 
     def mixture(self, values: Floats, fallback: PolicyColumn | None = None) -> Mixture:
         """The policy for which these values of the variables stand. Where no flow goes it is

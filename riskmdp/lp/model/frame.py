@@ -6,6 +6,8 @@ from typing import NamedTuple
 import pyomo.environ as pyo
 from pyomo.core.base import ExpressionData, ParamData
 
+from ..solvers.expressions import Expression
+
 
 class Threshold(NamedTuple):
     """The Pyomo components of one AVaR term."""
@@ -22,6 +24,7 @@ class Frame(NamedTuple):
     thresholds: list[Threshold]
     overshoot: ExpressionData
     helper: pyo.Expression
+    sent: Expression = 1  # the probability that a run starts at all: an optional member's binary
 
 
 def new_frame(s: Sequence[float], tau: Sequence[float], on_new_s: Callable[..., bool]) -> Frame:
@@ -46,6 +49,14 @@ def new_frame(s: Sequence[float], tau: Sequence[float], on_new_s: Callable[..., 
     for threshold in thresholds:
         threshold.s.parent_component().is_avar_threshold = True
     return Frame(m, thresholds, m.overshoot, m.helper)
+
+
+def add_beside(block: pyo.Block, name: str, component: pyo.Component) -> pyo.Component:
+    """Add a component, and return it. The user's own keep their names: it gets a "_" more."""
+    while hasattr(block, name):
+        name += "_"
+    block.add_component(name, component)
+    return component
 
 
 def suffixes(m: pyo.Block, name: str) -> list[pyo.Suffix]:

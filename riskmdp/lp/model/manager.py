@@ -2,13 +2,13 @@
 follow."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.base import ExpressionData, ParamData
+from pyomo.core.base import ExpressionData, ObjectiveData, ParamData
 
 from ...core.law import TailAccuracy
 from ...core.steps import MAX_STEPS, from_steps, to_steps
@@ -22,6 +22,7 @@ from ...methods.discretisation.steps import Discretisation
 from ...methods.pricing.columns import PolicyColumn, neutral_rules
 from ...methods.pricing.costs import is_terminal
 from ...methods.pricing.tallies import Tally
+from ...methods.task import Task
 from ...support.arguments import level
 from ..solvers.expressions import Expression, as_sum
 from . import equations
@@ -46,11 +47,23 @@ class AVaRComponents(NamedTuple):
     term: Term
 
 
+class Roster(NamedTuple):
+    """The members of a team, with the components that the team has added to its model."""
+
+    model: pyo.Block
+    names: list[Hashable]
+    managers: list["ModelManager"]
+    objectives: list[ObjectiveData]  # each member's own
+    total: ObjectiveData  # their sum
+    sent: pyo.Var | None
+    placed: list["ModelManager"]  # those whose blocks the user had not put in the model
+
+
 class ModelManager:
     """The keeper of a Pyomo model: its formulation, and what each named expression stands for.
 
-    ``avar_terms`` are those that were declared. If it ``may_switch``, it goes over to the mixture
-    formulation once that of occupancies would have too many variables.
+    ``declared`` is the task that it was built for. If it ``may_switch``, it goes over to the
+    mixture formulation once that of occupancies would have too many variables.
     """
 
     formulation: Formulation
@@ -61,18 +74,25 @@ class ModelManager:
         frame: Frame,
         formulation: Formulation,
         discretisation: Discretisation,
-        avar_terms: Sequence[Term],
+        declared: Task,
         may_switch: bool,
     ) -> None:
         self.frame, self.model = frame, frame.model
-        self._avar_terms, self.may_switch = list(avar_terms), may_switch
+        self.declared, self._avar_terms = declared, declared.avar_terms
+        self.may_switch = may_switch
+        self.team: Roster | None = None
         self.helpers: dict[Quantity, ExpressionData] = {}
         self.asked_means: list[Term] = []  # the means whose helpers the user has asked for
-        self.original_expressions: list[Expression] = []  # of the objective, then of the rows
         self.is_setting_s = False  # so that the model is not grown for an s that we set ourselves
         self._bodies = pyo.ComponentMap()  # of the named expressions, as they were made
         self._define(formulation)
         self.formulation, self.discretisation = formulation, discretisation
+        self._declare()
+
+    @property
+    def members(self) -> list["ModelManager"]:
+        """Those of its team. One robot is a team of one."""
+        return self.team.managers if self.team else [self]
 
     @property
     def grid(self) -> Grid:
@@ -138,15 +158,16 @@ class ModelManager:
         finally:
             self.is_setting_s = False
 
-    def declare(self, objective: WeightedSum, rows: Sequence[Inequality]) -> None:
-        """Add the objective and the declared constraints."""
-        m = self.model
-        body = as_sum(self.expression(objective))
-        m.objective = pyo.Objective(expr=body, doc="follows s and tau")
-        m.declared = pyo.Constraint(range(len(rows)), doc="the declared constraints, scaled")
-        for i, row in enumerate(rows):
-            m.declared[i] = self.inequality(row)
-        self.original_expressions = [part.expr for part in (m.objective, *m.declared.values())]
+    def set_sent(self, sent: Expression) -> None:
+        """Write the model again, so that a run starts only if this binary is 1."""
+        self.frame = self.frame._replace(sent=sent)
+        self.install(self.formulation, self.discretisation)
+        for i, (row, declared) in enumerate(
+            zip(self._rows, self.declared.declared_rows, strict=True)
+        ):
+            if row.expr is self.original_rows[i]:
+                row.set_value(self.inequality(declared))
+                self.original_rows[i] = row.expr
 
     def expression(self, measures: WeightedSum) -> Expression:
         """A sum of measures in Pyomo."""
@@ -157,7 +178,8 @@ class ModelManager:
     def inequality(self, row: Inequality) -> Expression:
         """A constraint in Pyomo."""
         body = self.expression(row.body) if row.body else 0 * self.helper(MeanTerm("cost"))
-        return (body if (scale := row_scale(row)) == 1 else scale * body) <= scale * row.bound
+        bound = (scale := row_scale(row)) * row.bound * self.frame.sent
+        return (body if scale == 1 else scale * body) <= bound
 
     def helper(self, quantity: Quantity) -> ExpressionData:
         """The named expression for a measure or a tally. The cap must cover it."""
@@ -226,15 +248,29 @@ class ModelManager:
 
     def rewrite_expressions(self, formulation: Formulation) -> None:
         """Write each named expression in a formulation's variables, unless the user changed it."""
-        overshoot = formulation.overshoot()
+        overshoot, sent = formulation.overshoot(), self.frame.sent
         bodies = [(named, self._body(formulation, what)) for what, named in self.helpers.items()]
         for s, tau, avar_at_s, term in self.avars:
-            bodies.append((avar_at_s, equations.avar_at(s, tau, _law(formulation, term.column))))
+            bodies.append(
+                (avar_at_s, equations.avar_at(s, tau, _law(formulation, term.column, sent), sent))
+            )
         self.frame.overshoot.set_value(overshoot)
         for named, body in bodies:
             if named.expr is self._bodies.get(named):
                 named.set_value(body)
                 self._bodies[named] = named.expr
+
+    def _declare(self) -> None:
+        """Add the objective and the declared constraints, and note how they read."""
+        m, rows = self.model, self.declared.declared_rows
+        body = as_sum(self.expression(self.declared.objective))
+        m.objective = pyo.Objective(expr=body, doc="follows s and tau")
+        m.declared = pyo.Constraint(range(len(rows)), doc="the declared constraints, scaled")
+        for i, row in enumerate(rows):
+            m.declared[i] = self.inequality(row)
+        self._rows = list(m.declared.values())
+        self.original_objective: Expression = m.objective.expr
+        self.original_rows: list[Expression] = [row.expr for row in self._rows]
 
     def _define(self, formulation: Formulation) -> None:
         """Add a formulation's components, or none of them if that fails."""
@@ -263,14 +299,14 @@ class ModelManager:
         return formulation.expected(quantity)
 
 
-def _law(formulation: Formulation, column: str) -> SymbolicLaw:
+def _law(formulation: Formulation, column: str, sent: Expression) -> SymbolicLaw:
     """The law of a total. Where y counts a resource, all of the cost but its least is overshoot."""
     grid = formulation.grid
     if column == grid.column or grid.augmented.counter(column):
         return formulation.law(column)
     to_go = grid.augmented.min_to_go
     least = 0.0 if to_go is None else float(to_go[grid.starts].min())
-    return SymbolicLaw([(least, 1.0)], formulation.expected(MeanTerm("cost")) - least)
+    return SymbolicLaw([(least, sent)], formulation.expected(MeanTerm("cost")) - least * sent)
 
 
 def cap_for(quantities: Iterable[Quantity], grid: Grid) -> int:

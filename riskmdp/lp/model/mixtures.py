@@ -1,6 +1,7 @@
 """The formulation of the method "columns": the weight of each of a few policies."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,7 +17,7 @@ from ...methods.pricing.tallies import Tally, TallyMatrix
 from ..solvers.expressions import Expression, linear_sum
 from .equations import SymbolicLaw
 from .formulation import Formulation
-from .frame import Frame
+from .frame import Frame, add_beside
 
 MAX_TOTALS = 64  # in the expression for an AVaR
 
@@ -37,17 +38,13 @@ class MixtureFormulation(Formulation):
         self._max_cost = float(from_steps(cap, grid.step))
 
     def define(self, frame: Frame) -> None:
-        def add(name: str, component: pyo.Component) -> pyo.Component:
-            while hasattr(frame.model, name):  # the user's own components keep their names
-                name += "_"
-            frame.model.add_component(name, component)
-            return component
-
+        add = partial(add_beside, frame.model)
         policies = pyo.Set(initialize=range(len(self.columns)), doc="the policies to mix")
         add("POLICIES", policies)
         share = pyo.Var(policies, within=pyo.NonNegativeReals, doc="the chance of drawing j")
         self.variables = list(add("share", share).values())
-        add("whole", pyo.Constraint(expr=sum(self.variables) == 1, doc="one policy is drawn"))
+        drawn = sum(self.variables) == frame.sent
+        add("whole", pyo.Constraint(expr=drawn, doc="one policy is drawn"))
 
     def overshoot(self) -> Expression:
         return self.law(self.grid.column).overshoot
@@ -82,9 +79,12 @@ class MixtureFormulation(Formulation):
         return SymbolicLaw(list(zip(totals.tolist(), masses, strict=True)), overshoot)
 
     def load(self, mixture: Mixture) -> None:
+        for variable, value in zip(self.variables, self.values_of(mixture).tolist(), strict=True):
+            variable.set_value(value)
+
+    def values_of(self, mixture: Mixture) -> Floats:
         weights = {column: weight for weight, column in mixture}
-        for variable, column in zip(self.variables, self.columns, strict=True):
-            variable.set_value(weights.get(column, 0.0))
+        return np.array([weights.get(column, 0.0) for column in self.columns])
 
     def mixture(self, values: Floats, fallback: PolicyColumn | None = None) -> Mixture:
         used = np.flatnonzero(values > SOLVER_ZERO)

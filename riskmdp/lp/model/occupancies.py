@@ -58,14 +58,14 @@ class OccupancyFormulation(Formulation):
     def define(self, frame: Frame) -> None:
         m, sets = frame.model, sets_of(self.layered)
         equations.define_variables(m, sets)
-        equations.define_flow(m, sets)
-        equations.define_theta(m, sets)
+        equations.define_flow(m, sets, frame.sent)
+        equations.define_theta(m, sets, frame.sent)
         self._frame, self.flow, self.theta = frame, m.flow, m.theta
         self.variables = list(m.rho.values())
 
     def overshoot(self) -> Expression:
         past_cap = self.layered.expectation(lambda k: np.maximum(k - self.cap, 0) * self.grid.step)
-        return linear_sum(*past_cap, self.variables)
+        return self._linear(*past_cap)
 
     @property
     def highest_total(self) -> int:
@@ -79,14 +79,14 @@ class OccupancyFormulation(Formulation):
         mdp, step = self.layered, self.grid.step
         if not is_terminal(self.grid, term):
             constant, per_choice = running_cost(self.grid, term)
-            return linear_sum(constant, per_choice[mdp.choice], self.variables)
+            return self._linear(constant, per_choice[mdp.choice])
         loss = term.linearised(float(from_steps(self.highest_total, step)), step).loss
-        return linear_sum(*mdp.expectation(lambda k: loss(from_steps(k, step))), self.variables)
+        return self._linear(*mdp.expectation(lambda k: loss(from_steps(k, step))))
 
     def tally(self, tally: Tally) -> Expression:
         mdp, matrix = self.layered, TallyMatrix(self.grid, [tally])
         coefficients = matrix.coefficients(np.ones(1))[matrix.band(mdp.y[mdp.node]), mdp.choice]
-        return linear_sum(0.0, coefficients, self.variables)
+        return self._linear(0.0, coefficients)
 
     def law(self, column: str) -> SymbolicLaw:
         mdp, augmented = self.layered, self.grid.augmented
@@ -97,24 +97,30 @@ class OccupancyFormulation(Formulation):
         level, atoms = augmented.level(counter, mdp.state), []
         for k in np.unique(level[mdp.is_goal]).tolist():
             ends_at_k = (mdp.is_goal & (level == k)).astype(float)
-            mass = linear_sum(float(mdp.start @ ends_at_k), ends_at_k @ mdp.inflow, self.variables)
+            mass = self._linear(float(mdp.start @ ends_at_k), ends_at_k @ mdp.inflow)
             atoms.append((float(from_steps(k, counter.step)), mass))
         past_cap = np.maximum(augmented.level_after(counter, mdp.outcome) - counter.cap, 0)
-        overshoot = linear_sum(0.0, mdp.per_variable(past_cap * counter.step), self.variables)
+        overshoot = self._linear(0.0, mdp.per_variable(past_cap * counter.step))
         return SymbolicLaw(atoms, overshoot)
 
     def load(self, mixture: Mixture) -> None:
-        mdp, rho = self.layered, self.rho(mixture)
+        mdp, rho = self.layered, self.values_of(mixture)
         totals = np.unique(mdp.y[mdp.is_goal], return_inverse=True)[1]
-        theta = np.bincount(totals, (mdp.start + mdp.inflow @ rho)[mdp.is_goal])
+        theta = np.bincount(totals, (mdp.start * bool(mixture) + mdp.inflow @ rho)[mdp.is_goal])
         variables = *self.variables, *self.theta.values()
         for variable, value in zip(variables, np.append(rho, theta).tolist(), strict=True):
             _assign(variable, value)
         self._loaded = rho, mixture
 
-    def rho(self, mixture: Mixture) -> Floats:
-        """The exact occupancy of a mixture."""
-        return np.sum([w * self._occupancy(column.rules) for w, column in mixture], axis=0)
+    def basic_variables(self, mixture: Mixture, elsewhere: Rules) -> list[VarData]:
+        mdp, rho = self.layered, self.values_of(mixture)
+        is_visited = np.bincount(mdp.node, rho, mdp.size)[mdp.node] > 0
+        used = np.flatnonzero(np.where(is_visited, rho, mdp.probabilities(elsewhere)) > 0)
+        return [*(self.variables[j] for j in used.tolist()), *self.theta.values()]
+
+    def values_of(self, mixture: Mixture) -> Floats:
+        parts = (weight * self._occupancy(column.rules) for weight, column in mixture)
+        return sum(parts, np.zeros(len(self.layered.choice)))
 
     def mixture(self, values: Floats, fallback: PolicyColumn | None = None) -> Mixture:
         mdp, (rho, loaded) = self.layered, self._loaded
@@ -133,6 +139,11 @@ class OccupancyFormulation(Formulation):
         unused = (self.variables[j] for j in np.flatnonzero(~used))
         with fixed(unused), scratch_block(self._frame.model, idle):
             yield
+
+    def _linear(self, at_start: float, coefficients: Floats) -> Expression:
+        """What a run has from its start, and then gains by each use of a choice."""
+        on_rho = linear_sum(0.0, coefficients, self.variables)
+        return on_rho + at_start * self._frame.sent if at_start else on_rho
 
     def _occupancy(self, rules: Rules) -> Floats:
         """The rho of a policy, whose rules may still change past the cap."""

@@ -1,6 +1,6 @@
 """Taking Pyomo expressions apart, and building long ones quickly."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -40,12 +40,13 @@ def substituted(expression: Expression, by_id: Mapping[int, VarData]) -> Express
     return replace_expressions(expression, by_id)
 
 
-def leaves(*expressions: Expression | None) -> Iterator[NumericValue]:
-    """The variables and the parameters in some expressions."""
+def leaves(*expressions: Expression | None, whole: Container[int] = ()) -> Iterator[NumericValue]:
+    """The variables and the parameters in some expressions. A part whose ``id`` is among ``whole``
+    is not taken apart."""
     stack = list(expressions)
     while stack:
         if isinstance(node := stack.pop(), PyomoObject):
-            if node.is_expression_type():
+            if node.is_expression_type() and id(node) not in whole:
                 stack.extend(node.args)
             else:
                 yield node

@@ -2,9 +2,10 @@
 optimum is set against the decomposition's."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import repeat, starmap
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,14 +14,15 @@ from pyomo.core.base import ConstraintData
 from ...core.arrays import Floats
 from ...core.law import TailAccuracy
 from ...core.tolerances import OPTIMUM_TIE, SOLVER_AGREEMENT, SOLVER_TIE
-from ...errors import SolverError
+from ...dp.grid import Grid
+from ...errors import ModelError, SolverError
 from ...methods.decomposition.dantzig_wolfe import rules_at_prices
 from ...methods.decomposition.master import MasterProblem
-from ...methods.pricing.columns import ColumnPool, mean_of
+from ...methods.pricing.columns import ColumnPool, heaviest, mean_of
 from ...methods.result import GridResult
 from ...methods.task import Task
 from ..edits.edits import Edits
-from ..model.occupancies import OccupancyFormulation
+from ..model.formulation import Formulation
 from ..solvers.components import value_range
 from ..solvers.job import Basis, value_of
 from ..solvers.solver import Solver
@@ -38,16 +40,27 @@ class Confirmation:
     """
 
     def __init__(self, edits: Edits, solver: Solver, whole: bool | None) -> None:
-        self._edits, self._solver, self._whole = edits, solver, whole
+        if whole is not None and not isinstance(whole, bool | np.bool_):
+            raise ModelError(f"whole must be True, False or None, not {whole!r}.")
+        self._edits, self._solver = edits, solver
+        self._whole = None if whole is None else bool(whole)
         self.log, self.was_whole = RunLog(), True
         self.duals: Mapping[ConstraintData, float] = {}  # of every row, if the last run gave them
+
+    @property
+    def _formulations(self) -> list[Formulation]:
+        return [manager.formulation for manager in self._edits.managers]
+
+    @property
+    def _has_rho(self) -> bool:
+        return any(one.method == "lp" for one in self._formulations)
 
     def check(
         self, task: Task, ours: GridResult | None, s: float, prices: Mapping[ConstraintData, float]
     ) -> None:
         """Have the solver find the optimal value alone. ``ours`` is None if there is no policy."""
-        block, formulation = self._edits.block, self._edits.manager.formulation
-        if ours is None and (formulation.method == "columns" or self._whole is False):
+        block = self._edits.block
+        if ours is None and (not self._has_rho or self._whole is False):
             return  # there are no variables to give it
         with self._given(task, ours, prices) as (key, start):
             self._judge(lambda: self._solver.optimum(block, key, start), task, ours, s)
@@ -61,10 +74,9 @@ class Confirmation:
         mean, or its tolerance has lost something that the decomposition's mixture has.
         """
         edits, self.duals = self._edits, {}
-        formulation = edits.manager.formulation
 
         def solve() -> float | None:
-            is_wanted = self.was_whole and formulation.method == "lp" and wants_duals(edits)
+            is_wanted = self.was_whole and self._has_rho and wants_duals(edits)
             rows = active_rows(edits.block) if is_wanted else []
             if (duals := self._solver.solve(edits.block, rows, key, start)) is None:
                 return None
@@ -73,18 +85,26 @@ class Confirmation:
 
         with self._given(task, ours, prices) as (key, start):
             agrees = self._judge(solve, task, ours, s)
-        heaviest = max(ours.mixture, key=lambda part: part[0])[1]
+        pairs = list(zip(self._formulations, ours.parts, strict=True))
         candidates = []
-        if agrees:
-            variables = np.array([variable.value for variable in edits.variables], float)
-            candidates.append((formulation.values(), variables))
-        if len(ours.mixture) > 1 and isinstance(formulation, OccupancyFormulation):
-            candidates.append((formulation.rho(ours.mixture), ours.variables))  # as a single plan
-        results = (
-            replace(ours, mixture=formulation.mixture(values, heaviest), variables=variables)
-            for values, variables in candidates
-        )
-        best = next((result for result in results if _is_as_good(task, result, ours)), ours)
+        variables = np.array([variable.value for variable in edits.variables], float)
+        sent = list(task.added.sent)
+        if agrees and np.array_equal(variables[sent], ours.variables[sent]):
+            candidates.append(([formulation.values() for formulation, _ in pairs], variables))
+        if self._has_rho and any(len(part.mixture) > 1 for part in ours.parts):  # as single plans
+            candidates.append(
+                ([one.values_of(part.mixture) for one, part in pairs], ours.variables)
+            )
+
+        def as_result(values: list[Floats], variables: Floats) -> GridResult:
+            mixtures = [
+                formulation.mixture(own, heaviest(part.mixture)) if part.mixture else []
+                for (formulation, part), own in zip(pairs, values, strict=True)
+            ]
+            return replace(ours, variables=variables).with_mixtures(mixtures)
+
+        results, grids = starmap(as_result, candidates), [one.grid for one, _ in pairs]
+        best = next((one for one in results if _is_as_good(task, grids, one, ours)), ours)
         edits.load(best)
         self.duals = self.duals if agrees else {}
         return best
@@ -94,47 +114,46 @@ class Confirmation:
         self, task: Task, ours: GridResult | None, prices: Mapping[ConstraintData, float]
     ) -> Iterator[tuple[object, Basis | None]]:
         """Fix what the solver is not to see. Yields the key and the start for its run."""
-        edits, formulation = self._edits, self._edits.manager.formulation
+        edits, formulations = self._edits, self._formulations
         integers = [variable for variable in edits.variables if variable.is_integer()]
-        is_small = len(formulation.variables) + len(edits.variables) <= SMALL_MODEL
+        is_small = (
+            sum(len(one.variables) for one in formulations) + len(edits.variables) <= SMALL_MODEL
+        )
         whole = is_small if self._whole is None else self._whole
         # From a basis the whole LP is as quick as a part of it. Branching is not.
         is_quick = self._whole is None and (self._solver.takes_basis or wants_duals(edits))
-        frees_all = whole or is_quick or formulation.method == "columns"
+        frees_all = whole or is_quick or not self._has_rho
         self.was_whole = whole or (frees_all and not integers)
         with ExitStack() as stack:
             if ours and not self.was_whole:
                 edits.load(ours)
                 stack.enter_context(fixed(integers))
-                if not frees_all:
+                for formulation in () if frees_all else formulations:
                     stack.enter_context(formulation.restricted_to_support())
             start = None
             if ours and frees_all and self._solver.takes_basis and not (whole and integers):
                 start = self._basis(task, ours, prices)
             is_as_stated = self.was_whole and not edits.is_restated
-            yield formulation if is_as_stated else object(), start
+            yield formulations[0] if is_as_stated else object(), start
 
     def _basis(
         self, task: Task, ours: GridResult, prices: Mapping[ConstraintData, float]
     ) -> Basis | None:
         """An optimal basis: what the mixture uses and, where it never goes, the actions that are
         best at the final prices; theta; and the slack of each constraint that has no price."""
-        edits, formulation = self._edits, self._edits.manager.formulation
-        if not isinstance(formulation, OccupancyFormulation):
+        if not self._has_rho:
             return None
-        mdp = formulation.layered
-        is_basic = mdp.probabilities(rules_at_prices(task, ours)) > 0
-        if not task.is_unconstrained:
-            rho = formulation.rho(ours.mixture)
-            is_basic = np.where(
-                np.bincount(mdp.node, rho, mdp.size)[mdp.node] > 0, rho > 0, is_basic
+        edits, formulations, basic = self._edits, self._formulations, []
+        at_prices = rules_at_prices(task, ours, [one.grid for one in formulations])
+        for formulation, part, rules in zip(formulations, ours.parts, at_prices, strict=True):
+            basic += formulation.basic_variables(
+                [] if task.is_unconstrained else part.mixture, rules
             )
-        basic = [formulation.variables[j] for j in np.flatnonzero(is_basic).tolist()]
         for variable, value in zip(edits.variables, ours.variables.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
             basic += [variable] * (value not in value_range(variable))
         slack = [row for row, price in prices.items() if not price]
-        return Basis([*basic, *formulation.theta.values()], slack)
+        return Basis(basic, slack)
 
     def _judge(
         self,
@@ -156,7 +175,7 @@ class Confirmation:
         assert run is not None
         if found is None:
             doubt = f"The solver {solver.name} found the model infeasible." if ours else None
-        elif not (ours and _is_near(found, task, ours)):
+        elif not (ours and _is_near(found, task, ours, self._formulations[0].grid)):
             expected = "no policy" if ours is None else f"{ours.value:.9g}"
             doubt = f"The solver {solver.name} found {found:.9g}, and the sweep {expected}."
             run = run._replace(termination=DISAGREES)
@@ -164,10 +183,11 @@ class Confirmation:
         return found is not None and not doubt
 
 
-def _is_near(found: float, task: Task, ours: GridResult) -> bool:
+def _is_near(found: float, task: Task, ours: GridResult, grid: Grid) -> bool:
     """Whether the solver's optimum lies between our bound and our value, to its tolerance."""
-    grid = ours.mixture[0][1].grid
-    on_cost = any(term.column == grid.column for term in task.objective_form.measures.terms)
+    on_cost = any(
+        term.column == grid.column for term in task.parts[0].objective_form.measures.terms
+    )
     # Where gains cancel costs, or the optimum is 0, the solver's error is not relative to it.
     floor = max(grid.step * grid.typical_steps, 1.0) if on_cost else 1.0
     allowed = SOLVER_AGREEMENT * max(abs(ours.value), ours.cancellation_scale, floor)
@@ -186,19 +206,23 @@ def _solves_trivial_model(solver: Solver) -> bool:
     return True
 
 
-def _is_as_good(task: Task, theirs: GridResult, ours: GridResult) -> bool:
+def _is_as_good(task: Task, grids: Sequence[Grid], theirs: GridResult, ours: GridResult) -> bool:
     """Whether a solution does as well as ours in the objective, in each constraint and in the
     mean."""
-    at_s = {term: term.at_thresholds(s, s) for term, s in ours.thresholds.items()}
-
-    def row_values(result: GridResult) -> tuple[Floats, Floats]:
-        weights, columns = zip(*result.mixture, strict=True)
-        master = MasterProblem(task, ColumnPool(columns[0].grid, TailAccuracy(), columns))
-        matrix = master.matrix(at_s)
-        values = master.row_values(matrix, np.array(weights), result.variables)
-        return values, np.append(abs(values[0]), master.row_scales(matrix))
-
-    (new, _), (old, scales) = row_values(theirs), row_values(ours)
+    mixtures = [a.mixture + b.mixture for a, b in zip(theirs.parts, ours.parts, strict=True)]
+    columns = ([column for _, column in both] for both in mixtures)
+    master = MasterProblem(task, list(map(ColumnPool, grids, repeat(TailAccuracy()), columns)))
+    matrix = master.matrix(part.at_thresholds for part in ours.parts)
+    weights = np.array([weight for both in mixtures for weight, _ in both])
+    sizes = [
+        len(part.mixture) for pair in zip(theirs.parts, ours.parts, strict=True) for part in pair
+    ]
+    is_ours = np.repeat(np.arange(len(sizes)) % 2, sizes)
+    new = master.row_values(matrix, weights * (1 - is_ours), theirs.variables)
+    old = master.row_values(matrix, weights * is_ours, ours.variables)
+    scales = np.append(abs(old[0]), master.row_scales(matrix))
     allowed = np.append(old[0], np.maximum(old[1:], 0)) + SOLVER_TIE * scales
-    same_mean = mean_of(theirs.mixture) <= mean_of(ours.mixture) * (1 + OPTIMUM_TIE)
-    return bool((new <= allowed).all()) and same_mean
+    new_mean, old_mean = (
+        sum(mean_of(part.mixture) for part in one.parts) for one in (theirs, ours)
+    )
+    return bool((new <= allowed).all()) and new_mean <= old_mean * (1 + OPTIMUM_TIE)

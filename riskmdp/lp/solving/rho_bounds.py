@@ -74,7 +74,7 @@ def bounds_on_rho(edits: Edits, request: Request, rows: list[ConstraintData]) ->
     variables = tuple(UserVariable(*value_range(v), integer=False) for v in reader.user_variables)
     added = UserConstraints(tuple(forms), minimised, variables, unpriced=("rho",))
     relaxed = Task(WeightedSum(), added=added)
-    curves = DantzigWolfe().search(Request(relaxed, mdp.as_grid, request.tolerance)).bound_curves
+    curves = DantzigWolfe().search(Request(relaxed, [mdp.as_grid], request.tolerance)).bound_curves
     if not avar_terms or formulation.covers(math.inf):
         return list(curves)
     covered = curves[0].values[: max(mdp.cap + 1 - curves[0].first, 0)]

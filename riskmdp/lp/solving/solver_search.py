@@ -73,7 +73,7 @@ class SolverSearch(BranchAndBound):
         if wants_duals(edits):
             self._dual_rows = active_rows(m)
         terms = request.task.linearised(request.grid).terms
-        space = ThresholdSpace(terms, manager.grid, by_sweep=False)
+        space = ThresholdSpace([terms], [manager.grid], by_sweep=False)
         is_capped = edits.rho_user and not self._formulation.covers(math.inf)
         for i, axis in enumerate(space.axes):
             if is_terminal(manager.grid, axis.term):

@@ -17,7 +17,12 @@ from ..solvers.temporary import fixed
 
 def wants_duals(edits: Edits) -> bool:
     """Whether the user has attached either suffix."""
-    return any(suffixes(edits.manager.model, name) for name in ("dual", "rc"))
+    return any(_attached(edits, name) for name in ("dual", "rc"))
+
+
+def _attached(edits: Edits, name: str) -> list[pyo.Suffix]:
+    found = {id(one): one for manager in edits.managers for one in suffixes(manager.model, name)}
+    return list(found.values())
 
 
 def active_rows(block: pyo.Block) -> list[ConstraintData]:
@@ -31,14 +36,15 @@ def fill_suffixes(edits: Edits, solver: Solver, known: Mapping[ConstraintData, f
     The ``known`` duals are used if they are complete. Otherwise the model is solved for them, by
     HiGHS if the solver gives none.
     """
-    block, formulation = edits.block, edits.manager.formulation
-    rows = active_rows(block)
+    rows = active_rows(block := edits.block)
     duals = pyo.ComponentMap((row, known.get(row, math.nan)) for row in rows)
-    if formulation.method == "columns":  # the prices of the master leave out its convexity row
-        (whole,) = formulation.equations
-        duals[whole] = 0.0
+    formulations = [manager.formulation for manager in edits.managers]
+    if all(one.method == "columns" for one in formulations):  # the prices lack the convexity rows
+        duals.update((one.equations[0], 0.0) for one in formulations)
         priced = reduced_costs(block, duals)
-        duals[whole] = min(priced[share] for share in formulation.variables)
+        duals.update(
+            (one.equations[0], min(priced[v] for v in one.variables)) for one in formulations
+        )
     if any(map(math.isnan, duals.values())):
         try:
             found = _solved_duals(block, rows, solver if solver.gives_duals else Solver("highs"))
@@ -52,7 +58,7 @@ def fill_suffixes(edits: Edits, solver: Solver, known: Mapping[ConstraintData, f
         else:
             duals = pyo.ComponentMap(zip(rows, found, strict=True))
     for name in "dual", "rc":
-        for suffix in suffixes(edits.manager.model, name):
+        for suffix in _attached(edits, name):
             suffix.clear_all_values()
             suffix.update(reduced_costs(block, duals) if name == "rc" and duals else duals)
 

@@ -5,15 +5,18 @@ solution is a mixture of a few policies.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Flags, Floats
 from ...core.law import TailAccuracy
 from ...core.rules import Rules
 from ...core.steps import Rounding
 from ...core.tolerances import EXACT_GAP, MEAN_TIE, OPTIMUM_TIE, TIE_BREAK_GAP
+from ...dp.grid import Grid
 from ...dp.sweep.stationary import NegativeClass
 from ...errors import SolverError
 from ...measures.mean import MEAN_COST
@@ -21,15 +24,22 @@ from ...measures.terms import Term, WeightedSum
 from ...support.time_limit import timeout_only
 from ..discretisation.steps import Discretisation
 from ..method import Infeasible, Method, Request
-from ..pricing.bounds import BoundCurve
-from ..pricing.columns import ColumnPool, PolicyColumn, mean_of
-from ..pricing.costs import TIE_BREAK, is_terminal
+from ..pricing.columns import ColumnPool, PolicyColumn, heaviest, mean_of, neutral_rules
+from ..pricing.costs import TIE_BREAK
 from ..pricing.subproblems import ParametricSubproblem, Subproblem
-from ..result import GridResult, scan_frame
+from ..result import GridResult, empty_scan, scan_frame
 from ..task import Task
-from .generation import USES_RAY, BranchAndPrice, Incumbent, SearchStopped
-from .master import UNBOUNDED, MasterProblem, UnboundedMaster
+from ..user_constraints import LinearForm
+from .generation import USES_RAY, BranchAndPrice, Incumbent
+from .highs import UNBOUNDED, UnboundedMaster
+from .master import MasterProblem
 from .nodes import Node, ThresholdSpace
+from .one_robot import OneRobotSearch
+from .search import SearchStopped
+from .team import TeamSearch
+from .workers import Workers
+
+MAX_START_DUALS = 8  # of the last search, at which the next one prices first
 
 
 class DantzigWolfe(Method):
@@ -39,30 +49,34 @@ class DantzigWolfe(Method):
     next grid.
     """
 
-    def __init__(self, name: str = "columns") -> None:
-        self.name = name
-        self._pools: dict[Rounding, ColumnPool] = {}
+    def __init__(self, name: str = "columns", workers: Workers | None = None) -> None:
+        self.name, self.workers = name, workers or Workers()
+        self.conflict: Flags = np.zeros(
+            0, bool
+        )  # the added rows in the last proof of infeasibility
+        self._pools: dict[tuple[int, Rounding], ColumnPool] = {}
         self._last_duals: list[Floats] = []
-        self._last_thresholds: dict[Term, float] = {}
+        self._last_thresholds: list[dict[Term, float]] = []
 
-    def optimise(self, request: Request, discretisation: Discretisation) -> GridResult:
+    def optimise(self, request: Request, *discretisations: Discretisation) -> GridResult:
         result = self.search(request)
-        if (result.stopped_early or result.timed_out) and not result.mixture:
+        if (result.stopped_early or result.timed_out) and not result.has_policy:
             raise no_policy_error(result)
         return result
 
     def search(self, request: Request) -> GridResult:
         """The optimum without the constraints that cannot be priced, or the bounds so far if the
         search has to stop early. May raise Infeasible."""
-        task, grid = request.task.linearised(request.grid), request.grid
-        space = ThresholdSpace(task.terms, grid)
+        task, grids = request.task.linearised(*request.grids), request.grids
+        terms = [part.added.terms for part in task.parts] if task.members else [task.terms]
+        space = ThresholdSpace(terms, grids, by_sweep=len(grids) == 1 and not task.added.sent)
         if task.is_unconstrained and len(space.axes) == (1 if space.one_sweep_covers_all_s else 0):
             return self._by_one_sweep(request, task.objective, space)
-        master = MasterProblem(task, self._pool(request))
+        master = MasterProblem(task, list(map(self._pool, count(), request.task.parts, grids)))
         if (master.variable_bounds[0] > master.variable_bounds[1]).any():
             raise Infeasible
         root, stopped_early, timed_out = space.root(master.variable_bounds), None, None
-        search = BranchAndPrice(master, space, [root], request.tolerance)
+        search = self._search_of(master, space, [root], request)
         search.target_bound = request.target_bound
         try:
             self._warm_start(search, root)
@@ -76,12 +90,13 @@ class DantzigWolfe(Method):
         except SolverError as error:
             timed_out = timeout_only(error)
         if (best := search.incumbent) is None and search.lower_bound == math.inf:
+            self.conflict = search.farkas_duals[1 + len(task.constraints) :] > 0
             raise Infeasible
         result = GridResult(
             lower_bound=search.lower_bound,
             bound_curves=(search.bound_curve(), *root.curves),
             cancellation_scale=search.cancellation_scale,
-            scan=search.scan(),
+            scan=empty_scan() if task.members else search.scan(),
             value=search.upper_bound,
             stopped_early=USES_RAY if best and best.uses_ray else stopped_early,
             timed_out=timed_out,
@@ -89,17 +104,33 @@ class DantzigWolfe(Method):
         if best is None or best.uses_ray:
             return result
         duals, is_exact = best.solution.duals, request.tolerance <= EXACT_GAP and not stopped_early
-        if request.wants_policy and is_exact and task.objective != MEAN_COST and not timed_out:
+        has_ties = (is_exact or not master.is_one_robot) and task.objective != MEAN_COST
+        if request.wants_policy and has_ties and not timed_out:
             try:
-                best = _break_ties(search, best, task)
+                best = self._break_ties(search, best, request._replace(task=task))
             except SolverError as error:
                 result = replace(result, timed_out=timeout_only(error))
-        thresholds = space.thresholds(best.point)
+        parts = [
+            GridResult(mixture=mixture, thresholds=space.thresholds(best.point, member))
+            for member, mixture in enumerate(best.mixtures)
+        ]
         if len(duals) > 1:
-            used = (column.duals for _, column in best.mixture if column.duals is not None)
-            self._last_duals, self._last_thresholds = [search.best_duals, duals, *used], thresholds
-        result = replace(result, mixture=best.mixture, thresholds=thresholds)
+            used = (column.duals for one in best.mixtures for _, column in one)
+            self._last_duals = [search.best_duals, duals, *(d for d in used if d is not None)]
+            self._last_thresholds = [part.thresholds for part in parts]
+        if task.members:
+            result = replace(result, members=tuple(parts))
+        else:
+            result = replace(result, mixture=parts[0].mixture, thresholds=parts[0].thresholds)
         return replace(result, variables=master.rounded(best.solution.variables), prices=duals[1:])
+
+    def _search_of(
+        self, master: MasterProblem, space: ThresholdSpace, nodes: list[Node], request: Request
+    ) -> BranchAndPrice:
+        if master.is_one_robot:
+            return OneRobotSearch(master, space, nodes, request.tolerance)
+        tolerances = request.tolerance, request.tolerance_if_slow
+        return TeamSearch(master, space, nodes, *tolerances, self.workers)
 
     def _by_one_sweep(
         self, request: Request, objective: WeightedSum, space: ThresholdSpace
@@ -119,30 +150,60 @@ class DantzigWolfe(Method):
             thresholds=space.thresholds(((s, s),)),
         )
 
-    def _pool(self, request: Request) -> ColumnPool:
+    def _pool(self, member: int, task: Task, grid: Grid) -> ColumnPool:
         """A pool with the columns so far, if they are on this grid and are accurate enough."""
-        grid, accuracy = request.grid, request.task.accuracy(request.grid.column)
-        pool = self._pools.get(grid.rounding)
+        accuracy, pool = task.accuracy(grid.column), self._pools.get((member, grid.rounding))
         is_accurate = pool and pool.min_probability <= accuracy.min_probability
         if not (pool and is_accurate and pool.grid.is_same(grid)):
-            pool = self._pools[grid.rounding] = ColumnPool(grid, accuracy)
+            pool = self._pools[member, grid.rounding] = ColumnPool(grid, accuracy)
         pool.grid, pool.accuracy = grid, accuracy
         return pool
 
     def _warm_start(self, search: BranchAndPrice, root: Node) -> None:
         """Begin where the last search ended, or else where the objective alone is least."""
-        space, size, last = search.space, len(search.master.rows), self._last_duals
-        same_axes = all(axis.term in self._last_thresholds for axis in space.axes)
-        if not search.master.pool.columns and same_axes and last and len(last[0]) == size:
+        axes, size, last = search.space.axes, len(search.master.rows), self._last_duals
+        is_alike = bool(last) and len(last[0]) == size and not all(search.pool_sizes())
+        if is_alike and all(axis.term in self._last_thresholds[axis.member] for axis in axes):
             distinct = dict.fromkeys(tuple(duals) for duals in last if len(duals) == size)
-            search.start_duals = [np.array(duals) for duals in distinct]
-            for i, axis in enumerate(space.axes):
-                s = round(self._last_thresholds[axis.term] / axis.step)
+            search.start_duals = [np.array(duals) for duals in distinct][:MAX_START_DUALS]
+            for i, axis in enumerate(axes):
+                s = round(self._last_thresholds[axis.member][axis.term] / axis.step)
                 search.guess[i] = max(s, axis.first)
-        wanted = space.axes and not (space.one_sweep_covers_all_s or search.penalty_bound.applies)
-        if wanted and (bound := _root_bound(search.master, space, root)):
-            root.add_bounds([bound])
-            search.first_s = root.best_s(search.guess[0])
+        if isinstance(search, OneRobotSearch):
+            search.bound_root(root)
+
+    def _break_ties(self, first: BranchAndPrice, best: Incumbent, request: Request) -> Incumbent:
+        """The optimum with the least mean: a second search, with the objective as one more row.
+
+        A team keeps its thresholds and its integers, and only mixes its columns anew.
+        """
+        task, optimum, is_one_robot = request.task, first.upper_bound, first.master.is_one_robot
+        rows = *task.added.rows, task.objective_form.plus(-optimum)
+        mean = LinearForm(WeightedSum.of(TIE_BREAK))
+        if task.members:
+            mean = LinearForm(members=dict.fromkeys(range(len(task.members)), mean))
+        least_mean = replace(task, added=replace(task.added, rows=rows, objective=mean))
+        master = MasterProblem(least_mean, [block.pool for block in first.master.blocks])
+        cutoff, leaves = optimum + OPTIMUM_TIE * abs(optimum), first.leaves if is_one_robot else ()
+        tied = [node.for_tie_break(cutoff) for node in leaves if node.lower_bounds.min() <= cutoff]
+        second = self._search_of(
+            master, first.space, tied, request._replace(tolerance=TIE_BREAK_GAP)
+        )
+        second.guess = [int(s) for s, _ in best.point]
+        second.upper_bound = (1 - MEAN_TIE) * sum(map(mean_of, best.mixtures))
+        # The new row leaves no room for rounding error, so this search may fail. ``best`` is
+        # optimal whether or not it does.
+        try:
+            if is_one_robot:
+                second.run()
+            else:
+                second.try_point(best.point, best.solution.variables)
+        except SearchStopped:
+            pass
+        except SolverError as error:
+            if error.reason != "failed":
+                raise
+        return second.incumbent if second.incumbent and not second.incumbent.uses_ray else best
 
 
 def no_policy_error(result: GridResult) -> SolverError:
@@ -151,61 +212,16 @@ def no_policy_error(result: GridResult) -> SolverError:
     return result.timed_out or SolverError(cause)
 
 
-def rules_at_prices(task: Task, result: GridResult) -> Rules:
-    """The best policy for the Lagrangian of a linearised task, at a result's thresholds and prices.
-
-    Unlike the mixture's policies, it is best in the states that no run visits too.
-    """
-    column = max(result.mixture, key=lambda part: part[0])[1]
+def rules_at_prices(task: Task, result: GridResult, grids: Sequence[Grid]) -> Iterator[Rules]:
+    """Each member's best policy for the Lagrangian of a linearised task, at a result's thresholds
+    and prices. Unlike a mixture's policies, it is best in the states that no run visits too."""
     if task.is_unconstrained and len(result.thresholds) <= 1:
-        return column.rules
-    master = MasterProblem(task, ColumnPool(column.grid, TailAccuracy()))
-    measures, tally_costs = master.pricing_costs(np.append(1.0, result.prices))
-    at_s = {term: term.at_thresholds(s, s) for term, s in result.thresholds.items()}
-    try:
-        return Subproblem(column.grid, measures.substituted(at_s), tally_costs).rules(0)
-    except NegativeClass:  # a ray breaks even at these prices, and rounding has made it gain
-        return column.rules
-
-
-def _root_bound(master: MasterProblem, space: ThresholdSpace, root: Node) -> BoundCurve | None:
-    """A bound at every s, where no one sweep covers them all: the objective's first AVaR and its
-    other terminal costs are minimised apart. None if that AVaR is not in the objective."""
-    grid, avar, duals = master.pool.grid, space.axes[0].term, master.objective_only
-    measures, tally_costs = master.pricing_costs(duals)
-    if avar not in measures.terms or not is_terminal(grid, avar):
-        return None
-    relaxation = space.relaxation(space.box(root, (root.first, math.inf)))
-    measures = measures.substituted(relaxation | {avar: avar})
-    others = measures.filter_terms(lambda term: term != avar and is_terminal(grid, term))
-    with_avar = measures.filter_terms(lambda term: term not in others.terms)
-    try:
-        bound = ParametricSubproblem(grid, with_avar, tally_costs).bound
-    except NegativeClass:
-        return None
-    least = Subproblem(grid, others).value if others else 0.0
-    return bound.plus(least + master.lagrangian_constant(duals, root.variable_bounds)[0])
-
-
-def _break_ties(first: BranchAndPrice, best: Incumbent, task: Task) -> Incumbent:
-    """The optimum with the least mean: a second search, with the objective as one more row."""
-    optimum = first.upper_bound
-    rows = *task.added.rows, task.objective_form.plus(-optimum)
-    added = replace(task.added, rows=rows, objective=None)
-    least_mean = Task(WeightedSum.of(TIE_BREAK), task.constraints, added)
-    master = MasterProblem(least_mean, first.master.pool)
-    cutoff = optimum + OPTIMUM_TIE * abs(optimum)
-    tied = [n.for_tie_break(cutoff) for n in first.leaves if n.lower_bounds.min() <= cutoff]
-    second = BranchAndPrice(master, first.space, tied, TIE_BREAK_GAP)
-    second.guess = [int(s) for s, _ in best.point]
-    second.upper_bound = (1 - MEAN_TIE) * mean_of(best.mixture)
-    # The new row leaves no room for rounding error, so this search may fail. ``best`` is optimal
-    # whether or not it does.
-    try:
-        second.run()
-    except SearchStopped:
-        pass
-    except SolverError as error:
-        if error.reason != "failed":
-            raise
-    return second.incumbent if second.incumbent and not second.incumbent.uses_ray else best
+        yield heaviest(result.mixture).rules
+        return
+    master = MasterProblem(task, [ColumnPool(grid, TailAccuracy()) for grid in grids])
+    for block, part, grid in zip(master.blocks, result.parts, grids, strict=True):
+        measures, tally_costs = block.pricing_costs(np.append(1.0, result.prices))
+        try:
+            yield Subproblem(grid, measures.substituted(part.at_thresholds), tally_costs).rules(0)
+        except NegativeClass:  # a ray breaks even at these prices, and rounding has made it gain
+            yield heaviest(part.mixture).rules if part.mixture else neutral_rules(grid)

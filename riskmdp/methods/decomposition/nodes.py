@@ -7,6 +7,7 @@ called s. A *box* has a range on each axis, and is a *point* if each range holds
 import math
 from collections.abc import Iterable, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,31 +29,39 @@ class Axis(NamedTuple):
     step: float
     first: int  # the least total; an optimal threshold is a total, so none lower is needed
     cap: float  # the total up to which the model tells totals apart
+    member: int
 
     @classmethod
-    def of(cls, term: Term, grid: Grid) -> "Axis":
+    def of(cls, term: Term, grid: Grid, member: int = 0) -> "Axis":
         """The axis of a term, whose total is the grid's own or a counter's."""
         if counter := grid.augmented.counter(term.column):
-            return cls(term, counter.step, 0, counter.cap)
-        return cls(term, grid.step, grid.cheapest, math.inf)
+            return cls(term, counter.step, 0, counter.cap, member)
+        return cls(term, grid.step, grid.cheapest, math.inf, member)
 
 
 class ThresholdSpace:
-    """The axes of a task. With no AVaR term there is one point, s = 0.
+    """The axes of a task, given each member's terms and grid. With no AVaR term there is one
+    point, s = 0.
 
-    If every terminal cost is an AVaR, only the budget that is left matters, and one sweep covers
-    all s. The threshold of any higher level on the same total is then measured from s, below which
-    its optimum never lies.
+    If every terminal cost of one robot is an AVaR, only the budget that is left matters, and one
+    sweep covers all s. The threshold of any higher level on the same total is then measured from s,
+    below which its optimum never lies.
     """
 
-    def __init__(self, terms: Sequence[Term], grid: Grid, by_sweep: bool = True) -> None:
-        avars = [term for term in terms if term.has_threshold]
-        avars.sort(key=lambda term: (not is_terminal(grid, term), term.level))
-        self.axes = [Axis.of(term, grid) for term in avars]
-        terminal = [term for term in terms if is_terminal(grid, term)]
+    def __init__(
+        self, terms: Sequence[Sequence[Term]], grids: Sequence[Grid], by_sweep: bool = True
+    ) -> None:
+        self.axes: list[Axis] = []
+        self.axes_of: list[range] = []  # for each member, the numbers of its own
+        for member, (own, grid) in enumerate(zip(terms, grids, strict=True)):
+            avars = [term for term in dict.fromkeys(own) if term.has_threshold]
+            avars.sort(key=lambda term: (not is_terminal(grid, term), term.level))
+            self.axes_of.append(range(len(self.axes), len(self.axes) + len(avars)))
+            self.axes += [Axis.of(term, grid, member) for term in avars]
+        terminal = [term for term in terms[0] if is_terminal(grids[0], term)]
         covers = by_sweep and bool(terminal) and all(term.has_threshold for term in terminal)
         self.one_sweep_covers_all_s = covers
-        self.is_measured_from_s = [covers and is_terminal(grid, term) for term in avars[1:]]
+        self.is_measured_from_s = [covers and axis.term in terminal for axis in self.axes[1:]]
 
     def root(self, variable_bounds: Floats) -> "Node":
         """The node with all the thresholds, and these bounds on the user's variables."""
@@ -71,10 +80,21 @@ class ThresholdSpace:
         pairs = zip(self.axes, box, strict=False)
         return {axis.term: over_range(axis.term, axis.step, span) for axis, span in pairs}
 
-    def thresholds(self, point: Box) -> dict[Term, float]:
-        """Each AVaR term's threshold at a point, in its total's own unit."""
-        pairs = zip(self.axes, point, strict=False)
+    def at_best_thresholds(self, box: Box, member: int) -> dict[Term, Term]:
+        """For each of a member's AVaR terms, its least value in a box. No mixture is below the
+        mixture of its policies' values, so this is a relaxation too, and a tighter one."""
+        spans = ((self.axes[i], box[i]) for i in self.axes_of[member])
+        return {axis.term: _at_best_threshold(axis.term, axis.step, span) for axis, span in spans}
+
+    def thresholds(self, point: Box, member: int = 0) -> dict[Term, float]:
+        """The threshold of each of a member's AVaR terms at a point, in its total's own unit."""
+        pairs = ((self.axes[i], point[i]) for i in self.axes_of[member])
         return {axis.term: float(from_steps(s, axis.step)) for axis, (s, _) in pairs}
+
+
+@lru_cache(4096)
+def _at_best_threshold(term: Term, step: float, span: Range) -> Term:
+    return term.at_best_threshold(*from_steps(span, step).tolist())
 
 
 def is_point(box: Box) -> bool:

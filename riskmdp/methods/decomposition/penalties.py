@@ -50,9 +50,9 @@ class PenaltyBound:
     """
 
     def __init__(self, master: MasterProblem, space: ThresholdSpace) -> None:
-        self._master, self._space, self._grid = master, space, master.pool.grid
+        self._master, self._space, self._grid = master, space, master.blocks[0].pool.grid
         avars = [axis.term for axis in space.axes if is_terminal(self._grid, axis.term)]
-        rows = [i for i, row in enumerate(master.rows) if set(avars) & set(row.measures.terms)]
+        rows = [row for avar in avars for row in master.blocks[0].rows_with(avar)]
         suits = len(avars) == len(rows) == 1 and not self._grid.signed
         self._sizes = penalty_sizes(self._grid).tolist() if suits else []
         self._row, self.applies = rows[0] if suits else 0, bool(self._sizes)
@@ -83,7 +83,7 @@ class PenaltyBound:
     def _lagrangian(self, duals: Floats, s: int, penalty: float, node: Node, box: Box) -> float:
         """The Lagrangian bound at s, in which only costs from ``penalty`` on count as excess."""
         grid, avar = self._grid, self._space.axes[0].term
-        measures, costs = self._master.pricing_costs(duals)
+        measures, costs = self._master.blocks[0].pricing_costs(duals)
         weight = sum(weight for weight, term in measures if term == avar) * grid.step
         others = measures.filter_terms(lambda t: t != avar).substituted(self._space.relaxation(box))
         if penalty < math.inf:

@@ -21,11 +21,20 @@ from ..result import empty_scan, scan_frame
 from .nodes import Box, Node, ThresholdSpace, is_point
 
 
+class SearchStopped(Exception):
+    """The signal that a search can go no further. Its bounds so far hold."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+
+
 class Branching(NamedTuple):
-    """What to branch on in a box whose relaxation has been solved."""
+    """What to branch on in a box whose relaxation has been solved. With no scores, and no
+    fractional variable, no branching would help."""
 
     scores: Sequence[float]  # per axis: what the bound loses by the width of its range, in steps
     fractional: tuple[int, float] | None = None  # an integer variable and its value; it goes first
+    middle: int | None = None  # of the axis with the highest score, if it is not the range's own
 
 
 class BranchAndBound:
@@ -127,7 +136,7 @@ class BranchAndBound:
 
     def _branch(self, node: Node, box: Box, branching: Branching) -> list[Node]:
         """The nodes that take this one's place, with the more promising last."""
-        if is_point(box) and not branching.fractional:
+        if (is_point(box) or not branching.scores) and not branching.fractional:
             node.close(box[0])
             return [node]
         below, above = node.child(), node.child()
@@ -140,6 +149,7 @@ class BranchAndBound:
             i = max(wide, key=lambda i: (branching.scores[i], box[i][1] - box[i][0]))
             from_s = i > 0 and self.space.is_measured_from_s[i - 1]
             middle = self._middle(i, box, origin=box[0][0] if from_s else self.space.axes[i].first)
+            middle = middle if branching.middle is None else branching.middle
             prefers_above = self.guess[i] > middle
             if i:
                 before, after = node.other_ranges[: i - 1], node.other_ranges[i:]

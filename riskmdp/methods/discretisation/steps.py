@@ -5,7 +5,7 @@ other resource with a nonlinear term becomes a counter in the state, up to the l
 """
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -96,6 +96,13 @@ class Discretisation:
         return self.scales[0].step
 
     @property
+    def key(self) -> Hashable:
+        """The same for two whose grids are the same, and stay so as they are refined."""
+        scales = tuple((one.column, one.step, one.typical_total) for one in self.scales)
+        stages = self.horizon, self.unrolled_stages, self.distinct_stages
+        return id(self.model), self.limits, self.given_step, frozenset(self.terms), scales, stages
+
+    @property
     def has_fixed_steps(self) -> bool:
         """Whether the steps must stay as they are."""
         return self.steps_locked or self.given_step is not None
@@ -114,6 +121,11 @@ class Discretisation:
     def truncates_resources(self) -> bool:
         """Whether the grids may undercount an undiscounted resource after their last stage."""
         return self.unrolled_stages > 0
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its grids lose nothing of any total, but for a timeout."""
+        return not (self.is_rounded or self.truncates_resources)
 
     @property
     def is_cheap(self) -> bool:

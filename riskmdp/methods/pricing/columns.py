@@ -154,6 +154,13 @@ class ColumnPool:
             self.tally_matrix = TallyMatrix(self.grid, tallies)
             self._tallies = np.zeros((0, len(tallies)))
 
+    def add_ray(self, ray: NegativeClass) -> bool:
+        """Add a column for a ray, unless it has one. Returns whether it did."""
+        if any(isinstance(one, RayColumn) and one.is_of(ray) for one in self.columns):
+            return False
+        self.columns.append(RayColumn(self.grid, ray))
+        return True
+
     @property
     def convexity(self) -> Floats:
         """The master's convexity row: 1 for each policy, and 0 for each ray."""
@@ -173,6 +180,11 @@ class ColumnPool:
             values = (matrix.values(one.occupancy(matrix.breaks)) for one in fresh)
             self._tallies = np.vstack([self._tallies, *values])
         return self._tallies
+
+
+def heaviest(mixture: Mixture) -> PolicyColumn:
+    """The policy of a mixture that is drawn most often."""
+    return max(mixture, key=lambda part: part[0])[1]
 
 
 def mean_of(mixture: Mixture) -> float:

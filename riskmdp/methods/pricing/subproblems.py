@@ -54,7 +54,8 @@ class ParametricSubproblem:
     Each AVaR term has its threshold at s, or within its range in ``ranges_above_s``. The sweep goes
     ``at_least_to`` one s and ``at_most_to`` another. Between the two it stops once no higher s can
     be better, or a little later if that shows that none can beat the ``cutoff``. ``bound`` holds
-    the optimum at each s that was swept and, with ``bound_beyond``, a bound on the others.
+    the optimum at each s that was swept and, with ``bound_beyond``, a bound on the others. No s
+    below ``lowest_s`` counts as the best.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class ParametricSubproblem:
         tally_costs: ChoiceCosts | None = None,
         *,
         ranges_above_s: Mapping[Term, Range] | None = None,
+        lowest_s: float = -math.inf,
         at_least_to: float = -math.inf,
         at_most_to: float = math.inf,
         cutoff: float = -math.inf,
@@ -84,13 +86,14 @@ class ParametricSubproblem:
             # No AVaR is below the least mean, so a task far past the limits is refused at once.
             least_mean = grid.cheapest + first_value / costs.slope
             at_least_to = max(at_least_to, min(least_mean, at_most_to))
-        at_least_to = min(max(at_least_to, grid.cheapest), FAR)
+        at_least_to = min(max(at_least_to, lowest_s, grid.cheapest), FAR)
+        self._skipped = skipped = int(max(lowest_s - grid.cheapest, 0))
 
         def last_budget() -> float:
             if intercept == -math.inf:
                 next_s = doubled(at_least_to, grid.cheapest) if bound_beyond else math.inf
                 return min(at_most_to, next_s) + shift
-            if not len(values := self._values()):
+            if not len(values := self._values()[skipped:]):
                 return -math.inf
             needed = (values.min() - intercept) / slope  # no s above this can do better
             prunes_rest = (cutoff - constant - intercept) / slope
@@ -104,12 +107,13 @@ class ParametricSubproblem:
     @property
     def value(self) -> float:
         """The optimum over the s that were swept."""
-        return float(self.bound.values.min())
+        return float(self.bound.values[self._skipped :].min())
 
     def best_s(self) -> int:
         """The s with the least value, and among those with the least mean."""
-        means = self.sweep.curve[self._shift :, 1]
-        return self.bound.first + argmin_by_mean(self.bound.values, means)
+        values, means = self.bound.values, self.sweep.curve[self._shift :, 1]
+        first = self._skipped
+        return self.bound.first + first + argmin_by_mean(values[first:], means[first:])
 
     def rules(self, s: int) -> Rules:
         """The best policy at s."""
@@ -118,6 +122,27 @@ class ParametricSubproblem:
     def _values(self) -> Floats:
         swept = self.sweep.curve[self._shift :, 0]
         return self._slope * (self.sweep.grid.cheapest + np.arange(len(swept))) + swept
+
+
+def bound_at_every_s(
+    grid: Grid,
+    avar: Term,
+    measures: WeightedSum,
+    relaxation: Mapping[Term, Term],
+    tally_costs: ChoiceCosts | None,
+) -> BoundCurve | None:
+    """A bound on a sum at each threshold of one AVaR term: that term and the other terminal costs
+    are minimised apart, with the other AVaR terms relaxed. None if there is no such bound."""
+    if avar not in measures.terms or not is_terminal(grid, avar):
+        return None
+    measures = measures.substituted({**relaxation, avar: avar})
+    others = measures.filter_terms(lambda term: term != avar and is_terminal(grid, term))
+    with_avar = measures.filter_terms(lambda term: term not in others.terms)
+    try:
+        bound = ParametricSubproblem(grid, with_avar, tally_costs).bound
+    except NegativeClass:
+        return None
+    return bound.plus(Subproblem(grid, others).value if others else 0.0)
 
 
 def argmin_by_mean(values: Floats, means: Floats) -> int:

@@ -5,6 +5,7 @@ improve on. Those rounded down give the lower bound.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -12,7 +13,6 @@ import numpy as np
 
 from ...analysis.evaluation import evaluate_policy
 from ...core.arrays import Floats
-from ...core.law import PolicyStats
 from ...core.rules import Plans
 from ...core.tolerances import BOUND_TOL, EXACT_GAP, SOLVER_BOUND_TOL
 from ...dp.jit.runner import in_parallel
@@ -21,12 +21,20 @@ from ...policies.table import PolicyTable
 from ...support.time_limit import check_time_limit, no_time_limit, timeout_only
 from ..discretisation.steps import NEAR_ZERO, Discretisation
 from ..method import Infeasible, Method, Request
-from ..result import Bans, CertifiedResult, ConstraintCheck, GridResult, Proof, checked_bound
-from ..solution import Solution
+from ..result import (
+    Bans,
+    CertifiedResult,
+    ConstraintCheck,
+    EvaluatedPolicy,
+    GridResult,
+    Policies,
+    Proof,
+    checked_bound,
+)
 from ..task import Task
 from .bans import held_at_zero, without_bans
 from .linearisation import check_linearisation, exact_up_to, with_safe_tail
-from .loop import Margins, Trial, refine
+from .loop import Margins, Trial, for_each_member, refine
 from .quantile import min_feasible_deadline
 from .tightening import check_declared_constraints, tightened_task
 from .verdicts import ROUGH_SHARE_OF_TOL, GapTooWide, InfeasibleRoundedUp, InfiniteValue
@@ -38,43 +46,43 @@ ROUGH_FROM = 50_000  # outcomes, from which a rough search is tried first
 # The work that is spent on a tail which no measure needs. A small model gets less.
 MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME = 2e7, 1e5
 
-Evaluated: TypeAlias = tuple[GridResult, PolicyTable, PolicyStats]
+Evaluated: TypeAlias = tuple[GridResult, Policies]
 
 
 def certify(
-    discretisation: Discretisation, task: Task, method: Method, keep_step: bool = False
+    discretisations: Sequence[Discretisation], task: Task, method: Method, keep_step: bool = False
 ) -> CertifiedResult:
-    """Solve, and shrink the step until the gap is within tol. May raise Infeasible.
+    """Solve, and shrink the steps until the gap is within tol. May raise Infeasible.
 
-    With ``keep_step``, any gap will do. A time limit's error carries the best solution so far.
+    With ``keep_step``, any gap will do. If time runs out, the best result so far is ``timed_out``.
     """
     best: CertifiedResult | None = None
+    first = discretisations[0]
 
-    def attempt(trial: Trial) -> CertifiedResult:
+    def attempt(*trials: Trial) -> CertifiedResult:
         nonlocal best
         check_time_limit()
-        tried, result = trial.discretisation, _bracket(trial, task, method)
-        if result is None:
+        if (result := _bracket(trials, task, method)) is None:
             raise InfeasibleRoundedUp(task, keep_step)
         best = _better(result, best or result)
         if result.timed_out:
             raise result.timed_out
-        is_exact = not (tried.is_rounded or tried.truncates_resources)
-        is_final = is_exact or keep_step or tried.has_fixed_steps or tried.horizon
-        if is_final or result.gap <= max(tried.tol, EXACT_GAP):
+        inexact = [t.discretisation for t in trials if not t.discretisation.is_exact]
+        is_fixed = keep_step or any(one.has_fixed_steps or one.horizon for one in inexact)
+        is_final = is_fixed or not inexact or (task.members and result.stopped_early)
+        if is_final or result.gap <= max(first.tol, EXACT_GAP):
             return result
         raise InfiniteValue(result) if result.value == math.inf else GapTooWide(result)
 
-    is_large = len(discretisation.model.full.target) > ROUGH_FROM
-    is_rough = is_large and not (task.is_unconstrained or discretisation.has_fixed_steps)
+    is_large = len(first.model.full.target) > ROUGH_FROM and not task.members
+    is_rough = is_large and not (task.is_unconstrained or first.has_fixed_steps)
+    trial_on = {one: Trial(one, is_rough) for one in discretisations}
     try:
-        return refine(Trial(discretisation, is_rough), attempt)
+        return refine(attempt, *map(trial_on.__getitem__, discretisations))
     except SolverError as error:
         if error.reason != "time limit" or task.is_auxiliary or best is None:
             raise
-        stopped = SolverError(f"{error} The best policy so far is error.solution.", error.reason)
-        stopped.solution = Solution(best)
-        raise stopped from None
+        return replace(best, timed_out=error)
 
 
 def _better(new: CertifiedResult, old: CertifiedResult) -> CertifiedResult:
@@ -83,22 +91,31 @@ def _better(new: CertifiedResult, old: CertifiedResult) -> CertifiedResult:
     return replace(best, lower_bound=min(proved.lower_bound, best.value), proof=proved.proof)
 
 
-def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None:
+def _bracket(trials: Sequence[Trial], task: Task, method: Method) -> CertifiedResult | None:
     """Solve on both roundings. None if the task is infeasible rounded up, but not rounded down."""
-    discretisation, tol = trial.discretisation, trial.discretisation.tol
-    is_rounded = discretisation.is_bracketed and task.needs_running_total
-    several_avars = len(task.avar_terms) > 1  # the search then grows fast as its tolerance falls
-    share = ROUGH_SHARE_OF_TOL if several_avars or trial.is_rough else FINE_SHARE_OF_TOL
-    tolerance = max(share * tol if is_rounded or discretisation.below_penalty else 0, EXACT_GAP)
-    min_scale = discretisation.min_scale(task.objective_form.measures)
-    if task.disutilities:
-        task = replace(task, exact_up_to=exact_up_to(trial))
-    up_grid = discretisation.grid("up")
-    down_grid = discretisation.grid("down") if is_rounded else up_grid
+    discretisations = [trial.discretisation for trial in trials]
+    pairs, tol = list(zip(discretisations, task.parts, strict=True)), discretisations[0].tol
+    rounded = [one.is_bracketed and part.needs_running_total for one, part in pairs]
+    is_rounded = any(rounded)
+    # With several thresholds, the search grows fast as its tolerance falls.
+    several_avars = sum(len(part.avar_terms) for part in task.parts) > 1
+    share = ROUGH_SHARE_OF_TOL if several_avars or trials[0].is_rough else FINE_SHARE_OF_TOL
+    is_coarse = is_rounded or any(one.below_penalty for one in discretisations)
+    tolerance = max(share * tol * is_coarse, EXACT_GAP)
+    if_slow = tolerance if is_rounded else TARGET_SHARE_OF_TOL * tol
+    min_scale = sum(one.min_scale(part.objective_form.measures) for one, part in pairs)
+    if any(part.disutilities for part in task.parts):
+        task = task.with_exact_up_to([exact_up_to(trial) for trial in trials])
+    up_grids = [one.grid("up") for one in discretisations]
+    down_grids = [
+        one.grid("down") if is_down else grid
+        for one, is_down, grid in zip(discretisations, rounded, up_grids, strict=True)
+    ]
 
     def rounded_up() -> Evaluated | None:
+        request = Request(task, up_grids, tolerance, wants_policy=True, tolerance_if_slow=if_slow)
         try:
-            return find_policy(Request(task, up_grid, tolerance, wants_policy=True), trial, method)
+            return find_policy(request, trials, method)
         except Infeasible:
             if is_rounded:
                 return None
@@ -106,9 +123,9 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
 
     def rounded_down(target_bound: float = math.inf) -> GridResult:
         if task.quantile:
-            return min_feasible_deadline(task, down_grid, discretisation, method)[0]
-        request = Request(task, down_grid, tolerance, target_bound=target_bound)
-        return method.optimise(request, discretisation)
+            return min_feasible_deadline(task, down_grids[0], discretisations[0], method)[0]
+        request = Request(task, down_grids, tolerance, target_bound=target_bound)
+        return method.optimise(request, *discretisations)
 
     down: GridResult | None
     if is_rounded and method.name == "sweep" and not (task.quantile or several_avars):
@@ -121,20 +138,21 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
         if down is None:
             rounded_down()  # it raises Infeasible if rounding is not to blame
         return None
-    up, policy, stats = found
+    up, policies = found
     with no_time_limit():
-        value, checks = method.evaluate(task, policy, stats)
+        value, checks = method.evaluate(task, policies)
     timed_out = up.timed_out
     if down is None and is_rounded:
         # Entropic's bound is on another scale than its value, so it can be given no target.
         is_entropic = any(term.is_exponential for term in task.objective.terms)
         target = value - TARGET_SHARE_OF_TOL * tol * max(abs(value), min_scale)
-        target = math.inf if is_entropic or discretisation.has_fixed_steps else target
+        is_fixed = all(one.has_fixed_steps for one in discretisations)
+        target = math.inf if is_entropic or is_fixed else target
         try:
             down = rounded_down(target)
             timed_out = timed_out or down.timed_out
         except SolverError as error:
-            timed_out, down = timeout_only(error), GridResult(lower_bound=-math.inf)
+            timed_out, down = timeout_only(error), GridResult()
         if timed_out and down.lower_bound == -math.inf and not task.quantile:
             with no_time_limit():  # one pricing step, as a rule
                 down = rounded_down(ANY_BOUND)
@@ -143,7 +161,7 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
     declared = [
         ConstraintCheck(str(row), row.bound, achieved, row.bound - achieved, value_per_loss * price)
         for row, price in zip(task.constraints, up.prices.tolist(), strict=False)
-        for achieved in [row.body.value(stats)]
+        for achieved in [row.body.value(policies[0].stats)]
     ]
     return CertifiedResult(
         objective=task.objective,
@@ -152,10 +170,10 @@ def _bracket(trial: Trial, task: Task, method: Method) -> CertifiedResult | None
         proof=proof,
         min_scale=min_scale,
         method=method.name,
-        policy=policy,
-        stats=stats,
+        policies=policies,
         scan=up.scan,
         checks=(*declared, *checks),
+        stopped_early=up.stopped_early or (down or up).stopped_early,
         timed_out=timed_out,
     )
 
@@ -178,15 +196,16 @@ def _lower_bound(
     return checked_bound(bound, value, allowed, proof), proof, value_per_loss
 
 
-def find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
-    """The optimum of a request, and a policy that is feasible on the user's model.
+def find_policy(request: Request, trials: Sequence[Trial], method: Method) -> Evaluated:
+    """The optimum of a request, and policies that are feasible on the user's models.
 
     If the trial has margins, the policy is that of the tightened task, and the optimum is not.
     """
-    task, discretisation, margins = request.task, trial.discretisation, trial.margins
+    task, margins = request.task, trials[0].margins  # a team has no declared constraints
+    discretisations = [trial.discretisation for trial in trials]
 
     def optimise(asked: Task) -> GridResult:
-        return method.optimise(request._replace(task=asked), discretisation)
+        return method.optimise(request._replace(task=asked), *discretisations)
 
     if margins:
         try:
@@ -195,6 +214,7 @@ def find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
             margins = margins._replace(is_abandoned=True)
             result = optimise(margins.task)
     elif task.quantile:
+        (discretisation,) = discretisations
         deadline, keeping = min_feasible_deadline(task, request.grid, discretisation, method)
         result = optimise(keeping)
         prices = np.full(len(task.constraints), np.nan)  # VaR moves in jumps
@@ -203,11 +223,19 @@ def find_policy(request: Request, trial: Trial, method: Method) -> Evaluated:
         margins = Margins(keeping, replace(deadline, scan=result.scan, prices=prices), amounts)
     else:
         margins = Margins(task, result := optimise(task), np.zeros(len(task.constraints)))
-    with no_time_limit():  # a policy that was found in time is worth its evaluation
-        policy, stats = _evaluate(discretisation, margins.task, result)
-        check_linearisation(discretisation, task, stats)
-    check_declared_constraints(discretisation, margins, stats)
-    return replace(margins.result, timed_out=result.timed_out), policy, stats
+    kept = margins
+
+    def evaluate(k: int) -> EvaluatedPolicy:
+        with no_time_limit():  # a policy that was found in time is worth its evaluation
+            part = replace(result.parts[k], variables=result.variables)
+            found = _evaluate(discretisations[k], kept.task.parts[k], part)
+            check_linearisation(discretisations[k], task.parts[k], found.stats)
+        own = kept._replace(task=kept.task.parts[k])
+        check_declared_constraints(discretisations[k], own, found.stats)
+        return found
+
+    sent = (k for k, part in enumerate(result.parts) if part.mixture)
+    return replace(kept.result, timed_out=result.timed_out), for_each_member(evaluate, sent)
 
 
 def policy_of(
@@ -223,9 +251,7 @@ def policy_of(
     )
 
 
-def _evaluate(
-    discretisation: Discretisation, task: Task, result: GridResult
-) -> tuple[PolicyTable, PolicyStats]:
+def _evaluate(discretisation: Discretisation, task: Task, result: GridResult) -> EvaluatedPolicy:
     """A result's policy, and its statistics on the user's model."""
     grid, plans = discretisation.grid("up"), [(w, column.rules) for w, column in result.mixture]
     plans = with_safe_tail(discretisation, task, plans)
@@ -235,4 +261,5 @@ def _evaluate(
     totals = "cost", *nonlinear, *(scale.column for scale in discretisation.scales)
     needed = {total: task.accuracy(total) for total in totals}
     needed = {total: a._replace(max_work=min(a.max_work, work)) for total, a in needed.items()}
-    return policy, evaluate_policy(discretisation.model, policy, needed, discretisation.limits)
+    stats = evaluate_policy(discretisation.model, policy, needed, discretisation.limits)
+    return EvaluatedPolicy(policy, stats)

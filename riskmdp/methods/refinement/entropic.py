@@ -15,7 +15,7 @@ from ...errors import ModelError
 from ...measures.terms import Term
 from ..discretisation.plans import policy_from_plans
 from ..discretisation.steps import Discretisation
-from ..result import CertifiedResult, checked_bound
+from ..result import CertifiedResult, EvaluatedPolicy, checked_bound
 from ..task import Task
 from .exponential import EntropicSolver
 from .loop import Trial, refine
@@ -27,7 +27,7 @@ MAX_ENTROPIC_RATIO, MIN_ENTROPIC_RATIO = 0.5, 1e-6
 
 def solve_entropic(discretisation: Discretisation, task: Task) -> CertifiedResult:
     """Minimise Entropic or EVaR with no constraints. Only an endless model leaves a gap."""
-    return refine(Trial(discretisation), partial(_attempt, task))
+    return refine(partial(_attempt, task), Trial(discretisation))
 
 
 def centre_entropic_terms(discretisation: Discretisation, task: Task) -> Task:
@@ -71,8 +71,7 @@ def _attempt(task: Task, trial: Trial) -> CertifiedResult:
         lower_bound=checked_bound(bound, value, tolerance),
         min_scale=discretisation.min_scale(task.objective),
         method="sweep",
-        policy=policy,
-        stats=stats,
+        policies={0: EvaluatedPolicy(policy, stats)},
     )
     may_refine = is_bracketed and not discretisation.has_fixed_steps
     if may_refine and result.gap > max(tol, ENTROPIC_BOUND_TOL):

@@ -1,15 +1,18 @@
 """Why a task is infeasible, and the nearest bound at which it is not."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 
 from ...core.tolerances import SOLVER_BOUND_TOL
+from ...dp.grid import Grid
 from ...errors import InfeasibleError, SolverError, TooLargeError
 from ...measures.base import constraint_of
 from ...measures.deadlines import VaRTerm
+from ...measures.mean import MEAN_COST
 from ...measures.terms import Inequality, Term, WeightedSum
+from ..decomposition.dantzig_wolfe import DantzigWolfe
 from ..decomposition.penalties import refuse_hidden_deadline
 from ..discretisation.steps import Discretisation
 from ..method import Infeasible, Method
@@ -23,26 +26,44 @@ DIAGNOSIS_DOUBLINGS = 5  # of an endless model's stages, to measure a conflict b
 
 def infeasible_error(infeasible: Infeasible, task: Task, method: Method) -> InfeasibleError:
     """The error that names a constraint which cannot be met, and what the proof rests on."""
-    discretisation, caveat = infeasible.discretisation, ""
+    discretisations, caveat, undercounted = list(infeasible.discretisations), "", ""
     if infeasible.proof == "solver":
         caveat = "This verdict rests on the solver."
     elif infeasible.proof is None:
-        refuse_hidden_deadline(discretisation)
-        step = discretisation.step
+        for discretisation in discretisations:
+            refuse_hidden_deadline(discretisation)
+        step = max(discretisations, key=lambda one: one.is_rounded).step
         caveat = f"This is not proved: costs rounded down to steps of {step:g} allow a policy."
-    undercounted = ""
-    if len(_undiscounted(discretisation, task.terms)) > 1:
-        # Past the unrolled stages each is charged its own least total, which no one policy has.
-        for _ in range(DIAGNOSIS_DOUBLINGS):
-            if discretisation.is_cheap_to_unroll and not discretisation.steps_locked:
-                discretisation = discretisation.unrolled_further()
-        if not task.constraints:
-            undercounted = (
-                "The true nearest bound may be higher, since several undiscounted resources were "
-                f"followed for {discretisation.unrolled_stages:,} stages only."
-            )
-    error = _diagnose(discretisation, task, method)
-    return _with_notes(error, caveat, undercounted, discretisation.model.dead_end_note())
+    for k, (discretisation, part) in enumerate(zip(discretisations, task.parts, strict=True)):
+        if len(_undiscounted(discretisation, part.terms)) > 1:
+            # Past the unrolled stages each is charged its own least total, which no policy has.
+            for _ in range(DIAGNOSIS_DOUBLINGS):
+                if discretisation.is_cheap_to_unroll and not discretisation.steps_locked:
+                    discretisations[k] = discretisation = discretisation.unrolled_further()
+            if not task.constraints:
+                undercounted = (
+                    "The true nearest bound may be higher, since several undiscounted resources "
+                    f"were followed for {discretisation.unrolled_stages:,} stages only."
+                )
+    if error := _infeasible_member(discretisations, task):
+        return error
+    dead_ends = next(filter(None, (one.model.dead_end_note() for one in discretisations)), "")
+    return _with_notes(_diagnose(discretisations, task, method), caveat, undercounted, dead_ends)
+
+
+def _infeasible_member(
+    discretisations: Sequence[Discretisation], task: Task
+) -> InfeasibleError | None:
+    """The error of a member that must be sent, and cannot meet even its declared constraints."""
+    for discretisation, member in zip(discretisations, task.members, strict=False):
+        if member.constraints and not task.added.sent:
+            alone, method = member.minimising(MEAN_COST, member.constraints), DantzigWolfe()
+            try:
+                certify([discretisation], alone, method, keep_step=True)
+            except Infeasible as infeasible:
+                error = infeasible_error(infeasible, alone, method)
+                return _with_notes(error, f"That is the member {member.name}, even on its own.")
+    return None
 
 
 def _undiscounted(discretisation: Discretisation, terms: Iterable[Term]) -> list[str]:
@@ -51,28 +72,28 @@ def _undiscounted(discretisation: Discretisation, terms: Iterable[Term]) -> list
     return list(filter(discretisation.model.timing.accrues_for_ever, columns))
 
 
-def _diagnose(discretisation: Discretisation, task: Task, method: Method) -> InfeasibleError:
+def _diagnose(
+    discretisations: Sequence[Discretisation], task: Task, method: Method
+) -> InfeasibleError:
     """Minimise each constraint's measure under all the others, and blame the last that can be."""
+    if not (rows := task.constraints):
+        return method.explain_infeasible(list(map(_grid_to_blame_on, discretisations, task.parts)))
+    (discretisation,) = discretisations
 
     def minimum(measure: WeightedSum, under: tuple[Inequality, ...]) -> CertifiedResult | None:
         """The least of a measure, with a value that can be met as a bound."""
         try:  # the step that showed the conflict will do to measure it
             asked = task.minimising(measure, under)
-            best = certify(discretisation, asked, method.for_diagnosis(), keep_step=True)
+            best = certify(discretisations, asked, method.for_diagnosis(), keep_step=True)
         except Infeasible:
             return None
         term = measure.single_term if discretisation.is_rounded else None
         return replace(best, value=attainable_bound(best, term)) if term else best
 
-    if not (rows := task.constraints):
-        # A bound that only a policy with an infinite total comes near is not one that can be met.
-        if finite := _undiscounted(discretisation, task.added.terms):
-            discretisation = discretisation.sparing(finite)
-        return method.explain_infeasible(discretisation.grid("up"))
     others = [rows[:i] + rows[i + 1 :] for i in range(len(rows))]
     minima = {i: found for i, row in enumerate(rows) if (found := minimum(row.body, others[i]))}
     if not minima:
-        error = _diagnose(discretisation, replace(task, constraints=rows[:-1]), method)
+        error = _diagnose(discretisations, replace(task, constraints=rows[:-1]), method)
         return _with_notes(error, f"That leaves out {rows[-1]}, which may have to change too.")
     i = max(minima)
     row, best = rows[i], minima.pop(i)
@@ -101,6 +122,12 @@ def _diagnose(discretisation: Discretisation, task: Task, method: Method) -> Inf
     for j, other in minima.items():
         message += f". Or loosen {rows[j]} to {_rounded_up(other.value)}"
     return InfeasibleError(message + ".", constraint_of(row), best.value, deadline)
+
+
+def _grid_to_blame_on(discretisation: Discretisation, task: Task) -> Grid:
+    """A bound that only a policy with an infinite total comes near is not one that can be met."""
+    finite = _undiscounted(discretisation, task.added.terms)
+    return (discretisation.sparing(finite) if finite else discretisation).grid("up")
 
 
 def _with_notes(error: InfeasibleError, *notes: str) -> InfeasibleError:

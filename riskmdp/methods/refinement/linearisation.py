@@ -66,7 +66,8 @@ def attainable_bound(result: CertifiedResult, term: Term) -> float:
     method must meet the bound on those rounded up."""
     if not term.is_exponential:
         return result.value
-    rounded, _ = term.from_expected_loss(result.stats.laws[term.column].expectation(term.loss)[0])
+    law = result.policies[0].stats.laws[term.column]
+    rounded, _ = term.from_expected_loss(law.expectation(term.loss)[0])
     return max(result.value, rounded + LINEARISATION_MARGIN * abs(rounded))
 
 

@@ -1,7 +1,7 @@
 """The one refinement loop: try a discretisation, and let the verdict on it choose the next."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
 from ...core.arrays import Floats
@@ -10,7 +10,7 @@ from ...dp.sweep.sweep import COARSER_STEP_REMEDY
 from ...errors import TooLargeError
 from ...support.limits import refusal_of
 from ..discretisation.steps import Discretisation
-from ..method import Infeasible
+from ..method import Infeasible, MemberVerdicts
 from ..result import GridResult
 from ..task import Task
 
@@ -47,29 +47,62 @@ class Trial(NamedTuple):
 class Verdict(Exception):
     """The reason why a trial's result will not do. Each subclass is one cause, with its remedy."""
 
+    def concerns(self, trial: Trial) -> bool:
+        """Whether a member's trial may be to blame, where the verdict is on a whole team."""
+        return not trial.discretisation.is_exact
+
     def next_trial(self, trial: Trial, count: int) -> Trial:
         """What to try next, now that this cause has come ``count`` times. Raises if nothing
         helps."""
         raise NotImplementedError
 
 
-def refine(trial: Trial, attempt: Callable[[Trial], T]) -> T:
-    """Call ``attempt`` until it returns, and does not raise a Verdict or OutOfRange."""
-    times_seen: Counter[type] = Counter()
+def refine(attempt: Callable[..., T], *trials: Trial) -> T:
+    """Call ``attempt`` with a trial for each member, until it returns and raises no verdict."""
+    times_seen: Counter[tuple[int, type]] = Counter()
     try:
         while True:
             try:
-                return attempt(trial)
+                return attempt(*trials)
+            except MemberVerdicts as found:
+                verdicts = found.by_member
             except OutOfRange as needed:
-                trial = trial.on(trial.discretisation.widened(needed))
+                verdicts = {0: needed}
             except Verdict as verdict:
-                times_seen[type(verdict)] += 1
-                trial = verdict.next_trial(trial, times_seen[type(verdict)])
+                concerned = [k for k, trial in enumerate(trials) if verdict.concerns(trial)]
+                verdicts = dict.fromkeys(concerned or [0], verdict)
+            times_seen.update((k, type(one)) for k, one in verdicts.items())
+            changed: dict[int, Trial] = {}  # members that share a trial go on sharing one
+            for k, one in verdicts.items():
+                if id(trials[k]) not in changed:
+                    changed[id(trials[k])] = _next_trial(trials[k], one, times_seen[k, type(one)])
+            trials = tuple(changed.get(id(trial), trial) for trial in trials)
     except Infeasible as infeasible:
-        infeasible.discretisation = trial.discretisation
+        infeasible.discretisations = [trial.discretisation for trial in trials]
         raise
     except TooLargeError as error:
-        raise _with_apt_remedy(error, trial.discretisation) from None
+        raise _with_apt_remedy(error, trials[0].discretisation) from None
+
+
+def for_each_member(work: Callable[[int], T], members: Iterable[int]) -> dict[int, T]:
+    """Do some work for each of these members, and raise all of their verdicts together."""
+    done: dict[int, T] = {}
+    verdicts: dict[int, Exception] = {}
+    for member in members:
+        try:
+            done[member] = work(member)
+        except (Verdict, OutOfRange) as verdict:
+            verdicts[member] = verdict
+    if verdicts:
+        raise MemberVerdicts(verdicts)
+    return done
+
+
+def _next_trial(trial: Trial, verdict: Exception, count: int) -> Trial:
+    if isinstance(verdict, OutOfRange):
+        return trial.on(trial.discretisation.widened(verdict))
+    assert isinstance(verdict, Verdict)
+    return verdict.next_trial(trial, count)
 
 
 def _with_apt_remedy(error: TooLargeError, discretisation: Discretisation) -> TooLargeError:

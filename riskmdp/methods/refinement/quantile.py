@@ -53,7 +53,7 @@ def min_feasible_deadline(
     def is_feasible(k: int) -> bool:
         nonlocal proof
         try:
-            method.optimise(Request(keeping(k), grid, ANY_GAP), discretisation)
+            method.optimise(Request(keeping(k), [grid], ANY_GAP), discretisation)
         except Infeasible as infeasible:
             proof = "solver" if infeasible.proof == "solver" else proof
             return False
@@ -63,7 +63,7 @@ def min_feasible_deadline(
     if counter or not task.is_unconstrained:
         # Unless this raises Infeasible, some deadline is late enough.
         no_deadline = task.minimising(MEAN_COST, task.constraints)
-        method.optimise(Request(no_deadline, grid, ANY_GAP), discretisation)
+        method.optimise(Request(no_deadline, [grid], ANY_GAP), discretisation)
         stride = 1 if counter else max(int((low - grid.cheapest) * FIRST_STRIDE), 1)
         while not is_feasible(high):
             low, high, stride = high + 1, high + stride, 2 * stride

@@ -114,8 +114,8 @@ class InfeasibleRoundedUp(Verdict):
             return trial.on(finer)
         retries = MAX_CHEAP_RETRIES if discretisation.is_cheap else MAX_RETRIES
         if not (discretisation.has_fixed_steps or self.keep_step or count > retries):
-            bounded = self.task.minimising(WeightedSum(), self.task.constraints).terms
-            on_cost = any(term.is_nonlinear and term.column == "cost" for term in bounded)
+            parts = (part.minimising(WeightedSum(), part.constraints) for part in self.task.parts)
+            on_cost = any(t.is_nonlinear and t.column == "cost" for one in parts for t in one.terms)
             except_for = () if on_cost or discretisation.truncates_resources else ["cost"]
             with suppress(TooLargeError):  # the task is then reported as not proved infeasible
                 return trial.on(discretisation.refined(INFEASIBLE_RATIO, except_for))
@@ -127,6 +127,9 @@ class UserConstraintViolated(Verdict):
     """The verdict that a Pyomo constraint holds on the grid, but not on the true model."""
 
     constraint: str  # a sentence that names it, with its value and its bound
+
+    def concerns(self, trial: Trial) -> bool:
+        return bool(trial.discretisation.horizon or trial.discretisation.truncates_resources)
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
         discretisation = trial.discretisation

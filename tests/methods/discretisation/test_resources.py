@@ -86,7 +86,7 @@ def test_a_total_that_is_infinite_for_every_policy(declared):
 
 def test_a_grid_that_is_accurate_for_a_resource():
     def counted(discretisation):
-        request = Request(task, discretisation.grid("up"), 1e-10, wants_policy=True)
+        request = Request(task, [discretisation.grid("up")], 1e-10, wants_policy=True)
         ((_, column),) = DantzigWolfe().search(request).mixture
         return column.stats().means["energy"]
 

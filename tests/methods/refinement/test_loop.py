@@ -37,7 +37,7 @@ def run(first, verdicts):
             raise verdicts.pop(0)
         return tried
 
-    return refine(Trial(first), attempt)
+    return refine(attempt, Trial(first))
 
 
 def test_a_discretisation_never_changes(first):
