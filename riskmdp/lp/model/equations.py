@@ -42,17 +42,17 @@ def define_variables(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.theta = pyo.Var(m.COSTS, within=pyo.NonNegativeReals, doc="probability of the total k")
 
 
-def define_flow(m: pyo.ConcreteModel, sets: Sets, sent: Expression) -> None:
+def define_flow(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.flow = pyo.Constraint(m.STATES, doc="what leaves a triple is what starts in it or enters it")
     rho = m.rho
     for i in m.STATES:
         check_time_limit()
         leaving = pyo.quicksum(rho[iu] for iu in sets.actions[i])
         entering = pyo.quicksum(p * rho[ju] for p, ju in sets.entering[i])
-        m.flow[i] = leaving - entering == (sets.beta[i] * sent if sets.beta[i] else 0.0)
+        m.flow[i] = leaving - entering == sets.beta[i]
 
 
-def define_theta(m: pyo.ConcreteModel, sets: Sets, sent: Expression) -> None:
+def define_theta(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.theta_definition = pyo.Constraint(m.COSTS, doc="theta collects the runs that end with k")
     for k in m.COSTS:
         ending = pyo.quicksum(p * m.rho[ju] for p, ju in sets.ending[k])

@@ -56,10 +56,10 @@ class OccupancyFormulation(Formulation):
         self._loaded: tuple[Floats, Mixture] = np.zeros(0), []
 
     def define(self, frame: Frame) -> None:
-        m, sets = frame.model, sets_of(self.layered)
+        m, sets = frame.model, sets_of(self.layered, frame.sent)
         equations.define_variables(m, sets)
-        equations.define_flow(m, sets, frame.sent)
-        equations.define_theta(m, sets, frame.sent)
+        equations.define_flow(m, sets)
+        equations.define_theta(m, sets)
         self._frame, self.flow, self.theta = frame, m.flow, m.theta
         self.variables = list(m.rho.values())
 

@@ -19,7 +19,7 @@ from ..user_constraints import LinearForm
 K = TypeVar("K")
 
 
-class Block:
+class MemberBlock:
     """The coefficients of a pool's columns in the ``rows`` that have a part of their member.
 
     ``parts`` has those parts by row, beginning with the objective's.
@@ -75,14 +75,14 @@ class Block:
         return bool(newest.min() < self.cost_to_beat(duals, relaxation, among))
 
 
-def blocks_of(rows: Sequence[LinearForm], pools: Sequence[ColumnPool]) -> list[Block]:
+def blocks_of(rows: Sequence[LinearForm], pools: Sequence[ColumnPool]) -> list[MemberBlock]:
     """A block for each pool. That of a lone member has every row."""
     listed = range(len(rows) if len(pools) == 1 else 1)
     parts = [dict.fromkeys(listed, LinearForm()) for _ in pools]
     for i, row in enumerate(rows):
         for member, part in row.parts.items():
             parts[member][i] = part
-    return list(map(Block, pools, parts))
+    return list(map(MemberBlock, pools, parts))
 
 
 def sparse_rows(rows: Sequence[Mapping[K, float]], keys: Sequence[K]) -> csr_array:

@@ -23,7 +23,7 @@ from .master import MasterProblem, MasterSolution
 from .members import Priced, PricingProblem
 from .nodes import Box, Node, ThresholdSpace
 from .search import Branching, SearchStopped
-from .workers import Job, Workers
+from .workers import PricingJob, Workers
 
 # The search aims at the tolerance that it was given until it has passed both of these.
 CHEAP_PROBLEMS, CHEAP_ROUNDS = 400, 12
@@ -95,7 +95,7 @@ class TeamSearch(BranchAndPrice):
         wanted = self.master.may_be_sent(node.variable_bounds) | (np.array(old_sizes) == 0)
         problems = {k: self._problem(duals, box, k) for k in np.flatnonzero(wanted).tolist()}
         jobs = {
-            k: Job(
+            k: PricingJob(
                 problem,
                 blocks[k].cost_to_beat(duals, self.relaxation(box, k), old_sizes[k]),
                 blocks[k].pool,

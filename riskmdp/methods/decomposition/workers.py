@@ -20,7 +20,7 @@ TWO_CORES = 20_000  # cells of a sweep, from which its kernels take longer than 
 Answer: TypeAlias = Priced | NegativeClass | OutOfRange
 
 
-class Job(NamedTuple):
+class PricingJob(NamedTuple):
     """A member's pricing problem. A column is wanted for its pool if it beats this cost."""
 
     problem: PricingProblem
@@ -43,7 +43,7 @@ class Workers:
     def __init__(self, dispatcher: Dispatcher | None = None) -> None:
         self._dispatcher = dispatcher
 
-    def price(self, jobs: Mapping[int, Job]) -> dict[int, Answer]:
+    def price(self, jobs: Mapping[int, PricingJob]) -> dict[int, Answer]:
         """The answer for each member."""
         twins: dict[object, list[int]] = {}
         for member, job in jobs.items():
@@ -65,7 +65,7 @@ class Workers:
         return by_member
 
 
-def _here(jobs: Sequence[Job], bar: Any) -> list[Answer]:
+def _here(jobs: Sequence[PricingJob], bar: Any) -> list[Answer]:
     answers: dict[int, Answer] = {}
 
     def work(queue: Iterator[int]) -> None:
@@ -81,7 +81,7 @@ def _here(jobs: Sequence[Job], bar: Any) -> list[Answer]:
     return [answers[i] for i in range(len(jobs))]
 
 
-def _on_executor(dispatcher: Dispatcher, jobs: Sequence[Job], bar: Any) -> list[Answer]:
+def _on_executor(dispatcher: Dispatcher, jobs: Sequence[PricingJob], bar: Any) -> list[Answer]:
     with dispatcher.cancelling() as futures:
         for job in jobs:
             grid, tallies = job.pool.grid, job.pool.tally_matrix
@@ -93,7 +93,7 @@ def _on_executor(dispatcher: Dispatcher, jobs: Sequence[Job], bar: Any) -> list[
         return list(map(dispatcher.result, futures))
 
 
-def _cost_to_beat(job: Job) -> float:
+def _cost_to_beat(job: PricingJob) -> float:
     return job.cost_to_beat
 
 

@@ -59,7 +59,7 @@ def test_the_optimum_is_that_of_the_history_tree(seed, costs):
     plain, task = first(build(rows, start=0, goal=4), rm.AVaR(0.6), [limit])
     staged = plain.with_stages(2)
     assert staged.grid("up").augmented.layout.stages == 3
-    solution = Solution(solve_task(staged, task, DantzigWolfe()))
+    solution = solve_task([staged], task, DantzigWolfe(), Solution)
     best = tree.least_avar(tree.cost, 0.6, (tree.energy > 2, most))
     assert [solution.lower_bound, solution.value] == pytest.approx([best, best])
 

@@ -55,7 +55,7 @@ def test_each_cause_has_its_own_count(first):
     assert len(run(first, others + [infeasible] * 3)) == 9
     with pytest.raises(Infeasible) as finding:
         run(first, others + [infeasible] * 4)
-    assert finding.value.proof is None and finding.value.discretisation.step < first.step
+    assert finding.value.proof is None and finding.value.discretisations[0].step < first.step
 
 
 def test_a_refusal_keeps_its_remedy_as_a_field_through_a_pickle():
