@@ -56,9 +56,7 @@ def define_theta(m: pyo.ConcreteModel, sets: Sets) -> None:
     m.theta_definition = pyo.Constraint(m.COSTS, doc="theta collects the runs that end with k")
     for k in m.COSTS:
         ending = pyo.quicksum(p * m.rho[ju] for p, ju in sets.ending[k])
-        m.theta_definition[k] = m.theta[k] - ending == (
-            sets.beta[k] * sent if sets.beta[k] else 0.0
-        )
+        m.theta_definition[k] = m.theta[k] - ending == sets.beta[k]
 
 
 def avar_at(s: ParamData, tau: ParamData, law: SymbolicLaw, sent: Expression) -> Expression:

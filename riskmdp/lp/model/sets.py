@@ -22,7 +22,7 @@ class Sets(NamedTuple):
 
 
 def sets_of(mdp: LayeredMDP, sent: Expression) -> Sets:
-    """A layered MDP, in the form that the equations sum over. A run starts only if it is ``sent``."""
+    """A layered MDP in the form that the equations sum over. Runs start only if ``sent``."""
     nodes = list(zip(mdp.x.tolist(), mdp.y.tolist(), mdp.z.tolist(), strict=True))
     choices = [(*nodes[i], u) for i, u in zip(mdp.node.tolist(), mdp.u.tolist(), strict=True)]
     check_time_limit()
