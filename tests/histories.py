@@ -64,23 +64,23 @@ class Histories:
         for state, p in (start if isinstance(start, dict) else {start: 1}).items():
             grow(state, 0, 0, 0, 0, p)
         self._size = next(numbers)
-        self._balance = np.zeros((len(nodes) + 1, self._size))
-        self._balance[-1, 0] = 1
+        self.balance = np.zeros((len(nodes) + 1, self._size))
+        self.balance[-1, 0] = 1
         for i, (own, parent, p) in enumerate(nodes):
-            self._balance[i, own], self._balance[i, parent] = 1, -p
+            self.balance[i, own], self.balance[i, parent] = 1, -p
         parent, self._chance, cost, energy, self.failed = np.array(leaves, float).T
         self._parent, self.cost, self.energy = parent.astype(int), cost.round(11), energy.round(11)
 
     def least(self, values, *bounds):
         """The least mean of a value for each leaf, under bounds (values, most) on other means."""
-
-        def mean(per_leaf):
-            return np.bincount(self._parent, self._chance * per_leaf, self._size)
-
         rows, most = zip(*bounds, (0 * values, 0), strict=True)
-        whole = np.arange(len(self._balance)) == len(self._balance) - 1
-        result = linprog(mean(values), [mean(row) for row in rows], most, self._balance, whole)
+        whole = np.arange(len(self.balance)) == len(self.balance) - 1
+        result = linprog(self.mean(values), list(map(self.mean, rows)), most, self.balance, whole)
         return result.fun if result.status == 0 else np.inf
+
+    def mean(self, per_leaf):
+        """The mean of a value for each leaf, as a coefficient for each flow."""
+        return np.bincount(self._parent, self._chance * per_leaf, self._size)
 
     def added_up(self, amount):
         """For each leaf, the sum of a function of each move on the way to it."""

@@ -46,14 +46,17 @@ def _labels(manager: ModelManager, grid: Grid, choice: Ints, spent: Ints) -> dic
     def named(labels: Any, index: Ints) -> pd.Series:
         return pd.Series(np.fromiter(labels, object, len(labels))[index], dtype=object)
 
+    totals = {grid.column: from_steps(spent, grid.step).astype(float)}
+    for counter in augmented.layout.counters:
+        totals[counter.column] = from_steps(augmented.level(counter, state), counter.step)
     columns = {
         "state": named(model.states, augmented.layout.user_state(state)),
-        "spent": from_steps(spent, grid.step).astype(float),
+        "spent": totals.pop("cost", np.full(len(state), np.nan)),  # y may count a resource
         "stage": augmented.layout.stage(state),
     }
-    for counter in augmented.layout.counters:
-        name = f"resource_{counter.column}" if counter.column in OWN_COLUMNS else counter.column
-        columns[name] = from_steps(augmented.level(counter, state), counter.step)
+    columns |= {
+        f"resource_{name}" if name in OWN_COLUMNS else name: totals[name] for name in totals
+    }
     return columns | {"action": named(model.actions, grid.model.action[choice])}
 
 

@@ -219,3 +219,11 @@ def test_the_model_keeps_its_policy_as_it_grows(method):
     assert lp.exceeds(12, "energy")() == pytest.approx(energy.exceeds(12))
     assert lp.visits("base", stage=0)() == pytest.approx(1)
     assert pyo.value(lp.model.objective) == pytest.approx(AT_10)
+
+
+def test_the_frame_of_a_model_that_counts_a_resource_and_not_the_cost():
+    mdp = rm.deployment(ROOT / "models/rover.csv", start="base", goal="site")
+    lp = rm.OccupancyLP(mdp, rm.Exceeds(12, "energy"))
+    by_hand(lp.model)
+    frame = lp.to_frame()
+    assert frame.spent.isna().all() and (frame.energy.min(), frame.energy.max()) == (0, lp.max_cost)

@@ -44,7 +44,7 @@ class Solver:
             self._backend, self._interface = backend_of(found), interface_of(found)
         self._options = {**self._interface.options, **(options or {})}
         self._backend.check(self._options)
-        self._tolerances, self._tee = self._backend.tolerances, bool(tee)
+        self._defaults, self._tee = self._backend.defaults, bool(tee)
         self._last: tuple[object, ...] = ()
         self._was_timed = False
         self._inventory = components.Inventory([], [], False, 0, 0)
@@ -152,10 +152,10 @@ class Solver:
             return self._attempt(model, dual_rows, start, value_only)
         except SolverError as error:
             final = isinstance(error, UnboundedModel) or error.reason != "failed"
-            if final or not (self._tolerances or start):
+            if final or not (self._defaults or start):
                 raise
-        # A solver can fail at our tolerances, or from our start, and yet succeed with its own.
-        self._tolerances = {}
+        # A solver can fail with our options, or from our start, and yet succeed with its own.
+        self._defaults = {}
         self._interface.reset()
         return self._attempt(model, dual_rows, None, value_only)
 
@@ -165,7 +165,7 @@ class Solver:
         discrete = self._inventory.discrete
         no_gap = self._backend.no_gap if discrete and not self._interface.has_gap else {}
         # Ours come first: of two spellings of one option, a solver heeds the later.
-        ours = {k: v for k, v in {**self._tolerances, **no_gap}.items() if k not in self._options}
+        ours = {k: v for k, v in {**self._defaults, **no_gap}.items() if k not in self._options}
         plain = Job(model, options=ours | self._options, discrete=discrete, tee=self._tee)
         job = plain._replace(
             dual_rows=dual_rows if self.gives_duals and not discrete else (),
@@ -226,7 +226,7 @@ class Solver:
         """
         self._in_step = False
         seconds = min(time_left(), self._interface.seconds)
-        self._check_time_limit()  # after the reading, so that no limit is below 0
+        check_time_limit()  # after the reading, so that no limit is below 0
         if self._was_timed and seconds == math.inf:  # a persistent solver would keep the old limit
             self._interface.reset()
         self._was_timed = seconds < math.inf
@@ -238,7 +238,7 @@ class Solver:
                 return SolverReport("infeasible")
             if isinstance(error, RiskMDPError | MemoryError) or not isinstance(error, Exception):
                 raise
-            self._check_time_limit()
+            check_time_limit()
             log = str(self._interface.private("log") or "").strip().splitlines()[-2:]
             raise self._failure(" ".join([str(error).strip(), *log])) from error
 
@@ -267,24 +267,11 @@ class Solver:
             raise self._failure(broken)
         return report._replace(bound=self._backend.bound(job, report))
 
-    def _check_time_limit(self) -> None:
-        """The whole call's limit has its own words, whose advice does not hold with integers."""
-        if not self._inventory.discrete:
-            check_time_limit()
-        elif time_left() <= 0:
-            raise self._out_of_time()
-
-    def _out_of_time(self) -> SolverError:
-        return SolverError(
-            f"The solver {self.name} reached the time limit. Allow more time, or try another "
-            "solver.",
-            "time limit",
-        )
-
     def _stopped(self, termination: str) -> SolverError:
         if termination == "maxTimeLimit":
-            self._check_time_limit()
-            return self._out_of_time()
+            check_time_limit()
+            message = f"The solver {self.name} reached the time limit. Allow more time."
+            return SolverError(message, "time limit")
         if termination == "circling":
             return SolverError(
                 f"The solver {self.name} was stopped, since it pivoted in circles. A tiny "
@@ -295,6 +282,6 @@ class Solver:
 
     def _failure(self, cause: str) -> SolverError:
         return SolverError(
-            f"The solver {self.name} failed: {cause[:500].rstrip('.')}. Check its options and that "
-            "what was added to the model is linear and bounded, or try another solver."
+            f"The solver {self.name} failed: {cause[:500].rstrip('.')}. Check any options and any "
+            "constraints of your own, or try another solver."
         )

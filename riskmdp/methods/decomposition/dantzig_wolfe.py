@@ -15,7 +15,7 @@ from ...core.arrays import Flags, Floats
 from ...core.law import TailAccuracy
 from ...core.rules import Rules
 from ...core.steps import Rounding
-from ...core.tolerances import EXACT_GAP, MEAN_TIE, OPTIMUM_TIE, TIE_BREAK_GAP
+from ...core.tolerances import MEAN_TIE, TIE_BREAK_GAP
 from ...dp.grid import Grid
 from ...dp.sweep.stationary import NegativeClass
 from ...errors import SolverError
@@ -103,11 +103,13 @@ class DantzigWolfe(Method):
         )
         if best is None or best.uses_ray:
             return result
-        duals, is_exact = best.solution.duals, request.tolerance <= EXACT_GAP and not stopped_early
-        has_ties = (is_exact or not master.is_one_robot) and task.objective != MEAN_COST
-        if request.wants_policy and has_ties and not timed_out:
+        duals, may_go_on = (
+            best.solution.duals,
+            request.wants_policy and not (stopped_early or timed_out),
+        )
+        if may_go_on and task.objective != MEAN_COST and (tied := search.tied_nodes(best)):
             try:
-                best = self._break_ties(search, best, request._replace(task=task))
+                best = self._break_ties(search, best, tied, request._replace(task=task))
             except SolverError as error:
                 result = replace(result, timed_out=timeout_only(error))
         parts = [
@@ -172,32 +174,25 @@ class DantzigWolfe(Method):
         if isinstance(search, OneRobotSearch):
             search.bound_root(root)
 
-    def _break_ties(self, first: BranchAndPrice, best: Incumbent, request: Request) -> Incumbent:
-        """The optimum with the least mean: a second search, with the objective as one more row.
-
-        A team keeps its thresholds and its integers, and only mixes its columns anew.
-        """
-        task, optimum, is_one_robot = request.task, first.upper_bound, first.master.is_one_robot
+    def _break_ties(
+        self, first: BranchAndPrice, best: Incumbent, tied: list[Node], request: Request
+    ) -> Incumbent:
+        """The optimum with the least mean: a second search, with the objective as one more row."""
+        task, optimum = request.task, first.upper_bound
         rows = *task.added.rows, task.objective_form.plus(-optimum)
         mean = LinearForm(WeightedSum.of(TIE_BREAK))
         if task.members:
             mean = LinearForm(members=dict.fromkeys(range(len(task.members)), mean))
         least_mean = replace(task, added=replace(task.added, rows=rows, objective=mean))
         master = MasterProblem(least_mean, [block.pool for block in first.master.blocks])
-        cutoff, leaves = optimum + OPTIMUM_TIE * abs(optimum), first.leaves if is_one_robot else ()
-        tied = [node.for_tie_break(cutoff) for node in leaves if node.lower_bounds.min() <= cutoff]
-        second = self._search_of(
-            master, first.space, tied, request._replace(tolerance=TIE_BREAK_GAP)
-        )
+        request = request._replace(tolerance=max(first.tolerance, TIE_BREAK_GAP))
+        second = self._search_of(master, first.space, tied, request)
         second.guess = [int(s) for s, _ in best.point]
         second.upper_bound = (1 - MEAN_TIE) * sum(map(mean_of, best.mixtures))
         # The new row leaves no room for rounding error, so this search may fail. ``best`` is
         # optimal whether or not it does.
         try:
-            if is_one_robot:
-                second.run()
-            else:
-                second.try_point(best.point, best.solution.variables)
+            second.run()
         except SearchStopped:
             pass
         except SolverError as error:

@@ -89,6 +89,10 @@ class BranchAndPrice(BranchAndBound):
         """Which range of a box to split, once the guess is that for this optimum of its master."""
         raise NotImplementedError
 
+    def tied_nodes(self, best: Incumbent) -> list[Node]:
+        """After the search, the nodes in which to look for an optimum with a lower mean."""
+        raise NotImplementedError
+
     def furthest_guess(self, axis: int, box: Box) -> float:
         """The highest threshold that is worth a guess."""
         return math.inf

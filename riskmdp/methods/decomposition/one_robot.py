@@ -10,14 +10,14 @@ from ...core.arrays import Floats
 from ...core.law import TailAccuracy, mixture
 from ...core.rules import Rules
 from ...core.steps import from_steps
-from ...core.tolerances import EXACT_GAP
+from ...core.tolerances import EXACT_GAP, OPTIMUM_TIE
 from ...dp.sweep.stationary import NegativeClass
 from ...measures.terms import Term
 from ..pricing.bounds import BoundCurve, doubled
 from ..pricing.columns import PolicyColumn
 from ..pricing.costs import is_terminal
 from ..pricing.subproblems import ParametricSubproblem, Subproblem, bound_at_every_s
-from .generation import BranchAndPrice
+from .generation import BranchAndPrice, Incumbent
 from .master import MasterProblem, MasterSolution, is_farkas
 from .nodes import Box, Node, ThresholdSpace
 from .penalties import PenaltyBound
@@ -72,6 +72,14 @@ class OneRobotSearch(BranchAndPrice):
         relaxed, exact = self.relaxation(box), self.relaxation(self.guessed_point)
         lost = (exact[a.term].value(stats) - relaxed[a.term].value(stats) for a in self.space.axes)
         return Branching([one / axis.step for one, axis in zip(lost, self.space.axes, strict=True)])
+
+    def tied_nodes(self, best: Incumbent) -> list[Node]:
+        if self.tolerance > EXACT_GAP:
+            return []
+        cutoff = self.upper_bound + OPTIMUM_TIE * abs(self.upper_bound)
+        return [
+            one.for_tie_break(cutoff) for one in self.leaves if one.lower_bounds.min() <= cutoff
+        ]
 
     def price_at(self, duals: Floats, master_duals: Floats | None, node: Node, box: Box) -> bool:
         try:

@@ -18,10 +18,10 @@ from ...measures.terms import Term
 from ..method import MemberVerdicts
 from ..pricing.bounds import BoundCurve
 from ..pricing.columns import PolicyColumn, neutral_rules
-from .generation import BranchAndPrice
+from .generation import BranchAndPrice, Incumbent
 from .master import MasterProblem, MasterSolution
 from .members import Priced, PricingProblem
-from .nodes import Box, Node, ThresholdSpace
+from .nodes import Axis, Box, Node, ThresholdSpace
 from .search import Branching, SearchStopped
 from .workers import PricingJob, Workers
 
@@ -83,12 +83,25 @@ class TeamSearch(BranchAndPrice):
                 )
                 value = float(weights @ block.pool.values(exact))
                 lost = value - weights @ block.pool.values(relaxed)
-                price = sum(w for w, term in block.priced(solution.duals)[0] if term == axis.term)
+                price = self._price_of(axis, solution)
                 scores[i] = (price + UNPRICED_WEIGHT) * lost * (lost > THRESHOLD_TIE * abs(value))
         if not scores.any():
             return Branching([])
         i = int(scores.argmax())
         return Branching(scores.tolist(), middle=self._between_thresholds(solution, i, box))
+
+    def tied_nodes(self, best: Incumbent) -> list[Node]:
+        """A member in the objective has had its ties broken by the sweep. But one that is not, such
+        as any but the worst, has only been kept feasible. Its thresholds are set free."""
+        master, (_, solution, point, _) = self.master, best
+        in_objective = master.rows[0].parts
+        if all(k in in_objective for k, mixture in enumerate(best.mixtures) if mixture):
+            return []
+        box = [
+            span if self._price_of(axis, solution) else (axis.first, math.inf)
+            for axis, span in zip(self.space.axes, point, strict=False)
+        ] or point
+        return [Node(box[0], tuple(box[1:]), master.fixing_integers(solution.variables))]
 
     def price_at(self, duals: Floats, master_duals: Floats | None, node: Node, box: Box) -> bool:
         blocks, old_sizes = self.master.blocks, self.pool_sizes()
@@ -120,6 +133,11 @@ class TeamSearch(BranchAndPrice):
         bound, scale = self.master.lagrangian_constant(duals, node.variable_bounds, optima)
         self.add_lagrangian_bound(duals, node, node.first, BoundCurve.flat(bound), scale)
         return master_duals is not None and self.any_improves(old_sizes, master_duals, box)
+
+    def _price_of(self, axis: Axis, solution: MasterSolution) -> float:
+        """The weight of an axis's term in the Lagrangian."""
+        measures, _ = self.master.blocks[axis.member].priced(solution.duals)
+        return sum(weight for weight, term in measures if term == axis.term)
 
     def _problem(self, duals: Floats, box: Box, member: int) -> PricingProblem:
         measures, tally_weights = self.master.blocks[member].priced(duals)

@@ -53,7 +53,7 @@ def test_the_clock(logs, options, left, ending, clocks):
 
 
 def test_circling_is_a_failure_that_names_a_way_out():
-    solver = Scripted([CIRCLES])
+    solver = Scripted([CIRCLES] * 2)  # with our options, and with its own
     m = rm.OccupancyLP(case("mix"), rm.AVaR(0.9)).model
     with pytest.raises(rm.SolverError, match="pivoted in circles.*method='columns'") as error:
         Solver(solver).solve(m, [], m.rho)
@@ -72,10 +72,10 @@ class CirclingOnOccupancies(Scripted):
 
 @pytest.mark.glpk
 def test_where_glpk_circles_the_policy_of_the_search_stands():
-    solver, budget = CirclingOnOccupancies([CIRCLES]), [rm.Mean("energy") <= 10]
+    solver, budget = CirclingOnOccupancies([CIRCLES] * 2), [rm.Mean("energy") <= 10]
     with pytest.warns(rm.RiskMDPWarning, match="did not confirm.*pivoted in circles"):
         solution = rover(method="lp", constraints=budget).solve(solver)
-    assert solver.clocks == [2]
+    assert solver.clocks == [2, 2]
     assert (solution.lower_bound, solution.value) == pytest.approx((AT_10, AT_10))
 
 

@@ -17,7 +17,7 @@ XPRESS = ["xpress_direct", "xpress_persistent", "xpress_direct_v2", "xpress_pers
 
 
 def stopped(solver, m, seconds):
-    with limited_to(seconds), pytest.raises(SolverError, match="Allow more time, or try") as error:
+    with limited_to(seconds), pytest.raises(SolverError, match="Allow more time") as error:
         solver.solve(m, [], m.x)
     return error.value.reason == solver.last_run.termination == "time limit"
 

@@ -124,3 +124,11 @@ def test_an_s_with_no_policy_is_given_to_the_solver_too():
         rm.OccupancyLP(mdp, rm.Mean(), constraints=[rm.AVaR(0.5) <= 3.5]).solve(s_grid=[1, 9]).scan
     )
     assert scan.dropna().termination.tolist() == ["optimal", "infeasible"]
+
+
+@pytest.mark.parametrize("solver", ["glpk", "scip"])
+def test_whole_models_on_which_a_solvers_usual_options_fail(solver):
+    floor = ["S.......", "..H..H..", "........", ".H..H..H", "........", ".......G"]
+    mdp = rm.grid_world(floor, slip=0.2) if solver == "glpk" else town(4)
+    solution = rm.OccupancyLP(mdp, rm.AVaR(0.95)).solve(solver, whole=True)
+    assert solution.scan.termination.dropna().tolist() == ["optimal"]

@@ -20,8 +20,8 @@ class SolverBackend:
     name = ""  # in lower case; a part of each of Pyomo's names for it
     install = ""  # the command; `riskmdp solvers` lists the backends that have one
     rank = 9  # its place in that list
-    # Far in the tail, occupancies and their costs are below the usual tolerance of 1e-7.
-    tolerances: ClassVar[Options] = {}
+    # Options that suit occupancy models, in whose tail the flows are below the usual tolerances.
+    defaults: ClassVar[Options] = {}
     no_gap: ClassVar[Options] = {}  # the options that make it solve a MIP to the end
     time_option = ""  # its own, for the interfaces that ignore Pyomo's
     precision = 1e-9  # the relative error of the values that it reports

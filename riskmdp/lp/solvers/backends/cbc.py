@@ -25,7 +25,7 @@ class Cbc(SolverBackend):
     install = "apt-get install coinor-cbc (or: brew install cbc)"
     rank = 2
     # CBC drops a branch in which a binary is within integerT of 0 and cannot be 0.
-    tolerances: ClassVar[Options] = {"primalT": 1e-9, "dualT": 1e-9, "integerT": 1e-12}
+    defaults: ClassVar[Options] = {"primalT": 1e-9, "dualT": 1e-9, "integerT": 1e-12}
     no_gap: ClassVar[Options] = {"increment": 1e-9}
     time_option = "sec"
     precision = 3e-8

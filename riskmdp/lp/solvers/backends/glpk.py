@@ -8,12 +8,13 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import ClassVar
 
 import pyomo.environ as pyo
 
 from ..components import value_range, variables
 from ..interfaces import Interface
-from ..job import Job, SolverReport
+from ..job import Job, Options, SolverReport
 from ..nonlinear import LINEAR, Nonlinearity
 from .base import SolverBackend
 
@@ -30,6 +31,9 @@ class Glpk(SolverBackend):
     name = "glpk"
     install = "apt-get install glpk-utils (or: brew install glpk)"
     rank = 1
+    # Start from the slack basis. Its own first basis pivots on small probabilities, and is often
+    # singular; and only with no presolve does it heed another.
+    defaults: ClassVar[Options] = {"nopresol": None, "std": None}
     reports_infeasible_reliably = True
 
     def nonlinearity(self, interface: Interface) -> Nonlinearity:

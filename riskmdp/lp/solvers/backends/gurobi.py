@@ -15,7 +15,7 @@ class Gurobi(SolverBackend):
     appsi_gurobi."""
 
     name = "gurobi"
-    tolerances: ClassVar[Options] = {
+    defaults: ClassVar[Options] = {
         "FeasibilityTol": 1e-9,
         "OptimalityTol": 1e-9,
         "IntFeasTol": 1e-9,

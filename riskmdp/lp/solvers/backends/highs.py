@@ -21,7 +21,7 @@ class Highs(SolverBackend):
     name = "highs"
     install = "pip install highspy"
     rank = 0
-    tolerances: ClassVar[Options] = {
+    defaults: ClassVar[Options] = {
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-9,
         "mip_feasibility_tolerance": 1e-9,

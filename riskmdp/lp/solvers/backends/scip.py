@@ -18,7 +18,12 @@ class Scip(SolverBackend):
     name = "scip"
     install = 'pip install pyscipopt "pyomo>=6.10.1"'
     rank = 3
-    tolerances: ClassVar[Options] = {"numerics/feastol": 1e-9, "numerics/dualfeastol": 1e-9}
+    defaults: ClassVar[Options] = {
+        "numerics/feastol": 1e-9,
+        "numerics/dualfeastol": 1e-9,
+        # Its own check of the LP solver's optimum rejects right ones here, and ends the solve.
+        "lp/checkdualfeas": False,
+    }
     no_gap: ClassVar[Options] = {"limits/gap": 0.0, "limits/absgap": 0.0}
     time_option = "limits/time"
     gives_duals = False
