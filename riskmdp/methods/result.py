@@ -66,6 +66,8 @@ class GridResult:
     bans: Bans | None = None  # those of constraints that cannot be priced
     # In a team: each member's mixture, which is empty if it is not sent, and its thresholds.
     members: tuple["GridResult", ...] = ()
+    # If the optimum uses a ray, and so is no mixture of policies: each member's part but for that.
+    without_rays: tuple["GridResult", ...] = ()
 
     @property
     def parts(self) -> Sequence["GridResult"]:

@@ -109,6 +109,23 @@ class Confirmation:
         self.duals = self.duals if agrees else {}
         return best
 
+    def adopt(self, bound: GridResult) -> GridResult:
+        """Solve the whole model, and take its solution for that of a result which has none."""
+        edits, rows, self.was_whole = self._edits, active_rows(self._edits.block), True
+        try:
+            duals = self._solver.solve(edits.block, rows, object())
+        finally:
+            self.log.add(None, self._solver.last_run)
+        if duals is None:
+            raise SolverError(f"The solver {self._solver.name} found no policy. Try another.")
+        self.duals = pyo.ComponentMap(zip(rows, duals, strict=True))
+        variables = np.array([variable.value for variable in edits.variables], float)
+        runs = [pyo.value(manager.frame.sent) for manager in edits.managers]
+        pairs = zip(self._formulations, runs, strict=True)
+        mixtures = [one.mixture(one.values()) if is_sent else [] for one, is_sent in pairs]
+        edits.load(result := replace(bound, variables=variables).with_mixtures(mixtures))
+        return result
+
     @contextmanager
     def _given(
         self, task: Task, ours: GridResult | None, prices: Mapping[ConstraintData, float]

@@ -27,9 +27,11 @@ GRACE = 2.0  # seconds past a time limit, in which the model may still grow to h
 def cover(
     edits: Edits, task: Task, discretisations: Sequence[Discretisation], result: GridResult
 ) -> None:
-    """Rebuild each model, unless it has the variables for the optimum of a linearised task."""
-    for member in zip(edits.managers, task.parts, discretisations, result.parts, strict=True):
-        _cover(*member)
+    """Rebuild each model, unless it has the variables for the optimum of a linearised task, and
+    set its thresholds."""
+    for k, (manager, part) in enumerate(zip(edits.managers, result.parts, strict=True)):
+        _cover(manager, task.parts[k], discretisations[k], part)
+        manager.set_thresholds(part.thresholds)
 
 
 def hold(

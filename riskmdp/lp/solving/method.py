@@ -151,6 +151,8 @@ class PyomoMethod(Method):
                     return result
                 manager.install(OccupancyFormulation(grid, manager.least_cap(grid)), discretisation)
             return self._search_with_solver(request, stated, result, s, discretisation)
+        if result.without_rays and all(one.formulation.method == "lp" for one in edits.managers):
+            return self._by_solver_at(request, discretisations, result)
         has_enough = result.has_policy if request.wants_policy else result.value < math.inf
         if (result.stopped_early or result.timed_out) and not has_enough:
             raise no_policy_error(result)
@@ -179,8 +181,6 @@ class PyomoMethod(Method):
         """The decomposition's optimum of a linearised task, once the solver has solved it too."""
         confirmation, prices = self.confirmation, self.pyomo_duals
         cover(self.edits, task, discretisations, result)
-        for manager, part in zip(self.edits.managers, result.parts, strict=True):
-            manager.set_thresholds(part.thresholds)
         with self._temporarily_stating(stated) as declared:
             if self.edits.is_restated:
                 prices = pyo.ComponentMap((row, prices[row]) for row in self.edits.constraints)
@@ -193,6 +193,19 @@ class PyomoMethod(Method):
             is_known = not any(map(math.isnan, confirmation.duals.values()))
             if confirmation.duals and is_known and not self.edits.is_restated:
                 self.pyomo_duals = confirmation.duals
+        return result
+
+    def _by_solver_at(
+        self, request: Request, discretisations: Sequence[Discretisation], priced: GridResult
+    ) -> GridResult:
+        """A team's optimum at the best thresholds, where its runs must go round in circles. The
+        solver's occupancy can be a policy there, though no mixture of the known ones is."""
+        edits, task = self.edits, request.task.linearised(*request.grids)
+        result = replace(priced, members=priced.without_rays, stopped_early=None)
+        if request.wants_policy:
+            cover(edits, task, discretisations, result)
+            result = self.confirmation.adopt(result)
+            self.pyomo_duals, self.stopped_early = self.confirmation.duals, priced.stopped_early
         return result
 
     def _as_pyomo_duals(self, task: Task, result: GridResult) -> Mapping[ConstraintData, float]:

@@ -101,8 +101,10 @@ class DantzigWolfe(Method):
             stopped_early=USES_RAY if best and best.uses_ray else stopped_early,
             timed_out=timed_out,
         )
-        if best is None or best.uses_ray:
+        if best is None:
             return result
+        if best.uses_ray:
+            return replace(result, without_rays=_parts(best, space))
         duals, may_go_on = (
             best.solution.duals,
             request.wants_policy and not (stopped_early or timed_out),
@@ -112,16 +114,13 @@ class DantzigWolfe(Method):
                 best = self._break_ties(search, best, tied, request._replace(task=task))
             except SolverError as error:
                 result = replace(result, timed_out=timeout_only(error))
-        parts = [
-            GridResult(mixture=mixture, thresholds=space.thresholds(best.point, member))
-            for member, mixture in enumerate(best.mixtures)
-        ]
+        parts = _parts(best, space)
         if len(duals) > 1:
             used = (column.duals for one in best.mixtures for _, column in one)
             self._last_duals = [search.best_duals, duals, *(d for d in used if d is not None)]
             self._last_thresholds = [part.thresholds for part in parts]
         if task.members:
-            result = replace(result, members=tuple(parts))
+            result = replace(result, members=parts)
         else:
             result = replace(result, mixture=parts[0].mixture, thresholds=parts[0].thresholds)
         return replace(result, variables=master.rounded(best.solution.variables), prices=duals[1:])
@@ -199,6 +198,13 @@ class DantzigWolfe(Method):
             if error.reason != "failed":
                 raise
         return second.incumbent if second.incumbent and not second.incumbent.uses_ray else best
+
+
+def _parts(best: Incumbent, space: ThresholdSpace) -> tuple[GridResult, ...]:
+    return tuple(
+        GridResult(mixture=mixture, thresholds=space.thresholds(best.point, member))
+        for member, mixture in enumerate(best.mixtures)
+    )
 
 
 def no_policy_error(result: GridResult) -> SolverError:

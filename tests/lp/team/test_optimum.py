@@ -289,3 +289,19 @@ def test_a_search_that_cannot_close_its_gap_says_so(monkeypatch):
         early = team.solve()
     monkeypatch.undo()
     assert early.lower_bound < team.solve().value <= early.value + 1e-9
+
+
+def test_runs_that_must_go_round_in_circles():
+    rows = [("start", "patrol", "start", 1, 2), ("start", "leave", "goal", 1, 1)]
+
+    def team_by(method):
+        robots = {k: rm.OccupancyLP(model(rows), rm.Mean(), method=method) for k in "ab"}
+        team = rm.Team(robots)
+        patrols = sum(lp.visits("start", "patrol") for lp in robots.values())
+        team.model.patrols = pyo.Constraint(expr=patrols >= 5)
+        return team
+
+    exact(solution := team_by("lp").solve(), 2 * 5 + 2)
+    assert solution.constraints.shadow_price.tolist() == pytest.approx([2])
+    with pytest.raises(rm.SolverError, match="circles. Try method='lp'"):
+        team_by("columns").solve()
