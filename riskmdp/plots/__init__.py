@@ -9,5 +9,15 @@ from .curves import deadline_curve, frontier, scan
 from .moves import arrows
 from .networks import routes
 from .rules import policy
+from .teams import team
 
-__all__ = ["arrows", "deadline_curve", "distribution", "frontier", "policy", "routes", "scan"]
+__all__ = [
+    "arrows",
+    "deadline_curve",
+    "distribution",
+    "frontier",
+    "policy",
+    "routes",
+    "scan",
+    "team",
+]

@@ -24,11 +24,11 @@ def matplotlib(module: str) -> ModuleType:
     return require(f"matplotlib.{module}", package="matplotlib", extra="plot")
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: "Axes | None", inches: tuple[float, float] = (6.4, 4)) -> "Axes":
     """The user's axes, or those of a new figure."""
     if ax is not None:
         return ax
-    return matplotlib("pyplot").subplots(figsize=(6.4, 4), layout="constrained")[1]
+    return matplotlib("pyplot").subplots(figsize=inches, layout="constrained")[1]
 
 
 def style(series: int) -> dict[str, Any]:

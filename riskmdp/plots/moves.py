@@ -20,6 +20,7 @@ from ..support.arguments import number, whole
 from .canvas import BLUE, Axes, axes, side_legend, text
 from .inputs import part
 from .scenery import Scene, draw, headings, scene_of
+from .shared_map import SharedMap
 
 _MAX_ARROWS = 25  # along a side of a grid
 _ARROW: dict[str, Any] = {"color": BLUE, "angles": "xy", "scale_units": "xy", "scale": 1}
@@ -67,7 +68,7 @@ def arrows(
     if model.timing.stages and stage >= model.timing.stages:
         raise ModelError(f"stage counts from 0, so the last is {model.timing.stages - 1}.")
     state, choice, chance = _choices(model, table, totals, stage)
-    scene = scene_of(model, positions)
+    scene = scene_of(SharedMap.of(model), positions)
 
     ax = axes(ax)
     entries = draw(ax, scene)

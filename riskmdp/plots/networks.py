@@ -30,6 +30,7 @@ from .canvas import (
 from .inputs import part
 from .runs import Counts, Traffic, traffic
 from .scenery import MAX_NAMED, Scene, draw, headings, scene_of
+from .shared_map import SharedMap
 
 _MAX_FORKS = 3  # in the legend
 _MAX_TURNS = 4  # of one fork
@@ -69,7 +70,7 @@ def routes(
         >>> ax = rm.plots.routes(mdp, rm.solve(mdp, rm.AVaR(0.95)), unit="min")
     """
     model, policy = model_of(mdp), part(result, "policy", Policy)
-    seen, scene = traffic(mdp, policy), scene_of(model, positions)
+    seen, scene = traffic(mdp, policy), scene_of(SharedMap.of(model), positions)
 
     ax = axes(ax)
     scenery = draw(ax, scene)

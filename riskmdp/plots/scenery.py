@@ -11,58 +11,84 @@ from ..core.places import FREE, UNKNOWN, Floor, rotated
 from ..errors import warn
 from ..model.ending import FAILED
 from ..model.record import Model
-from ..readers.grids import MOVES
 from ..support.display import some
 from . import layout
 from .canvas import ORANGE, Axes, Entries, annotate, matplotlib, sample, text
+from .shared_map import SharedMap
 
 MAX_NAMED = 40
+ENDS: dict[str, dict[str, Any]] = {
+    "start": {"marker": "s", "mfc": "none", "mew": 1.3, "ms": 13},
+    "goal": {"marker": "*", "color": ORANGE, "ms": 15},
+    "failure": {"marker": "X", "color": "black", "ms": 9},
+}
 _GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6"}
 # In the order of FREE, UNKNOWN and OCCUPIED. The free cells are painted over the first.
 _FLOOR = {"too near": "#fbdccb", "unknown": "#dcdcdc", "wall": "#4d4d4d"}
 
 
 class Scene(NamedTuple):
-    """Where a model's states are drawn."""
+    """Where the states of a map are drawn."""
 
-    model: Model
+    map: SharedMap
     points: Floats  # per state: (x, y), or NaN
     cells: Ints | None = None  # per state of a grid: its column and its row
     axes: bool = False  # whether the coordinates of a graph mean something
 
+    @property
+    def model(self) -> Model:
+        """The map's only model."""
+        (model,) = self.map.indices
+        return model
 
-def scene_of(model: Model, positions: Mapping[Any, Any] | None) -> Scene:
+
+def scene_of(shared: SharedMap, positions: Mapping[Any, Any] | None) -> Scene:
     """The user's positions, or else the model's own, or else a layout."""
-    places = model.places
+    places = shared.places
     if positions is not None:
-        return Scene(model, layout.given(model.states, positions))
+        return Scene(shared, layout.given(shared.states, positions))
     if places and places.floor:
         offsets = rotated(places.points - places.floor.origin, -places.floor.yaw)
-        return Scene(model, places.points, cells=(offsets / places.cell).astype(np.int64))
+        return Scene(shared, places.points, cells=(offsets / places.cell).astype(np.int64))
     if places:
         if lost := np.flatnonzero(np.isnan(places.points).any(axis=1)).tolist():
             warn(
-                f"The nodes {some([model.states[x] for x in lost], len(lost))} have no "
+                f"The nodes {some([shared.states[x] for x in lost], len(lost))} have no "
                 "coordinates, so they and their links are not drawn. Give positions= to place them."
             )
-        return Scene(model, places.points, axes=True)
-    if _is_grid_world(model):
-        cells = np.array(model.states)[:, ::-1]
-        return Scene(model, cells.astype(float), cells=cells)
-    full = model.full
-    return Scene(model, layout.by_distance(full.size, _edges(model), int(full.start.argmax())))
+        return Scene(shared, places.points, axes=True)
+    if shared.is_grid_world:
+        cells = np.array(shared.states)[:, ::-1]
+        return Scene(shared, cells.astype(float), cells=cells)
+    model, indices = next(iter(shared.indices.items()))
+    start = int(indices[model.full.start.argmax()])
+    return Scene(shared, layout.by_distance(len(shared.states), shared.edges, start))
 
 
 def draw(ax: "Axes", scene: Scene) -> Entries:
-    """Draw the scene with its starts and goals, and return the legend's entries."""
-    places = scene.model.places
+    """Draw the scene of one model with its starts and goals, and return the legend's entries."""
+    return draw_map(ax, scene) + _draw_ends(ax, scene)
+
+
+def draw_map(ax: "Axes", scene: Scene) -> Entries:
+    """Draw the scene alone, and return the legend's entries."""
+    places = scene.map.places
     if scene.cells is None:
-        entries = _draw_graph(ax, scene)
-    elif places and places.floor:
-        entries = _draw_floor(ax, places.floor, scene.cells, places.cell)
-    else:
-        entries = _draw_grid(ax, scene.model, scene.cells)
-    return entries + _draw_ends(ax, scene)
+        return _draw_graph(ax, scene)
+    if places and places.floor:
+        return _draw_floor(ax, places.floor, scene.cells, places.cell)
+    return _draw_grid(ax, scene.map, scene.cells)
+
+
+def ends_of(model: Model) -> dict[str, Flags]:
+    """Whether each state is a "start", a "goal" and a "failure"."""
+    full = model.full
+    goals, failures = full.goal, np.zeros(full.size, bool)
+    if FAILED in full.columns:  # each place from which no goal can be reached is then a goal too
+        failed = full.columns[FAILED] > 0
+        failures[full.target[failed]] = True
+        goals = goals & np.isin(np.arange(full.size), full.target[~failed])
+    return {"start": full.start > 0, "goal": goals, "failure": failures & full.goal & ~goals}
 
 
 def headings(model: Model, choices: Ints) -> Ints:
@@ -76,26 +102,14 @@ def headings(model: Model, choices: Ints) -> Ints:
     return np.array(found, np.int64)
 
 
-def _is_grid_world(model: Model) -> bool:
-    return set(model.actions) <= set(MOVES) and all(
-        isinstance(state, tuple) and tuple(map(type, state)) == (int, int) and min(state) >= 0
-        for state in model.states
-    )
-
-
-def _edges(model: Model) -> Ints:
-    full = model.full
-    pairs = np.unique(full.source * full.size + full.target)
-    return np.column_stack(np.divmod(pairs, full.size))
-
-
-def _draw_grid(ax: "Axes", model: Model, cells: Ints) -> Entries:
-    full, (column, row) = model.full, cells.T
+def _draw_grid(ax: "Axes", shared: SharedMap, cells: Ints) -> Entries:
+    column, row = cells.T
     kinds = np.full((row.max() + 1, column.max() + 1), 2, np.int8)
     kinds[row, column] = 0
-    if "hazards" in full.columns:
-        hazards = full.target[full.columns["hazards"] > 0]
-        kinds[row[hazards], column[hazards]] = 1
+    for model, indices in shared.indices.items():
+        if "hazards" in model.full.columns:
+            hazards = indices[model.full.target[model.full.columns["hazards"] > 0]]
+            kinds[row[hazards], column[hazards]] = 1
     ax.imshow(kinds, cmap=_fills(_GRID), vmin=0, vmax=2)
     ax.set(xlabel="column", ylabel="row")
     ax.locator_params(integer=True, min_n_ticks=1)
@@ -141,20 +155,20 @@ def _keys(colours: dict[str, str], kinds: Any) -> Entries:
 
 
 def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
-    model, points, edges = scene.model, scene.points, _edges(scene.model)
+    points, edges, places = scene.points, scene.map.edges, scene.map.places
     small = len(points) <= MAX_NAMED
     # One line with gaps draws far faster than a collection of many.
     roads = np.concatenate([points[edges], np.full((len(edges), 1, 2), np.nan)], axis=1)
     ax.plot(*roads.reshape(-1, 2).T, color="0.8", linewidth=0.8 if small else 0.4, zorder=1)
     if small:
         ax.plot(*points.T, "o", color="white", mec="black", markersize=8, zorder=3)
-        for state, point in zip(model.states, points, strict=True):
+        for state, point in zip(scene.map.states, points, strict=True):
             annotate(ax, text(state, 20), point, (0, 11), "center")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.12 if small else 0.03)
     if not scene.axes:
         ax.set_axis_off()
-    elif model.places and model.places.degrees:
+    elif places and places.degrees:
         latitude = math.radians(np.nanmean(points[:, 1]))
         ax.set_aspect(1 / max(math.cos(latitude), 0.01), adjustable="datalim")
         ax.set(xlabel="longitude", ylabel="latitude")
@@ -166,19 +180,9 @@ def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
 
 
 def _draw_ends(ax: "Axes", scene: Scene) -> Entries:
-    full = scene.model.full
-    goals, failures = full.goal, np.zeros(full.size, bool)
-    if FAILED in full.columns:  # each place from which no goal can be reached is then a goal too
-        failed = full.columns[FAILED] > 0
-        failures[full.target[failed]] = True
-        goals = goals & np.isin(np.arange(full.size), full.target[~failed])
-    marks: list[tuple[str, Flags, dict[str, Any]]] = [
-        ("start", full.start > 0, {"marker": "s", "mfc": "none", "mew": 1.3, "ms": 13}),
-        ("goal", goals, {"marker": "*", "color": ORANGE, "ms": 15}),
-        ("failure", failures & full.goal & ~goals, {"marker": "X", "color": "black", "ms": 9}),
-    ]
     return [
         (ax.plot(*scene.points[marked].T, linestyle="", mec="black", zorder=4, **looks)[0], name)
-        for name, marked, looks in marks
+        for name, marked in ends_of(scene.model).items()
+        for looks in [ENDS[name]]
         if marked.any()
     ]
