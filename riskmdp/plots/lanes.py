@@ -42,6 +42,8 @@ def label_lanes(
         links, _rightwards(ax, links), widths, labels, strict=True
     ):
         written = _write(ax, label, right, _MEDIAN + width + 0.8 * _FONT)
+        if apart:  # there it may lie on a wall or on another lane
+            written.set_bbox({"facecolor": "white", "linewidth": 0, "alpha": 0.9, "pad": 0.5})
         for along in _ALONG:
             written.xy = link[0] + along * (link[1] - link[0])
             if not (box := written.get_window_extent()).count_overlaps(taken):

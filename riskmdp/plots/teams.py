@@ -17,7 +17,8 @@ from .shared_map import join
 _MAX_COLOURED = 5  # members
 _LEAST_LOAD = 0.005  # which is 0.01 at two decimals
 _MAX_LABELS = 120  # of the busiest links, that are tried
-_APART = 60  # points between two labels, on a map with many short links
+_LEAST_LABELLED = 0.2  # on a map with many short links, as a share of the greatest load
+_APART = 60  # points between two labels there
 _MARKS = {"start": 8, "goal": 13, "failure": 9}  # their sizes, in points
 
 
@@ -78,7 +79,9 @@ def team(
     if scenery:
         side_legend(ax, scenery)
     ax.set_title(_title(len(sent), len(solution.to_frame())), fontsize=10, pad=10)
-    ends, loads = ends[:_MAX_LABELS], loads[:_MAX_LABELS]
+    least = 0 if is_small else _LEAST_LABELLED * loads.max(initial=0)
+    labelled = np.flatnonzero(loads >= least)[:_MAX_LABELS]
+    ends, loads = ends[labelled], loads[labelled]
     labels = [f"{load:.2f}".rstrip("0").rstrip(".") for load in loads]
     label_lanes(ax, ends, scale * loads, labels, apart=0 if is_small else _APART)
     return ax
