@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import ModelError, RiskMDPError
 from ..methods.solution import Solution
-from ..support.executors import Dispatcher
+from ..support.executors import Dispatcher, dispatching
 from ..support.labels import show, suggest
 from ..support.progress import progress
 from .solving import solve
@@ -43,10 +43,9 @@ def solve_many(
         raise ModelError(
             f"problems is a list, not a {type(problems).__name__}. Each item is {_FORM}."
         )
-    dispatcher = None if executor is None else Dispatcher(executor)
     checked = [_outcome(_checked, problem, place) for place, problem in enumerate(problems)]
     valid = [problem for problem in checked if isinstance(problem, dict)]
-    with progress("Solving problems", len(valid)) as bar:
+    with dispatching(executor) as dispatcher, progress("Solving problems", len(valid)) as bar:
         answers = iter(_on(dispatcher, valid, bar) if dispatcher else _here(valid, bar))
     return [next(answers) if isinstance(problem, dict) else problem for problem in checked]
 
@@ -78,12 +77,9 @@ def _on(dispatcher: Dispatcher, problems: list[dict[str, Any]], bar: Any) -> lis
         futures.append(dispatcher.submit(partial(_in_worker, options), dispatcher.sent(mdp), bar))
         return len(futures) - 1
 
-    try:
-        with dispatcher.cancelling() as futures:
-            places = [_outcome(submit, **problem) for problem in problems]
-            return [i if isinstance(i, Exception) else _outcome(futures[i].result) for i in places]
-    finally:
-        dispatcher.release()
+    with dispatcher.cancelling() as futures:
+        places = [_outcome(submit, **problem) for problem in problems]
+        return [i if isinstance(i, Exception) else _outcome(futures[i].result) for i in places]
 
 
 def _in_worker(options: dict[str, Any], mdp: Any) -> Solution | Exception:

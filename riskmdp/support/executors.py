@@ -76,5 +76,16 @@ class Dispatcher:
         self._kept.clear()
 
 
+@contextmanager
+def dispatching(executor: Any) -> Iterator[Dispatcher | None]:
+    """A dispatcher for the user's ``executor``, if there is one."""
+    dispatcher = None if executor is None else Dispatcher(executor)
+    try:
+        yield dispatcher
+    finally:
+        if dispatcher:
+            dispatcher.release()
+
+
 def _itself(model: object) -> object:
     return model

@@ -47,6 +47,7 @@ def verify(
     rows: Sequence[ConstraintData],
     true_helpers: Sequence[tuple[ExpressionData, float]],
     duals: Mapping[ConstraintData, float],
+    may_be_declared: bool = True,
 ) -> list[ConstraintCheck]:
     """Raise if the policy, whose occupancy is loaded, violates one of these constraints."""
     with redefined(true_helpers):
@@ -62,7 +63,7 @@ def verify(
             f"{check.bound:.9g}."
         )
         if (slack_on_grid := _check(row, np.nan).slack) >= -allowed:
-            raise UserConstraintViolated(violation)
+            raise UserConstraintViolated(violation, may_be_declared)
         if slack_on_grid < -SOLVER_FEASIBILITY:
             raise SolverError(f"{violation} {CIRCULATION}")
         remedy = "multiply both sides by a large number"

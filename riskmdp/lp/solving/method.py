@@ -99,7 +99,7 @@ class PyomoMethod(Method):
             for k, policy in policies.items()
             for pair in true_values(self.edits.managers[k], task.parts[k].added.terms, policy)
         ]
-        checks = verify(self.edits.constraints, true_helpers, self.pyomo_duals)
+        checks = verify(self.edits.constraints, true_helpers, self.pyomo_duals, not self.edits.team)
         self._evaluated.append((policies, self._last))
         if task.added.objective:
             with redefined(true_helpers):

@@ -47,15 +47,17 @@ def join(members: Any, model: Any, optional: bool) -> Roster:
         manager.team = team
         if sent is not None:
             manager.set_sent(sent[name])
-    give_way_to_user(team)
+    choose_objective(team)
     return team
 
 
-def give_way_to_user(team: Roster) -> None:
-    """Deactivate the sum of the members' objectives, if the user has written another."""
+def choose_objective(team: Roster) -> None:
+    """Have the sum of the members' objectives be active unless one of the user's is."""
     active = team.model.model().component_data_objects(pyo.Objective, active=True)
     if any(objective is not team.total for objective in active):
         team.total.deactivate()
+    elif team.total.parent_block() is not None:
+        team.total.activate()
 
 
 def _managers(members: Any) -> dict[Hashable, ModelManager]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,10 @@ from ...core.tolerances import BOUND_TOL, FEASIBILITY_AT_ZERO
 from ...errors import ModelError, warn
 from ...methods.decomposition.workers import Workers
 from ...methods.discretisation.steps import Discretisation
+from ...methods.result import CertifiedResult
 from ...support import display
 from ...support.arguments import number
-from ...support.executors import Dispatcher
+from ...support.executors import dispatching
 from ...support.labels import show
 from ...support.limits import within_memory
 from ...support.time_limit import limited_to
@@ -25,7 +25,7 @@ from ..occupancy import OccupancyLP
 from ..solve import read_edits, solve_model
 from ..solvers.solver import Solver
 from ..solving.method import PyomoMethod
-from .joining import give_way_to_user, join
+from .joining import choose_objective, join
 from .solution import TeamSolution
 
 
@@ -122,26 +122,23 @@ class Team:
         """
         team = self._team
         _refuse_disbanded(team)
-        dispatcher = None if executor is None else Dispatcher(executor)
-        try:
-            with limited_to(time_limit):
-                give_way_to_user(team)
-                user_solver = Solver(solver, solver_options, tee)
-                edits = read_edits(team.managers[0], user_solver)
-                _warn_of_forced_members(edits, team)
-                method = PyomoMethod(edits, user_solver, whole, workers=Workers(dispatcher))
-                as_solution = partial(TeamSolution, team=team, method=method)
-                discretisations = _shared_discretisations(team.managers, self._tol)
-                solution = solve_model(method, user_solver, discretisations, as_solution)
-        finally:
-            if dispatcher:
-                dispatcher.release()
-        if method.stopped_early and solution.gap > max(self._tol, BOUND_TOL):
-            warn(
-                f"The gap is {solution.gap:.3g}, since {method.stopped_early}. The policies keep "
-                "every constraint, and may be much nearer to the optimum than that."
-            )
-        return solution
+        choose_objective(team)
+
+        def as_solution(result: CertifiedResult) -> TeamSolution:
+            if result.stopped_early and result.gap > max(self._tol, BOUND_TOL):
+                warn(
+                    f"The gap is {result.gap:.3g}, since {result.stopped_early}. The policies keep "
+                    "every constraint, and may be much nearer to the optimum than that."
+                )
+            return TeamSolution(result, team, method)
+
+        with limited_to(time_limit), dispatching(executor) as dispatcher:
+            user_solver = Solver(solver, solver_options, tee)
+            edits = read_edits(team.managers[0], user_solver)
+            _warn_of_forced_members(edits, team)
+            method = PyomoMethod(edits, user_solver, whole, workers=Workers(dispatcher))
+            discretisations = _shared_discretisations(team.managers, self._tol)
+            return solve_model(method, user_solver, discretisations, as_solution)
 
     def __repr__(self) -> str:
         names, kind = self._team.names, "members" if self._team.sent is None else "optional members"

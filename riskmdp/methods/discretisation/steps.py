@@ -128,6 +128,11 @@ class Discretisation:
         return not (self.is_rounded or self.truncates_resources)
 
     @property
+    def may_be_refined(self) -> bool:
+        """Whether a finer one would lose less, and is allowed."""
+        return not (self.is_exact or self.has_fixed_steps or self.horizon)
+
+    @property
     def is_cheap(self) -> bool:
         """Whether a step some times finer would still be little work."""
         outcomes = max(len(self.base.model.target) / self.base.model.size, MIN_OUTCOMES)

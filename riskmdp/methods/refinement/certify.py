@@ -37,7 +37,7 @@ from .linearisation import check_linearisation, exact_up_to, with_safe_tail
 from .loop import Margins, Trial, for_each_member, refine
 from .quantile import min_feasible_deadline
 from .tightening import check_declared_constraints, tightened_task
-from .verdicts import ROUGH_SHARE_OF_TOL, GapTooWide, InfeasibleRoundedUp, InfiniteValue
+from .verdicts import ROUGH_SHARE_OF_TOL, STALLED, GapTooWide, InfeasibleRoundedUp, InfiniteValue
 
 FINE_SHARE_OF_TOL = 0.05  # the tolerance of the search on each grid, unless it is rough
 TARGET_SHARE_OF_TOL = 0.99  # the search on the costs rounded down stops once the gap is this
@@ -67,9 +67,9 @@ def certify(
         best = _better(result, best or result)
         if result.timed_out:
             raise result.timed_out
-        inexact = [t.discretisation for t in trials if not t.discretisation.is_exact]
-        is_fixed = keep_step or any(one.has_fixed_steps or one.horizon for one in inexact)
-        is_final = is_fixed or not inexact or (task.members and result.stopped_early)
+        is_final = (
+            keep_step or (task.members and result.stopped_early) or _is_finest(trials, result)
+        )
         if is_final or result.gap <= max(first.tol, EXACT_GAP):
             return result
         raise InfiniteValue(result) if result.value == math.inf else GapTooWide(result)
@@ -83,6 +83,13 @@ def certify(
         if error.reason != "time limit" or task.is_auxiliary or best is None:
             raise
         return replace(best, timed_out=error)
+
+
+def _is_finest(trials: Sequence[Trial], result: CertifiedResult) -> bool:
+    """Whether no step may shrink; or some may not, and the others no longer narrow the gap."""
+    free = [trial for trial in trials if trial.discretisation.may_be_refined]
+    lossy = [t for t in trials if t.discretisation.horizon or not t.discretisation.is_exact]
+    return not free or (len(free) < len(lossy) and result.gap > STALLED * free[0].last_gap)
 
 
 def _better(new: CertifiedResult, old: CertifiedResult) -> CertifiedResult:

@@ -47,7 +47,12 @@ def infeasible_error(infeasible: Infeasible, task: Task, method: Method) -> Infe
                 )
     if error := _infeasible_member(discretisations, task):
         return error
-    dead_ends = next(filter(None, (one.model.dead_end_note() for one in discretisations)), "")
+    notes = (
+        (part.name, one.model.dead_end_note())
+        for part, one in zip(task.parts, discretisations, strict=True)
+    )
+    name, dead_ends = next((pair for pair in notes if pair[1]), ("", ""))
+    dead_ends = f"Of the member {name}: {dead_ends}" if name else dead_ends
     return _with_notes(_diagnose(discretisations, task, method), caveat, undercounted, dead_ends)
 
 

@@ -49,7 +49,7 @@ class Verdict(Exception):
 
     def concerns(self, trial: Trial) -> bool:
         """Whether a member's trial may be to blame, where the verdict is on a whole team."""
-        return not trial.discretisation.is_exact
+        return trial.discretisation.may_be_refined
 
     def next_trial(self, trial: Trial, count: int) -> Trial:
         """What to try next, now that this cause has come ``count`` times. Raises if nothing
@@ -70,7 +70,8 @@ def refine(attempt: Callable[..., T], *trials: Trial) -> T:
                 verdicts = {0: needed}
             except Verdict as verdict:
                 concerned = [k for k, trial in enumerate(trials) if verdict.concerns(trial)]
-                verdicts = dict.fromkeys(concerned or [0], verdict)
+                inexact = [k for k, trial in enumerate(trials) if not trial.discretisation.is_exact]
+                verdicts = dict.fromkeys(concerned or inexact or [0], verdict)
             times_seen.update((k, type(one)) for k, one in verdicts.items())
             changed: dict[int, Trial] = {}  # members that share a trial go on sharing one
             for k, one in verdicts.items():

@@ -127,6 +127,7 @@ class UserConstraintViolated(Verdict):
     """The verdict that a Pyomo constraint holds on the grid, but not on the true model."""
 
     constraint: str  # a sentence that names it, with its value and its bound
+    may_be_declared: bool = True  # and would then be tightened until it holds
 
     def concerns(self, trial: Trial) -> bool:
         return bool(trial.discretisation.horizon or trial.discretisation.truncates_resources)
@@ -145,4 +146,5 @@ class UserConstraintViolated(Verdict):
             )
         else:
             cause = "The model's costs are rounded: use a smaller tol or step"
-        raise ModelError(f"{self.constraint} {cause}, or declare the constraint.") from None
+        declaring = ", or declare the constraint" * self.may_be_declared
+        raise ModelError(f"{self.constraint} {cause}{declaring}.") from None

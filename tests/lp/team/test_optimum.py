@@ -8,7 +8,7 @@ import pytest
 
 import riskmdp as rm
 from tests.histories import avar_at
-from tests.lp.support import AT_10, ENDINGS, by_hand, each_form, exact, rover
+from tests.lp.support import AT_10, ENDINGS, RISK, by_hand, each_form, exact, rover
 from tests.lp.team.support import (
     TAUS,
     TWO_ROVERS,
@@ -91,6 +91,8 @@ def test_the_worst_member(seed):
     )
     exact(solution := team.solve(), right)
     assert solution.to_frame().value.max() == pytest.approx(right) and not m.objective.active
+    m.del_component(m.worst)
+    exact(team.solve(), least_sum(trees, budget))
 
 
 def test_a_member_that_is_not_the_worst_has_the_least_mean_that_it_can():
@@ -227,6 +229,20 @@ def test_real_costs_are_bracketed(seed):
     solution = team.solve()
     assert solution.lower_bound - 1e-9 <= least_sum(trees, budget) <= solution.value + 1e-9
     assert 0 < solution.gap <= 0.002
+
+
+def test_a_member_with_a_given_step_does_not_keep_the_others_coarse():
+    mdp = town(whole=False)
+
+    def gap(step):
+        steps = step, None, None
+        robots = {
+            k: rm.OccupancyLP(mdp, RISK, step=one, tol=0.2, method="columns")
+            for k, one in enumerate(steps)
+        }
+        return rm.Team(robots).solve().gap
+
+    assert gap(0.005) <= 0.01 < gap(0.5) < 0.1
 
 
 @each_seed
