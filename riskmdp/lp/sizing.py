@@ -36,9 +36,8 @@ MAX_UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built w
 DEFAULT_TAU = 0.95  # of ``m.tau``, where no measure has a level
 HEADROOM = 0.25  # of the cap, by which it rises at least, so that a loop over s rebuilds seldom
 BY_HAND = (
-    "This model is over policies, since the one over rho would pass the limit on variables. "
-    "Solving it by hand only mixes the few policies that it holds, and can miss the optimum at "
-    "this s. Use lp.solve(s_grid=[...]), or build it with method='lp' and a higher limit."
+    "This model is over policies. Solving it by hand only mixes the few that it holds, and can "
+    "miss the optimum at this s. Build it with method='lp'"
 )
 
 
@@ -136,7 +135,9 @@ def _cover_threshold(manager: ModelManager, i: int, s: float) -> None:
         _rebuild(manager, discretisation, cap, fitted)
     manager.discretisation = discretisation
     if manager.may_switch and manager.formulation.method == "columns":
-        warn(BY_HAND)
+        warn(f"{BY_HAND} and a higher limit on variables, or use lp.solve(s_grid=[...]).")
+    elif manager.team and manager.formulation.method == "columns":
+        warn(f"{BY_HAND}, or use team.solve().")
 
 
 def _covering(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from ..errors import InfeasibleError, SolverError
+from ..errors import InfeasibleError, SolverError, warn
 from ..methods.discretisation.steps import Discretisation
 from ..methods.result import CertifiedResult
 from ..methods.solution import Solution
@@ -100,12 +100,19 @@ def solve_model(
                     check_resource_helpers(manager, manager.asked_means, policy.stats.means)
             solution = as_solution(result)
             method.confirmation.log.warn_of_doubts()
+            if method.caveat:
+                warn(f"Nothing bounds the optimum. {method.caveat}")
             if wants_duals(edits) and not result.timed_out:
                 fill_suffixes(edits, solver, {} if edits.is_restated else method.pyomo_duals)
         return solution
 
     try:
         return solve_task(discretisations, method.task, method, completed)
+    except InfeasibleError as error:
+        if method.caveat:
+            message = f"No policy was found, but one may exist. {method.caveat}"
+            raise InfeasibleError(message, error.constraint) from None
+        raise
     except SolverError as error:
         if error.reason != "time limit":
             raise

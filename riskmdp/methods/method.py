@@ -72,6 +72,6 @@ class Method:
         """The method by which to find what is wrong with an infeasible task."""
         return self
 
-    def explain_infeasible(self, grids: Sequence[Grid]) -> InfeasibleError:
+    def explain_infeasible(self, discretisations: Sequence[Discretisation]) -> InfeasibleError:
         """Say why the user's Pyomo constraints cannot be met, even with no declared one."""
         raise NotImplementedError

@@ -89,6 +89,18 @@ def refuse_unprovable(edits: Edits) -> None:
             )
 
 
+def timeout_caveat(edits: Edits) -> str | None:
+    """Why a horizon's surrogate is no relaxation of the model, and so proves nothing; or None."""
+    for member, name in edits.favours_longer.items():
+        if (discretisation := edits.managers[member].discretisation).surrogate_loses_something:
+            return (
+                f"{name} is helped by a higher total, and a model with a horizon counts only the "
+                f"first {discretisation.horizon} actions, with their costs rounded down. For a "
+                "proof, leave out the horizon."
+            )
+    return None
+
+
 def warn_of_gap(
     solution: Solution, edits: Edits, needed_cap: int, stopped_early: str | None
 ) -> None:

@@ -41,6 +41,7 @@ class Edits:
     uses_s: whether a component depends on s, other than by an upper bound on ``avar_at_s``.
     favours_higher: for a member and a term, the name of a component that a higher value would help.
     favours_later: for a member, that of one which a higher cost so far would help, by a window.
+    favours_longer: for a member, that of one which more actions after a timeout would help.
     foreign_s: the name of the s of another OccupancyLP, if a component depends on one.
     is_restated: whether another task than the user's is written into the model for the moment.
     """
@@ -54,7 +55,7 @@ class Edits:
         intact = [len(own) == size for own, size in zip(named, sizes, strict=True)]
         self.objective: ObjectiveData = next(m.component_data_objects(pyo.Objective, True), None)
         self.has_user_objective = self.objective is not None and not (
-            intact[0] and self.objective.expr is manager.original_objective
+            intact[0] and self.objective.expr is manager.original_objective and not self.team
         )
         equations = {id(part) for one in self.managers for part in one.formulation.equations}
         rows = [
@@ -81,6 +82,7 @@ class Edits:
         self.nonlinear: list[ConstraintData | ObjectiveData] = []
         self.rho_user: str | None = None
         self.favours_later: dict[int, str] = {}
+        self.favours_longer: dict[int, str] = {}
         self.foreign_s: str | None = None
         self.uses_s = self.is_restated = False
 
@@ -186,10 +188,12 @@ class Edits:
         self.favours_later |= dict.fromkeys(self._falling_with_spent(parts, sign), name)
         helpful = [*(v for weight, v in parts.terms if sign * weight < 0), *parts.nonlinear]
         forms = filter(None, map(self._reader.named_form, helpful))
-        favoured = [
-            (k, t) for form in forms for k, own in form.parts.items() for _, t in own.measures
-        ]
+        by_member = [pair for form in forms for pair in form.parts.items()]
+        favoured = [(member, term) for member, own in by_member for term in own.measures.terms]
         self.favours_higher |= dict.fromkeys(favoured, name)
+        for member, own in by_member:
+            if own.measures or any(tally.stage[1] == math.inf for tally in own.tallies):
+                self.favours_longer[member] = name
         # AVaR at s and a linearised disutility may take the place of the true ones only in a term
         # that is to be kept low.
         uses_s |= any(term.has_threshold for _, term in favoured)

@@ -3,7 +3,7 @@ follow."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pyomo.environ as pyo
@@ -47,7 +47,8 @@ class AVaRComponents(NamedTuple):
     term: Term
 
 
-class Roster(NamedTuple):
+@dataclass(eq=False)
+class Roster:
     """The members of a team, with the components that the team has added to its model."""
 
     model: pyo.Block

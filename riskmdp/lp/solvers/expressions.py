@@ -35,8 +35,8 @@ def linear_parts(expression: Expression) -> LinearParts:
     return LinearParts(float(repn.constant), terms, repn.nonlinear_vars)
 
 
-def substituted(expression: Expression, by_id: Mapping[int, VarData]) -> Expression:
-    """An expression with some of its parts, known by their ``id``, replaced by variables."""
+def substituted(expression: Expression, by_id: Mapping[int, Expression]) -> Expression:
+    """An expression with some of its parts, known by their ``id``, replaced by others."""
     return replace_expressions(expression, by_id)
 
 
@@ -53,8 +53,9 @@ def leaves(*expressions: Expression | None, whole: Container[int] = ()) -> Itera
 
 
 def linear_sum(constant: float, coefficients: Floats, variables: Sequence[VarData]) -> Expression:
-    """constant + Σ coefficient · variable, without its zeros."""
-    used = np.flatnonzero(coefficients)
+    """constant + Σ coefficient · variable, without its zeros. If all are 0 the first stays, since
+    SCIP cannot be given a constraint that has no variable."""
+    used = np.flatnonzero(coefficients) if coefficients.any() else np.arange(len(coefficients[:1]))
     pairs = zip(coefficients[used].tolist(), used.tolist(), strict=True)
     terms = [MonomialTermExpression((coefficient, variables[j])) for coefficient, j in pairs]
     return LinearExpression([constant, *terms] if constant or not terms else terms)

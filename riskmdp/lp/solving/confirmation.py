@@ -9,7 +9,7 @@ from itertools import repeat, starmap
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base import ConstraintData
+from pyomo.core.base import ConstraintData, VarData
 
 from ...core.arrays import Floats
 from ...core.law import TailAccuracy
@@ -109,22 +109,34 @@ class Confirmation:
         self.duals = self.duals if agrees else {}
         return best
 
-    def adopt(self, bound: GridResult) -> GridResult:
-        """Solve the whole model, and take its solution for that of a result which has none."""
-        edits, rows, self.was_whole = self._edits, active_rows(self._edits.block), True
+    def adopt(self, ours: GridResult) -> GridResult:
+        """Solve the model with a result's integers and its members, and take the solver's policies
+        for its own, which are incomplete."""
+        edits, rows = self._edits, active_rows(self._edits.block)
+        pairs = list(zip(self._formulations, ours.parts, strict=True))
+        held = [variable for variable in edits.variables if variable.is_integer()]
+        held += self._idle_variables(ours)
+        self.was_whole = not held
+        edits.load(ours)
         try:
-            duals = self._solver.solve(edits.block, rows, object())
+            with fixed(held):
+                duals = self._solver.solve(edits.block, rows, object())
         finally:
             self.log.add(None, self._solver.last_run)
         if duals is None:
             raise SolverError(f"The solver {self._solver.name} found no policy. Try another.")
         self.duals = pyo.ComponentMap(zip(rows, duals, strict=True))
         variables = np.array([variable.value for variable in edits.variables], float)
-        runs = [pyo.value(manager.frame.sent) for manager in edits.managers]
-        pairs = zip(self._formulations, runs, strict=True)
-        mixtures = [one.mixture(one.values()) if is_sent else [] for one, is_sent in pairs]
-        edits.load(result := replace(bound, variables=variables).with_mixtures(mixtures))
+        mixtures = [one.mixture(one.values()) if part.mixture else [] for one, part in pairs]
+        edits.load(result := replace(ours, variables=variables).with_mixtures(mixtures))
         return result
+
+    def _idle_variables(self, ours: GridResult) -> list[VarData]:
+        """Those of the members that are not sent. Flow that circles in one could meet a lower
+        bound, and no linear constraint rules that out."""
+        pairs = zip(self._formulations, ours.parts, strict=True)
+        idle = (one for one, part in pairs if one.method == "lp" and not part.mixture)
+        return [variable for one in idle for variable in one.variables]
 
     @contextmanager
     def _given(
@@ -140,15 +152,21 @@ class Confirmation:
         # From a basis the whole LP is as quick as a part of it. Branching is not.
         is_quick = self._whole is None and (self._solver.takes_basis or wants_duals(edits))
         frees_all = whole or is_quick or not self._has_rho
-        self.was_whole = whole or (frees_all and not integers)
+        may_circle = bool(task.added.sent and edits.favours_longer and self._has_rho)
+        self.was_whole = (whole or (frees_all and not integers)) and not may_circle
         with ExitStack() as stack:
             if ours and not self.was_whole:
                 edits.load(ours)
-                stack.enter_context(fixed(integers))
+                stack.enter_context(fixed(integers + self._idle_variables(ours) * may_circle))
                 for formulation in () if frees_all else formulations:
                     stack.enter_context(formulation.restricted_to_support())
             start = None
-            if ours and frees_all and self._solver.takes_basis and not (whole and integers):
+            if (
+                ours
+                and frees_all
+                and self._solver.takes_basis
+                and not (self.was_whole and integers)
+            ):
                 start = self._basis(task, ours, prices)
             is_as_stated = self.was_whole and not edits.is_restated
             yield formulations[0] if is_as_stated else object(), start

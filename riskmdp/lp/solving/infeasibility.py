@@ -1,19 +1,25 @@
 """Which of the user's Pyomo constraints cannot be met, and the nearest bound that can."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData
 
 from ...core.tolerances import EXACT_GAP
-from ...dp.grid import Grid, OutOfRange
+from ...dp.grid import OutOfRange
 from ...errors import InfeasibleError, SolverError, TooLargeError
 from ...measures.terms import WeightedSum
 from ...methods.decomposition.dantzig_wolfe import DantzigWolfe
+from ...methods.discretisation.steps import Discretisation
 from ...methods.method import Infeasible, MemberVerdicts, Request
+from ...methods.refinement.certify import find_policy
+from ...methods.refinement.linearisation import exact_up_to
+from ...methods.refinement.loop import Trial, refine
 from ...methods.result import GridResult
 from ...methods.task import Task
 from ...methods.user_constraints import LinearForm, UserVariable
@@ -27,65 +33,109 @@ NO_NEAREST = SolverError, Infeasible, OutOfRange, MemberVerdicts, TooLargeError
 
 
 def blame(
-    edits: Edits, solver: Solver, failed: DantzigWolfe, task: Task, grids: Sequence[Grid]
+    edits: Edits,
+    solver: Solver,
+    failed: DantzigWolfe,
+    task: Task,
+    discretisations: Sequence[Discretisation],
 ) -> InfeasibleError:
     """The error for Pyomo constraints that no policy meets, as the search that ``failed`` found."""
-    decomposition, suspects = DantzigWolfe(workers=failed.workers), _suspects(edits, failed)
-
-    def minimum(objective: LinearForm, rows: list[LinearForm], *more: UserVariable) -> GridResult:
-        variables = *task.added.variables, *more
-        added = replace(task.added, rows=tuple(rows), objective=objective, variables=variables)
-        alone = replace(task, objective=WeightedSum(), constraints=(), added=added)
-        result = decomposition.search(Request(alone, grids, EXACT_GAP))
-        if result.timed_out:
-            raise result.timed_out
-        if result.stopped_early:
-            raise Infeasible
-        return result
-
-    forms = list(zip(edits.row_sources, task.added.rows, strict=True))
-    sides = (
-        (row, sign, b) for row in suspects[:MAX_SUSPECTS] for sign, b in ((1, row.ub), (-1, row.lb))
+    search, suspects = (
+        _NearestBounds(edits, solver, failed, task, discretisations),
+        _suspects(edits, failed),
     )
-    for row, sign, bound in (side for side in sides if side[2] is not None):
-        nearest = None
-        with suppress(*NO_NEAREST):
-            if edits.added.unpriced:
-                nearest = _extreme_by_solver(edits, solver, row, sign)
-            else:
-                body = next(form for (one, side), form in forms if one is row and side == sign)
-                others = [form for (one, _), form in forms if one is not row]
-                nearest = bound + sign * minimum(body, others).value
-        if nearest is not None and sign * (nearest - bound) > 0:
-            return InfeasibleError(
-                f"No policy meets {row.name}, whose bound is {bound:.9g}, in the model as it "
-                f"stands. The nearest bound that can be met is {nearest:.9g}.",
-                row.name,
-                nearest,
-            )
     families = {id(row.parent_component()): row.parent_component() for row in suspects}
     indexed = [one for one in families.values() if len(one) > 1 and not edits.added.unpriced]
-    slack = LinearForm(variables={len(task.added.variables): 1.0})
-    for family in indexed[:MAX_SUSPECTS]:
-        own = [i for i, ((row, _), _) in enumerate(forms) if row.parent_component() is family]
-        rows = [
-            LinearForm.combine([(1, f), (-(i in own), slack)]) for i, (_, f) in enumerate(forms)
-        ]
+    tries: list[Callable[[], InfeasibleError | None]] = [
+        partial(search.of_one, row, sign) for row in suspects[:MAX_SUSPECTS] for sign in (1, -1)
+    ]
+    tries += [partial(search.of_all, one) for one in indexed[:MAX_SUSPECTS]]
+    for attempt in tries:
         with suppress(*NO_NEAREST):
-            least = minimum(slack, rows, UserVariable(0.0, math.inf, integer=False))
-            row, sign = edits.row_sources[max(own, key=least.prices.__getitem__)]
-            bound = row.ub if sign > 0 else row.lb
-            return InfeasibleError(
-                f"No policy meets all of {family.name}, in the model as it stands. All can be met "
-                f"if each bound is loosened by {least.value:.9g}. For {row.name}, the nearest "
-                f"bound is then {bound + sign * least.value:.9g}.",
-                family.name,
-                bound + sign * least.value,
-            )
+            if error := attempt():
+                return error
     return InfeasibleError(
         "No policy meets what was added to the Pyomo model, and no one constraint is to blame. "
         "Deactivate some, and free any variables that were fixed, to find the conflict."
     )
+
+
+class _NearestBounds:
+    """The searches for how far some constraints must give way, while the others are met."""
+
+    def __init__(
+        self,
+        edits: Edits,
+        solver: Solver,
+        failed: DantzigWolfe,
+        task: Task,
+        discretisations: Sequence[Discretisation],
+    ) -> None:
+        self._edits, self._solver, self._task = edits, solver, task
+        self._discretisations = discretisations
+        self._decomposition = DantzigWolfe(workers=failed.workers)
+        self._forms = list(zip(edits.row_sources, task.added.rows, strict=True))
+
+    def of_one(self, row: ConstraintData, sign: int) -> InfeasibleError | None:
+        """The error for a constraint's upper bound (sign 1) or its lower, if that is to blame."""
+        if (bound := row.ub if sign > 0 else row.lb) is None:
+            return None
+        if self._edits.added.unpriced:
+            nearest = _extreme_by_solver(self._edits, self._solver, row, sign)
+        else:
+            body = next(form for (one, side), form in self._forms if one is row and side == sign)
+            others = [form for (one, _), form in self._forms if one is not row]
+            nearest = bound + sign * self._minimum(body, others).value
+        if nearest is None or sign * (nearest - bound) <= 0:
+            return None
+        return InfeasibleError(
+            f"No policy meets {row.name}, whose bound is {bound:.9g}, in the model as it stands. "
+            f"The nearest bound that can be met is {nearest:.9g}.",
+            row.name,
+            nearest,
+        )
+
+    def of_all(self, family: pyo.Constraint) -> InfeasibleError:
+        """The error for an indexed constraint, all of whose bounds give way by the same amount."""
+        slack = LinearForm(variables={len(self._task.added.variables): 1.0})
+        is_own = np.array([row.parent_component() is family for (row, _), _ in self._forms], float)
+        pairs = zip(self._forms, is_own.tolist(), strict=True)
+        rows = [LinearForm.combine([(1, form), (-own, slack)]) for (_, form), own in pairs]
+        least = self._minimum(slack, rows, UserVariable(0.0, math.inf, integer=False))
+        (row, sign), _ = self._forms[int(np.argmax(np.where(is_own, least.prices, -1)))]
+        nearest = (row.ub if sign > 0 else row.lb) + sign * least.value
+        return InfeasibleError(
+            f"No policy meets all of {family.name}, in the model as it stands. All can be met if "
+            f"each bound is loosened by {least.value:.9g}. For {row.name}, the nearest bound is "
+            f"then {nearest:.9g}.",
+            family.name,
+            nearest,
+        )
+
+    def _minimum(
+        self, objective: LinearForm, rows: list[LinearForm], *more: UserVariable
+    ) -> GridResult:
+        """Raises Infeasible unless the search proves an optimum."""
+        task, variables = self._task, (*self._task.added.variables, *more)
+        added = replace(task.added, rows=tuple(rows), objective=objective, variables=variables)
+        alone = replace(task, objective=WeightedSum(), constraints=(), added=added)
+        if any(part.disutilities for part in alone.parts):
+            result = refine(
+                partial(self._with_exact_tails, alone), *map(Trial, self._discretisations)
+            )
+        else:
+            grids = [one.grid("up") for one in self._discretisations]
+            result = self._decomposition.search(Request(alone, grids, EXACT_GAP))
+        if result.timed_out or result.stopped_early:
+            raise result.timed_out or Infeasible
+        return result
+
+    def _with_exact_tails(self, task: Task, *trials: Trial) -> GridResult:
+        """The optimum, for policies that lose nothing by the linear extension of a disutility."""
+        task = task.with_exact_up_to([exact_up_to(trial) for trial in trials])
+        grids = [trial.discretisation.grid("up") for trial in trials]
+        request = Request(task, grids, EXACT_GAP, wants_policy=True)
+        return find_policy(request, trials, self._decomposition)[0]
 
 
 def _suspects(edits: Edits, failed: DantzigWolfe) -> list[ConstraintData]:

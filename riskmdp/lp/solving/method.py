@@ -17,7 +17,6 @@ from pyomo.core.base import ConstraintData
 
 from ...core.steps import from_steps, to_steps
 from ...core.tolerances import OPTIMUM_TIE
-from ...dp.grid import Grid
 from ...errors import InfeasibleError, SolverError
 from ...measures.mean import MEAN_COST
 from ...methods.decomposition.dantzig_wolfe import DantzigWolfe, no_policy_error
@@ -30,6 +29,7 @@ from ...methods.result import ConstraintCheck, GridResult, Policies
 from ...methods.task import Task
 from ...support.time_limit import timeout_only
 from ..edits.bans import bans_on_rho
+from ..edits.caveats import timeout_caveat
 from ..edits.edits import Edits
 from ..edits.verification import true_values, verify
 from ..model.manager import cap_for, row_scale
@@ -67,6 +67,7 @@ class PyomoMethod(Method):
         self._decomposition = DantzigWolfe(workers=workers)
         self.name = edits.manager.formulation.method
         self.confirmation = Confirmation(edits, solver, True if s_grid and whole is None else whole)
+        self.caveat = timeout_caveat(edits)  # why it can prove nothing, if that is so
         # What the last solve left, beside its result.
         self.pyomo_duals: Mapping[ConstraintData, float] = {}
         self.stopped_early: str | None = None  # why its policy may not be the best
@@ -86,12 +87,7 @@ class PyomoMethod(Method):
         if request.wants_policy:
             self._last = task, discretisations, result
             result = replace(result, bans=bans_on_rho(edits))
-        helped = (
-            k for (k, _), name in edits.favours_higher.items() if name == edits.objective.name
-        )
-        if any(discretisations[member].horizon for member in helped):
-            return replace(result, lower_bound=-math.inf)  # costs after the timeout would lower it
-        return result
+        return replace(result, lower_bound=-math.inf) if self.caveat else result
 
     def evaluate(self, task: Task, policies: Policies) -> tuple[float, list[ConstraintCheck]]:
         true_helpers = [
@@ -116,8 +112,8 @@ class PyomoMethod(Method):
         needs_solver = self.edits.added.unpriced or self.edits.favours_higher
         return self if needs_solver else self._decomposition
 
-    def explain_infeasible(self, grids: Sequence[Grid]) -> InfeasibleError:
-        return blame(self.edits, self._solver, self._decomposition, self.task, grids)
+    def explain_infeasible(self, discretisations: Sequence[Discretisation]) -> InfeasibleError:
+        return blame(self.edits, self._solver, self._decomposition, self.task, discretisations)
 
     def _solve(
         self,
@@ -155,7 +151,7 @@ class PyomoMethod(Method):
             return self._by_solver_at(request, discretisations, result)
         has_enough = result.has_policy if request.wants_policy else result.value < math.inf
         if (result.stopped_early or result.timed_out) and not has_enough:
-            raise no_policy_error(result)
+            raise no_policy_error(result, task)
         if not request.wants_policy:
             return result
         self.pyomo_duals = self._as_pyomo_duals(stated, result)
@@ -201,7 +197,7 @@ class PyomoMethod(Method):
         """A team's optimum at the best thresholds, where its runs must go round in circles. The
         solver's occupancy can be a policy there, though no mixture of the known ones is."""
         edits, task = self.edits, request.task.linearised(*request.grids)
-        result = replace(priced, members=priced.without_rays, stopped_early=None)
+        result = replace(priced, members=priced.without_rays)
         if request.wants_policy:
             cover(edits, task, discretisations, result)
             result = self.confirmation.adopt(result)

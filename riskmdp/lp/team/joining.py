@@ -12,41 +12,48 @@ from ..edits.scope import holder_of_variables, is_within
 from ..model.frame import add_beside
 from ..model.manager import ModelManager, Roster
 from ..occupancy import OccupancyLP, manager_of
+from ..solvers.expressions import Expression, leaves, linear_parts, substituted
 
+_MARK = "_riskmdp_team"  # the attribute of a model that holds its team
 _FORM = 'a dict of an OccupancyLP for each name, such as {"a": rm.OccupancyLP(mdp, rm.AVaR(0.9))}'
 
 
 def join(members: Any, model: Any, optional: bool) -> Roster:
     """Make a team. Nothing is changed unless all of it can be done.
 
-    A member leaves any team that it was in, so that a notebook's cell can be run again.
+    Any team that a member was in, or that the model had, is disbanded. So a notebook's cell can be
+    run again.
     """
     managers = _managers(members)
     objectives = [_objective(name, manager) for name, manager in managers.items()]
     model = _model_for(managers, model)
-    old = {id(one.team): one.team for one in managers.values() if one.team}.values()
+    here = getattr(model, _MARK, None)
+    old = dict.fromkeys(filter(None, [here, *(manager.team for manager in managers.values())]))
     if optional:
-        _check_optional(managers, model, [team.sent for team in old])
+        _check_optional(managers, model, here)
+    # The user's constraints on the binaries stay right, if the names are the same.
+    sent = here.sent if optional and here and here.names == list(managers) else None
     for team in old:
-        _disband(team)
+        _disband(team, keeping=sent)
     placed = []
     for i, manager in enumerate(managers.values()):
         if manager.model.parent_block() is None:
             add_beside(model, f"member_{i}", manager.model)
             placed.append(manager)
-    for objective in objectives:
-        objective.deactivate()
-    sent = None
-    if optional:
+    if optional and sent is None:
         names = add_beside(model, "MEMBERS", pyo.Set(initialize=list(managers), dimen=None))
         model.sent = sent = pyo.Var(names, within=pyo.Binary, doc="whether a member runs at all")
-    total = pyo.Objective(expr=sum(objectives), doc="the sum of the members' objectives")
-    add_beside(model, "objective", total)
-    team = Roster(model, list(managers), list(managers.values()), objectives, total, sent, placed)
-    for name, manager in managers.items():
-        manager.team = team
+    for (name, manager), objective in zip(managers.items(), objectives, strict=True):
+        objective.deactivate()
         if sent is not None:
             manager.set_sent(sent[name])
+    shares = map(_share_of_objective, managers.values(), objectives)
+    total = pyo.Objective(expr=pyo.quicksum(shares), doc="the sum of the members' objectives")
+    add_beside(model, "objective", total)
+    team = Roster(model, list(managers), list(managers.values()), objectives, total, sent, placed)
+    setattr(model, _MARK, team)
+    for manager in managers.values():
+        manager.team = team
     choose_objective(team)
     return team
 
@@ -96,6 +103,16 @@ def _objective(name: Hashable, manager: ModelManager) -> ObjectiveData:
     return found[0]
 
 
+def _share_of_objective(manager: ModelManager, objective: ObjectiveData) -> Expression:
+    """A member's objective, whose constant is paid only if the member is sent."""
+    if objective.expr is manager.original_objective or isinstance(manager.frame.sent, int):
+        return objective.expr
+    rest = substituted(objective.expr, {id(named): 0 for named, _ in manager.named_expressions()})
+    has_variables = any(leaf.is_variable_type() for leaf in leaves(rest))
+    constant = linear_parts(rest).constant if has_variables else rest
+    return objective.expr + constant * (manager.frame.sent - 1)
+
+
 def _model_for(managers: Mapping[Hashable, ModelManager], model: Any) -> pyo.Block:
     """The user's model; or that in which the user has put a member; or a new one."""
     placed = {name: one.model for name, one in managers.items() if _was_placed_by_user(one)}
@@ -125,9 +142,9 @@ def _was_placed_by_user(manager: ModelManager) -> bool:
 
 
 def _check_optional(
-    managers: Mapping[Hashable, ModelManager], model: pyo.Block, old: list[pyo.Var | None]
+    managers: Mapping[Hashable, ModelManager], model: pyo.Block, old: Roster | None
 ) -> None:
-    if hasattr(model, "sent") and not any(model.sent is sent for sent in old):
+    if hasattr(model, "sent") and not (old and model.sent is old.sent):
         raise ModelError(
             "The model has a component named sent, which optional=True needs. Rename it."
         )
@@ -139,9 +156,12 @@ def _check_optional(
             )
 
 
-def _disband(team: Roster) -> None:
+def _disband(team: Roster, keeping: pyo.Var | None) -> None:
     """Take out of a team's model what the team put there. Its members are robots alone again."""
-    ours = [team.total, *(() if team.sent is None else (team.sent, team.sent.index_set()))]
+    delattr(team.model, _MARK)
+    ours = [team.total]
+    if team.sent is not None and team.sent is not keeping:
+        ours += team.sent, team.sent.index_set()
     for component in *ours, *(manager.model for manager in team.placed):
         if (parent := component.parent_block()) is not None:
             parent.del_component(component)

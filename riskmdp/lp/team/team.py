@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base import VarData
 
 from ...core.tolerances import BOUND_TOL, FEASIBILITY_AT_ZERO
 from ...errors import ModelError, warn
@@ -33,7 +34,8 @@ class Team:
     """Several robots in one Pyomo model, to which you add the constraints that they share.
 
     The members run independently of each other, and a shared constraint holds in expectation. The
-    objective is the sum of the members' own, until you add another.
+    objective is the sum of the members' own, as they stand now. ``solve`` deactivates it if you add
+    another.
 
     Args:
         members: An ``OccupancyLP`` for each name. Each keeps its measure, its constraints and its
@@ -121,7 +123,7 @@ class Team:
             ['a', 'b']
         """
         team = self._team
-        _refuse_disbanded(team)
+        _refuse_broken(team)
         choose_objective(team)
 
         def as_solution(result: CertifiedResult) -> TeamSolution:
@@ -145,7 +147,7 @@ class Team:
         return f"<Team: {len(names):,} {kind} ({display.some(names, len(names))})>"
 
 
-def _refuse_disbanded(team: Roster) -> None:
+def _refuse_broken(team: Roster) -> None:
     for name, manager in zip(team.names, team.managers, strict=True):
         if manager.team is not team:
             raise ModelError("A member of this team has joined another since. Solve that one.")
@@ -154,6 +156,15 @@ def _refuse_disbanded(team: Roster) -> None:
                 f"The block of the member {show(name)} was deleted from the team's model, or "
                 "replaced. Make the Team again."
             )
+        if team.sent is not None and not _is_zero_or_one(sent := team.sent[name]):
+            raise ModelError(
+                f"{sent.name} must be 0 or 1, since a member runs or does not. Keep it binary, and "
+                "fix it only at one of those."
+            )
+
+
+def _is_zero_or_one(variable: VarData) -> bool:
+    return bool(variable.value in (0, 1) if variable.fixed else variable.is_binary())
 
 
 def _shared_discretisations(managers: Sequence[ModelManager], tol: float) -> list[Discretisation]:

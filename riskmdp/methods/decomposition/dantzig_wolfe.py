@@ -51,9 +51,7 @@ class DantzigWolfe(Method):
 
     def __init__(self, name: str = "columns", workers: Workers | None = None) -> None:
         self.name, self.workers = name, workers or Workers()
-        self.conflict: Flags = np.zeros(
-            0, bool
-        )  # the added rows in the last proof of infeasibility
+        self.conflict: Flags = np.zeros(0, bool)  # the added rows that proved a task infeasible
         self._pools: dict[tuple[int, Rounding], ColumnPool] = {}
         self._last_duals: list[Floats] = []
         self._last_thresholds: list[dict[Term, float]] = []
@@ -61,7 +59,7 @@ class DantzigWolfe(Method):
     def optimise(self, request: Request, *discretisations: Discretisation) -> GridResult:
         result = self.search(request)
         if (result.stopped_early or result.timed_out) and not result.has_policy:
-            raise no_policy_error(result)
+            raise no_policy_error(result, request.task)
         return result
 
     def search(self, request: Request) -> GridResult:
@@ -75,9 +73,20 @@ class DantzigWolfe(Method):
         master = MasterProblem(task, list(map(self._pool, count(), request.task.parts, grids)))
         if (master.variable_bounds[0] > master.variable_bounds[1]).any():
             raise Infeasible
-        root, stopped_early, timed_out = space.root(master.variable_bounds), None, None
+        root = space.root(master.variable_bounds)
         search = self._search_of(master, space, [root], request)
         search.target_bound = request.target_bound
+        result, best = self._run(search, root, task), search.incumbent
+        if best is None:
+            return result
+        result = replace(result, variables=master.rounded(best.solution.variables))
+        if best.uses_ray:
+            return replace(result, stopped_early=USES_RAY, without_rays=_parts(best, space))
+        return self._with_policies(result, search, best, request._replace(task=task))
+
+    def _run(self, search: BranchAndPrice, root: Node, task: Task) -> GridResult:
+        """Search for as long as that is possible, and return the bounds."""
+        stopped_early, timed_out = None, None
         try:
             self._warm_start(search, root)
             search.run()
@@ -89,41 +98,40 @@ class DantzigWolfe(Method):
             stopped_early = UNBOUNDED
         except SolverError as error:
             timed_out = timeout_only(error)
-        if (best := search.incumbent) is None and search.lower_bound == math.inf:
+        if search.incumbent is None and search.lower_bound == math.inf:
             self.conflict = search.farkas_duals[1 + len(task.constraints) :] > 0
             raise Infeasible
-        result = GridResult(
+        return GridResult(
             lower_bound=search.lower_bound,
             bound_curves=(search.bound_curve(), *root.curves),
             cancellation_scale=search.cancellation_scale,
             scan=empty_scan() if task.members else search.scan(),
             value=search.upper_bound,
-            stopped_early=USES_RAY if best and best.uses_ray else stopped_early,
+            stopped_early=stopped_early,
             timed_out=timed_out,
         )
-        if best is None:
-            return result
-        if best.uses_ray:
-            return replace(result, without_rays=_parts(best, space))
-        duals, may_go_on = (
-            best.solution.duals,
-            request.wants_policy and not (stopped_early or timed_out),
-        )
+
+    def _with_policies(
+        self, result: GridResult, search: BranchAndPrice, best: Incumbent, request: Request
+    ) -> GridResult:
+        """A search's result with its incumbent, or with one that ties and has a lower mean."""
+        task, duals = request.task, best.solution.duals
+        may_go_on = request.wants_policy and not (result.stopped_early or result.timed_out)
         if may_go_on and task.objective != MEAN_COST and (tied := search.tied_nodes(best)):
             try:
-                best = self._break_ties(search, best, tied, request._replace(task=task))
+                best = self._break_ties(search, best, tied, request)
             except SolverError as error:
                 result = replace(result, timed_out=timeout_only(error))
-        parts = _parts(best, space)
+        parts = _parts(best, search.space)
         if len(duals) > 1:
             used = (column.duals for one in best.mixtures for _, column in one)
             self._last_duals = [search.best_duals, duals, *(d for d in used if d is not None)]
             self._last_thresholds = [part.thresholds for part in parts]
+        variables = search.master.rounded(best.solution.variables)
+        result = replace(result, variables=variables, prices=duals[1:])
         if task.members:
-            result = replace(result, members=parts)
-        else:
-            result = replace(result, mixture=parts[0].mixture, thresholds=parts[0].thresholds)
-        return replace(result, variables=master.rounded(best.solution.variables), prices=duals[1:])
+            return replace(result, members=parts)
+        return replace(result, mixture=parts[0].mixture, thresholds=parts[0].thresholds)
 
     def _search_of(
         self, master: MasterProblem, space: ThresholdSpace, nodes: list[Node], request: Request
@@ -207,9 +215,12 @@ def _parts(best: Incumbent, space: ThresholdSpace) -> tuple[GridResult, ...]:
     )
 
 
-def no_policy_error(result: GridResult) -> SolverError:
+def no_policy_error(result: GridResult, task: Task) -> SolverError:
     """The error for a search that stopped early with no incumbent."""
-    cause = f"No policy was found, since {result.stopped_early}. Try method='lp'."
+    remedy = "Try method='lp'" + " for every member" * bool(task.members)
+    if task.members and not result.without_rays:  # a solver cannot take over a team's search
+        remedy = "Loosen the constraints"
+    cause = f"No policy was found, since {result.stopped_early}. {remedy}."
     return result.timed_out or SolverError(cause)
 
 

@@ -184,10 +184,14 @@ class BranchAndPrice(BranchAndBound):
 
     def _fractional(self, solution: MasterSolution) -> tuple[int, float] | None:
         """The most fractional integer variable, with its value."""
-        distance = np.abs(solution.variables - self.master.rounded(solution.variables))
+        master, values = self.master, solution.variables.copy()
+        for i, weights in zip(master.sent, master.by_member(solution), strict=False):
+            if values[i] <= INTEGRALITY_TOL and weights.sum() > MASTER_FEASIBILITY:
+                values[i] = 0.5  # it uses a ray and is not sent; where it cannot be, it has no rays
+        distance = np.abs(values - master.rounded(values))
         if distance.max(initial=0) <= INTEGRALITY_TOL:
             return None
-        return int(distance.argmax()), float(solution.variables[distance.argmax()])
+        return int(distance.argmax()), float(values[distance.argmax()])
 
     def _guess_thresholds(self, solution: MasterSolution, box: Box = ()) -> None:
         """Take the quantiles of each mixture, which are its best thresholds, as the guess."""

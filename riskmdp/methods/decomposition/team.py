@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.steps import to_steps
-from ...core.tolerances import EXACT_GAP, THRESHOLD_TIE
+from ...core.tolerances import EXACT_GAP, MAX_DUALITY_GAP, THRESHOLD_TIE
 from ...dp.grid import OutOfRange
 from ...dp.sweep.stationary import NegativeClass
 from ...measures.terms import Term
@@ -53,6 +53,8 @@ class TeamSearch(BranchAndPrice):
     def run(self) -> None:
         """Search. If that was exact, the shadow prices are then made so too, at the best point."""
         super().run()
+        if self.lower_bound < self.cutoff - MAX_DUALITY_GAP * abs(self.lower_bound):
+            raise SearchStopped("no branching on the members' thresholds raises the bound")
         if self.incumbent and self.tolerance <= EXACT_GAP and self.target_bound == math.inf:
             _, solution, point, _ = self.incumbent
             node = Node(point[0], point[1:], self.master.fixing_integers(solution.variables))
@@ -78,9 +80,8 @@ class TeamSearch(BranchAndPrice):
         for i, axis in enumerate(self.space.axes):
             block, weights = self.master.blocks[axis.member], by_member[axis.member]
             if np.count_nonzero(weights) > 1 and box[i][0] < box[i][1]:
-                relaxed, exact = (
-                    self.relaxation(at, axis.member)[axis.term] for at in (box, point)
-                )
+                relaxed = self.relaxation(box, axis.member)[axis.term]
+                exact = self.relaxation(point, axis.member)[axis.term]
                 value = float(weights @ block.pool.values(exact))
                 lost = value - weights @ block.pool.values(relaxed)
                 price = self._price_of(axis, solution)

@@ -1,6 +1,7 @@
 """Where a team's pricing problems are solved: on the cores of this machine, or on an executor."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,6 +9,7 @@ from ...core.augmented import AugmentedMDP
 from ...dp.grid import OutOfRange
 from ...dp.jit.runner import in_parallel
 from ...dp.sweep.stationary import NegativeClass
+from ...errors import RiskMDPError, SolverError
 from ...support.executors import Dispatcher
 from ...support.progress import progress
 from ...support.time_limit import check_time_limit
@@ -82,7 +84,7 @@ def _here(jobs: Sequence[PricingJob], bar: Any) -> list[Answer]:
 
 
 def _on_executor(dispatcher: Dispatcher, jobs: Sequence[PricingJob], bar: Any) -> list[Answer]:
-    with dispatcher.cancelling() as futures:
+    with _errors_explained(), dispatcher.cancelling() as futures:
         for job in jobs:
             grid, tallies = job.pool.grid, job.pool.tally_matrix
             if dispatcher.keeps_models:  # there a grid is made from its model, sent once
@@ -91,6 +93,19 @@ def _on_executor(dispatcher: Dispatcher, jobs: Sequence[PricingJob], bar: Any) -
                 tallies = dispatcher.kept(key, grid, make, dispatcher.sent(grid.augmented))
             futures.append(dispatcher.submit(job.as_function(), tallies, bar))
         return list(map(dispatcher.result, futures))
+
+
+@contextmanager
+def _errors_explained() -> Iterator[None]:
+    try:
+        yield
+    except (RiskMDPError, MemoryError):
+        raise
+    except Exception as error:
+        raise SolverError(
+            f"The executor could not price a member ({type(error).__name__}: {error}). Check that "
+            "it is running, and that each Disutility's function can be pickled; or use none."
+        ) from error
 
 
 def _cost_to_beat(job: PricingJob) -> float:

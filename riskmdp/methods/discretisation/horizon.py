@@ -7,6 +7,7 @@ from ...core.augmented import AugmentedMDP
 from ...core.memory import MemoryLayout
 from ...core.rules import Plans, Rules
 from ...core.steps import paper_step
+from ...dp.graphs.traversal import reachable
 from ...dp.grid import Grid
 from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
@@ -37,6 +38,12 @@ class Surrogate:
         times_out = timed.target >= self._timed_rows
         after_timeout = times_out * neutral.value[layout.user_state(timed.target)]
         self.tie_break: Floats = timed.mean(timed.cost + after_timeout)
+
+    @property
+    def may_time_out(self) -> bool:
+        """Whether any run can take d actions and not be in a goal."""
+        last = reachable(self.augmented.model)[self._timed_rows :]
+        return bool((last & ~self._untimed.model.goal).any())
 
     def with_neutral_continuation(self, plans: Plans) -> Plans:
         """Plans for the surrogate, continued after the timeout by the risk-neutral policy."""

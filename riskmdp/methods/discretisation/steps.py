@@ -128,6 +128,12 @@ class Discretisation:
         return not (self.is_rounded or self.truncates_resources)
 
     @property
+    def surrogate_loses_something(self) -> bool:
+        """Whether there is a horizon, under which some total may be less than the true one."""
+        surrogate = self._grids[self.grid("up").rounding][2]
+        return surrogate is not None and (self.is_rounded or surrogate.may_time_out)
+
+    @property
     def may_be_refined(self) -> bool:
         """Whether a finer one would lose less, and is allowed."""
         return not (self.is_exact or self.has_fixed_steps or self.horizon)

@@ -89,7 +89,7 @@ def _is_finest(trials: Sequence[Trial], result: CertifiedResult) -> bool:
     """Whether no step may shrink; or some may not, and the others no longer narrow the gap."""
     free = [trial for trial in trials if trial.discretisation.may_be_refined]
     lossy = [t for t in trials if t.discretisation.horizon or not t.discretisation.is_exact]
-    return not free or (len(free) < len(lossy) and result.gap > STALLED * free[0].last_gap)
+    return not free or (len(free) < len(lossy) and result.gap >= STALLED * free[0].last_gap)
 
 
 def _better(new: CertifiedResult, old: CertifiedResult) -> CertifiedResult:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, Context
 
 from ...core.tolerances import SOLVER_BOUND_TOL
-from ...dp.grid import Grid
 from ...errors import InfeasibleError, SolverError, TooLargeError
 from ...measures.base import constraint_of
 from ...measures.deadlines import VaRTerm
@@ -82,7 +81,9 @@ def _diagnose(
 ) -> InfeasibleError:
     """Minimise each constraint's measure under all the others, and blame the last that can be."""
     if not (rows := task.constraints):
-        return method.explain_infeasible(list(map(_grid_to_blame_on, discretisations, task.parts)))
+        return method.explain_infeasible(
+            list(map(_with_finite_totals, discretisations, task.parts))
+        )
     (discretisation,) = discretisations
 
     def minimum(measure: WeightedSum, under: tuple[Inequality, ...]) -> CertifiedResult | None:
@@ -129,10 +130,10 @@ def _diagnose(
     return InfeasibleError(message + ".", constraint_of(row), best.value, deadline)
 
 
-def _grid_to_blame_on(discretisation: Discretisation, task: Task) -> Grid:
+def _with_finite_totals(discretisation: Discretisation, task: Task) -> Discretisation:
     """A bound that only a policy with an infinite total comes near is not one that can be met."""
     finite = _undiscounted(discretisation, task.added.terms)
-    return (discretisation.sparing(finite) if finite else discretisation).grid("up")
+    return discretisation.sparing(finite) if finite else discretisation
 
 
 def _with_notes(error: InfeasibleError, *notes: str) -> InfeasibleError:

@@ -1,5 +1,7 @@
 """The user's constraints are checked again on the policy, with true costs and no timeout."""
 
+import math
+
 import pyomo.environ as pyo
 import pytest
 
@@ -48,3 +50,22 @@ def test_rounded_costs_refuse_a_constraint_that_lateness_helps():
         lp.solve()
     lp.model.late.set_value(1 - lp.exceeds(4) >= 0.5)
     assert lp.solve().value == pytest.approx(10**0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["lp", "columns"])
+@pytest.mark.parametrize("helper", ["expected", "visits"])
+def test_a_lower_bound_that_is_met_after_the_timeout_leaves_no_proof(method, helper):
+    slow = [("start", "slow", "half", 1, 1, 0), ("half", "on", "goal", 1, 1, 3)]
+
+    def solved(rows, horizon):
+        lp = rm.OccupancyLP(model(rows), rm.AVaR(0.5), horizon=horizon, method=method)
+        amount = lp.expected("energy") if helper == "expected" else 3 * lp.visits("half")
+        lp.model.enough = pyo.Constraint(expr=amount + lp.expected() / 3 >= 3)
+        return lp.solve()
+
+    both = [*slow, ("start", "dear", "goal", 1, 10, 3)]
+    assert (solved(both, 2).value, solved(both, 2).gap) == (2, 0)  # no run is timed out
+    with pytest.warns(rm.RiskMDPWarning, match="Nothing bounds the optimum. enough"):
+        assert solved(both, 1).lower_bound == -math.inf
+    with pytest.raises(rm.InfeasibleError, match="one may exist"):
+        solved(slow, 1)

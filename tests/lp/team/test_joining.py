@@ -1,5 +1,6 @@
 """What a team does to its members' models and to the user's, and what it refuses."""
 
+import copy
 import pickle
 
 import pyomo.environ as pyo
@@ -45,8 +46,7 @@ def test_a_members_objective_and_tau_may_be_edited():
     robots["b"].model.tau = 0
     solution = team.solve()
     assert solution.to_frame().value.tolist() == pytest.approx(solution.to_frame()["mean"].tolist())
-    robots["b"].model.objective.expr *= 3
-    exact(team.solve(), 2 * solution.value)
+    assert solution.value == pytest.approx(2 * solution.to_frame()["mean"]["a"])
 
 
 @each_form
@@ -197,3 +197,46 @@ def test_the_budget_is_blamed_before_the_assignment():
     team.model.one = pyo.Constraint(expr=sum(team.model.sent.values()) == 1)
     with pytest.raises(rm.InfeasibleError, match="No policy meets battery"):
         team.solve()
+
+
+def test_a_cell_that_builds_new_members_in_the_same_model_can_be_run_again():
+    m = pyo.ConcreteModel()
+    for _ in range(2):
+        m.del_component("battery")
+        exact(rovers(model=m)[0].solve(), TWO_ROVERS)
+
+
+def test_constraints_on_the_binaries_outlast_making_the_team_again():
+    team, robots = rovers("lp", optional=True)
+    team.model.both = pyo.Constraint(expr=sum(team.model.sent.values()) == 2)
+    exact(copy.deepcopy(rm.Team(robots, team.model, optional=True)).solve(), TWO_ROVERS)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda v: v.fix(0.5, True), lambda v: setattr(v, "domain", pyo.UnitInterval)]
+)
+def test_a_member_runs_or_does_not(change):
+    team, _ = rovers(optional=True)
+    change(team.model.sent["flats"])
+    with pytest.raises(rm.ModelError, match=r"sent\[flats\] must be 0 or 1"):
+        team.solve()
+
+
+def test_setting_s_on_a_member_over_policies_warns():
+    _, robots = rovers("columns")
+    with pytest.warns(rm.RiskMDPWarning, match="only mixes .* team.solve"):
+        robots["base"].model.s = 12
+
+
+def test_the_nearest_bound_beside_an_entropic_constraint_can_be_met():
+    def team_under(most):
+        robots = {"a": rover(constraints=[rm.Entropic(0.5) <= 9]), "b": rover()}
+        team = rm.Team(robots)
+        team.model.battery = pyo.Constraint(expr=used(robots) <= most)
+        return team
+
+    with pytest.raises(rm.InfeasibleError) as caught:
+        team_under(1).solve()
+    assert team_under(caught.value.nearest + 1e-5).solve().constraints.slack.min() > -1e-6
+    with pytest.raises(rm.InfeasibleError):
+        team_under(caught.value.nearest - 1e-3).solve()

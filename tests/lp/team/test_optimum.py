@@ -321,3 +321,45 @@ def test_runs_that_must_go_round_in_circles():
     assert solution.constraints.shadow_price.tolist() == pytest.approx([2])
     with pytest.raises(rm.SolverError, match="circles. Try method='lp'"):
         team_by("columns").solve()
+
+
+@each_solver
+def test_a_member_that_is_not_sent_does_not_go_round_in_circles(solver):
+    rows = [("start", "patrol", "start", 1, 1, 1), ("start", "leave", "goal", 1, 5, 0)]
+    team = rm.Team(
+        robots := {k: rm.OccupancyLP(model(rows), rm.Mean()) for k in "ab"}, optional=True
+    )
+    team.model.patrols = pyo.Constraint(expr=used(robots) >= 3)
+    exact(solution := team.solve(solver), 3 + 5)
+    assert len(solution.policies) == 1
+
+
+@pytest.mark.parametrize("start", ["base", "flats"])
+def test_the_objective_of_one_member_alone(start):
+    team, robots = rovers()
+    robots[start].model.objective.activate()
+    solution = team.solve()
+    assert solution.value == pytest.approx(solution.to_frame().value[start])
+    team.model.mine = pyo.Objective(expr=1.0 * robots[start].model.avar_at_s)
+    robots[start].model.objective.deactivate()
+    exact(team.solve(), solution.value)
+
+
+@each_form
+def test_a_fixed_cost_is_paid_only_by_a_member_that_is_sent(method):
+    robots = {"dear": rover(method=method), "cheap": rover(method=method)}
+    for lp, cost in zip(robots.values(), (10, 3), strict=True):
+        lp.model.dispatch = pyo.Param(initialize=cost, mutable=True)
+        lp.model.objective.expr += lp.model.dispatch
+    team, alone = rm.Team(robots, optional=True), rover().solve().value
+    team.model.one = pyo.Constraint(expr=sum(team.model.sent.values()) == 1)
+    exact(team.solve(), alone + 3)
+    robots["cheap"].model.dispatch = 20
+    exact(team.solve(), alone + 10)
+
+
+@pytest.mark.scip
+def test_on_scip_with_a_constraint_that_nothing_adds_to():
+    team, robots = rovers()
+    team.model.idle = pyo.Constraint(expr=robots["base"].visits("ridge", stage=0) <= 1)
+    assert team.solve("scip").scan.termination.tolist() == ["optimal"]

@@ -124,3 +124,9 @@ def test_after_ctrl_c_the_team_can_be_solved_again(method, priced, monkeypatch):
         patch.setattr(workers, "price_member", interrupted)
         team.solve()
     exact(team.solve(), TWO_ROVERS)
+
+
+def test_what_an_executor_cannot_take_is_explained(processes):  # noqa: F811
+    team = rm.Team({k: rm.OccupancyLP(town(2), rm.Disutility(lambda cost: cost**2)) for k in "ab"})
+    with pytest.raises(rm.SolverError, match="executor could not .* can be pickled"):
+        team.solve(executor=processes)
