@@ -168,7 +168,7 @@ def test_an_s_that_no_model_covers(s):
 def test_a_model_that_fell_back_on_policies_warns():
     lp = rm.OccupancyLP(town(), RISK, limits=rm.Limits(variables=20))
     solution = lp.solve()
-    with pytest.warns(rm.RiskMDPWarning, match="only mixes the few policies"):
+    with pytest.warns(rm.RiskMDPWarning, match="only mixes the few that it holds"):
         lp.model.s = 40
     totals = solution.distribution.to_frame()
     excess = totals.probability @ np.maximum(totals.cost - 40, 0)
