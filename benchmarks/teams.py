@@ -1,4 +1,4 @@
-"""Teams on Sioux Falls and Anaheim at tau 0.95, to a gap of 1%.
+"""Teams on three road networks at tau 0.95, to a gap of 1%.
 
 Each time includes reading the network for each trip, and building every model.
 """
@@ -6,11 +6,13 @@ Each time includes reading the network for each trip, and building every model.
 import math
 from collections.abc import Callable, Hashable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from common import alone, data_folder, peak, timed, warm_up
+from scipy.sparse import csgraph, csr_array
 
 import riskmdp as rm
 from riskmdp.methods.decomposition import workers
@@ -18,6 +20,7 @@ from riskmdp.methods.decomposition import workers
 Trips = list[tuple[int, int]]
 Robots = dict[Hashable, rm.OccupancyLP]
 
+TRIPS = Path(__file__).parent / "sioux_falls_trips.csv"  # random pairs of its nodes
 FAILURES_EACH = 0.05
 OPTIMA = {3: 93.7843126, 20: 418.2460815, 100: 2530.8622106}  # under that budget
 CAPACITY, WITH_CAPACITIES = 3.1, (995.861, 996.857)  # a bracket for 40 trips
@@ -80,8 +83,6 @@ def assigned(network: Path) -> rm.Team:
 
 def random_trips(network: Path, count: int) -> Trips:
     """Between nodes that can all be reached from each other."""
-    from scipy.sparse import csgraph, csr_array
-
     source, target = np.transpose(links_of(network))
     size = max(source.max(), target.max()) + 1
     graph = csr_array((np.ones(len(source)), (source, target)), shape=(size, size))
@@ -127,10 +128,18 @@ def beside_a_cold_solve(network: Path, trips: Trips) -> None:
     )
 
 
+def beside_one_core(network: Path) -> None:
+    trips = random_trips(network, 6)
+    on_two = report("6 trips on Chicago", lambda: under_a_budget(network, trips, 2))
+    with patch.object(workers, "in_parallel", lambda first, second, **_: (first(), second())):
+        on_one = report("  priced on one core", lambda: under_a_budget(network, trips, 2))
+    print(f"  two cores are {on_one / on_two:.2f} times as fast")
+
+
 def main() -> None:
     roads = data_folder(__doc__) / "roads"
     sioux_falls, anaheim = roads / "sioux_falls.csv", roads / "anaheim.csv"
-    listed = list(pd.read_csv(roads / "sioux_falls_trips.csv").itertuples(index=False, name=None))
+    listed = list(pd.read_csv(TRIPS).itertuples(index=False, name=None))
     alone(at_scale, sioux_falls, listed)
     warm_up()
     for count in 3, 20:
@@ -142,10 +151,8 @@ def main() -> None:
     beside_a_cold_solve(sioux_falls, listed[:10])
 
     trips = random_trips(anaheim, 10)
-    on_two = report("10 trips on Anaheim", lambda: under_a_budget(anaheim, trips, 0.5))
-    workers.TWO_CORES = math.inf
-    on_one = report("  priced on one core", lambda: under_a_budget(anaheim, trips, 0.5))
-    print(f"  two cores are {on_one / on_two:.2f} times as fast")
+    report("10 trips on Anaheim", lambda: under_a_budget(anaheim, trips, 0.5))
+    beside_one_core(roads / "chicago.csv")
 
 
 if __name__ == "__main__":

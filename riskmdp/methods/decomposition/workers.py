@@ -17,7 +17,7 @@ from ..pricing.columns import ColumnPool
 from ..pricing.tallies import Tally, TallyMatrix
 from .members import Priced, PricingProblem, price_member
 
-TWO_CORES = 20_000  # cells of a sweep, from which its kernels take longer than the Python around it
+TWO_CORES = 500_000  # cells of a sweep, from which a second thread gains more than it costs
 
 Answer: TypeAlias = Priced | NegativeClass | OutOfRange
 
