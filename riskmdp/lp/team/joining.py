@@ -167,6 +167,7 @@ def _disband(team: Roster, keeping: pyo.Var | None) -> None:
             parent.del_component(component)
     for manager, objective in zip(team.managers, team.objectives, strict=True):
         manager.team = None
-        objective.activate()
+        if manager.model.parent_block() is None:  # in the user's model it would displace the sum
+            objective.activate()
         if team.sent is not None:
             manager.set_sent(1)

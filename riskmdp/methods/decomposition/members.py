@@ -101,18 +101,14 @@ class ThresholdSearch(BranchAndBound):
 
     def __init__(self, grid: Grid, problem: PricingProblem, costs: ChoiceCosts | None) -> None:
         self._grid, self._measures, self._costs = grid, problem.measures, costs
-        space, ranges = (
-            ThresholdSpace([problem.measures.terms], [grid], False),
-            dict(problem.ranges),
-        )
-        box = tuple(ranges[axis.term] for axis in space.axes)
+        space = ThresholdSpace([problem.measures.terms], [grid], by_sweep=False)
+        box = tuple(dict(problem.ranges)[axis.term] for axis in space.axes)
         root = Node(box[0], box[1:], np.zeros((2, 0)))
         super().__init__(space, [root], problem.tolerance)
         self.best: Best | None = None
         self._boxes = 0
-        self._has_gains = any(
-            w < 0 for w in (*problem.tally_weights, *(w for w, _ in self._measures))
-        )
+        weights = *problem.tally_weights, *(weight for weight, _ in problem.measures)
+        self._has_gains = min(weights) < 0
         avar, relaxation = space.axes[0].term, space.relaxation(box)
         if bound := bound_at_every_s(grid, avar, problem.measures, relaxation, costs):
             root.add_bounds([bound])

@@ -240,3 +240,10 @@ def test_the_nearest_bound_beside_an_entropic_constraint_can_be_met():
     assert team_under(caught.value.nearest + 1e-5).solve().constraints.slack.min() > -1e-6
     with pytest.raises(rm.InfeasibleError):
         team_under(caught.value.nearest - 1e-3).solve()
+
+
+def test_the_objective_of_a_member_that_was_left_out_does_not_become_the_teams():
+    m, robots = pyo.ConcreteModel(), {"a": rover(), "b": rm.OccupancyLP(town(2), rm.Mean())}
+    m.b = robots["b"].model
+    rm.Team(robots, m)
+    exact(rm.Team({"a": robots["a"]}, m).solve(), ALONE)
