@@ -114,10 +114,12 @@ def at_scale(network: Path, listed: Trips) -> None:
 
 
 def beside_a_cold_solve(network: Path, trips: Trips) -> None:
-    most = FAILURES_EACH * len(trips)
-    by_columns = report("10 trips", lambda: under_a_budget(network, trips))
+    each = FAILURES_EACH / 2  # these trips would keep the usual budget anyway
+    most = each * len(trips)
+    by_columns = report("10 trips", lambda: under_a_budget(network, trips, each))
     by_lp, team = timed(lambda: with_budget(robots_for(network, trips, "lp"), most))
     solving, solution = timed(team.solve)
+    assert solution.constraints.shadow_price[0] > 0
     cold, results = timed(pyo.SolverFactory("highs").solve, team.model)
     pyo.assert_optimal_termination(results)
     assert math.isclose(pyo.value(team.model.objective), solution.value, rel_tol=1e-6)
