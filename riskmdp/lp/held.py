@@ -17,6 +17,7 @@ from ..policies.table import PolicyTable
 from .edits.bans import bans_on_rho
 from .edits.edits import Edits
 from .model.manager import ModelManager
+from .solvers.components import current_values
 
 
 def held_mixture(manager: ModelManager) -> Mixture:
@@ -32,7 +33,7 @@ def held_mixture(manager: ModelManager) -> Mixture:
 def held_policy(manager: ModelManager) -> PolicyTable:
     """That mixture in the user's labels, without the actions that a constraint holds at 0."""
     mixture, edits = held_mixture(manager), Edits(manager)
-    values = np.array([variable.value for variable in edits.variables], float)
+    values = current_values(edits.variables)
     plans = [(weight, column.rules) for weight, column in mixture]
     task = edits.stated_task().parts[edits.managers.index(manager)]
     return policy_of(manager.discretisation, task, plans, values, bans_on_rho(edits))

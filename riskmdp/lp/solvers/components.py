@@ -1,15 +1,17 @@
 """The parts of a Pyomo model, and which of them a solver would skip or relax without a word."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base import ConstraintData, VarData
 from pyomo.core.base.component import ComponentData
 from pyomo.core.expr.numvalue import as_numeric
 from pyomo.core.expr.visitor import identify_variables
 
+from ...core.arrays import Floats
 from ...errors import ModelError
 
 # What every solver reads, and what holds data and asks nothing of a solver.
@@ -67,6 +69,11 @@ def variables(model: pyo.Block) -> Iterator[VarData]:
         elif isinstance(component, pyo.Block):
             for block in component.values():
                 yield from variables(block)
+
+
+def current_values(some: Iterable[VarData]) -> Floats:
+    """The values of some variables, with NaN for each that has none."""
+    return np.array([variable.value for variable in some], float)
 
 
 def value_range(variable: VarData) -> tuple[float, float]:

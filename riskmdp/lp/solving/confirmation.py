@@ -23,7 +23,7 @@ from ...methods.result import GridResult
 from ...methods.task import Task
 from ..edits.edits import Edits
 from ..model.formulation import Formulation
-from ..solvers.components import value_range
+from ..solvers.components import current_values, value_range
 from ..solvers.job import Basis, value_of
 from ..solvers.solver import Solver
 from ..solvers.temporary import fixed
@@ -87,7 +87,7 @@ class Confirmation:
             agrees = self._judge(solve, task, ours, s)
         pairs = list(zip(self._formulations, ours.parts, strict=True))
         candidates = []
-        variables = np.array([variable.value for variable in edits.variables], float)
+        variables = current_values(edits.variables)
         sent = list(task.added.sent)
         if agrees and np.array_equal(variables[sent], ours.variables[sent]):
             candidates.append(([formulation.values() for formulation, _ in pairs], variables))
@@ -126,7 +126,7 @@ class Confirmation:
         if duals is None:
             raise SolverError(f"The solver {self._solver.name} found no policy. Try another.")
         self.duals = pyo.ComponentMap(zip(rows, duals, strict=True))
-        variables = np.array([variable.value for variable in edits.variables], float)
+        variables = current_values(edits.variables)
         mixtures = [one.mixture(one.values()) if part.mixture else [] for one, part in pairs]
         edits.load(result := replace(ours, variables=variables).with_mixtures(mixtures))
         return result
@@ -145,10 +145,8 @@ class Confirmation:
         """Fix what the solver is not to see. Yields the key and the start for its run."""
         edits, formulations = self._edits, self._formulations
         integers = [variable for variable in edits.variables if variable.is_integer()]
-        is_small = (
-            sum(len(one.variables) for one in formulations) + len(edits.variables) <= SMALL_MODEL
-        )
-        whole = is_small if self._whole is None else self._whole
+        size = sum(len(one.variables) for one in formulations) + len(edits.variables)
+        whole = size <= SMALL_MODEL if self._whole is None else self._whole
         # From a basis the whole LP is as quick as a part of it. Branching is not.
         is_quick = self._whole is None and (self._solver.takes_basis or wants_duals(edits))
         frees_all = whole or is_quick or not self._has_rho
@@ -160,13 +158,8 @@ class Confirmation:
                 stack.enter_context(fixed(integers + self._idle_variables(ours) * may_circle))
                 for formulation in () if frees_all else formulations:
                     stack.enter_context(formulation.restricted_to_support())
-            start = None
-            if (
-                ours
-                and frees_all
-                and self._solver.takes_basis
-                and not (self.was_whole and integers)
-            ):
+            start, must_branch = None, self.was_whole and integers
+            if ours and frees_all and self._solver.takes_basis and not must_branch:
                 start = self._basis(task, ours, prices)
             is_as_stated = self.was_whole and not edits.is_restated
             yield formulations[0] if is_as_stated else object(), start

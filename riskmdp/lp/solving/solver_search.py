@@ -26,7 +26,7 @@ from ...methods.result import GridResult
 from ...support.time_limit import no_time_limit, timeout_only
 from ..edits.edits import Edits
 from ..model.occupancies import OccupancyFormulation
-from ..solvers.components import integers, variables
+from ..solvers.components import current_values, integers, variables
 from ..solvers.job import objective_of
 from ..solvers.solver import Solver
 from ..solvers.temporary import redefined, scratch_block
@@ -160,7 +160,7 @@ class SolverSearch(BranchAndBound):
         self.note_feasible_value(point, value)
 
     def _keep(self, point: Box) -> None:
-        values = np.array([variable.value for variable in self._edits.all_variables], float)
+        values = current_values(self._edits.all_variables)
         self._best = SolverIncumbent(point, self._formulation, self._formulation.values(), values)
 
     def _load_optimum(self, break_ties: bool) -> Box:

@@ -50,7 +50,7 @@ class Workers:
         twins: dict[object, list[int]] = {}
         for member, job in jobs.items():
             twins.setdefault((job.model_key, job.problem, job.pool.accuracy), []).append(member)
-        distinct = [max((jobs[k] for k in same), key=_cost_to_beat) for same in twins.values()]
+        distinct = [jobs[max(same, key=lambda k: jobs[k].cost_to_beat)] for same in twins.values()]
         with progress("pricing, members", len(distinct)) as bar:
             dispatcher = self._dispatcher
             answers = (
@@ -106,10 +106,6 @@ def _errors_explained() -> Iterator[None]:
             f"The executor could not price a member ({type(error).__name__}: {error}). Check that "
             "it is running, and that each Disutility's function can be pickled; or use none."
         ) from error
-
-
-def _cost_to_beat(job: PricingJob) -> float:
-    return job.cost_to_beat
 
 
 def _tallies_on(
