@@ -33,6 +33,7 @@ if TYPE_CHECKING:  # to a type checker, "as" marks a name as exported
     from .measures.entropic import Entropic as Entropic, EVaR as EVaR
     from .measures.mean import Mean as Mean
     from .methods.solution import Solution as Solution
+    from .missions.mission import Mission as Mission
     from .model.constructors.environments import from_gymnasium as from_gymnasium
     from .model.constructors.grids import grid_world as grid_world
     from .model.constructors.maps import read_map as read_map
@@ -63,6 +64,7 @@ _NAMES_BY_MODULE = {
     "measures.entropic": "Entropic EVaR",
     "measures.mean": "Mean",
     "methods.solution": "Solution",
+    "missions.mission": "Mission",
     "model.constructors.environments": "from_gymnasium",
     "model.constructors.grids": "grid_world",
     "model.constructors.maps": "read_map",

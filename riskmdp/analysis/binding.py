@@ -1,6 +1,7 @@
 """Match a policy's labels to a model's, and check that the policy is proper."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def as_table(model: Model, policy: object) -> PolicyTable:
     """The table of a Policy, or of {state: action} or {state: {action: probability}}."""
     if isinstance(policy, Policy):
         _check_resources(model, table := table_of(policy))
-        return table
+        return _with_letters_of(model, table)
     if not isinstance(policy, Mapping):
         raise ModelError(
             f"Expected a Policy, such as solution.policy, or a dict {{state: action}}, not a "
@@ -43,6 +44,20 @@ def as_table(model: Model, policy: object) -> PolicyTable:
         np.array([p for row in rows for _, p in row], float),
     )
     return PolicyTable(states, actions, [(1.0, rules)])
+
+
+def _with_letters_of(model: Model, policy: PolicyTable) -> PolicyTable:
+    """A policy whose automaton reads the model's states; the model's own, if the two agree."""
+    if (own := policy.automaton) is None or own in model.memories:
+        return policy
+    state = indices(model.states, policy.states)
+    automaton = replace(own, letter=own.letter[state])
+    if model.mission and automaton.agrees_with(model.mission.automaton, state >= 0):
+        automaton = model.mission.automaton
+    rows = np.where(state < 0, -1, policy.layout.encode(policy.layout.all_values(), state)).ravel()
+    plans = [(share, rules.rows(rows)) for share, rules in policy.plans]
+    memories = automaton, *policy.memories[1:]
+    return replace(policy, states=model.states, plans=plans, memories=memories)
 
 
 def _action_probabilities(state: Hashable, given: Any) -> list[tuple[Hashable, float]]:
@@ -67,20 +82,23 @@ def policy_graphs(
     _check_discount(model, policy)
     graphs = []
     for share, rules in policy.plans:
-        if policy.states is not model.states or model.timing.depends_on_time:
+        is_own = policy.states is model.states and policy.memories == augmented.memories
+        if not is_own or model.timing.depends_on_time:
             rules = rules.rows(_rows(model, augmented, policy))
         action = rules.action
         if policy.actions is not model.actions:
-            rules = rules._replace(action=_indices(policy.actions, model.actions)[action])
+            rules = rules._replace(action=indices(policy.actions, model.actions)[action])
         try:
             graph = policy_graph(augmented.model, rules)
         except UndefinedAction as stuck:
-            x = augmented.layout.user_state(stuck.state)
-            state = model.states[x]
+            x = stuck.state % model.full.size
+            state = model.label(x)
             if stuck.rule is not None:
                 name = policy.actions[action[stuck.rule]]
                 problem = f"takes {name!r} in state {state!r}, which has no such action."
                 problem += suggest(name, model.actions) if name not in model.actions else ""
+            elif model.is_broken(x):
+                problem = f"may break the mission in state {state!r}. Give the model failure_cost=."
             elif model.dead[x]:
                 problem = f"may enter the dead end {state!r}. Avoid it, or make it a goal."
             else:
@@ -88,8 +106,9 @@ def policy_graphs(
             raise ModelError(f"The policy {problem}") from None
         if proper and (trapped := np.isinf(transitions_to_goal(graph.stationary()))).any():
             state = model.states[augmented.layout.user_state(graph.state[trapped])[-1]]
+            end = "meets the mission" if model.mission else "reaches a goal"
             raise ModelError(
-                f"From state {state!r} the policy never reaches a goal, so its total cost has no "
+                f"From state {state!r} the policy never {end}, so its total cost has no "
                 "distribution. Change its action there."
             )
         graphs.append((share, graph))
@@ -130,12 +149,14 @@ def _rows(model: Model, augmented: AugmentedMDP[Arrays], policy: PolicyTable) ->
     """The policy's row for each stage, memory and state of the model; -1 where it has none."""
     stages = augmented.layout.stages if model.timing.depends_on_time else policy.stages
     *values, stage = augmented.layout.with_stages(stages).all_values()
-    state = _indices(model.states, policy.states)
+    values = values[len(values) - len(policy.memories) :]  # it may not follow the model's mission
+    state = indices(model.states, policy.states)
     rows = policy.layout.encode([*values, np.minimum(stage, policy.stages - 1)], state)
-    return np.where(state < 0, -1, rows).ravel()
+    shape = [memory.size for memory in augmented.layout.with_stages(stages).memories[::-1]]
+    return np.broadcast_to(np.where(state < 0, -1, rows), [*shape, len(state)]).ravel()
 
 
-def _indices(labels: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
+def indices(labels: Sequence[Hashable], among: Sequence[Hashable]) -> Ints:
     """The index of each label among some others; -1 if it is missing."""
     index = {label: i for i, label in enumerate(among)}
     found = (index[label] if label in index else index.get(twin(label), -1) for label in labels)

@@ -52,10 +52,26 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             joined.append(word)
     top = parser()
     options = top.parse_args(joined)
-    if "goal" in options and options.goal is options.stages is options.discount is None:
+    if "goal" in options and (problem := _ending_problem(options)):
         top.prog += f" {options.command}"
-        top.error("nothing ends a run: give --goal, --stages or --discount")
+        top.error(problem)
     return options
+
+
+def _ending_problem(options: argparse.Namespace) -> str:
+    """What is wrong with the flags that say how a run ends; "" if nothing is."""
+    if options.mission is not None:
+        has_tour = options.goal or options.visit or options.avoid
+        return (
+            "with --mission, put --goal, --visit and --avoid into its formula" if has_tour else ""
+        )
+    if options.region:
+        return "--region names a region for --mission, which is not given"
+    if options.avoid and not (options.goal or options.visit):
+        return "--avoid needs somewhere to go: give --goal or --visit"
+    if options.goal is options.visit is options.stages is options.discount is None:
+        return "nothing ends a run: give --goal, --stages or --discount"
+    return ""
 
 
 def parser() -> argparse.ArgumentParser:
@@ -78,6 +94,7 @@ def parser() -> argparse.ArgumentParser:
         if file:
             _model(one, file, name)
             _ending(one)
+            _mission(one)
         return one
 
     solve = command("solve", "solve a table: state, action, next_state, probability, cost", "TABLE")
@@ -169,6 +186,25 @@ def _ending(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _mission(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("a mission, in place of a plain goal").add_argument
+    add(
+        "--visit",
+        action="append",
+        metavar="STATE",
+        help="a stop on the way to --goal, in any order; repeatable",
+    )
+    add("--avoid", action="append", metavar="STATE", help="no run enters this state; repeatable")
+    add("--mission", metavar="FORMULA", help="as in 'G !zone & F (pick & F dock)'")
+    add(
+        "--region",
+        type=_region,
+        action="append",
+        metavar="NAME=STATE",
+        help="puts a state into a region of the formula; repeatable",
+    )
+
+
 def _problem(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the problem").add_argument
     add("--tau", type=finite, help="the level; the default, 0.95, means the worst 5%% of runs")
@@ -252,6 +288,13 @@ def _terminal_cost(text: str) -> tuple[str, float]:
     if not state:
         raise argparse.ArgumentTypeError(f"expected a pair such as broken=500, not {text!r}")
     return state.strip(), finite(cost)
+
+
+def _region(text: str) -> tuple[str, str]:
+    name, _, state = (part.strip() for part in text.partition("="))
+    if not (name and state):
+        raise argparse.ArgumentTypeError(f"expected a pair such as dock=12, not {text!r}")
+    return name, state
 
 
 def _column(text: str) -> tuple[str, str | None]:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import ModelError
+from ..missions.mission import Mission, job_of
 from ..model.constructors.roads import deployment, road_network
 from ..model.constructors.tables import read_table
 from ..model.mdp import MDP
@@ -16,6 +17,7 @@ from ..readers.links.headers import SPREADS, LinkHeaders
 from ..readers.links.quantities import quantity
 from ..readers.links.sources import kind_of
 from ..readers.links.travel_times import LINKS
+from ..readers.regions import check_names
 from ..readers.tables.files import read_file
 from ..readers.tables.headers import Headers
 from ..support.labels import show
@@ -26,7 +28,7 @@ _READERS: dict[str, Callable[..., MDP]] = {
     "deploy": deployment,
     "route": road_network,
 }
-_ENDING = ("goal", "stages", "discount", "discounted", "failure_cost")
+_ENDING = ("stages", "discount", "discounted", "failure_cost")
 _SHARED = ("start", *_ENDING, "sheet", "encoding", "decimal")
 _OTHER_COMMANDS = "For edges, use 'riskmdp deploy'; for random travel times, 'riskmdp route'."
 
@@ -48,6 +50,7 @@ def read_model(options: Namespace) -> MDP:
         )
     arguments = own | {name: getattr(options, name) for name in _SHARED}
     arguments |= {"columns": _columns(options), "terminal_cost": _terminal_cost(options)}
+    arguments["goal"] = _goal(options)
     if "speeds" in own:
         arguments["speeds"] = dict(options.speeds)
 
@@ -78,6 +81,19 @@ def _guess(options: Namespace, own: dict[str, Any]) -> str:
     if spread and quantity(links.titles["time"]) == "mean":
         return "route"
     return "deploy" if own or kind_of(options.file) != "table" or _has_edges(options) else "solve"
+
+
+def _goal(options: Namespace) -> Any:
+    if options.mission is not None:
+        regions: dict[str, list[str]] = {}
+        for name, state in options.region or ():
+            regions.setdefault(name, []).append(state)
+        job_of(mission := Mission(options.mission)).regions.update(regions)
+        check_names(job_of(mission), "Give each with --region NAME=STATE.")
+        return mission
+    if options.visit or options.avoid:
+        return Mission.tour(options.visit or [], then=options.goal, avoid=options.avoid)
+    return options.goal
 
 
 def _columns(options: Namespace) -> dict[str, str | None]:

@@ -80,7 +80,8 @@ def _figure() -> Any:
 
 
 def _write_csv(path: str, frame: pd.DataFrame) -> None:
-    labels = {name: frame[name].map(_as_text) for name in ("state", "action") if name in frame}
+    texts = [name for name in ("progress", "state", "action") if name in frame]
+    labels = {name: frame[name].map(_as_text) for name in texts}
     frame = frame.assign(**labels).rename(columns=_as_text)  # a header may name a resource
     text = frame.to_csv(index=False, lineterminator="\n")
     # Without a byte-order mark, Excel reads any other letters in the local code page.

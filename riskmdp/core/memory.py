@@ -35,9 +35,6 @@ class Memory(Protocol):
     def update(self, value: Index, state: Index, amounts: Amounts) -> Index:
         """The value after a transition that enters ``state`` and pays ``amounts``."""
 
-    def to_json(self) -> dict[str, Any] | None:
-        """Its entry in a policy file, or None if it needs none."""
-
 
 Memories: TypeAlias = tuple[Memory, ...]
 
@@ -54,9 +51,6 @@ class Stage(NamedTuple):
     def update(self, value: Index, state: Index, amounts: Amounts) -> Index:
         """The next stage, if there is one."""
         return value + (value < self.size - 1)
-
-    def to_json(self) -> None:
-        """A file has no entry for the stage, since its number of rows gives the size."""
 
 
 class Counter(NamedTuple):
@@ -89,7 +83,7 @@ class Counter(NamedTuple):
         return np.minimum(value + steps, self.cap)
 
     def to_json(self) -> dict[str, Any]:
-        """Its four fields."""
+        """Its entry in a policy file."""
         return self._asdict()
 
 

@@ -214,7 +214,7 @@ class OccupancyLP:
             >>> at_base() >= 1
             True
         """
-        model, x = self._mdp.full, _index("state", state, self.states)
+        model, x = self._mdp.world, _index("state", state, self.states)
         offered = model.action[model.choices[x] : model.choices[x + 1]].tolist()
         if not offered:
             raise ModelError(
@@ -304,11 +304,11 @@ class OccupancyLP:
         """The occupancy that the model holds now, in the user's labels.
 
         Returns:
-            A row for each ``rho``, with its ``state``, ``spent``, ``stage`` and ``action``, and the
-            level of each counted resource. The last value of ``spent`` and of ``stage`` stands for
-            all higher ones. With the suffixes, ``dual`` is that of the row's flow equation and
-            ``rc`` its reduced cost. A model over policies lists only the rows that runs use, and
-            has neither of those two.
+            A row for each ``rho``, with its ``state``, ``spent``, ``stage`` and ``action``, a
+            mission's ``progress``, and the level of each counted resource. The last value of
+            ``spent`` and of ``stage`` stands for all higher ones. With the suffixes, ``dual`` is
+            that of the row's flow equation and ``rc`` its reduced cost. A model over policies lists
+            only the rows that runs use, and has neither of those two.
 
         Raises:
             ModelError: The model holds no solution.

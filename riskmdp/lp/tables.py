@@ -13,7 +13,7 @@ from .model.frame import suffixes
 from .model.manager import ModelManager
 from .model.occupancies import OccupancyFormulation
 
-OWN_COLUMNS = "state", "spent", "stage", "action", "rho", "dual", "rc"
+OWN_COLUMNS = "state", "spent", "stage", "progress", "action", "rho", "dual", "rc"
 
 
 def occupancy_frame(manager: ModelManager, mixture: Mixture) -> pd.DataFrame:
@@ -54,6 +54,8 @@ def _labels(manager: ModelManager, grid: Grid, choice: Ints, spent: Ints) -> dic
         "spent": totals.pop("cost", np.full(len(state), np.nan)),  # y may count a resource
         "stage": augmented.layout.stage(state),
     }
+    if model.mission:
+        columns["progress"] = named(model.mission.automaton.words, augmented.layout.value(0, state))
     columns |= {
         f"resource_{name}" if name in OWN_COLUMNS else name: totals[name] for name in totals
     }

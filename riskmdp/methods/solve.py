@@ -47,5 +47,5 @@ def solve_task(
 
 def warn_of_dead_ends(model: Model) -> None:
     """A policy that may fail can be likelier to keep a deadline than any that surely arrives."""
-    if note := model.dead_end_note():
+    if note := model.dead_end_note(with_broken=False):  # the user has asked to leave those out
         warn(f"A policy that may never arrive could keep the deadline more often. {note}")

@@ -102,9 +102,13 @@ def _checked_layout(
 
     ``advice`` is the remedy if that is for the length to which an infinite horizon is unrolled.
     """
-    timing = model.timing
-    layout = MemoryLayout(base.size, memories, timing.stages or length + 1)
-    if layout.counters:
+    timing, added = model.timing, [one for one in memories if one not in model.memories]
+    layout = MemoryLayout(base.size, added, timing.stages or length + 1)
+    if len(layout.counters) < len(added):
+        remedy = (
+            "The model is copied for each progress of the policy's own mission. Use fewer stops"
+        )
+    elif layout.counters:
         counted = " and ".join(f"{c.size:,} levels of {c.column!r}" for c in layout.counters)
         remedy = (
             f"The state must hold {counted}. Lower the bound on that resource, state it in coarser "
@@ -116,7 +120,7 @@ def _checked_layout(
         remedy = "The model is unrolled for each of its stages. Use fewer stages"
     else:
         remedy = EARLIER_STAGE_REMEDY
-    if memories or length or timing.depends_on_time:
+    if added or length or timing.depends_on_time:
         check_copies_fit(base, layout.memory_index(layout.rows), limits, remedy)
     return layout.with_stages(layout.stages + timing.depends_on_time)
 
@@ -125,13 +129,15 @@ def _augment(
     model: Model, base: Arrays, layout: MemoryLayout, counted_stages: int | None, terminates: bool
 ) -> AugmentedMDP[Arrays]:
     """The product of ``base`` with the memories, and then the discount and the terminal costs."""
-    timing, stages, memories = model.timing, layout.stages - 1, layout.memories[:STAGE]
+    timing, stages = model.timing, layout.stages - 1
+    # A mission is the lowest digit, so the rows keep their numbers when it is counted as a memory.
+    states, memories = len(model.states), (*model.memories, *layout.memories[:STAGE])
     is_product = layout.rows > base.size
     arrays = product(base, layout, times_out=timing.depends_on_time) if is_product else base
     if not timing.depends_on_time:
         copies = layout.memory_index(layout.rows)
         min_to_go = None if model.min_to_go is None else np.tile(model.min_to_go, copies)
-        return AugmentedMDP(arrays, base.size, memories, min_to_go)
+        return AugmentedMDP(arrays, states, memories, min_to_go)
 
     discount_columns(arrays, layout, timing.discount, timing.discounted_columns)
     if timing.endless:
@@ -144,7 +150,7 @@ def _augment(
     needs_min = truncated or arrays.cost.min(initial=0) < 0
     return AugmentedMDP(
         arrays,
-        base.size,
+        states,
         memories,
         min_to_go=layout.per_row(_cost_to_go(model, np.minimum, stages)) if needs_min else None,
         max_to_go=layout.per_row(_cost_to_go(model, np.maximum, stages)) if truncated else None,
@@ -189,6 +195,11 @@ def _cost_to_go(model: Model, extreme: np.ufunc, stages: int) -> Floats:
 
 def _without_dead_ends(model: Model, staged: Arrays) -> Arrays:
     if (safe := avoid_dead_ends(staged)) is None:
+        if model.mission:
+            raise ModelError(
+                "Every policy risks breaking the mission, or a state that has no actions, before "
+                "the run ends. To accept the risk, give failure_cost=."
+            )
         stuck = np.flatnonzero(model.dead).tolist()
         raise ModelError(
             "Every policy risks a state that has no actions before the run ends: "

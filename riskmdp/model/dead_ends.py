@@ -12,8 +12,11 @@ from ..errors import ModelError
 from ..support.display import some
 
 
-def remove_dead_ends(model: Arrays, states: Sequence[Hashable]) -> ProperArrays:
-    """Drop the choices that risk a dead end; raise if the start is one."""
+def remove_dead_ends(model: Arrays, states: Sequence[Hashable] | None) -> ProperArrays:
+    """Drop the choices that risk a dead end; raise if the start is one.
+
+    ``states`` are the labels for the message, or None if the goal is a mission.
+    """
     if (proper := avoid_dead_ends(model)) is None:
         raise ModelError(_dead_start_message(model, states))
     return proper
@@ -63,7 +66,7 @@ def with_goals(model: Arrays, added: Flags) -> Arrays:
     return replace(keep_choices(model, ~added[owners(model.choices)]), goal=model.goal | added)
 
 
-def _dead_start_message(model: Arrays, states: Sequence[Hashable]) -> str:
+def _dead_start_message(model: Arrays, states: Sequence[Hashable] | None) -> str:
     """Give the best probability of reaching a goal, found by charging 1 for each failure."""
     failed = cannot_reach_goal(model)
     stopped = remove_dead_ends(with_goals(model, failed), states)
@@ -71,6 +74,11 @@ def _dead_start_message(model: Arrays, states: Sequence[Hashable]) -> str:
     failure = model.start @ (min_expected_cost(stopped, risk).value + failed)
     traps = np.flatnonzero(failed & reachable(stopped))
     best = f"1 - {failure:.3g}" if failure < 1e-6 else f"{max(1 - failure, 0):.6g}"
+    if states is None:
+        return (
+            f"No policy is sure to meet the mission: the best probability of meeting it is {best}. "
+            "To accept the risk, give failure_cost=, which a run pays once it can no longer do so."
+        )
     return (
         f"No policy is sure to reach a goal from the start: the best probability of arriving is "
         f"{best}. Dead ends, from which no goal can be reached: "

@@ -9,7 +9,7 @@ from typing import NamedTuple, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
 
-from ..core.arrays import Arrays, Floats
+from ..core.arrays import Arrays, Flags, Floats
 from ..errors import ModelError
 from ..readers.ends import StateIndex
 from ..support.arguments import number, whole
@@ -120,29 +120,38 @@ def discounted_of(ending: Ending) -> list[str]:
     return list(map(str, names))
 
 
-def end_runs(model: Arrays, states: Sequence[Hashable], ending: Ending) -> tuple[Arrays, Timing]:
-    """Make each failure a goal, and add a goal's terminal cost to the outcomes that enter it."""
+def end_runs(
+    model: Arrays, states: Sequence[Hashable], ending: Ending, occurs: Flags
+) -> tuple[Arrays, Timing]:
+    """Make each failure a goal, and add a goal's terminal cost to the outcomes that enter it.
+
+    The model has a copy of the states for each row of ``occurs``, which says where runs can be.
+    """
     discount = _validate_discount(ending.get("discount"))
     timing = Timing(stages_of(ending), discount)
     if not (model.goal.any() or timing.depends_on_time):
         raise ModelError("Nothing ends a run. Give goal=, stages= or a discount= below 1.")
-    paid = _terminal_costs(ending.get("terminal_cost"), states)
+    terminal = _terminal_costs(ending.get("terminal_cost"), states)
+    paid = np.tile(terminal, len(occurs))
     if (failure_cost := ending.get("failure_cost")) is not None:
         arrived, model = model.goal, _with_failures(model, states)
         paid += number(failure_cost, "failure_cost") * (model.goal & ~arrived)
     if (at_once := (model.start > 0) & model.goal & (paid != 0)).any():
         raise ModelError(
-            f"A run may begin in {show(states[int(at_once.argmax())])}, where it would end and pay "
-            "before any action. Leave that state out of the start, or begin one action earlier."
+            f"A run may begin in {show(states[int(at_once.argmax()) % len(states)])}, where it "
+            "would end and pay before any action. Leave that state out of the start, or begin one "
+            "action earlier."
         )
-    if (elsewhere := np.where(model.goal, 0.0, paid)).any():
-        if timing.stages is None:
+    if timing.stages is None:
+        may_end = (model.goal.reshape(occurs.shape) & occurs).any(axis=0)
+        if (unpaid := (terminal != 0) & ~may_end).any():
             raise ModelError(
-                f"terminal_cost names {show(states[int(np.flatnonzero(elsewhere)[0])])}, where no "
-                "run ends. Make it a goal, or give stages=."
+                f"terminal_cost names {show(states[int(unpaid.argmax())])}, where no run ends. "
+                "Make it a goal, or give stages=."
             )
+    elif (elsewhere := np.where(model.goal, 0.0, paid)).any():
         timing = timing._replace(terminal=elsewhere)
-    if (at_goal := paid - elsewhere).any():
+    if (at_goal := np.where(model.goal, paid, 0.0)).any():
         cost = model.cost + discount * at_goal[model.target]
         model = replace(model, columns=model.columns | {"cost": cost})
     return model, timing

@@ -1,12 +1,15 @@
 """The model: a finite Markov decision process with a start, goals and costs."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..errors import ModelError, warn
+from ..core.arrays import Flags
+from ..errors import ModelError
+from ..readers.ends import as_start
 from ..readers.frames import OUTCOMES, table_rows
 from ..readers.functions import function_rows
 from ..readers.matrices import matrix_rows
@@ -15,9 +18,9 @@ from ..readers.record import COLUMNS, Rows
 from ..readers.tables import table
 from ..readers.tables.headers import Headers
 from ..support import display
-from .assembly import assemble
+from ..support.limits import within_memory
+from .building import build, rebuild
 from .ending import Ending, stages_of, takes_ending
-from .goal_costs import goal_cost_warning
 from .record import Model
 from .tabulating import first_rows, outcome_frame
 
@@ -30,8 +33,9 @@ class MDP:
     built, and never changes.
 
     States and actions are known by their labels, which may be any hashable values. ``start`` is a
-    label or ``{label: probability}``. ``goal`` is a label, a list or set of them, or a mask of
-    truth values; a tuple is one label. Whatever leaves a goal is ignored.
+    label or ``{label: probability}``. ``goal`` is a label, a list or set of them, a mask of
+    truth values, a function of the state or a ``Mission``; a tuple is one label. Whatever leaves a
+    goal is ignored.
 
     Example:
         >>> mdp = rm.MDP.from_function(lambda x: [("go", x + 1, 1, 5)], start=0, goal=2)
@@ -45,18 +49,7 @@ class MDP:
                 "Build an MDP with MDP.from_frame, MDP.from_arrays, MDP.from_function, read_table, "
                 "deployment, grid_world, from_gymnasium or read_prism."
             )
-        states, actions = _frozen(rows.states), _frozen(rows.actions)
-        full = assemble(rows)
-        warnings = " ".join(rows.warnings)
-        try:
-            self._model = Model.of(states, actions, full, ending or {}, rows.skipped)
-        except ModelError as error:
-            raise ModelError(f"{error} {warnings}".strip()) from None
-        self._model.places = rows.places
-        if warnings:
-            warn(warnings)
-        if message := goal_cost_warning(rows.on_goals, self._model, full, ending or {}):
-            warn(message)
+        self._model, self._origin = build(rows, ending or {})
 
     @classmethod
     @takes_ending
@@ -78,7 +71,7 @@ class MDP:
         Args:
             frame: The table.
             start: A state, or ``{state: probability}``.
-            goal: A state, a list or set of them, or a Series of truth values indexed by state.
+            goal: A state, a list or set of them, a Series of truth values by state, or a Mission.
             columns: Maps any other header to one of those names, or to None to leave the column
                 out: ``{"minutes": "cost", "id": None}``.
 
@@ -126,7 +119,7 @@ class MDP:
             cost: A number, an array shaped (S,) or (S, A), or one laid out like ``transitions``.
             reward: In place of ``cost``; it is negated.
             start: A state, or ``{state: probability}``.
-            goal: A state, a list or set of them, or a truth value for each state.
+            goal: A state, a list or set of them, a truth value for each state, or a Mission.
             resources: ``{name: amounts}``, each shaped as a cost may be.
             states: The labels of the states, by default 0, 1, 2 and so on.
             actions: The labels of the actions, likewise.
@@ -172,7 +165,8 @@ class MDP:
                 search goes only that deep, unless ``failure_cost`` has to know where a goal can be
                 reached. For a cost on a goal, use ``terminal_cost``.
             start: A state, or ``{state: probability}``.
-            goal: A state, a list or set of them, or a function that tells whether a state is one.
+            goal: A state, a list or set of them, a function that tells whether a state is one, or
+                a Mission.
             max_states: The search gives up past so many states.
 
         Returns:
@@ -211,13 +205,12 @@ class MDP:
     @property
     def start(self) -> dict[Hashable, float]:
         """The probability of each state in which a run may begin."""
-        full = self._model.full
-        return {self.states[x]: float(full.start[x]) for x in full.starts.tolist()}
+        return as_start(self.states, self._model.world.start)
 
     @property
     def goals(self) -> tuple[Hashable, ...]:
-        """The states in which a run ends."""
-        return tuple(self._model.states[x] for x in np.flatnonzero(self._model.full.goal).tolist())
+        """The states in which a run ends; with a mission, those in which it may."""
+        return self._labels(self._model.at_any_progress(self._model.full.goal))
 
     @property
     def resources(self) -> tuple[str, ...]:
@@ -226,15 +219,48 @@ class MDP:
 
     @property
     def dead_ends(self) -> tuple[Hashable, ...]:
-        """The states from which no policy is sure to reach a goal. Solutions never risk them."""
-        return tuple(self._model.states[x] for x in np.flatnonzero(self._model.dead_ends).tolist())
+        """The states from which no policy is sure to reach a goal. Solutions never risk them.
+
+        With a mission, they are those of which that holds at every progress.
+        """
+        return self._labels(~self._model.at_any_progress(~self._model.dead_ends))
+
+    @within_memory
+    def replace(self, *, start: Any = None, goal: Any = None, without: Any = ()) -> "MDP":
+        """The model that its constructor would have given with another start or goal.
+
+        The map, the coordinates and the way in which runs end are kept, and no file is read again.
+        This model stays as it is.
+
+        Args:
+            start: As the constructor takes it. If it is left out, the start stays.
+            goal: Likewise, a Mission included. The old goals get back their actions.
+            without: Pairs ``(state, action)`` to leave out, as when a corridor is blocked.
+
+        Returns:
+            The new model.
+
+        Raises:
+            ModelError: A state or an action is unknown, no policy is sure to arrive, or a run needs
+                the actions of a state that ``from_function`` never explored.
+
+        Example:
+            >>> mdp = rm.grid_world(["S.G", "..."], slip=0)
+            >>> blocked = mdp.replace(without=[((0, 1), "right")])
+            >>> rm.solve(mdp, rm.Mean()).value, rm.solve(blocked, rm.Mean()).value
+            (2.0, 4.0)
+        """
+        ends = {name: end for name, end in (("start", start), ("goal", goal)) if end is not None}
+        new = copy(self)
+        new._model, new._origin = rebuild(self._origin, ends, () if without is None else without)
+        return new
 
     def to_frame(self) -> pd.DataFrame:
         """The model as a table that ``from_frame`` reads, grouped by state and action.
 
         Dead ends are included. Rows that leave a goal or have probability 0 are not. What is paid
         on entering a goal, or on failing, is a part of that row's cost. ``stages``, ``discount``
-        and ``discounted`` are not in the table.
+        and ``discounted`` are not in the table. Nor is a mission, or what is paid as it ends.
 
         Returns:
             The columns ``state, action, next_state, probability, cost``, then the resources.
@@ -247,29 +273,36 @@ class MDP:
         return outcome_frame(self._model)
 
     def __repr__(self) -> str:
-        model = self._model.full
+        model, mission = self._model.world, self._mission()
+        goal = f"mission {mission}" if mission else f"goal {self._some(self.goals)}"
         resources = f", resources {self._some(self.resources)}" if self.resources else ""
         timing = "".join(f", {name} {value}" for name, value in self._timing().items())
         return (
             f"<MDP: {model.size:,} states, {len(self._model.actions):,} actions, "
             f"{len(model.target):,} outcomes; start {self._some(tuple(self.start))}, "
-            f"goal {self._some(self.goals)}{resources}{timing}>"
+            f"{goal}{resources}{timing}>"
         )
 
     def _repr_html_(self) -> str:
-        model = self._model.full
+        model, mission = self._model.world, self._mission()
         facts = {
             "states": f"{model.size:,}",
             "actions": f"{len(self._model.actions):,}",
             "outcomes": f"{len(model.target):,}",
             "start": self._some(tuple(self.start)),
-            "goals": self._some(self.goals),
+            **({"mission": mission} if mission else {"goals": self._some(self.goals)}),
             "resources": self._some(self.resources),
             "dead ends": self._some(self.dead_ends),
             **self._timing(),
         }
-        columns, rows = [*COLUMNS, *self.resources], first_rows(self._model)
+        columns, rows = [*COLUMNS, *list(model.columns)[1:]], first_rows(self._model)
         return display.card("MDP", facts, display.table(columns, rows, len(model.target)))
+
+    def _labels(self, marked: Flags) -> tuple[Hashable, ...]:
+        return tuple(self.states[x] for x in np.flatnonzero(marked).tolist())
+
+    def _mission(self) -> str:
+        return display.clip(self._model.mission.automaton.formula) if self._model.mission else ""
 
     def _timing(self) -> dict[str, str]:
         stages, discount, _, discounted = self._model.timing
@@ -290,7 +323,3 @@ def model_of(mdp: object) -> Model:
             "MDP.from_frame or deployment."
         )
     return mdp._model
-
-
-def _frozen(labels: Sequence[Hashable]) -> Sequence[Hashable]:
-    return labels if isinstance(labels, range) else tuple(labels)

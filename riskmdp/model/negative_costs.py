@@ -5,7 +5,7 @@ is never below 0, and it lowers every run's total by the same h(start). So the m
 a total that never falls, apply whenever h is finite, that is, whenever there is no negative cycle.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ MAX_NAMED = 6  # actions of a negative cycle, in the message
 
 
 def min_cost_to_go(
-    model: ProperArrays, states: Sequence[Hashable], actions: Sequence[Hashable]
+    model: ProperArrays, label: Callable[[int], Hashable], actions: Sequence[Hashable]
 ) -> Floats | None:
     """h, with 0 at a dead end; None if no cost is below 0. Raises on a negative cycle."""
     if model.cost.min(initial=0) >= 0:
@@ -32,13 +32,13 @@ def min_cost_to_go(
         choices = owners(model.outcomes)[cycle.edges]
         visited = owners(model.choices)[choices]
         moves = [
-            f"{show(actions[model.action[c]])} in {show(states[x])}"
+            f"{show(actions[model.action[c]])} in {show(label(x))}"
             for x, c in zip(visited[:MAX_NAMED], choices, strict=False)
         ]
         more = f" and {len(choices) - MAX_NAMED:,} more" if len(choices) > MAX_NAMED else ""
         raise ModelError(
             f"A cycle has a negative total cost, {model.cost[cycle.edges].sum():.12g}: taking "
-            f"{', then '.join(moves)}{more} may lead back to {show(states[visited[0]])}. A run "
+            f"{', then '.join(moves)}{more} may lead back to {show(label(visited[0]))}. A run "
             "could gain without end by circling. Give stages= or discount=, or check the signs: a "
             "reward is minus a cost."
         ) from None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
+from ..core.memory import Index, Memories
 from ..core.places import Places
 from ..dp.graphs.traversal import reachable
 from ..errors import ModelError
@@ -18,12 +19,17 @@ from .dead_ends import remove_dead_ends
 from .discounting import discounted_cost_bound
 from .ending import Ending, Timing, discounted_of, end_runs
 from .least_totals import LeastTotal, least_total
+from .missions import FollowedMission
 from .negative_costs import min_cost_to_go
 
 
 @dataclass(eq=False)
 class Model:
-    """The data of an ``MDP``: its labels, its arrays and how its runs end."""
+    """The data of an ``MDP``: its labels, its arrays and how its runs end.
+
+    With a mission, the arrays have a copy of the user's states for each progress, numbered as
+    ``MemoryLayout`` does. Whatever is "per state" below is then per row of that product.
+    """
 
     states: Sequence[Hashable]
     actions: Sequence[Hashable]
@@ -34,6 +40,7 @@ class Model:
     min_to_go: Floats | None  # per state: its shortest path to a goal, if any cost is below 0
     places: Places | None = None  # where the states lie, if the source says
     skipped: Mapping[str, str] = field(default_factory=dict)  # why each column was left out
+    mission: FollowedMission | None = None
     _least_totals: dict[tuple[str, ...], LeastTotal] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -44,10 +51,11 @@ class Model:
         arrays: Arrays,
         ending: Ending,
         skipped: Mapping[str, str],
+        mission: FollowedMission | None,
     ) -> "Model":
         """Apply the way in which runs end, and check that the result can be solved."""
-        full, timing = end_runs(arrays, states, ending)
-        model = cls(states, actions, full, timing, None, None, skipped=skipped)
+        full, timing = end_runs(arrays, states, ending, _occurs(mission, len(states)))
+        model = cls(states, actions, full, timing, None, None, skipped=skipped, mission=mission)
         names = discounted_of(ending)
         try:
             named = set(map(model.validate_column, names))
@@ -57,9 +65,32 @@ class Model:
             resources = tuple(name for name in full.columns if name in named - {"cost"})
             model.timing = timing._replace(discounted=resources)
         if not timing.depends_on_time:
-            model.proper = remove_dead_ends(full, states)
-            model.min_to_go = min_cost_to_go(model.proper, states, actions)
+            model.proper = remove_dead_ends(full, None if mission else states)
+            model.min_to_go = min_cost_to_go(model.proper, model.label, actions)
         return model
+
+    @property
+    def world(self) -> Arrays:
+        """The arrays on the user's own states."""
+        return self.mission.world if self.mission else self.full
+
+    @property
+    def memories(self) -> Memories:
+        """The memories that ``full`` has in its states already."""
+        return (self.mission.automaton,) if self.mission else ()
+
+    def label(self, row: int) -> Hashable:
+        """The label of the user's state in a state of ``full``."""
+        return self.states[row % len(self.states)]
+
+    def at_any_progress(self, marked: Flags) -> Flags:
+        """Per user's state: whether it is marked at some progress with which it can be entered."""
+        occurs = _occurs(self.mission, len(self.states))
+        return np.asarray((marked.reshape(occurs.shape) & occurs).any(axis=0))
+
+    def is_broken(self, row: Index) -> Index:
+        """Whether the mission is broken in a state of ``full``."""
+        return row >= len(self.states) * (self.mission.automaton.broken if self.mission else 1)
 
     @property
     def dead(self) -> Flags:
@@ -115,17 +146,23 @@ class Model:
             self._least_totals[columns] = least_total(self.full, np.sum(each, axis=0))
         return self._least_totals[columns]
 
-    def dead_end_note(self) -> str:
-        """A sentence on the reachable actions that risk a dead end; "" if there are none."""
+    def dead_end_note(self, with_broken: bool = True) -> str:
+        """A sentence on the reachable actions that risk a dead end; "" if there are none.
+
+        Those that risk breaking the mission at once count only ``with_broken``.
+        """
         full, dead = self.full, self.dead_ends
         if not dead.any():
             return ""
         safe = ~np.logical_or.reduceat(dead[full.target], full.outcomes[:-1])
         source = owners(full.choices)
-        risky = np.flatnonzero(~safe & reachable(full, safe)[source])
+        counts = ~safe
+        if self.mission and not with_broken:
+            counts &= ~np.logical_or.reduceat(self.is_broken(full.target), full.outcomes[:-1])
+        risky = np.flatnonzero(counts & reachable(full, safe)[source])
         if not len(risky):
             return ""
-        state, action = self.states[source[risky[0]]], self.actions[full.action[risky[0]]]
+        state, action = self.label(source[risky[0]]), self.actions[full.action[risky[0]]]
         more = f" and {len(risky) - 1:,} more" if len(risky) > 1 else ""
         return (
             f"Actions that risk a dead end were left out: {show(action)} in {show(state)}{more}. "
@@ -151,6 +188,11 @@ class Model:
                             writable = np.require(array, requirements=["C", "A", "W"])
                             copies[id(array)] = array, writable
                         fields[name] = copies[id(array)][1]
+
+
+def _occurs(mission: FollowedMission | None, size: int) -> Flags:
+    """[progress, state]: whether a run can be there. With no mission there is one progress."""
+    return mission.automaton.occurs() if mission else np.ones((1, size), bool)
 
 
 def validate_column(column: str, columns: Sequence[str]) -> str:

@@ -15,24 +15,24 @@ from .record import Model
 
 def outcome_frame(model: Model) -> pd.DataFrame:
     """Every outcome, grouped by state and action."""
-    full = model.full
-    action = np.repeat(full.action, np.diff(full.outcomes))
+    world = model.world
+    action = np.repeat(world.action, np.diff(world.outcomes))
     states = _column(model.states)
-    labels = states[full.source], _column(model.actions)[action], states[full.target]
-    data = dict(zip(COLUMNS, (*labels, full.probability), strict=False))
-    return pd.DataFrame(data | full.columns, copy=True)
+    labels = states[world.source], _column(model.actions)[action], states[world.target]
+    data = dict(zip(COLUMNS, (*labels, world.probability), strict=False))
+    return pd.DataFrame(data | world.columns, copy=True)
 
 
 def first_rows(model: Model) -> Iterator[tuple[object, ...]]:
     """The rows that a notebook shows, at a cost that does not grow with the model."""
-    full = model.full
-    shown = np.arange(min(len(full.target), MAX_ROWS))
-    choice = owners_of(full.outcomes, shown)
+    world = model.world
+    shown = np.arange(min(len(world.target), MAX_ROWS))
+    choice = owners_of(world.outcomes, shown)
     return zip(
-        (model.states[x] for x in owners_of(full.choices, choice)),
-        (model.actions[u] for u in full.action[choice]),
-        (model.states[x] for x in full.target[shown]),
-        *(values[shown].tolist() for values in (full.probability, *full.columns.values())),
+        (model.states[x] for x in owners_of(world.choices, choice)),
+        (model.actions[u] for u in world.action[choice]),
+        (model.states[x] for x in world.target[shown]),
+        *(values[shown].tolist() for values in (world.probability, *world.columns.values())),
         strict=True,
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.binding import indices
 from ..core.arrays import Floats, Ints, owners
 from ..core.places import rotated
 from ..core.tolerances import STEP_TOL
@@ -19,6 +20,7 @@ from ..readers.grids import MOVES
 from ..support.arguments import number, whole
 from .canvas import BLUE, Axes, axes, side_legend, text
 from .inputs import part
+from .missions import draw_regions, progress_value
 from .scenery import Scene, draw, headings, scene_of
 from .shared_map import SharedMap
 
@@ -33,6 +35,7 @@ def arrows(
     spent: float = 0,
     resources: Mapping[str, float] | None = None,
     stage: int = 0,
+    progress: str | None = None,
     positions: Mapping[Any, Any] | None = None,
     unit: str = "",
     ax: "Axes | None" = None,
@@ -48,6 +51,8 @@ def arrows(
         spent: The cost so far; under a discount, the discounted cost.
         resources: ``{name: amount}`` used so far. One that is left out is at 0.
         stage: The number of actions so far.
+        progress: How far a mission has come, in the words of the policy's column ``progress``; by
+            default, as at the start.
         positions: ``{state: (x, y)}``, in place of the model's own coordinates or a layout.
         unit: The unit of the cost, for the title.
         ax: The axes to draw on; by default those of a new figure.
@@ -67,16 +72,21 @@ def arrows(
     totals, stage = _totals(model, spent, resources), whole(stage, "stage", 0)
     if model.timing.stages and stage >= model.timing.stages:
         raise ModelError(f"stage counts from 0, so the last is {model.timing.stages - 1}.")
-    state, choice, chance = _choices(model, table, totals, stage)
+    if table.automaton and progress is None:
+        progress = _first_progress(model, Policy(table))
+    values = [] if progress is None else [progress_value(table.automaton, progress)]
+    state, choice, chance = _choices(model, table, totals, values, stage)
     scene = scene_of(SharedMap.of(model), positions)
 
     ax = axes(ax)
-    entries = draw(ax, scene)
+    entries = draw(ax, scene) + draw_regions(ax, scene, progress)
     (_on_graph if scene.cells is None else _on_grid)(ax, scene, state, choice, chance)
     title = [f"with {totals['cost']:g} {text(unit)}".rstrip() + " spent"]
     title += [f"{text(name)} at {totals[name]:g}" for name in table.resources]
     title += [f"at stage {stage}"] if table.stages > 1 else []
-    ax.set_title(", ".join(title), fontsize=10)
+    ax.set_title(
+        ("" if progress is None else f"{text(progress, 60)}; ") + ", ".join(title), fontsize=10
+    )
     side_legend(ax, entries)
     return ax
 
@@ -92,8 +102,12 @@ def _totals(model: Model, spent: float, resources: Mapping[str, float] | None) -
     return totals
 
 
+def _first_progress(model: Model, policy: Policy) -> str:
+    return policy.controller().progress(model.states[int(model.world.start.argmax())])
+
+
 def _choices(
-    model: Model, table: PolicyTable, totals: dict[str, float], stage: int
+    model: Model, table: PolicyTable, totals: dict[str, float], progress: list[int], stage: int
 ) -> tuple[Ints, Ints, Floats]:
     """The rules that hold at a moment: the model's state, its choice, and the probability."""
     foreign = ModelError("The policy is not one for this map or graph.")
@@ -101,7 +115,7 @@ def _choices(
         raise foreign
     layout, states = table.layout, np.arange(len(table.states))
     levels = [c._replace(rounding="down").first(states, totals) for c in layout.counters]
-    rows = layout.encode([*levels, min(stage, table.stages - 1)], states)
+    rows = layout.encode([*progress, *levels, min(stage, table.stages - 1)], states)
     steps = totals[table.column] / table.step + STEP_TOL if table.step else 0.0
     found = []
     for share, whole_plan in table.plans:
@@ -111,20 +125,15 @@ def _choices(
         found.append((owners(rules.bounds)[holds], rules.action[holds], chance[holds]))
     state, action, chance = map(np.concatenate, zip(*found, strict=True))
 
-    full, width = model.full, len(model.actions)
-    state = _indices(table.states, model.states)[state]
-    action = _indices(table.actions, model.actions)[action]
-    pairs = pd.Index(owners(full.choices) * width + full.action)
+    world, width = model.world, len(model.actions)
+    state = indices(table.states, model.states)[state]
+    action = indices(table.actions, model.actions)[action]
+    pairs = pd.Index(owners(world.choices) * width + world.action)
     choice = pairs.get_indexer(state * width + action)
-    acts = ~full.goal[state]
+    acts = ~world.goal[state]
     if (state < 0).any() or (action < 0).any() or (choice[acts] < 0).any():
         raise foreign
     return state[acts], choice[acts], chance[acts]
-
-
-def _indices(labels: Any, among: Any) -> Ints:
-    index = {label: i for i, label in enumerate(among)}
-    return np.array([index.get(label, -1) for label in labels], np.int64)
 
 
 def _joined(state: Ints, way: Ints, chance: Floats) -> tuple[Ints, Ints, Floats]:
@@ -138,7 +147,7 @@ def _on_grid(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats
     model, cells = scene.model, scene.cells - scene.cells.min(axis=0)
     stride = math.ceil((cells.max() + 1) / _MAX_ARROWS)
     shown = (cells[state] % stride == np.minimum(stride // 2, cells.max(axis=0))).all(axis=1)
-    state, action, chance = _joined(state[shown], model.full.action[choice[shown]], chance[shown])
+    state, action, chance = _joined(state[shown], model.world.action[choice[shown]], chance[shown])
     ways, size = np.array([MOVES[str(name)][::-1] for name in model.actions], float), float(stride)
     if model.places and model.places.floor:  # where y runs up, and the unit is a metre
         ways, size = rotated(ways * [1, -1], model.places.floor.yaw), size * model.places.cell
@@ -147,7 +156,7 @@ def _on_grid(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats
 
 
 def _on_graph(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats) -> None:
-    state, target, chance = _joined(state, headings(scene.model, choice), chance)
+    state, target, chance = _joined(state, headings(scene.model.world, choice), chance)
     tails = scene.points[state]
     (x, y), (u, v) = tails.T, (scene.points[target] - tails).T * 0.7 * chance
     width = 0.007 if len(state) <= 100 else 0.002

@@ -28,6 +28,7 @@ from .canvas import (
     text,
 )
 from .inputs import part
+from .missions import draw_legs, draw_regions
 from .runs import Counts, Traffic, traffic
 from .scenery import MAX_NAMED, Scene, draw, headings, scene_of
 from .shared_map import SharedMap
@@ -51,6 +52,9 @@ def routes(
     node at which the policy sends runs different ways. If it does so by one total alone, such as
     the time spent, the legend gives the rule at the three busiest.
 
+    With a mission, the stops and the zones are marked, and each leg has a colour. A leg ends where
+    the progress changes, and is drawn on its own right.
+
     Args:
         mdp: The model.
         result: A Solution or a Policy.
@@ -73,18 +77,23 @@ def routes(
     seen, scene = traffic(mdp, policy), scene_of(SharedMap.of(model), positions)
 
     ax = axes(ax)
-    scenery = draw(ax, scene)
-    widest = 7 if len(scene.points) <= MAX_NAMED else 4
+    scenery = draw(ax, scene) + draw_regions(ax, scene)
+    widest = 4 if len(scene.points) > MAX_NAMED else 5 if model.mission else 7
     least = 0.2 if scene.cells is None else 0.05  # on a grid, stray runs cross most edges
-    used = matplotlib("collections").LineCollection(
-        [scene.points[list(edge)] for edge in seen.crossings],
-        linewidths=[least + widest * count / seen.runs for count in seen.crossings.values()],
-        colors=BLUE,
-        capstyle="round",
-    )
-    ax.add_collection(used, autolim=False)
+    if model.mission:
+        scenery = draw_legs(ax, scene, seen.legs, least, widest / seen.runs) + scenery
+    else:
+        crossings = seen.legs[0].crossings
+        used = matplotlib("collections").LineCollection(
+            [scene.points[list(edge)] for edge in crossings],
+            linewidths=[least + widest * count / seen.runs for count in crossings.values()],
+            colors=BLUE,
+            capstyle="round",
+        )
+        ax.add_collection(used, autolim=False)
+    colour = "0.5" if model.mission else BLUE
     entries = [
-        (sample(color=BLUE, linewidth=least + widest * share), name)
+        (sample(color=colour, linewidth=least + widest * share), name)
         for share, name in ((1, f"all {seen.runs:,} runs"), (0.1, "10%"))
     ]
     forks = _draw_forks(ax, scene, table_of(policy).lean, seen, unit) if scene.cells is None else []
@@ -96,8 +105,8 @@ def _draw_forks(ax: "Axes", scene: Scene, table: PolicyTable, seen: Traffic, uni
     model = scene.model
     if not (forks := _forks(model, seen.counts)):
         return []
-    (marks,) = ax.plot(*scene.points[forks].T, zorder=3.5, **_FORK)
-    if table.memories or table.stages > 1 or table.discount < 1:
+    (marks,) = ax.plot(*scene.points[np.mod(forks, len(model.states))].T, zorder=3.7, **_FORK)
+    if model.mission or table.memories or table.stages > 1 or table.discount < 1:
         return [(marks, "fork")]
     plan = int(np.argmax([share for share, _ in table.plans]))
     (share, rules), counts = table.plans[plan], seen.counts[plan]
@@ -124,7 +133,7 @@ def _forks(model: Model, plans: list[Counts]) -> list[int]:
     times: dict[int, Counter[int]] = defaultdict(Counter)
     for counts in plans:
         for state, taken in counts.items():
-            ways = headings(model, np.array(list(taken)))
+            ways = headings(model.full, np.array(list(taken)))
             for way, runs in zip(ways, taken.values(), strict=True):
                 times[state][way] += len(runs)
     forks = [state for state, ways in times.items() if len(ways) > 1]
@@ -135,7 +144,7 @@ def _turns(
     model: Model, state: int, taken: dict[int, list[float]], since: Ints, step: float, unit: str
 ) -> list[str]:
     """A line for each way out of a fork, with the total from which the runs took it."""
-    ways = headings(model, np.array(list(taken))).tolist()
+    ways = headings(model.full, np.array(list(taken))).tolist()
     begins = sorted(
         (int(since[max(rule - 1, 0)]), way)
         for way, counts in zip(ways, taken.values(), strict=True)

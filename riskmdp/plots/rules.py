@@ -15,6 +15,7 @@ from ..support.arguments import column_name, whole
 from ..support.labels import plain, show, suggest
 from .canvas import Axes, axes, legend, matplotlib, sample, text, with_unit
 from .inputs import part
+from .missions import progress_value
 
 _MAX_ROWS = 20
 _MAX_KEYS = 15
@@ -27,6 +28,7 @@ def policy(
     states: Iterable[Hashable] | None = None,
     column: str | None = None,
     stage: int | None = None,
+    progress: str | None = None,
     unit: str = "",
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -41,6 +43,7 @@ def policy(
         states: Show these states only.
         column: The total along the axis, "cost" or a resource, if the rules go by several.
         stage: Show this stage only, counting from 0.
+        progress: Show this progress of a mission only, in the words of the column ``progress``.
         unit: The unit of the total along the axis.
         ax: The axes to draw on; by default those of a new figure.
 
@@ -59,6 +62,9 @@ def policy(
     table, rules = table_of(given).lean, given.to_frame()
     if states is not None:
         rules = _of_states(rules, states)
+    if progress is not None:
+        progress_value(table.automaton, progress)
+        rules = rules[rules["progress"] == progress].drop(columns="progress")
     if stage is not None:
         stage = min(whole(stage, "stage", 0), table.stages - 1)  # the last stage's rules go on
         rules = rules[rules["stage"] == stage] if "stage" in rules else rules
@@ -68,7 +74,7 @@ def policy(
     ends = [str(name) for name in rules if str(name).endswith(("_from", "_below"))]
     totals = {name: ends[2 * i : 2 * i + 2] for i, name in enumerate(["cost", *table.resources])}
     varying = [name for name, (_, end) in totals.items() if np.isfinite(rules[end]).any()]
-    keys = [name for name in ("plan", "stage") if name in rules]
+    keys = [name for name in ("plan", "stage", "progress") if name in rules]
     by_stage = column is None and not varying and stage is None and "stage" in keys
     if by_stage:
         keys.remove("stage")
@@ -84,6 +90,8 @@ def policy(
     ax.set_yticks(range(len(rows)), [name for name, _ in rows], fontsize=9)
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=label)
     ax.set_ylabel("state" if all_shown else f"state (a choice of {len(rows)} rows)")
+    if progress is not None:
+        ax.set_title(text(progress, 60), fontsize=10)
     if by_stage:
         ax.locator_params(axis="x", integer=True)
     shown = pd.concat([row.assign(row=i) for i, (_, row) in enumerate(rows)])
@@ -118,7 +126,7 @@ def _rows(
     sizes = np.bincount(group)
     rows = []
     for own in (rules[group == one] for one in _chosen(sizes)):
-        parts = [([f"{key} {own[key].iloc[0]}" for key in keys], own)]
+        parts = [([_key(key, own[key].iloc[0]) for key in keys], own)]
         for name, ends in others.items():
             parts = [
                 ([*words, *more], piece)
@@ -129,6 +137,10 @@ def _rows(
         rows += [(f"{state} ({', '.join(words)})" if words else state, row) for words, row in parts]
     shown = _chosen(np.array([len(row) for _, row in rows]))
     return [rows[i] for i in shown], max(len(sizes), len(rows)) <= _MAX_ROWS
+
+
+def _key(name: str, value: Any) -> str:
+    return text(value, 32) if name == "progress" else f"{name} {value}"
 
 
 def _split(

@@ -5,6 +5,7 @@ import random
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import TypeAlias
 
 from ..analysis.simulation import simulate
@@ -16,11 +17,21 @@ from ..policies.policy import Policy, table_of
 
 _MAX_RUNS = 1000
 _MAX_MOVES = 100_000  # no run begins after so many, in all
+_MAX_LEGS = 10
 _FADED = 0.01  # an endless run is left once a cost would count less than this
 
 
-# By state, then by choice: the policy's count, in its steps, each time that it took that choice.
+# By row of the model, then by choice: the policy's count, in its steps, each time it took that.
 Counts: TypeAlias = dict[int, dict[int, list[float]]]
+
+
+@dataclass
+class Leg:
+    """What some runs did between two changes in a mission's progress, or else from start to end."""
+
+    crossings: Counter[tuple[int, int]] = field(default_factory=Counter)  # runs over each edge
+    ends: Counter[int] = field(default_factory=Counter)  # runs that ended it in each state
+    is_several: bool = False  # whether it stands for all later ones too
 
 
 @dataclass
@@ -28,8 +39,24 @@ class Traffic:
     """What some runs did."""
 
     counts: list[Counts]  # for each plan of the policy
-    crossings: Counter[tuple[int, int]] = field(default_factory=Counter)  # runs over each edge
+    legs: list[Leg] = field(default_factory=lambda: [Leg()])
     runs: int = 0
+
+    def add(self, path: list[int], states: int) -> None:
+        """Count a run, given the rows of the model that it went through."""
+        crossed, leg = set(), 0
+        for (progress, x), (following, y) in pairwise(divmod(row, states) for row in path):
+            if leg == len(self.legs) < _MAX_LEGS:
+                self.legs.append(Leg())
+            k = min(leg, _MAX_LEGS - 1)
+            self.legs[k].is_several |= k < leg
+            crossed |= {(k, x, y)} if x != y else set()
+            if following != progress:
+                self.legs[k].ends[y] += 1
+                leg += 1
+        for k, x, y in crossed:
+            self.legs[k].crossings[x, y] += 1
+        self.runs += 1
 
 
 def traffic(mdp: MDP, policy: Policy) -> Traffic:
@@ -44,14 +71,12 @@ def traffic(mdp: MDP, policy: Policy) -> Traffic:
     while seen.runs < _MAX_RUNS and moves < _MAX_MOVES:
         (plan,) = draws.choices(range(len(robots)), [share for share, _ in table.plans])
         (start,) = draws.choices(starts.tolist(), full.start[starts].tolist())
-        counted, crossed = 0.0, set()
+        counted, path = 0.0, [start]
         for state, choice, outcome in _run(model, robots[plan], start, draws):
             seen.counts[plan].setdefault(state, {}).setdefault(choice, []).append(counted)
-            if full.target[outcome] != state:
-                crossed.add((state, int(full.target[outcome])))
+            path.append(int(full.target[outcome]))
             counted, moves = counted + float(steps[outcome]), moves + 1
-        seen.crossings.update(crossed)
-        seen.runs += 1
+        seen.add(path, len(model.states))
     return seen
 
 
@@ -66,7 +91,7 @@ def _run(
     for _ in range(min(length or 10 * _MAX_MOVES, 10 * _MAX_MOVES)):
         if full.goal[state]:
             return
-        action = robot.act(model.states[state], used.get("cost", 0.0), used)
+        action = robot.act(model.label(state), used.get("cost", 0.0), used)
         offered = range(full.choices[state], full.choices[state + 1])
         choice = next(c for c in offered if model.actions[full.action[c]] == action)
         low, high = full.outcomes[choice : choice + 2]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints, owners_of
+from ..core.arrays import Arrays, Flags, Floats, Ints, owners_of
 from ..core.places import FREE, UNKNOWN, Floor, rotated
 from ..errors import warn
 from ..model.ending import FAILED
@@ -41,6 +41,11 @@ class Scene(NamedTuple):
         (model,) = self.map.indices
         return model
 
+    @property
+    def has_names(self) -> bool:
+        """Whether it is a graph so small that each node bears its label."""
+        return self.cells is None and len(self.points) <= MAX_NAMED
+
 
 def scene_of(shared: SharedMap, positions: Mapping[Any, Any] | None) -> Scene:
     """The user's positions, or else the model's own, or else a layout."""
@@ -61,7 +66,7 @@ def scene_of(shared: SharedMap, positions: Mapping[Any, Any] | None) -> Scene:
         cells = np.array(shared.states)[:, ::-1]
         return Scene(shared, cells.astype(float), cells=cells)
     model, indices = next(iter(shared.indices.items()))
-    start = int(indices[model.full.start.argmax()])
+    start = int(indices[model.world.start.argmax()])
     return Scene(shared, layout.by_distance(len(shared.states), shared.edges, start))
 
 
@@ -76,8 +81,24 @@ def draw_map(ax: "Axes", scene: Scene) -> Entries:
     if scene.cells is None:
         return _draw_graph(ax, scene)
     if places and places.floor:
-        return _draw_floor(ax, places.floor, scene.cells, places.cell)
+        return _draw_floor(ax, scene, places.floor, places.cell)
     return _draw_grid(ax, scene.map, scene.cells)
+
+
+def paint(ax: "Axes", scene: Scene, marked: Flags, colour: str) -> None:
+    """Fill some cells of a grid world or a floor plan."""
+    assert scene.cells is not None
+    cells, places, limits = scene.cells[marked], scene.map.places, ax.axis()
+    first, beyond = cells.min(axis=0), cells.max(axis=0) + 1
+    fill = np.rint(255 * np.array(matplotlib("colors").to_rgba(colour, 0)))
+    image = np.full((*(beyond - first)[::-1], 4), fill, np.uint8)
+    image[(*(cells - first).T[::-1], 3)] = 255
+    box = np.column_stack([first, beyond]).ravel()
+    if places and places.floor:
+        ax.imshow(image, extent=tuple(box * places.cell), **_on_floor(ax, places.floor))
+    else:
+        ax.imshow(image, extent=tuple(box - 0.5), origin="lower")
+    ax.axis(limits)
 
 
 def ends_of(model: Model) -> dict[str, Flags]:
@@ -88,16 +109,21 @@ def ends_of(model: Model) -> dict[str, Flags]:
         failed = full.columns[FAILED] > 0
         failures[full.target[failed]] = True
         goals = goals & np.isin(np.arange(full.size), full.target[~failed])
-    return {"start": full.start > 0, "goal": goals, "failure": failures & full.goal & ~goals}
+    failures &= full.goal & ~goals & ~model.is_broken(np.arange(full.size))
+    return {
+        "start": model.world.start > 0,
+        "goal": model.at_any_progress(goals),
+        "failure": ~model.at_any_progress(~failures),
+    }
 
 
-def headings(model: Model, choices: Ints) -> Ints:
+def headings(model: Arrays, choices: Ints) -> Ints:
     """Where each choice leads: to its likeliest other state, or to its own if it never leaves."""
-    full, found = model.full, []
-    for choice, state in zip(choices, owners_of(full.choices, choices), strict=True):
-        own = slice(*full.outcomes[choice : choice + 2])
-        targets, place = np.unique(full.target[own], return_inverse=True)
-        chances = np.bincount(place, full.probability[own]) * (targets != state)
+    found = []
+    for choice, state in zip(choices, owners_of(model.choices, choices), strict=True):
+        own = slice(*model.outcomes[choice : choice + 2])
+        targets, place = np.unique(model.target[own], return_inverse=True)
+        chances = np.bincount(place, model.probability[own]) * (targets != state)
         found.append(targets[chances.argmax()])
     return np.array(found, np.int64)
 
@@ -107,8 +133,8 @@ def _draw_grid(ax: "Axes", shared: SharedMap, cells: Ints) -> Entries:
     kinds = np.full((row.max() + 1, column.max() + 1), 2, np.int8)
     kinds[row, column] = 0
     for model, indices in shared.indices.items():
-        if "hazards" in model.full.columns:
-            hazards = indices[model.full.target[model.full.columns["hazards"] > 0]]
+        if "hazards" in model.world.columns:
+            hazards = indices[model.world.target[model.world.columns["hazards"] > 0]]
             kinds[row[hazards], column[hazards]] = 1
     ax.imshow(kinds, cmap=_fills(_GRID), vmin=0, vmax=2)
     ax.set(xlabel="column", ylabel="row")
@@ -116,12 +142,10 @@ def _draw_grid(ax: "Axes", shared: SharedMap, cells: Ints) -> Entries:
     return _keys(_GRID, kinds)
 
 
-def _draw_floor(ax: "Axes", floor: Floor, cells: Ints, cell: float) -> Entries:
+def _draw_floor(ax: "Axes", scene: Scene, floor: Floor, cell: float) -> Entries:
     known = floor.pixels != UNKNOWN
     (left, right), (low, high) = (np.flatnonzero(known.any(i))[[0, -1]] + [0, 1] for i in (0, 1))
     pixels, box = floor.pixels[low:high, left:right], np.array([left, right, low, high])
-    place = matplotlib("transforms").Affine2D().rotate(floor.yaw).translate(*floor.origin)
-    shared: dict[str, Any] = {"origin": "lower", "transform": place + ax.transData}
     ax.imshow(
         pixels,
         cmap=_fills(_FLOOR),
@@ -129,17 +153,22 @@ def _draw_floor(ax: "Axes", floor: Floor, cells: Ints, cell: float) -> Entries:
         vmax=2,
         extent=tuple(box * floor.resolution),
         interpolation_stage="rgba",  # or a thin wall may vanish, or turn into unknown space
-        **shared,
+        **_on_floor(ax, floor),
     )
-    first, beyond = cells.min(axis=0), cells.max(axis=0) + 1
-    white = np.full((*(beyond - first)[::-1], 4), [255, 255, 255, 0], np.uint8)
-    white[(*(cells - first).T[::-1], 3)] = 255
-    ax.imshow(white, extent=tuple(np.column_stack([first, beyond]).ravel() * cell), **shared)
+    paint(ax, scene, np.ones(len(scene.points), bool), "white")
     corners = np.array([(x, y) for x in box[:2] for y in box[2:]]) * floor.resolution
     x, y = floor.to_world(corners).T
     ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel="x (m)", ylabel="y (m)")
-    covered = math.isclose(len(cells) * cell**2, (pixels == FREE).sum() * floor.resolution**2)
+    covered = math.isclose(
+        len(scene.points) * cell**2, (pixels == FREE).sum() * floor.resolution**2
+    )
     return _keys(_FLOOR, pixels[pixels != FREE] if covered else pixels)
+
+
+def _on_floor(ax: "Axes", floor: Floor) -> dict[str, Any]:
+    """The arguments that place an image whose extent is given from the map's corner."""
+    place = matplotlib("transforms").Affine2D().rotate(floor.yaw).translate(*floor.origin)
+    return {"origin": "lower", "transform": place + ax.transData}
 
 
 def _fills(colours: dict[str, str]) -> Any:
@@ -156,7 +185,7 @@ def _keys(colours: dict[str, str], kinds: Any) -> Entries:
 
 def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
     points, edges, places = scene.points, scene.map.edges, scene.map.places
-    small = len(points) <= MAX_NAMED
+    small = scene.has_names
     # One line with gaps draws far faster than a collection of many.
     roads = np.concatenate([points[edges], np.full((len(edges), 1, 2), np.nan)], axis=1)
     ax.plot(*roads.reshape(-1, 2).T, color="0.8", linewidth=0.8 if small else 0.4, zorder=1)
@@ -180,9 +209,12 @@ def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
 
 
 def _draw_ends(ax: "Axes", scene: Scene) -> Entries:
+    ends, mission = ends_of(scene.model), scene.model.mission
+    if mission and mission.placed.formula.stops:  # which are drawn in place of the goals
+        del ends["goal"]
     return [
         (ax.plot(*scene.points[marked].T, linestyle="", mec="black", zorder=4, **looks)[0], name)
-        for name, marked in ends_of(scene.model).items()
+        for name, marked in ends.items()
         for looks in [ENDS[name]]
         if marked.any()
     ]

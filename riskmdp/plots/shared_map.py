@@ -23,13 +23,13 @@ class SharedMap(NamedTuple):
     @classmethod
     def of(cls, model: Model) -> "SharedMap":
         """The map of one model."""
-        return cls(model.states, {model: np.arange(model.full.size)}, model.places)
+        return cls(model.states, {model: np.arange(len(model.states))}, model.places)
 
     @property
     def edges(self) -> Ints:
         """Each pair of states between which some model has a transition."""
         size = len(self.states)
-        pairs = [at[m.full.source] * size + at[m.full.target] for m, at in self.indices.items()]
+        pairs = [at[m.world.source] * size + at[m.world.target] for m, at in self.indices.items()]
         return np.column_stack(np.divmod(np.unique(np.concatenate(pairs)), size))
 
     @property
@@ -64,7 +64,7 @@ def _check_overlap(shared: SharedMap, names: Mapping[Model, Hashable]) -> None:
     if shared.is_grid_world:  # any two of these have some labels in common
         for model in apart:
             own = joined[shared.indices[model]]
-            if 2 * own.sum() <= max(len(own), first.full.size):
+            if 2 * own.sum() <= max(len(own), len(first.states)):
                 raise _no_shared_map(names[first], names[model], "they are on different grids")
     while near := dict.fromkeys(model for model in apart if joined[shared.indices[model]].any()):
         joined[np.concatenate([shared.indices[model] for model in near])] = True

@@ -11,7 +11,7 @@ from .canvas import Axes, Entries, axes, matplotlib, sample, side_legend, style,
 from .inputs import members
 from .lanes import draw_lanes, label_lanes
 from .loads import crossings
-from .scenery import ENDS, MAX_NAMED, Scene, draw_map, ends_of, scene_of
+from .scenery import ENDS, Scene, draw_map, ends_of, scene_of
 from .shared_map import join
 
 _MAX_COLOURED = 5  # members
@@ -56,7 +56,7 @@ def team(
     scene = scene_of(join(models, is_placed=positions is not None), positions)
     each = [crossings(scene.map, *member) for member in sent.values()]
     links, loads = _busiest_first(scene, sum(each[1:], each[0]))
-    ends, is_small = scene.points[links], _has_names(scene)
+    ends, is_small = scene.points[links], scene.has_names
     scale = (10 if is_small else 6) / loads.max(initial=2)  # points for each crossing
 
     ax = axes(ax, inches=(8, 5))
@@ -114,7 +114,7 @@ def _draw_ends(ax: "Axes", scene: Scene, models: Mapping[Hashable, Model]) -> En
         if marked.any()
     ]
     count = np.bincount(np.concatenate([states for *_, states in marks]))
-    placed, below = np.zeros_like(count), -13 if _has_names(scene) else 0
+    placed, below = np.zeros_like(count), -13 if scene.has_names else 0
     for kind, colour, states in marks:
         shifts = (placed[states] - (count[states] - 1) / 2) * (_MARKS["goal"] - 2)
         placed[states] += 1
@@ -130,10 +130,6 @@ def _draw_ends(ax: "Axes", scene: Scene, models: Mapping[Hashable, Model]) -> En
 def _mark(kind: str, colour: str) -> dict[str, Any]:
     looks = {"color": colour, "mec": "white", "mew": 0.7, "linestyle": "", "zorder": 4}
     return {"marker": ENDS[kind]["marker"], "ms": _MARKS[kind], **looks}
-
-
-def _has_names(scene: Scene) -> bool:
-    return scene.cells is None and len(scene.points) <= MAX_NAMED
 
 
 def _title(sent: int, size: int) -> str:

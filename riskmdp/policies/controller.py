@@ -3,6 +3,7 @@
 import math
 import random
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,12 +14,13 @@ from ..core.steps import to_steps
 from ..core.tolerances import STEP_TOL
 from ..errors import ModelError
 from ..support.arguments import number, whole
+from ..support.display import clip
 from ..support.labels import suggest, twin
 from .table import PolicyTable
 
 
 class Controller:
-    """Follows a policy through a run, keeping count of what has been paid and used.
+    """Follows a policy through a run, keeping count of what has been paid, used and visited.
 
     Example:
         >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -63,8 +65,8 @@ class Controller:
             The label of the action.
 
         Raises:
-            ModelError: If the state is unknown or has no action, or a resource is missing. Nothing
-                is then counted.
+            ModelError: If the state is unknown or has no action, as when it meets or breaks the
+                mission, or if a resource is missing. Nothing is then counted.
 
         Example:
             >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -74,19 +76,11 @@ class Controller:
             >>> robot.act("ridge", cost=2, resources={"energy": 5})
             ('crater', 'boost')
         """
-        policy, (bounds, since, action, probability) = self._policy, self._rules
-        amounts, x, layout = self._amounts(cost, resources), self._find(state), policy.layout
-        if self._taken:
-            memory = layout.update(self._memory, x, amounts)
-        else:
-            memory = layout.first(x, amounts)
-        row: int = layout.encode(memory, x)
-        low, high = bounds[row], bounds[row + 1]
+        policy, (_, since, action, probability) = self._policy, self._rules
+        amounts = self._amounts(cost, resources)
+        memory, low, high = self._enter(state, amounts)
         if low == high:
-            raise ModelError(
-                f"The policy has no action in state {state!r}: it is a goal, where a run ends, or "
-                "a dead end, from which no goal is sure."
-            )
+            raise ModelError(self._no_action(state, memory))
         if policy.step:
             self._steps += float(to_steps(amounts[policy.column], policy.step, policy.rounding))
         self._taken, self._memory = self._taken + 1, memory
@@ -94,6 +88,79 @@ class Controller:
         low = bisect_left(since, since[high - 1], low, high)
         drawn = self._random.choices(action[low:high], probability[low:high].tolist())
         return policy.actions[drawn[0]]
+
+    def finished(self, state: Any) -> bool:
+        """Whether the run is over on entering a state. Ask before ``act``; it counts nothing.
+
+        Args:
+            state: Where the run is now.
+
+        Returns:
+            True in a goal, when the mission is met, and after the model's last stage. Also True in
+            a dead end and when the mission is broken, since the policy has no action there.
+
+        Raises:
+            ModelError: If the state is unknown.
+
+        Example:
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
+            >>> robot = rm.solve(mdp, rm.AVaR(0.9)).policy.controller()
+            >>> robot.finished("base"), robot.finished("site")
+            (False, True)
+        """
+        _, low, high = self._enter(state, defaultdict(float))
+        return low == high or self._taken >= (self._policy.ends_after or math.inf)
+
+    def progress(self, state: Any) -> str:
+        """How the mission stands on entering a state. Ask before ``act``; it counts nothing.
+
+        Args:
+            state: Where the run is now.
+
+        Returns:
+            "done", "broken", or the words of the column ``progress`` in the policy's rules.
+
+        Raises:
+            ModelError: If the state is unknown, or the policy has no mission.
+
+        Example:
+            >>> job = rm.Mission.tour(visit=["flats"], then="site", avoid="ridge")
+            >>> mdp = rm.deployment("models/rover.csv", start="base", goal=job)
+            >>> robot = rm.solve(mdp, rm.AVaR(0.9)).policy.controller()
+            >>> robot.progress("base"), robot.progress("ridge")
+            ('flats to go', 'broken')
+        """
+        if not (automaton := self._policy.automaton):
+            raise ModelError("The policy has no mission. To ask if its run is over, use finished.")
+        return automaton.words[self._enter(state, defaultdict(float))[0][0]]
+
+    def _enter(self, state: Any, amounts: Mapping[str, Any]) -> tuple[list[int], int, int]:
+        """The value of each memory on entering a state, and the bounds of the rules there."""
+        x, layout = self._find(state), self._policy.layout
+        memory = (
+            layout.update(self._memory, x, amounts) if self._taken else layout.first(x, amounts)
+        )
+        row: int = layout.encode(memory, x)
+        return memory, int(self._rules.bounds[row]), int(self._rules.bounds[row + 1])
+
+    def _no_action(self, state: Any, memory: list[int]) -> str:
+        problem, automaton = f"The policy has no action in state {state!r}", self._policy.automaton
+        if not automaton:
+            return (
+                f"{problem}: it is a goal, where a run ends, or a dead end, from which no goal is "
+                "sure."
+            )
+        if memory[0] == automaton.done:
+            return f"{problem}: the mission is done. Ask finished(state) before each action."
+        if memory[0] == automaton.broken:
+            return (
+                f"{problem}: entering it has broken the mission {clip(automaton.formula)}. If the "
+                "robot is not really there, give its true state; otherwise reset() for a new run."
+            )
+        return (
+            f"{problem}, with {automaton.words[memory[0]]}: it is a dead end, from which no policy "
+            "is sure to meet the mission."
+        )
 
     def _amounts(self, cost: float, resources: Mapping[str, float] | None) -> dict[str, Any]:
         """What the last action added to each total that the policy counts."""

@@ -10,6 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ..core.arrays import owners
+from ..core.automaton import Automaton
 from ..core.memory import Counter
 from ..core.rules import Rules
 from ..core.steps import MAX_INTEGER, Rounding
@@ -18,7 +19,7 @@ from ..errors import ModelError
 from ..support.files import write_whole
 from .table import PolicyTable
 
-FORMAT, VERSION = "riskmdp-policy", 2
+FORMAT, VERSION = "riskmdp-policy", 3
 
 
 def write(path: str | os.PathLike[str], policy: PolicyTable) -> None:
@@ -27,14 +28,17 @@ def write(path: str | os.PathLike[str], policy: PolicyTable) -> None:
         "column": policy.column,
         "discount": policy.discount,
         "signed": policy.signed,
-        "counters": [entry for memory in policy.layout.memories if (entry := memory.to_json())],
+        "counters": [counter.to_json() for counter in policy.layout.counters],
     }
+    version = 3 if policy.automaton else 1 if policy.cost_alone else 2
     document = {
         "format": FORMAT,
-        "version": 1 if policy.cost_alone else 2,
+        "version": version,
         "step": policy.step,
         "rounding": policy.rounding,
-        **({} if policy.cost_alone else counting),
+        **(counting if version > 1 else {}),
+        **({"mission": policy.automaton.to_json()} if policy.automaton else {}),
+        **({"ends_after": policy.ends_after} if policy.ends_after else {}),
         "states": [_encode(label) for label in policy.states],
         "actions": [_encode(label) for label in policy.actions],
         "plans": [
@@ -72,15 +76,22 @@ def read(path: str | os.PathLike[str]) -> PolicyTable:
 
 
 def _parse(document: dict[str, Any]) -> PolicyTable:
-    _expect(document["version"] in (1, 2), "its version is not known")
+    _expect(document["version"] in (1, 2, 3), "its version is not known")
     states, actions = (_decode(_list(document, key)) for key in ("states", "actions"))
     step, rounding = document["step"], document["rounding"]
     _expect(0 < len(set(states)) == len(states), "its states are not distinct")
     _expect(step is None or _positive(step), "its step is not a positive number")
     _expect(rounding in get_args(Rounding), "its rounding is not known")
     table = PolicyTable(states, actions, [], step and float(step), rounding)
-    if document["version"] == 2:
+    if document["version"] >= 2:
         table = _with_counting(document, table)
+    if document["version"] == 3:
+        table = replace(
+            table, memories=(_automaton(document["mission"], len(states)), *table.memories)
+        )
+    if (last := document.get("ends_after")) is not None:
+        _expect(_positive(last) and last == int(last), "its number of stages is not whole")
+        table = replace(table, ends_after=int(last))
     listed = _list(document, "plans")
     plans = [(float(plan["share"]), _rules(plan, len(actions), table.signed)) for plan in listed]
     shares = [share for share, _ in plans]
@@ -109,6 +120,26 @@ def _with_counting(document: dict[str, Any], table: PolicyTable) -> PolicyTable:
     _expect(len(set(names)) == len(names), "a resource is counted twice")
     discount, memories = float(discount), tuple(counters)
     return replace(table, column=column, discount=discount, signed=signed, memories=memories)
+
+
+def _automaton(entry: dict[str, Any], states: int) -> Automaton:
+    """The mission that version 3 adds."""
+    formula, words = entry["formula"], _list(entry, "progress")
+    _expect(all(isinstance(text, str) for text in (formula, *words)), "its mission has no words")
+    letter, initial, following = (
+        np.array(_list(entry, key), float) for key in ("letters", "first", "next")
+    )
+    shapes = (
+        letter.shape,
+        initial.ndim,
+        following.shape if words else (len(following), len(initial)),
+    )
+    _expect(shapes == ((states,), 1, (len(words), len(initial))), "its mission's lists do not fit")
+    for part, size in (letter, len(initial)), (np.append(initial, following), len(words) + 2):
+        _expect(np.isin(part, np.arange(size)).all(), "its mission has an index out of range")
+    return Automaton.of(
+        formula, words, *(part.astype(np.int64) for part in (letter, initial, following))
+    )
 
 
 def _positive(value: Any) -> bool:

@@ -24,12 +24,15 @@ def rules_frame(table: PolicyTable) -> pd.DataFrame:
     for name, labels in ("state", table.states), ("action", table.actions):
         named = np.fromiter(labels, object, len(labels))[frame[name].to_numpy()]
         frame[name] = pd.Series(named, dtype=object)
+    if table.automaton:
+        frame["progress"] = np.array(table.automaton.words, object)[frame["progress"].to_numpy()]
     return frame
 
 
 def _columns(table: PolicyTable, rules: Rules) -> dict[str, Any]:
     row, layout = owners(rules.bounds), table.layout
     columns: dict[str, Any] = {"stage": layout.stage(row)} if table.stages > 1 else {}
+    columns |= {"progress": layout.value(0, row)} if table.automaton else {}
     lowest = -np.inf if table.signed else 0.0
     columns |= {"state": layout.user_state(row), "spent_from": lowest, "spent_below": np.inf}
 

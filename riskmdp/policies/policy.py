@@ -37,7 +37,7 @@ class Policy:
             seed: Fixes its random draws, if it makes any.
 
         Returns:
-            An object with ``act`` and ``reset``.
+            An object with ``act``, ``finished``, ``progress`` and ``reset``.
 
         Raises:
             ModelError: If ``seed`` is not a whole number of 0 or more.
@@ -58,7 +58,8 @@ class Policy:
             ``spent_below`` spent, take ``action`` with this ``probability``. A policy that depends
             on a resource has two such columns for it too, as in ``energy_from`` and
             ``energy_below``. One that counts its actions has ``stage``, the number taken so far.
-            One that draws a plan as a run begins has ``plan`` and ``plan_probability``.
+            One with a mission has ``progress``, in words such as "a, c to go". One that draws a
+            plan as a run begins has ``plan`` and ``plan_probability``.
 
         Example:
             >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -119,6 +120,9 @@ class Policy:
         plans = [(1.0, rules.rows(rows[acting]))]
         first = replace(table, states=[states[x] for x in acting], plans=plans, memories=())
         head = Policy(first).to_frame()
+        if table.automaton:
+            facts["mission"] = table.automaton.formula
+            head.insert(0, "progress", table.automaton.words[0])
         shown = display.table(list(head), head.itertuples(index=False), table.size)
         return display.card("Policy", facts, shown)
 

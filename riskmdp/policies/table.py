@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.arrays import owners
+from ..core.automaton import Automaton, automaton_in
 from ..core.memory import Memories, MemoryLayout
 from ..core.rules import Plans
 from ..core.steps import Rounding
@@ -29,6 +30,7 @@ class PolicyTable:
     memories: Memories = ()  # other than the stage, whose size follows from the plans'
     discount: float = 1.0  # of the cost, as it is counted
     signed: bool = False  # whether a cost that is counted may be below 0
+    ends_after: int | None = None  # the number of actions after which its model ends every run
 
     @property
     def size(self) -> int:
@@ -40,6 +42,11 @@ class PolicyTable:
         """The numbering of the rows of each plan."""
         rows = len(self.plans[0][1].bounds) - 1
         return MemoryLayout(max(len(self.states), 1), self.memories).with_rows(rows)
+
+    @property
+    def automaton(self) -> Automaton | None:
+        """The memory of its mission, if it has one."""
+        return automaton_in(self.memories)
 
     @property
     def stages(self) -> int:
@@ -83,7 +90,7 @@ class PolicyTable:
     def lean(self) -> "PolicyTable":
         """The same policy, without a resource, a sign or a discount on which no rule depends."""
         table = self
-        for which in reversed(range(len(self.memories))):
+        for which in reversed(range(bool(self.automaton), len(self.memories))):
             table = table.without_memory(which) or table
         if replace(table, memories=()).cost_alone or table.last_counting_stage >= 0:
             return table
@@ -92,7 +99,9 @@ class PolicyTable:
     def without_total(self) -> "PolicyTable":
         """The same policy with no total so far, given that no rule depends on it."""
         plans = [(share, rules._replace(since=0 * rules.since)) for share, rules in self.plans]
-        return PolicyTable(self.states, self.actions, plans, memories=self.memories)
+        return PolicyTable(
+            self.states, self.actions, plans, memories=self.memories, ends_after=self.ends_after
+        )
 
     def without_memory(self, which: int) -> "PolicyTable | None":
         """The same policy without one of its memories; None if a rule depends on it."""

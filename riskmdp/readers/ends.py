@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..core.arrays import Flags, Floats
 from ..errors import ModelError, warn
 from ..support.display import some
 from ..support.labels import as_tuple, plain, show, spelling, suggest
+from .regions import Goal, find_goal, is_empty
 from .rounding import EXACT, only_rounded
 
 
@@ -43,6 +45,11 @@ def start_weights(start: Any) -> dict[Hashable, float]:
             raise ModelError(f"{problem}.")
         warn(f"{problem}. That looks like rounding, so they were rescaled.")
     return {label: weight / total for label, weight in weights.items()}
+
+
+def as_start(states: Sequence[Hashable], weights: Floats) -> dict[Hashable, float]:
+    """The probability of each state in which a run may begin, by its label."""
+    return {states[x]: float(weights[x]) for x in np.flatnonzero(weights).tolist()}
 
 
 def goal_labels(goal: Any) -> list[Hashable]:
@@ -88,21 +95,13 @@ def marked_labels(goal: Any, mask: Flags) -> list[Hashable]:
 
 def locate(
     states: Sequence[Hashable], start: Any, goal: Any, ordered: bool = False
-) -> tuple[Floats, Flags]:
-    """The probability of starting in each state, and whether each is a goal.
+) -> tuple[Floats, Goal]:
+    """The probability of starting in each state, and the goal.
 
     If the states are ``ordered`` as the user gave them, a mask of goals goes by that order.
     """
     index = StateIndex(states)
-    weights, goals = np.zeros(len(states)), np.zeros(len(states), bool)
-    for label, weight in start_weights(start).items():
-        weights[index.find(label, "start")] += weight
-    if isinstance(goal, frozenset) and goal not in index.exact:
-        goal = set(goal)
-    goal = _unmasked(goal, states, ordered)
-    for label in () if goal is None and None not in index.exact else goal_labels(goal):
-        goals[index.find(label, "goal")] = True
-    return weights, goals
+    return index.weights(start), find_goal(goal, states, partial(index.mark, ordered=ordered))
 
 
 def _unmasked(goal: Any, states: Sequence[Hashable], ordered: bool) -> Any:
@@ -162,9 +161,33 @@ class StateIndex:
                 if parts in (state, as_tuple(state)):
                     return x
         if isinstance(label, tuple) and label and all(part in self.exact for part in label):
-            form = "a list" if what == "goal" else "a dict {state: probability}"
+            form = "a list" if what in ("goal", "place") else "a dict {state: probability}"
             hint = f" A tuple is one label: give several as {form}."
+        elif isinstance(label, str) and all(
+            spelling(one) in self.spelled for one in label.split(",")
+        ):
+            hint = " A text is one label: give several as a list, or repeat the flag."
         else:
             hint = suggest(label, self.states)
         hint = hint or f" The states are {some(self.states, len(self.states))}."
         raise ModelError(f"The {what} {show(label)} is not a state of the model.{hint}")
+
+    def weights(self, start: Any) -> Floats:
+        """The probability of starting in each state."""
+        weights = np.zeros(len(self.states))
+        for label, weight in start_weights(start).items():
+            weights[self.find(label, "start")] += weight
+        return weights
+
+    def mark(self, goal: Any, what: str, ordered: bool = False) -> Flags:
+        """The states that a label, a list of labels or a mask names."""
+        marked = np.zeros(len(self.states), bool)
+        if isinstance(goal, frozenset) and goal not in self.exact:
+            goal = set(goal)
+        goal = _unmasked(goal, self.states, ordered)
+        if what != "goal" and is_empty(goal):  # a region's mask may mark nothing
+            return marked
+        is_left_out = goal is None and what == "goal" and None not in self.exact
+        for label in () if is_left_out else goal_labels(goal):
+            marked[self.find(label, what)] = True
+        return marked

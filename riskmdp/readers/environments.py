@@ -1,25 +1,46 @@
 """Models of Gymnasium environments that publish their transitions, as the toy-text ones do."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from itertools import compress
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import Flags, Floats, Ints
 from ..errors import ModelError, warn
+from ..missions.mission import Mission
 from ..support.arguments import number
+from ..support.display import some
 from ..support.extras import require
 from ..support.labels import plain, show
-from .ends import locate
+from .ends import as_start, locate
 from .record import Rows, needs_goal
+from .regions import Goal
 
 TERMINATED = "terminated"
+
+
+class _Steps(NamedTuple):
+    """An environment's table of transitions."""
+
+    observations: list[Hashable]
+    actions: list[Hashable]
+    source: Ints
+    action: Ints
+    target: Ints
+    probability: Floats
+    cost: Floats
+    terminates: Flags
 
 
 def environment_rows(
     env: Any, cost: Callable[[float], float], start: Any, goal: Any, ending: Mapping[str, Any]
 ) -> Rows:
-    """Read the arguments of ``from_gymnasium``. The rows' costs include the failure cost."""
+    """Read the arguments of ``from_gymnasium``."""
     if not callable(cost):
         raise ModelError(f"cost is a function from a reward to a cost; got {show(cost)}.")
     if (failure_cost := ending.get("failure_cost")) is not None:
@@ -27,52 +48,77 @@ def environment_rows(
         if goal is None:
             raise ModelError("failure_cost needs goal=, to tell arriving from failing.")
     core = _unwrap(env)
-    steps = list(_steps(core))
-    if not steps:
+    if not (listed := list(_steps(core))):
         raise ModelError("The environment's table P is empty.")
-    state, action, landing, probability, reward, ended = zip(*steps, strict=True)
-    chance, final = np.array(probability), np.array(ended)
-    if needs_goal(ending) and not (final & (chance > 0)).any():
+    state, action, landing, probability, reward, ended = zip(*listed, strict=True)
+    if (
+        needs_goal(ending)
+        and not isinstance(goal, Mission)
+        and not any(compress(ended, probability))
+    ):
         raise ModelError(
             "The environment never terminates, so its runs have no total cost. Give stages= or "
             "discount=."
         )
-    observations = list(dict.fromkeys(state + landing))
-    initial, wanted = locate(observations, _initial(core) if start is None else start, goal)
-    wanted |= goal is None
-    index = {observation: x for x, observation in enumerate(observations)}
+    index = {label: x for x, label in enumerate(dict.fromkeys(state + landing))}
     actions = {label: u for u, label in enumerate(dict.fromkeys(action))}
-    source, target = (np.array([index[label] for label in part]) for part in (state, landing))
+    steps = _Steps(
+        list(index),
+        list(actions),
+        np.array([index[label] for label in state]),
+        np.array([actions[label] for label in action]),
+        np.array([index[label] for label in landing]),
+        np.array(probability),
+        _costs(cost, reward),
+        np.array(ended),
+    )
+    paid = copy(ending.get("terminal_cost"))
+    own = {"stages": ending.get("stages"), "terminal_cost": paid, "failure_cost": failure_cost}
+    return _rows(steps, own, _initial(core) if start is None else start, goal)
 
-    columns = {"cost": _costs(cost, reward)}
-    if failure_cost is not None:
-        columns["failed"] = (final & ~wanted[target]).astype(np.float64)
-        columns["cost"] += failure_cost * columns["failed"]
-    ends = np.unique(target[final & (chance > 0)])
-    if goal is not None and not wanted[ends].any():
-        raise ModelError(f"The environment never terminates in the goal {show(goal)}.")
+
+def _rows(steps: _Steps, ending: Mapping[str, Any], start: Any, goal: Any) -> Rows:
+    """With no mission, a failure belongs to the step that terminates, and is charged here."""
+    observations, target, final = steps.observations, steps.target, steps.terminates
+    initial, found = locate(observations, start, goal)
+    wanted, mission = found.marked | (goal is None), found.mission
+    ends = np.unique(target[final & (steps.probability > 0)])
+    if goal is not None and not mission and not wanted[ends].any():
+        named = [observations[x] for x in np.flatnonzero(wanted).tolist()]
+        raise ModelError(f"The environment never terminates in the goal {some(named, len(named))}.")
+    columns = {"cost": steps.cost}
+    if is_charged := ending["failure_cost"] is not None and not mission:
+        failed = (final & ~wanted[target]).astype(np.float64)
+        columns = {"cost": steps.cost + ending["failure_cost"] * failed, "failed": failed}
     # Termination belongs to the step, so an observation that is also passed through is split.
     passed = initial > 0
-    passed[target[~final & (chance > 0)]] = True
+    passed[target[~final & (steps.probability > 0)]] = True
     split = ends[passed[ends]]
     end_of = np.arange(len(observations))
     end_of[split] = len(observations) + np.arange(len(split))
-    states: list[Hashable] = [*observations, *((TERMINATED, observations[x]) for x in split)]
-    goals = np.zeros(len(states), bool)
-    goals[end_of[ends if failure_cost is not None else ends[wanted[ends]]]] = True
+    copies = {observations[x]: (TERMINATED, observations[x]) for x in split}
+    goals = np.zeros(len(observations) + len(split), bool)
+    goals[end_of[ends if is_charged else ends[wanted[ends]]]] = True
+    if mission:
+        regions = {name: np.append(own, own[split]) for name, own in mission.regions.items()}
+        mission = replace(mission, regions=regions)
 
-    kept = ~np.isin(source, end_of[ends])
-    return Rows(
-        states,
-        list(actions),
-        source[kept],
-        np.array([actions[label] for label in action])[kept],
-        np.where(final, end_of[target], target)[kept],
-        chance[kept],
-        {name: values[kept] for name, values in columns.items()},
-        np.concatenate([initial, np.zeros(len(split))]),
-        goals,
-    )
+    outcomes = steps.source, steps.action, np.where(final, end_of[target], target)
+    rows = Rows(
+        [*observations, *copies.values()], steps.actions, *outcomes, steps.probability, columns,
+        np.append(initial, np.zeros(len(split))), Goal(goals, mission),
+    )  # fmt: skip
+    rows.keep(~np.isin(steps.source, end_of[ends]))
+    rows.ending = {"failure_cost": None} if is_charged else {}
+    if isinstance(paid := ending["terminal_cost"], Mapping):
+        # An observation's cost is paid in its terminated copy, and in itself if runs end there too.
+        kept = {
+            x: cost for x, cost in paid.items() if ending["stages"] or mission or x not in copies
+        }
+        rows.ending["terminal_cost"] = {copies[x]: paid[x] for x in paid if x in copies} | kept
+    start, goal = as_start(observations, initial), None if goal is None else found
+    rows.again = partial(_rows, steps, ending, start=start, goal=goal)
+    return rows
 
 
 def _unwrap(env: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Flags, Floats
 from ..errors import ModelError
 from .ends import checked, locate
 from .goal_costs import costs_on_goals
@@ -50,30 +51,26 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail
     retyped = isinstance(first, tuple) and checked(first, "start") not in states
     states = restore_tuples(states) if retyped else states
     try:
-        weights, goals = locate(states, start, goal)
+        weights, found = locate(states, start, goal)
     except ModelError as error:
         if (target >= 0).all():
             raise
         raise ModelError(
             f"{error} The next_state is empty ({table.place(target < 0)}): should it be there?"
         ) from None
-    used = ~goals[source]
+    used = ~found.marked[source]
     (action,), actions = table.labels("action")
     actions = restore_tuples(actions) if retyped else actions
     table.refuse_empty("action", used & (action < 0))
     table.refuse_empty("next_state", used & (target < 0))
 
-    probability = table.numbers("probability", used)
+    probability = _numbers(table, "probability", used)
     negated = "cost" not in table.frame.columns
     role = "reward" if negated else "cost"
-    cost = table.numbers(role, used)
-    if not used.all():  # a row that leaves a goal may hold anything
-        with suppress(ModelError), warnings.catch_warnings(action="ignore"):
-            written = table.numbers(role, ~used, strict=False)
-            cost = np.where(used, cost, written)
+    cost = _numbers(table, role, used)
     columns = {"cost": -cost if negated else cost}
     for name in table.numeric_extras():
-        values = table.numbers(name, used)
+        values = _numbers(table, name, used)
         if key(name) != "idoutcome":
             columns[name] = values
         elif len(models := np.unique(values[used])) > 1:
@@ -82,9 +79,18 @@ def table_rows(table: Table, start: Any, goal: Any, stages: int | None, may_fail
                 f"Keep the rows of one: MDP.from_frame(frame[frame[{name!r}] == {models[0]:g}], …)."
             )
     rows = Rows(
-        states, actions, source, action, target, probability, columns, weights, goals,
+        states, actions, source, action, target, probability, columns, weights, found,
         place=table.place, negated=negated, remedy=LEAVE_OUT,
     )  # fmt: skip
-    rows.on_goals = costs_on_goals(source, target, columns["cost"], goals)
+    rows.on_goals = costs_on_goals(source, target, columns["cost"], rows.goal)
     rows.warnings = misspelt(rows, sinks_are_usual=may_fail, stages=stages)
     return rows
+
+
+def _numbers(table: Table, name: str, used: Flags) -> Floats:
+    """A column's numbers. A row that leaves a goal may hold anything, and is NaN if it has none."""
+    values = table.numbers(name, used)
+    if not used.all():
+        with suppress(ModelError), warnings.catch_warnings(action="ignore"):
+            return np.where(used, values, table.numbers(name, ~used, strict=False))
+    return values

@@ -1,6 +1,7 @@
 """Grid worlds drawn as text, and the moves on any grid."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from ..core.arrays import Flags, Floats, Ints
 from ..errors import ModelError
 from ..support.arguments import number
 from ..support.labels import show
+from .ends import StateIndex, as_start
 from .record import Rows
+from .regions import Goal, find_goal
 
 MOVES = {"up": (-1, 0), "down": (1, 0), "left": (0, -1), "right": (0, 1)}
 _VEERS = np.array([[0, 2, 3], [1, 2, 3], [2, 0, 1], [3, 0, 1]])  # as meant, then to either side
@@ -18,16 +21,31 @@ _CELLS = ".FSG#H"
 _LEGEND = "S is a start, G a goal, # a wall, H a hazard, and . or F is free"
 
 
-def grid_rows(text: str | Iterable[str], slip: float, hazard_cost: float, needs_goal: bool) -> Rows:
+def grid_rows(
+    text: str | Iterable[str], slip: float, hazard_cost: float, goal: Any, needs_goal: bool
+) -> Rows:
     """Read the arguments of ``grid_world``."""
-    cells = _cells(text, needs_goal)
+    return _rows(
+        _cells(text, needs_goal and goal is None), slip, hazard_cost, start=None, goal=goal
+    )
+
+
+def _rows(cells: NDArray[np.uint8], slip: float, hazard_cost: float, start: Any, goal: Any) -> Rows:
+    """A start or a goal that is None is where the map marks it."""
     row, column = np.nonzero(cells != ord("#"))
     kind, moves = cells[row, column], GridMoves(row, column, slip)
     numbers = np.arange(max(cells.shape)).astype(object)  # the labels share their integers
     states = list(zip(numbers[row], numbers[column], strict=True))
-    start, goal = kind == ord("S"), kind == ord("G")
+    weights, found = (kind == ord("S")) / np.sum(kind == ord("S")), Goal(kind == ord("G"))
+    if start is not None:
+        weights = StateIndex(states).weights(start)
+        start = as_start(states, weights)
+    if goal is not None:
+        found = find_goal(goal, states, StateIndex(states).mark)
     hazards = (kind == ord("H"))[moves.target] & (moves.target != moves.source)
-    return moves.rows(states, start / start.sum(), goal, hazards, hazard_cost)
+    rows = moves.rows(states, weights, found, hazards, hazard_cost)
+    rows.again = partial(_rows, cells, slip, hazard_cost, start=start, goal=found)
+    return rows
 
 
 def _cells(text: Any, needs_goal: bool) -> NDArray[np.uint8]:
@@ -78,7 +96,7 @@ class GridMoves:
         self.probability = np.tile(chances, len(MOVES) * len(here))
 
     def rows(
-        self, states: list[Any], start: Floats, goal: Flags, hazards: Flags, hazard_cost: float
+        self, states: list[Any], start: Floats, goal: Goal, hazards: Flags, hazard_cost: float
     ) -> Rows:
         """The model in which a move costs 1, and more if ``hazards`` marks its outcome."""
         cost = 1 + number(hazard_cost, "hazard_cost", 0) * hazards

@@ -39,7 +39,8 @@ def matrix_rows(
     kept = slice(None) if per_outcome else columns["cost"] != np.inf
     source, action, target = entries.source[kept], entries.action[kept], entries.target[kept]
     labels = _labels(states, entries.size, "state")
-    initial, goals = locate(labels, start, goal, ordered=True)
+    initial, found = locate(labels, start, goal, ordered=True)
+    goals = found.marked
     on_goals = costs_on_goals(entries.source, entries.target, columns["cost"], goals)
     if not per_outcome:
         on_goals |= entries.unused_costs(given, sign, goals)
@@ -57,7 +58,8 @@ def matrix_rows(
         entries.probability[kept],
         {name: values[kept] for name, values in columns.items()},
         initial,
-        goals,
+        found,
+        ordered=True,
         place=place,
         negated=reward is not None,
         on_goals=on_goals,

@@ -30,7 +30,7 @@ def misspelt(rows: Rows, sinks_are_usual: bool, stages: int | None = None) -> li
     used &= rows.probability != 0
     entered = np.bincount(rows.target[used], minlength=len(rows.states)) > 0
     entered |= rows.start > 0
-    stuck = entered & ~left & ~rows.goal
+    stuck = entered & ~left & ~rows.found.named
     if stages and stuck.any():
         stuck &= ~beyond_stages(rows.source[used], rows.target[used], rows.start, stages)
     sinks = np.flatnonzero(stuck).tolist()
@@ -38,7 +38,7 @@ def misspelt(rows: Rows, sinks_are_usual: bool, stages: int | None = None) -> li
         sinks = [x for x in sinks if _is_word(rows.states[x])]
     warnings = []
     for x in sinks[:_MAX_NAMED]:
-        hint = suggest(rows.states[x], compress(rows.states, left | rows.goal))
+        hint = suggest(rows.states[x], compress(rows.states, left | rows.found.named))
         if hint or not sinks_are_usual:
             warnings.append(
                 f"State {show(rows.states[x])}{_where(rows, used & (rows.target == x))} has no "

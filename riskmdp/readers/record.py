@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Floats
 from ..core.places import Places
+from .regions import Goal
 
 COLUMNS = ("state", "action", "next_state", "probability", "cost")
 
@@ -28,7 +31,10 @@ class Rows:
     probability: Floats
     columns: dict[str, Floats]  # "cost" first, then the resources
     start: Floats  # per state
-    goal: Flags  # per state
+    found: Goal
+    # The same source again. Its keywords ``start`` and ``goal`` default to those of these rows. If
+    # it is None, the model's own arrays stand in for the source.
+    again: "partial[Rows] | None" = None
     place: Callable[[NDArray[Any]], str] | None = None  # where the user finds these rows
     negated: bool = False  # whether the costs were given as rewards
     remedy: str = ""  # how to leave out a resource, with {name} for its name
@@ -38,6 +44,26 @@ class Rows:
     warnings: list[str] = field(default_factory=list)  # they may also explain a dead end
     places: Places | None = None  # where the states lie, if the source says
     skipped: dict[str, str] = field(default_factory=dict)  # columns that are no resources: why
+    ending: dict[str, Any] = field(default_factory=dict)  # arguments that the reader has restated
+    advice: str = ""  # for a mission that no run can meet
+    zones: Flags | None = None  # the regions' states that a run may stop at, but not pass through
+    find: Callable[[Any, str], int] | None = None  # the index of a state, if not by its label
+    ordered: bool = False  # whether the states are in the user's order, which a mask then follows
+    unexplored: Flags | None = None  # the states whose actions the source was never asked for
+    is_numbered_by_goal: bool = False  # whether another goal gives the states other labels
+
+    @property
+    def goal(self) -> Flags:
+        """Whether any run ends in each state. With a mission, that depends on the run."""
+        return self.found.marked
+
+    def keep(self, kept: Flags) -> None:
+        """Drop the other rows."""
+        row, place = np.flatnonzero(kept), self.place
+        self.source, self.action, self.target = self.source[row], self.action[row], self.target[row]
+        self.probability = self.probability[row]
+        self.columns = {name: values[row] for name, values in self.columns.items()}
+        self.place = place and (lambda members: place(row[members]))
 
 
 def needs_goal(ending: Mapping[str, Any]) -> bool:

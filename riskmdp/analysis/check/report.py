@@ -192,7 +192,7 @@ def check(
     zeta, rounding_bound = _step(full.cost, horizon, step, levels)
 
     def named(state: int, choice: int) -> tuple[Hashable, Hashable]:
-        return mdp.states[state], mdp.actions[full.action[choice]] if choice >= 0 else None
+        return model.label(state), mdp.actions[full.action[choice]] if choice >= 0 else None
 
     free = free_choice(full)
     if model.proper is None:  # stages or a discount end every run that meets no dead end
@@ -204,9 +204,9 @@ def check(
         logarithm, exact = (-math.inf, True) if trapped else log_gamma(full)
         bounds = timeout_bounds(model.proper, logarithm, tau, horizon, error)
     return Report(
-        states=full.size,
-        choices=len(full.action),
-        outcomes=len(full.target),
+        states=model.world.size,
+        choices=len(model.world.action),
+        outcomes=len(model.world.target),
         dead_ends=mdp.dead_ends,
         positive_costs=free is None,
         zero_cost=None if free is None else named(*free),

@@ -42,7 +42,13 @@ def policy_from_plans(model: Model, augmented: AugmentedMDP[Arrays], plans: Plan
     if model.timing.depends_on_time:  # the last stage of the augmented MDP has only goals
         acting = np.arange(augmented.layout.rows_before(augmented.layout.stages - 1))
         plans = [(share, rules.rows(acting)) for share, rules in plans]
-    return PolicyTable(model.states, model.actions, plans, memories=augmented.memories)
+    return PolicyTable(
+        model.states,
+        model.actions,
+        plans,
+        memories=augmented.memories,
+        ends_after=model.timing.stages,
+    )
 
 
 def _markov_after_truncation(grid: Grid, rules: Rules, is_constrained: bool) -> Rules:

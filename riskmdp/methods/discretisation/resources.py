@@ -96,6 +96,6 @@ def with_sparing_continuation(
     With one resource, such a plan's true total is no more than what the grid counted for it.
     """
     layout, action = augmented.layout, model.least_total(*columns).action
-    rows = layout.rows_before(layout.stages - 2) + np.arange(layout.states)
+    rows = layout.rows_before(layout.stages - 2) + np.arange(len(action))
     sparing = Rules.stationary(action, np.where(action < 0, -1, np.arange(len(action))))
     return [(share, rules.with_rows(rows, sparing)) for share, rules in plans]

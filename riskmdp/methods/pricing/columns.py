@@ -8,6 +8,7 @@ import numpy as np
 
 from ...analysis.stats import stats_of
 from ...core.arrays import Flags, Floats, Ints, gather
+from ...core.automaton import automaton_in
 from ...core.law import Law, PolicyStats, TailAccuracy
 from ...core.rules import Rules
 from ...core.steps import from_steps
@@ -86,7 +87,7 @@ class PolicyColumn:
             return self
         if self.rules.changes().any() and (grid.column, grid.step) != (old.column, old.step):
             return None
-        values = []
+        values = [layout.value(0, rows)] if automaton_in(layout.memories) else []
         for counter in layout.counters:
             new = grid.augmented.counter(counter.column)
             if new is None or new.step != counter.step:

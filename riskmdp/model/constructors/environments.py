@@ -1,10 +1,10 @@
 """Models of Gymnasium environments."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, Unpack
 
-from ...readers.environments import TERMINATED, environment_rows
+from ...readers.environments import environment_rows
 from ..ending import Ending, takes_ending
 from ..mdp import MDP
 
@@ -32,7 +32,8 @@ def from_gymnasium(
         start: Replaces the environment's initial distribution.
         goal: The observations in which a termination counts as arriving; by default all. The
             others, such as FrozenLake's holes, are failures. They are never risked or, given a
-            ``failure_cost``, the step into one costs that much more and adds 1 to ``failed``.
+            ``failure_cost``, the step into one costs that much more and adds 1 to ``failed``. With
+            a Mission, any termination before it is met is a failure.
 
     Returns:
         The model.
@@ -45,12 +46,4 @@ def from_gymnasium(
         >>> round(rm.solve(lake, rm.Mean()).value, 3)
         -0.744
     """
-    rows = environment_rows(env, cost, start, goal, ending)
-    ending["failure_cost"] = None  # the rows' costs include it
-    if isinstance(paid := ending.get("terminal_cost"), Mapping):
-        # An observation's cost is also paid in its terminated copy, and only there with no stages.
-        known = set(rows.states)
-        split = {label: cost for label, cost in paid.items() if (TERMINATED, label) in known}
-        kept = {x: cost for x, cost in paid.items() if ending.get("stages") or x not in split}
-        ending["terminal_cost"] = {(TERMINATED, x): cost for x, cost in split.items()} | kept
-    return MDP(rows, ending)
+    return MDP(environment_rows(env, cost, start, goal, ending), ending)

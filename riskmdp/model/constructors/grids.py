@@ -1,7 +1,7 @@
 """Models of a robot on a grid."""
 
 from collections.abc import Iterable
-from typing import Unpack
+from typing import Any, Unpack
 
 from ...readers.grids import grid_rows
 from ...readers.record import needs_goal
@@ -14,6 +14,7 @@ def grid_world(
     text: str | Iterable[str],
     slip: float = 0.1,
     *,
+    goal: Any = None,
     hazard_cost: float = 10,
     **ending: Unpack[Ending],
 ) -> MDP:
@@ -30,6 +31,7 @@ def grid_world(
     Args:
         text: The map. For a file, pass its content.
         slip: The probability that a move goes sideways.
+        goal: In place of the marks ``G``: a cell ``(row, column)``, a list of them, or a Mission.
         hazard_cost: The extra cost of entering a hazard.
 
     Returns:
@@ -43,4 +45,4 @@ def grid_world(
         >>> rm.solve(mdp, rm.Mean()).value
         5.0
     """
-    return MDP(grid_rows(text, slip, hazard_cost, needs_goal(ending)), ending)
+    return MDP(grid_rows(text, slip, hazard_cost, goal, needs_goal(ending)), ending)

@@ -33,7 +33,8 @@ def read_map(
     Args:
         path: A ROS map's ``.yaml`` file, or a MovingAI ``.map`` file, whose tiles are 1 m wide.
         start: ``(x, y)`` in metres, or ``{(x, y): probability}``.
-        goal: ``(x, y)``, or a list of them. The keys of ``terminal_cost`` are positions too.
+        goal: ``(x, y)``, a list of them, or a Mission. The keys of ``terminal_cost`` are positions
+            too.
         cell: The side of a cell in metres; by default that of a pixel.
         radius: The robot's radius in metres. A cell is then free only if the robot touches
             nothing, wherever in the cell its centre is.
@@ -56,4 +57,4 @@ def read_map(
     grid = MapCells(path, cell, radius)
     if (paid := ending.get("terminal_cost")) is not None and hasattr(paid, "items"):
         ending["terminal_cost"] = grid.by_state(paid)
-    return MDP(grid.rows(start, goal, slip, hazard_cost), ending)
+    return MDP(grid.rows(slip, hazard_cost, start, goal), ending)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Unpack
 
+from ...missions.mission import Mission
 from ...readers.prism import prism_rows
 from ..ending import Ending, takes_ending
 from ..mdp import MDP
@@ -13,7 +14,7 @@ from ..mdp import MDP
 def read_prism(
     path: str | os.PathLike[str],
     *,
-    goal: str | None = None,
+    goal: str | Mission | None = None,
     reward: str | None = None,
     constants: Mapping[str, Any] | None = None,
     valuations: bool = False,
@@ -26,7 +27,8 @@ def read_prism(
 
     Args:
         path: The file.
-        goal: A condition on states, such as ``'"done"'`` or ``"s1=12 & s2=12"``.
+        goal: A condition on states, such as ``'"done"'`` or ``"s1=12 & s2=12"``. Or a Mission,
+            whose regions are the model's labels, such conditions, or functions of the state.
         reward: The reward structure that is the cost, as it stands: it is not negated. Its state
             and action rewards both count. It may be left out if there is only one, and "" is the
             one with no name. The others become resources; one called "cost" becomes "other_cost".
@@ -48,5 +50,5 @@ def read_prism(
         >>> rm.read_prism("count.nm", goal="x=2", valuations=True).states
         ('x=0', 'x=1', 'x=2')
     """
-    needs_ranges = goal is None or ending.get("stages") is not None
-    return MDP(prism_rows(path, goal, reward, constants, valuations, needs_ranges), ending)
+    has_stages = ending.get("stages") is not None
+    return MDP(prism_rows(path, goal, reward, constants, valuations, has_stages), ending)

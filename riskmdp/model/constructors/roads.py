@@ -40,7 +40,7 @@ def road_network(
             a time may also be a scipy.stats distribution, a list of observations or a dict
             ``{time: probability}``. Other columns of numbers, 0 or more, are resources.
         start: A node, or ``{node: probability}``.
-        goal: A node, or a list or set of them.
+        goal: A node, a list or set of them, or a Mission.
         family: The law of a time with a mean and a spread: "lognormal", "gamma", or "normal",
             which is cut at 0. If it is left out, a warning says that the law is lognormal.
         two_way: True lets every link run both ways, and False takes each row as one direction. By
@@ -95,7 +95,7 @@ def deployment(
             graph of any kind; or the path of a GraphML, Nav2 GeoJSON, TNTP or GMNS file. Another
             column that has a number, 0 or more, for every edge is a resource, paid on each attempt.
         start: A node, or ``{node: probability}``.
-        goal: A node, or a list or set of them.
+        goal: A node, a list or set of them, or a Mission.
         speeds: ``{name: (time factor, probability of success)}``; by default fast (1, 0.6), normal
             (1.5, 0.85) and careful (2, 0.99). An edge has its own speeds if a graph gives it the
             attribute ``speeds``, or if a table gives it one row for each, with the columns

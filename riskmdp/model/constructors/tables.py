@@ -32,7 +32,7 @@ def read_table(
     Args:
         path: The file, which may be compressed.
         start: A state, or ``{state: probability}``. A state may also be given as its text.
-        goal: A state, or a list or set of them.
+        goal: A state, a list or set of them, or a Mission.
         columns: Maps a header to what its column holds, or to None to leave the column out.
         sheet: The sheet of a workbook. A message asks for this, and for the next two, when the file
             leaves them open.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -20,7 +21,7 @@ from .headers import FAILURE, link_layout
 from .laws import is_law
 from .record import Links
 from .sources import Reading, read_links
-from .trips import Trip, link_actions
+from .trips import Trip, link_actions, trip_rows
 
 EDGES = link_layout(
     {
@@ -52,7 +53,11 @@ def deployment_rows(
     _set_aside_road_speeds(links, offered)
     warn_of_resources(links, reading.columns or ())
     links = _with_own_speeds(orient(links, np.arange(len(links.source)), reading.two_way))
-    trip = Trip(links, start, goal)
+    return trip_rows(links, partial(_attempts, offered), start, goal)
+
+
+def _attempts(offered: Speeds, trip: Trip) -> Rows:
+    links = trip.links
     time = links.amounts("time", trip.used)
     ways = _ways(links, offered, trip.used)
     move = links.target[ways.edge] * len(ways.names) + ways.speed

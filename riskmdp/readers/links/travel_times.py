@@ -1,6 +1,7 @@
 """A road network: each link takes a random time, and the choice is which link to take."""
 
 from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from .laws import is_law, is_listed, law_histogram, listed_histogram
 from .quantities import mentions_spread, quantity
 from .record import Links, is_amount
 from .sources import Reading, read_links
-from .trips import Trip, link_actions
+from .trips import Trip, link_actions, trip_rows
 
 LINKS = link_layout(
     {
@@ -47,11 +48,14 @@ def travel_time_rows(
     """Read the arguments of ``road_network``."""
     family = None if family is None else _family(family, "")
     links = read_links(network, LINKS, reading)
-    has_spread = not links.titles.keys().isdisjoint(SPREADS)
-    one_row_each = has_spread or bool(_whole_laws(links).any())
+    one_row_each = bool(links.titles.keys() & SPREADS or _whole_laws(links).any())
     links = orient(links, number_links(links, one_row_each), reading.two_way)
-    trip = Trip(links, start, goal)
+    return trip_rows(links, partial(_times, reading, family), start, goal)
 
+
+def _times(reading: Reading, family: str | None, trip: Trip) -> Rows:
+    links = trip.links
+    has_spread = not links.titles.keys().isdisjoint(SPREADS)
     whole = _whole_laws(links) & trip.used
     std, mean = _spreads(links, trip.used & ~whole)
     spread = ~np.isnan(std)

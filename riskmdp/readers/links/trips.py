@@ -1,8 +1,8 @@
 """What deployment and road_network share: the ends, the resources and the parallel links."""
 
 import re
-from collections.abc import Hashable
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,8 @@ import pandas as pd
 from ...core.arrays import Flags, Floats, Ints
 from ...errors import warn
 from ...support.labels import show
-from ..ends import locate
+from ...support.pickling import Sealed
+from ..ends import as_start, locate
 from ..misspellings import misspelt
 from ..reach import fewest_moves
 from ..record import Rows, free_name
@@ -27,13 +28,27 @@ _IDENTIFIER = re.compile(r"(.*[\W_]|osm|edge|link|f)?id|key|index", re.IGNORECAS
 _NO_SUMS = {"lanes", "maxspeed", "speed", "capacity", "width", "grade", "bearing", "ref", "name"}
 
 
+def trip_rows(links: Links, outcomes: Callable[["Trip"], Rows], start: Any, goal: Any) -> Rows:
+    """The rows that a reader's function gives for a trip. The links are kept, for another trip."""
+    remedy = "Call replace before the model is sent to another process."
+    return _rows(Sealed((links, outcomes), remedy), start, goal)
+
+
+def _rows(kept: Sealed[tuple[Links, Callable[["Trip"], Rows]]], start: Any, goal: Any) -> Rows:
+    links, outcomes = kept.open()
+    rows = outcomes(Trip(links, start, goal))
+    rows.again = partial(_rows, kept, start=as_start(rows.states, rows.start), goal=rows.found)
+    return rows
+
+
 class Trip:
     """A network with a start and goals. ``used`` marks the rows that a run may take."""
 
     def __init__(self, links: Links, start: Any, goal: Any) -> None:
         self.links = links
-        self.start, self.goal = locate(links.nodes, start, goal)
-        self.closed = links.zones & ~self.goal
+        self.start, self.found = locate(links.nodes, start, goal)
+        self.goal = self.found.marked
+        self.closed = links.zones & ~self.found.named
         self.used = ~self.goal[links.source] & ~self.closed[links.target]
 
     def rows(
@@ -51,9 +66,13 @@ class Trip:
         for name, values in found.items():
             columns[free_name(name, columns)] = values[row]
         outcomes = links.source[row], action, target, probability
-        rows = Rows(links.nodes, actions, *outcomes, columns, self.start, self.goal)
+        rows = Rows(links.nodes, actions, *outcomes, columns, self.start, self.found)
         rows.place = lambda members: links.place(row[members])
         rows.places, rows.skipped = links.places, skipped
+        if self.found.mission and np.any(links.zones):
+            rows.zones = links.zones & self.found.named
+        if self.found.mission and not _all_two_way(links):
+            rows.advice = "Some links are taken to run one way: if none does, give two_way=True."
         rows.warnings = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
         return rows
 
@@ -99,6 +118,10 @@ class Trip:
         kept = ~shut[links.source] & ~shut[links.target]
         steps = fewest_moves(links.target[kept], links.source[kept], self.goal, directed)
         return bool(np.isfinite(steps[self.start > 0]).all())
+
+
+def _all_two_way(links: Links) -> bool:
+    return bool(np.isin(links.source + 1j * links.target, links.target + 1j * links.source).all())
 
 
 def _can_be_summed(name: str) -> bool:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -15,9 +16,10 @@ from ...errors import ModelError, TooLargeError, warn
 from ...support.arguments import number
 from ...support.labels import show
 from ...support.positions import position
-from ..ends import start_weights
+from ..ends import as_start, start_weights
 from ..grids import GridMoves
 from ..record import Rows
+from ..regions import find_goal
 from .files import MAX_PIXELS, existing
 from .movingai import read_movingai
 from .ros import read_ros
@@ -57,33 +59,44 @@ class MapCells:
         offsets = (np.column_stack([self._column, self._row]) + 0.5) * cell
         centres = floor.to_world(offsets).round(_DIGITS) + 0.0  # and no -0.0
         self._cells = Cells(centres, cell, floor.yaw)
-        self._states = list(zip(*centres.T.tolist(), strict=True))
 
-    def rows(self, start: Any, goal: Any, slip: float, hazard_cost: float) -> Rows:
+    def rows(self, slip: float, hazard_cost: float, start: Any, goal: Any) -> Rows:
         """The model. A move that stays put has hit something."""
-        starts, goals = _starts(start), _goals(goal)
-        if self._tiles and all(float(x).is_integer() for at in [*dict(starts), *goals] for x in at):
+        states = list(zip(*self._cells.centres.T.tolist(), strict=True))
+        weights, named = np.zeros(len(states)), []
+
+        def mark(given: Any, what: str) -> Flags:
+            named.extend(points := _points(given, what))
+            marked = np.zeros(len(states), bool)
+            marked[[self._find(point, what) for point in points]] = True
+            return marked
+
+        for point, weight in _starts(start):
+            named.append(point)
+            weights[self._find(point, "start")] += weight
+        found = find_goal(goal, states, mark)
+        if self._tiles and all(float(x).is_integer() for point in named for x in point):
             warn(
                 "The start and the goal are in metres from the lower left corner, and whole "
                 "numbers lie between tiles. The tile (x, y) of a MovingAI scenario, which counts "
                 f"y from the top, is at (x + 0.5, {len(self._floor.pixels) - 0.5:g} - y)."
             )
-        weights, ends = np.zeros(len(self._states)), np.zeros(len(self._states), bool)
-        for point, weight in starts:
-            weights[self._find(point, "start")] += weight
-        ends[[self._find(point, "goal") for point in goals]] = True
         moves = GridMoves(self._row.max() - self._row, self._column, slip)
-        rows = moves.rows(self._states, weights, ends, moves.target == moves.source, hazard_cost)
-        rows.warnings = self._unreachable_goal_advice(weights > 0, ends)
+        rows = moves.rows(states, weights, found, moves.target == moves.source, hazard_cost)
+        rows.warnings = self._unreachable_goal_advice(weights > 0, found.marked)
+        rows.advice = f"A narrow door may be shut at {self._sizes}."
         rows.places = Places(self._cells.centres, floor=self._floor, cell=self._cells.side)
+        rows.find = self._find
+        rows.again = partial(
+            self.rows, slip, hazard_cost, start=as_start(states, weights), goal=found
+        )
         return rows
 
     def by_state(self, costs: Mapping[Any, float]) -> dict[Hashable, float]:
         """``{(x, y): cost}``, with the state of each position in its place."""
         found: dict[Hashable, float] = {}
         for given, cost in costs.items():
-            what = "terminal_cost's position"
-            state = self._states[self._find(position(given, f"The {what}"), what)]
+            state = self._state(self._find(given, "terminal_cost's position"))
             if found.setdefault(state, cost) != cost and cost == cost:
                 raise ModelError(
                     f"terminal_cost gives two costs to the cell around {state}. Keep one, or use "
@@ -91,10 +104,13 @@ class MapCells:
                 )
         return found
 
-    def _find(self, point: tuple[float, float], what: str) -> int:
-        index, gap = self._cells.nearest(point)
+    def _state(self, index: int) -> tuple[float, ...]:
+        return tuple(self._cells.centres[index].tolist())
+
+    def _find(self, given: Any, what: str) -> int:
+        index, gap = self._cells.nearest(point := position(given, f"The {what}"))
         if gap:
-            nearest = self._states[index]
+            nearest = self._state(index)
             raise ModelError(
                 f"The {what} ({point[0]:.9g}, {point[1]:.9g}) {self._obstacle(point)}. The nearest "
                 f"free place is {nearest}, {math.dist(point, nearest):.3g} m away."
@@ -130,15 +146,15 @@ def _starts(start: Any) -> list[tuple[tuple[float, float], float]]:
     return [(position(given, "The start"), weight) for given, weight in weights]
 
 
-def _goals(goal: Any) -> list[tuple[float, float]]:
-    if goal is None:
+def _points(goal: Any, what: str) -> list[tuple[float, float]]:
+    if goal is None and what == "goal":
         return []
     if isinstance(goal, str | Mapping) or not isinstance(goal, Iterable):
-        raise ModelError(f"The goal is (x, y) in metres, or a list of such; not {show(goal)}.")
+        raise ModelError(f"The {what} is (x, y) in metres, or a list of such; not {show(goal)}.")
     given = list(goal)
     if not given or isinstance(given[0], Real):
-        return [position(goal, "The goal")]
-    return [position(one, "The goal") for one in given]
+        return [position(goal, f"The {what}")]
+    return [position(one, f"The {what}") for one in given]
 
 
 def _free_cells(floor: Floor, cell: float, radius: float) -> Flags:

@@ -4,56 +4,109 @@ import os
 import re
 import tempfile
 from collections.abc import Hashable, Mapping
+from copy import copy
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ...core.arrays import Ints
 from ...errors import ModelError, warn
+from ...missions.mission import Job, Mission, job_of
 from ...support.display import listed
 from ...support.extras import require
 from ...support.labels import show, suggest
+from ..ends import StateIndex, as_start
 from ..record import Rows, free_name
+from ..regions import Goal, check_names, is_empty, place
 from ..tables.encodings import marked
 from ..tables.files import read_bytes
 from .rewards import UNNAMED, items_of, name_rewards, rewards_on_goals, with_labels
-from .storm import GOAL, OVERLAP, export_model, parse_program
+from .storm import BUILT_IN, GOAL, OVERLAP, export_model, parse_program
 from .umb import Archive
+
+
+class _Program(NamedTuple):
+    """The text of a model, with the user's arguments that say how to read it."""
+
+    text: str
+    name: str
+    reward: str | None
+    constants: Mapping[str, Any] | None
+    valuations: bool
+    has_stages: bool
 
 
 def prism_rows(
     path: str | os.PathLike[str],
-    goal: str | None,
+    goal: Any,
     reward: str | None,
     constants: Mapping[str, Any] | None,
     valuations: bool,
-    needs_ranges: bool,
+    has_stages: bool,
 ) -> Rows:
     """Read the arguments of ``read_prism``."""
-    storm = require("stormpy", package="stormpy", extra="prism")
-    if not isinstance(goal, str | None):
+    require("stormpy", package="stormpy", extra="prism")
+    source = read_bytes(path)
+    text = source.decode(marked(source) or "utf-8", "replace").removeprefix("\ufeff")
+    given = _Program(text, Path(path).name, reward, copy(constants), valuations, has_stages)
+    return _built(given, start=None, goal=goal)
+
+
+def _built(given: _Program, start: Any, goal: Any) -> Rows:
+    """Storm explores no further than a goal that is a condition. For a mission it explores all."""
+    storm, name = require("stormpy", package="stormpy", extra="prism"), given.name
+    if not isinstance(goal, str | Mission | Goal | None):
         raise ModelError(
-            f"goal is a PRISM condition, such as 's=7' or '\"done\"'; got {show(goal)}."
+            f"goal is a PRISM condition, such as 's=7' or '\"done\"', or a Mission; got "
+            f"{show(goal)}."
         )
-    source, name = read_bytes(path), Path(path).name
+    condition = goal if isinstance(goal, str) else None
     with tempfile.TemporaryDirectory() as folder:
-        copy, exported = Path(folder, "model.prism"), Path(folder, "model.umb")
-        text = source.decode(marked(source) or "utf-8", "replace").removeprefix("\ufeff")
-        if needs_ranges:
-            _refuse_unbounded(text, name)
-        text = name_rewards(text)
-        program = parse_program(storm, text, constants, copy, name)
+        file, exported = Path(folder, "model.prism"), Path(folder, "model.umb")
+        if condition is None or given.has_stages:
+            _refuse_unbounded(given.text, name)
+        text = name_rewards(given.text)
+        program = parse_program(storm, text, given.constants, file, name)
         rewards = [structure.name for structure in program.reward_models]
-        chosen = _choose_reward([_as_written(r) for r in rewards], reward, name) or UNNAMED
-        if items := [] if goal is None else list(items_of(text, chosen)):
-            program = parse_program(storm, with_labels(text, items), constants, copy, name)
-        condition = "false" if goal is None else goal
-        states = export_model(storm, program, condition, valuations, exported, name)
+        chosen = _choose_reward([_as_written(r) for r in rewards], given.reward, name) or UNNAMED
+        if items := [] if condition is None else list(items_of(text, chosen)):
+            program = parse_program(storm, with_labels(text, items), given.constants, file, name)
+        job = _with_labels(job_of(goal), program) if isinstance(goal, Mission) else None
+        regions = [job.regions[one] for one in job.formula.names] if job else []
+        labels = {one: f"{GOAL}{i}" for i, one in enumerate(regions) if isinstance(one, str)}
+        conditions = {GOAL: "false" if condition is None else condition}
+        conditions |= {label: one for one, label in labels.items()}
+        states = export_model(storm, program, conditions, given.valuations, exported, name)
         archive = Archive(exported)
-        rows = _rows(archive, states, rewards, chosen, goal)
+        found = goal if isinstance(goal, Goal) else Goal(archive.label(GOAL))
+        if job:
+            found = place(job, states, lambda one, _: archive.label(labels[one]))
+        elif condition is not None and not found.marked.any():
+            raise ModelError(
+                f"None of the {archive.size:,} reachable states meets the goal {goal!r}."
+            )
+        rows = _rows(archive, states, rewards, chosen, found, start)
         rows.on_goals = rewards_on_goals(program, archive, items, rows.goal)
+    start = None if start is None else as_start(states, rows.start)
+    rows.again = partial(_built, given, start=start, goal=found if found.mission else condition)
+    rows.is_numbered_by_goal = not given.valuations
     return rows
+
+
+def _with_labels(job: Job, program: Any) -> Job:
+    """The mission with each of the model's labels as a region, unless it has one of that name."""
+    for name, region in job.regions.items():
+        if not (isinstance(region, str) or callable(region) or is_empty(region)):
+            raise ModelError(
+                f"The region {show(name)} is {show(region)}. On a PRISM model, give a condition "
+                "such as 's=7', or a function of the state."
+            )
+    labels = [*(label.name for label in program.labels), *BUILT_IN]
+    job = job._replace(regions={label: f'"{label}"' for label in labels} | job.regions)
+    check_names(job)
+    return job
 
 
 def _refuse_unbounded(text: str, name: str) -> None:
@@ -85,11 +138,10 @@ def _choose_reward(rewards: list[str], reward: str | None, name: str) -> str:
     return reward
 
 
-def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: str | None) -> Rows:
-    goals = archive.label(GOAL)
-    if goal is not None and not goals.any():
-        raise ModelError(f"None of the {archive.size:,} reachable states meets the goal {goal!r}.")
-    source = archive.state[archive.choice]
+def _rows(
+    archive: Archive, states: Any, rewards: list[str], reward: str, goal: Goal, start: Any
+) -> Rows:
+    goals, source = goal.marked, archive.state[archive.choice]
     used = ~goals[source]
     columns = {"cost": archive.reward(reward)}
     for name in rewards:
@@ -99,7 +151,7 @@ def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: 
                 columns[free_name(_as_written(name) or "reward", columns)] = values
             else:
                 warn(f"The reward {_as_written(name)!r} has negative values, so it is left out.")
-    if (starts := archive.initial.sum()) > 1:
+    if (starts := archive.initial.sum()) > 1 and start is None:
         warn(f"There are {starts:,} initial states. Each is taken as equally likely.")
     overlaps = archive.is_chain and (archive.label(OVERLAP) & ~goals).any()
     if overlaps and archive.has_action_rewards(reward):
@@ -110,7 +162,8 @@ def _rows(archive: Archive, states: Any, rewards: list[str], reward: str, goal: 
         )
     action, actions = _actions(archive)
     outcomes = source, action[archive.choice], archive.target, archive.probability
-    return Rows(states, actions, *outcomes, columns, archive.initial / starts, goals)
+    weights = archive.initial / starts if start is None else StateIndex(states).weights(start)
+    return Rows(states, actions, *outcomes, columns, weights, goal)
 
 
 def _actions(archive: Archive) -> tuple[Ints, list[Hashable]]:

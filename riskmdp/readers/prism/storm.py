@@ -11,6 +11,7 @@ from ...support.display import clip, listed
 from ...support.labels import plain, show, suggest
 
 GOAL, OVERLAP, _OUTSIDE = "riskmdp_goal", "overlap_guards", "out_of_bounds"  # labels of states
+BUILT_IN = "init", "deadlock"  # the labels that every model has
 
 
 def parse_program(
@@ -25,10 +26,13 @@ def parse_program(
 
 
 def export_model(
-    storm: Any, program: Any, goal: str, valuations: bool, file: Path, name: str
+    storm: Any, program: Any, conditions: Mapping[str, str], valuations: bool, file: Path, name: str
 ) -> Sequence[Hashable]:
-    """Build the model, write it to a UMB file, and return its states' labels."""
-    model = _build(storm, program, goal, valuations, name)
+    """Build the model, write it to a UMB file, and return its states' labels.
+
+    ``conditions`` gives the labels to add. If ``GOAL`` is the only one, Storm stops at its states.
+    """
+    model = _build(storm, program, conditions, valuations, name)
     options = storm.io.UmbExportOptions()
     options.compression = storm.io.CompressionMode.NO_COMPRESSION
     storm.io.export_to_umb(model, file, options=options)
@@ -72,18 +76,25 @@ def _instantiate(storm: Any, program: Any, constants: Mapping[str, Any] | None, 
         return storm.instantiate_constants(program, text)[0] if text else program
 
 
-def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> Any:
-    """Build every reachable state, and label the goals."""
+def _build(
+    storm: Any, program: Any, conditions: Mapping[str, str], valuations: bool, name: str
+) -> Any:
+    """Build every reachable state, and label those that meet each condition."""
     labels = [label.name for label in program.labels if not label.name.startswith("riskmdp_")]
-    condition = f'"{goal.strip()}"' if goal.strip() in labels else goal  # a shell eats the quotes
-    problem = f"Cannot use the goal {show(goal)}"
     advice = f"\nThe labels are: {listed(labels) or 'none'}."
-    for label in re.findall(r'"(\w+)"', condition):
-        if label not in (*labels, "init", "deadlock"):
-            raise ModelError(f"{name} has no label {label!r}.{suggest(label, labels)}{advice}")
-    with _explained(storm, problem, advice):
-        formula = storm.parse_property(condition, program)
-        options = storm.BuilderOptions([formula])
+    formulas, problems = {}, {}
+    for added, given in conditions.items():
+        problems[added] = f"Cannot use the {'goal' if added == GOAL else 'region'} {show(given)}"
+        condition = (
+            f'"{given.strip()}"' if given.strip() in labels else given
+        )  # a shell eats quotes
+        for label in re.findall(r'"(\w+)"', condition):
+            if label not in (*labels, *BUILT_IN):
+                raise ModelError(f"{name} has no label {label!r}.{suggest(label, labels)}{advice}")
+        with _explained(storm, problems[added], advice):
+            formulas[added] = storm.parse_property(condition, program)
+    with _explained(storm, problems[GOAL], advice):
+        options = storm.BuilderOptions(list(formulas.values()))
     options.set_build_all_reward_models()
     options.set_build_choice_labels()
     if len(labels) < len(program.labels):
@@ -100,12 +111,15 @@ def _build(storm: Any, program: Any, goal: str, valuations: bool, name: str) -> 
             f"A command in {name} takes a variable out of its declared range. Widen the range, or "
             "tighten the command's guard."
         )
-    with _explained(storm, problem, advice):
-        result = storm.model_checking(model, formula)
-        if not result.is_qualitative():
-            raise ModelError(f"{problem}: it is a query, not a condition on states such as 's=7'.")
-        model.labeling.add_label(GOAL)
-        model.labeling.set_states(GOAL, result.get_truth_values_vector())
+    for added, formula in formulas.items():
+        with _explained(storm, problems[added], advice):
+            result = storm.model_checking(model, formula)
+            if not result.is_qualitative():
+                raise ModelError(
+                    f"{problems[added]}: it is a query, not a condition on states such as 's=7'."
+                )
+            model.labeling.add_label(added)
+            model.labeling.set_states(added, result.get_truth_values_vector())
     return model
 
 

@@ -1,0 +1,1 @@
+"""From a formula of temporal logic to the automaton that follows it."""
