@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import ModelError
-from ..missions.mission import Mission, job_of
+from ..missions.mission import Mission, specification_of
 from ..model.constructors.roads import deployment, road_network
 from ..model.constructors.tables import read_table
 from ..model.mdp import MDP
@@ -88,8 +88,8 @@ def _goal(options: Namespace) -> Any:
         regions: dict[str, list[str]] = {}
         for name, state in options.region or ():
             regions.setdefault(name, []).append(state)
-        job_of(mission := Mission(options.mission)).regions.update(regions)
-        check_names(job_of(mission), "Give each with --region NAME=STATE.")
+        specification_of(mission := Mission(options.mission)).regions.update(regions)
+        check_names(specification_of(mission), "Give each with --region NAME=STATE.")
         return mission
     if options.visit or options.avoid:
         return Mission.tour(options.visit or [], then=options.goal, avoid=options.avoid)

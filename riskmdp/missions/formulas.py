@@ -67,7 +67,7 @@ def parse(text: str) -> Formula:
             f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Join places "
             "that play the same part into one region."
         )
-    parser = _Parser(text)
+    parser = _FormulaParser(text)
     whole = parser.expression(0, 0)
     if parser.token:
         parser.refuse("this bracket closes nothing" if parser.token == ")" else _NO_OPERATOR)
@@ -90,7 +90,7 @@ class _Syntax(NamedTuple):
     end: int
 
 
-class _Parser:
+class _FormulaParser:
     """A parser by precedence climbing."""
 
     def __init__(self, text: str) -> None:

@@ -9,7 +9,7 @@ from ..support.labels import plain, show
 from .formulas import Formula, parse, quoted
 
 
-class Job(NamedTuple):
+class Specification(NamedTuple):
     """The data of a ``Mission``: its formula, and its regions as the user gave them."""
 
     formula: Formula
@@ -27,7 +27,7 @@ class Mission:
         formula: Names of regions, bare or in double quotes, joined by ``!``, ``&``, ``|``, ``=>``,
             ``X`` (next), ``F`` (some time), ``G`` (always) and ``U`` (until). ``!``, ``X``, ``F``
             and ``G`` bind most tightly, and then ``U``, ``&``, ``|`` and ``=>`` in that order.
-        **regions: For each name, whatever ``goal`` takes on the model's constructor, or a function
+        regions: For each name, whatever ``goal`` takes on the model's constructor, or a function
             that tells whether a state is in the region. A PRISM model's labels need no entry.
 
     Raises:
@@ -47,7 +47,9 @@ class Mission:
                 f"A mission's formula is a text such as 'F (pick & F dock)', not {show(formula)}. "
                 "For a list of stops, use Mission.tour."
             )
-        self._job = Job(parse(formula), {name: _kept(region) for name, region in regions.items()})
+        self._specification = Specification(
+            parse(formula), {name: _kept(region) for name, region in regions.items()}
+        )
 
     @classmethod
     def tour(cls, visit: Any, then: Any = None, avoid: Any = None) -> "Mission":
@@ -89,16 +91,18 @@ class Mission:
             raise ModelError("The tour has nowhere to go. Give it a stop in visit=, or then=.")
         zone = [] if avoid is None else [f"G !{named(avoid, 'avoid')}"]
         mission = cls(" & ".join(zone + parts))
-        mission._job.regions.update({name: _kept(region) for name, region in regions.items()})
+        mission._specification.regions.update(
+            {name: _kept(region) for name, region in regions.items()}
+        )
         return mission
 
     def __repr__(self) -> str:
-        return f"<Mission: {self._job.formula.text}>"
+        return f"<Mission: {self._specification.formula.text}>"
 
 
-def job_of(mission: Mission) -> Job:
+def specification_of(mission: Mission) -> Specification:
     """The data inside a mission."""
-    return mission._job
+    return mission._specification
 
 
 def _stops(visit: Any) -> list[tuple[str, Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import ModelError, TooLargeError
 from ..missions.lookahead import Lookahead, Prospects
-from ..missions.mission import Job, Mission, job_of
+from ..missions.mission import Mission, Specification, specification_of
 from ..missions.progression import Letter
 from ..support.display import some
 from ..support.labels import show, suggest
@@ -41,7 +41,7 @@ def function_rows(
     weights = {found.state(label): weight for label, weight in start_weights(start).items()}
     warnings: list[str] = []
     if isinstance(goal, Mission):
-        ends = _explore_mission(found, job_of(goal), depth)
+        ends = _explore_mission(found, specification_of(goal), depth)
     else:
         ends, warnings = _explore_to_goal(found, goal, depth)
     source, action, target = np.array(found.indices).reshape(-1, 3).T
@@ -94,12 +94,12 @@ def _explore_to_goal(found: "_Exploration", goal: Any, depth: int | None) -> tup
     return Goal(np.array(arrived)), [problem]
 
 
-def _explore_mission(found: "_Exploration", job: Job, depth: int | None) -> Goal:
+def _explore_mission(found: "_Exploration", mission: Specification, depth: int | None) -> Goal:
     """Expand each state from which some run may go on, level by level."""
-    check_names(job)
-    given = {name: job.regions[name] for name in job.formula.names}
+    check_names(mission)
+    given = {name: mission.regions[name] for name in mission.formula.names}
     tests = {name: _membership(one)[0] for name, one in given.items() if not is_empty(one)}
-    ahead = Lookahead(job.formula)
+    ahead = Lookahead(mission.formula)
     letters: list[Letter] = []
     prospects: list[Prospects] = []
     targets: dict[int, list[int]] = {}
@@ -128,7 +128,7 @@ def _explore_mission(found: "_Exploration", job: Job, depth: int | None) -> Goal
             level, frontier = level + 1, list(dict.fromkeys(following))
     regions = {name: np.array([name in letter for letter in letters]) for name in given}
     unmatched = tuple(name for name in tests if not regions[name].any())
-    return Goal(np.zeros(len(letters), bool), PlacedMission(job.formula, regions, unmatched))
+    return Goal(np.zeros(len(letters), bool), PlacedMission(mission.formula, regions, unmatched))
 
 
 class _Exploration:

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Flags
 from ..errors import ModelError
 from ..missions.formulas import Formula
-from ..missions.mission import Job, Mission, job_of
+from ..missions.mission import Mission, Specification, specification_of
 from ..support.display import listed
 from ..support.labels import show, suggest
 
@@ -47,7 +47,7 @@ def find_goal(goal: Any, states: Sequence[Hashable], mark: Marker) -> Goal:
     if isinstance(goal, Goal):
         return goal
     if isinstance(goal, Mission):
-        return place(job_of(goal), states, mark)
+        return place(specification_of(goal), states, mark)
     flags = _flags(goal, "goal", states, mark)
     if goal is not None and not flags.any():
         raise ModelError(
@@ -56,29 +56,31 @@ def find_goal(goal: Any, states: Sequence[Hashable], mark: Marker) -> Goal:
     return Goal(flags)
 
 
-def place(job: Job, states: Sequence[Hashable], mark: Marker) -> Goal:
+def place(given: Specification, states: Sequence[Hashable], mark: Marker) -> Goal:
     """The regions of a mission."""
-    check_names(job)
+    check_names(given)
     regions, unmatched = {}, []
-    for name in job.formula.names:
+    for name in given.formula.names:
         regions[name] = np.zeros(len(states), bool)
-        if is_empty(given := job.regions[name]):
+        if is_empty(region := given.regions[name]):
             continue
         try:
-            regions[name] = _flags(given, "place", states, mark)
+            regions[name] = _flags(region, "place", states, mark)
         except ModelError as error:
             raise ModelError(f"In the mission's region {show(name)}: {error}") from None
         unmatched += [] if regions[name].any() else [name]
-    return Goal(np.zeros(len(states), bool), PlacedMission(job.formula, regions, tuple(unmatched)))
+    return Goal(
+        np.zeros(len(states), bool), PlacedMission(given.formula, regions, tuple(unmatched))
+    )
 
 
-def check_names(job: Job, remedy: str = _AS_KEYWORDS) -> None:
+def check_names(given: Specification, remedy: str = _AS_KEYWORDS) -> None:
     """Raise if the formula has a name that is no region."""
-    for name in job.formula.names:
-        if name not in job.regions:
-            known = f"The regions are {listed(job.regions)}." if job.regions else "It has none."
+    for name in given.formula.names:
+        if name not in given.regions:
+            known = f"The regions are {listed(given.regions)}." if given.regions else "It has none."
             raise ModelError(
-                f"The mission has no region {show(name)}.{suggest(name, job.regions)} {known} "
+                f"The mission has no region {show(name)}.{suggest(name, given.regions)} {known} "
                 + remedy
             )
 

@@ -105,8 +105,8 @@ def test_a_cut_off_file_and_a_newer_one(tmp_path):
         path.write_text(text[:end])
         with pytest.raises(rm.ModelError, match="cut off"):
             rm.Policy.load(path)
-    path.write_text(json.dumps(json.loads(text) | {"version": 3}))
-    with pytest.raises(rm.ModelError, match="version 3.*Upgrade"):
+    path.write_text(json.dumps(json.loads(text) | {"version": 4}))
+    with pytest.raises(rm.ModelError, match="version 4.*Upgrade"):
         rm.Policy.load(path)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...core.arrays import Ints
 from ...errors import ModelError, warn
-from ...missions.mission import Job, Mission, job_of
+from ...missions.mission import Mission, Specification, specification_of
 from ...support.display import listed
 from ...support.extras import require
 from ...support.labels import show, suggest
@@ -73,16 +73,18 @@ def _built(given: _Program, start: Any, goal: Any) -> Rows:
         chosen = _choose_reward([_as_written(r) for r in rewards], given.reward, name) or UNNAMED
         if items := [] if condition is None else list(items_of(text, chosen)):
             program = parse_program(storm, with_labels(text, items), given.constants, file, name)
-        job = _with_labels(job_of(goal), program) if isinstance(goal, Mission) else None
-        regions = [job.regions[one] for one in job.formula.names] if job else []
+        mission = (
+            _with_labels(specification_of(goal), program) if isinstance(goal, Mission) else None
+        )
+        regions = [mission.regions[one] for one in mission.formula.names] if mission else []
         labels = {one: f"{GOAL}{i}" for i, one in enumerate(regions) if isinstance(one, str)}
         conditions = {GOAL: "false" if condition is None else condition}
         conditions |= {label: one for one, label in labels.items()}
         states = export_model(storm, program, conditions, given.valuations, exported, name)
         archive = Archive(exported)
         found = goal if isinstance(goal, Goal) else Goal(archive.label(GOAL))
-        if job:
-            found = place(job, states, lambda one, _: archive.label(labels[one]))
+        if mission:
+            found = place(mission, states, lambda one, _: archive.label(labels[one]))
         elif condition is not None and not found.marked.any():
             raise ModelError(
                 f"None of the {archive.size:,} reachable states meets the goal {goal!r}."
@@ -95,18 +97,18 @@ def _built(given: _Program, start: Any, goal: Any) -> Rows:
     return rows
 
 
-def _with_labels(job: Job, program: Any) -> Job:
+def _with_labels(mission: Specification, program: Any) -> Specification:
     """The mission with each of the model's labels as a region, unless it has one of that name."""
-    for name, region in job.regions.items():
+    for name, region in mission.regions.items():
         if not (isinstance(region, str) or callable(region) or is_empty(region)):
             raise ModelError(
                 f"The region {show(name)} is {show(region)}. On a PRISM model, give a condition "
                 "such as 's=7', or a function of the state."
             )
     labels = [*(label.name for label in program.labels), *BUILT_IN]
-    job = job._replace(regions={label: f'"{label}"' for label in labels} | job.regions)
-    check_names(job)
-    return job
+    mission = mission._replace(regions={label: f'"{label}"' for label in labels} | mission.regions)
+    check_names(mission)
+    return mission
 
 
 def _refuse_unbounded(text: str, name: str) -> None:
