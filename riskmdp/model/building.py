@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..core.arrays import Arrays, Flags
+from ..core.arrays import Arrays, Flags, Ints
 from ..errors import ModelError, warn
 from ..readers.ends import StateIndex, checked
 from ..readers.listing import Exits, Listing
@@ -19,7 +19,7 @@ from ..support.labels import show, suggest, twin
 from .assembly import assemble
 from .ending import Ending, discounted_of, stages_of
 from .goal_costs import goal_cost_warning
-from .missions import FollowedMission, follow
+from .missions import FollowedMission, check_mission, follow
 from .record import Model
 
 Pair = tuple[Hashable, Hashable]  # a state and one of its actions
@@ -31,7 +31,7 @@ class Origin:
 
     again: partial[Rows]
     ending: Ending
-    goals: tuple[Hashable, ...]  # those that are no mission's and no failures
+    goals: Ints  # the states that are goals, but not by a mission or a failure
     is_numbered_by_goal: bool
     without: tuple[Pair, ...] = ()
     names_states: bool = False  # whether the start, or ``without``, has been replaced
@@ -47,9 +47,11 @@ def build(rows: Rows, ending: Ending) -> tuple[Model, Origin]:
     try:
         mission, arrays = None, world
         if placed := rows.found.mission:
-            mission, arrays = follow(world, placed, rows.zones, states, rows.advice)
+            mission, arrays = follow(world, placed, rows.zones)
         if rows.again and rows.unexplored is not None:
             _check_explored(arrays, mission, rows.unexplored, states, stages_of(ending))
+        if mission:
+            check_mission(mission, arrays, states, rows.advice)
         model = Model.of(states, actions, arrays, applied, rows.skipped, mission)
     except ModelError as error:
         raise ModelError(f"{error} {warnings}".strip()) from None
@@ -64,28 +66,23 @@ def build(rows: Rows, ending: Ending) -> tuple[Model, Origin]:
         )
         rows.again = listing.again(world.start, rows.found)
     assert rows.again is not None
-    goals = tuple(states[x] for x in np.flatnonzero(world.goal).tolist())
-    return model, Origin(rows.again, ending, goals, rows.is_numbered_by_goal)
+    return model, Origin(rows.again, ending, np.flatnonzero(world.goal), rows.is_numbered_by_goal)
 
 
 def rebuild(origin: Origin, ends: Mapping[str, Any], without: Any) -> tuple[Model, Origin]:
     """The model with the ``start`` and the ``goal`` that ``ends`` has, and without some actions."""
     pairs = _pairs(without)
     names_states = origin.names_states or bool(pairs) or "start" in ends
-    is_renumbered = origin.is_numbered_by_goal and "goal" in ends
-    if is_renumbered and names_states:
+    if origin.is_numbered_by_goal and "goal" in ends and names_states:
         raise ModelError(
             "Storm numbers the states anew for each goal, so start= and without= would name other "
             "states than before. Replace the goal first, or read the file with valuations=True."
         )
     rows = origin.again(**ends)
-    index = StateIndex(rows.states) if pairs or "goal" in ends or origin.without else None
-    if index and (pairs or origin.without):
-        pairs = _remove(rows, index, [p for p in origin.without if p[0] in index.exact], pairs)
-    if index and not is_renumbered and rows.unexplored is None:
-        rows.warnings += _without_exits(
-            rows, [index.exact[x] for x in origin.goals if x in index.exact]
-        )
+    if pairs or origin.without:
+        pairs = _remove(rows, origin.without, pairs)
+    if rows.may_omit_exits:  # such a source has the same states with any goal
+        rows.warnings += _without_exits(rows, origin.goals)
     model, new = build(rows, origin.ending)
     return model, replace(new, without=(*origin.without, *pairs), names_states=names_states)
 
@@ -102,8 +99,10 @@ def _pairs(without: Any) -> list[Pair]:
     return [(checked(state, "state"), checked(action, "action")) for state, action in pairs]
 
 
-def _remove(rows: Rows, index: StateIndex, earlier: list[Pair], pairs: list[Pair]) -> list[Pair]:
+def _remove(rows: Rows, earlier: Iterable[Pair], pairs: list[Pair]) -> list[Pair]:
     """Take some actions out of the rows, and return the new ``pairs`` in the model's labels."""
+    index = StateIndex(rows.states)
+    earlier = [pair for pair in earlier if pair[0] in index.exact]
     find, width = rows.find or index.find, len(rows.actions)
     pairs = [(rows.states[find(state, "state in without,")], action) for state, action in pairs]
     actions = {label: u for u, label in enumerate(rows.actions)}
@@ -123,7 +122,7 @@ def _remove(rows: Rows, index: StateIndex, earlier: list[Pair], pairs: list[Pair
     return pairs
 
 
-def _without_exits(rows: Rows, old_goals: list[int]) -> list[str]:
+def _without_exits(rows: Rows, old_goals: Ints) -> list[str]:
     """A warning about the states that were goals, and that a run can now enter but not leave."""
     moves = (rows.source != rows.target) & (rows.probability > 0) & ~rows.goal[rows.source]
     entered, left = (np.isin(old_goals, ends[moves]) for ends in (rows.target, rows.source))

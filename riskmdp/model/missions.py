@@ -30,18 +30,18 @@ class FollowedMission:
 
 
 def follow(
-    world: Arrays,
-    placed: PlacedMission,
-    zones: Flags | None,
-    states: Sequence[Hashable],
-    advice: str,
+    world: Arrays, placed: PlacedMission, zones: Flags | None
 ) -> tuple[FollowedMission, Arrays]:
-    """A mission, and the model with a copy of the states for each of its progresses.
-
-    ``advice`` is the reader's, for a mission that no run can meet.
-    """
+    """A mission, and the model with a copy of the states for each of its progresses."""
     automaton = automaton_of(placed.formula, placed.regions, world.size)
-    arrays = _product(world, automaton, zones)
+    return FollowedMission(placed, automaton, world), _product(world, automaton, zones)
+
+
+def check_mission(
+    mission: FollowedMission, arrays: Arrays, states: Sequence[Hashable], advice: str
+) -> None:
+    """Raise if no run can meet a mission, with the reader's ``advice``; warn of likely mistakes."""
+    world, placed = mission.world, mission.placed
     if len(stuck := arrays.starts[cannot_reach_goal(arrays)[arrays.starts]]):
         start = int(stuck[0]) % world.size
         raise ModelError(f"{_why_unmet(world, placed, start, states[start])} {advice}".strip())
@@ -52,7 +52,6 @@ def follow(
         )
     for name in placed.unmatched:
         warn(f"The mission's region {show(name)} holds no state of the model.")
-    return FollowedMission(placed, automaton, world), arrays
 
 
 def _product(world: Arrays, automaton: Automaton, zones: Flags | None = None) -> Arrays:

@@ -71,6 +71,7 @@ class Listing:
             unexplored=self.unexplored,
         )
         if self.unexplored is None:
+            rows.may_omit_exits = True
             rows.on_goals = costs_on_goals(
                 rows.source, rows.target, rows.columns["cost"], rows.goal
             )

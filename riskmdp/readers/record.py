@@ -50,6 +50,7 @@ class Rows:
     find: Callable[[Any, str], int] | None = None  # the index of a state, if not by its label
     ordered: bool = False  # whether the states are in the user's order, which a mask then follows
     unexplored: Flags | None = None  # the states whose actions the source was never asked for
+    may_omit_exits: bool = False  # whether its author may have left out the actions of a goal
     is_numbered_by_goal: bool = False  # whether another goal gives the states other labels
 
     @property

@@ -28,6 +28,9 @@ class Sealed(Generic[T]):
             )
         return self._value
 
+    def __deepcopy__(self, _: object) -> "Sealed[T]":
+        return self  # the value never changes
+
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self) | {"_value": None}
         if self._value is not None:

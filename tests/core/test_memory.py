@@ -30,9 +30,6 @@ class Visited(NamedTuple):
     def update(self, value, state, amounts):
         return value | (state == self.state)
 
-    def to_json(self):
-        return None
-
 
 def random_case(seed):
     """A model, up to three memories in any order, and 1 to 3 stages."""

@@ -37,6 +37,7 @@ def trip_rows(links: Links, outcomes: Callable[["Trip"], Rows], start: Any, goal
 def _rows(kept: Sealed[tuple[Links, Callable[["Trip"], Rows]]], start: Any, goal: Any) -> Rows:
     links, outcomes = kept.open()
     rows = outcomes(Trip(links, start, goal))
+    rows.may_omit_exits = True
     rows.again = partial(_rows, kept, start=as_start(rows.states, rows.start), goal=rows.found)
     return rows
 
