@@ -160,7 +160,7 @@ print(json.dumps([runs, sorted({"pandas", "scipy", "numba", "pyomo"} & set(sys.m
 
 
 def test_a_tour_from_noisy_poses_with_numpy_alone(tmp_path):
-    stops = [(6.125, 6.375), (11.125, 1.125)]
+    stops = [(5.625, 6.375), (11.125, 1.125)]
     job = rm.Mission.tour(stops, then=(1, 1), avoid=lambda p: 5 < p[0] < 6 and p[1] < 2)
     office = rm.read_map(ROOT / "models/office.yaml", start=(1, 1), goal=job, cell=0.25)
     rm.solve(office, rm.AVaR(0.95)).policy.save(path := tmp_path / "tour.json")
