@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # to a type checker, "as" marks a name as exported
     from .analysis.simulation import simulate as simulate
     from .api.batch import solve_many as solve_many
     from .api.curves import deadline_curve as deadline_curve, frontier as frontier
+    from .api.resampling import resample as resample
     from .api.solving import solve as solve
     from .errors import (
         InfeasibleError as InfeasibleError,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:  # to a type checker, "as" marks a name as exported
     from .missions.mission import Mission as Mission
     from .model.constructors.environments import from_gymnasium as from_gymnasium
     from .model.constructors.grids import grid_world as grid_world
+    from .model.constructors.logs import from_runs as from_runs
     from .model.constructors.maps import read_map as read_map
     from .model.constructors.prism import read_prism as read_prism
     from .model.constructors.roads import deployment as deployment, road_network as road_network
@@ -53,6 +55,7 @@ _NAMES_BY_MODULE = {
     "analysis.simulation": "simulate",
     "api.batch": "solve_many",
     "api.curves": "deadline_curve frontier",
+    "api.resampling": "resample",
     "api.solving": "solve",
     "errors": "InfeasibleError ModelError RiskMDPError RiskMDPWarning SolverError TooLargeError",
     "lp.occupancy": "OccupancyLP",
@@ -67,6 +70,7 @@ _NAMES_BY_MODULE = {
     "missions.mission": "Mission",
     "model.constructors.environments": "from_gymnasium",
     "model.constructors.grids": "grid_world",
+    "model.constructors.logs": "from_runs",
     "model.constructors.maps": "read_map",
     "model.constructors.prism": "read_prism",
     "model.constructors.roads": "deployment road_network",

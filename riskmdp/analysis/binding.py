@@ -1,15 +1,13 @@
 """Match a policy's labels to a model's, and check that the policy is proper."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Arrays, Ints, offsets
+from ..core.arrays import Arrays, Ints
 from ..core.augmented import AugmentedMDP
-from ..core.rules import Rules
-from ..core.tolerances import PROBABILITY_SUM_TOL
 from ..dp.evaluation.policy_graph import (
     PolicyGraph,
     UndefinedAction,
@@ -20,30 +18,22 @@ from ..errors import ModelError
 from ..model.record import Model
 from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
-from ..support.arguments import number
 from ..support.labels import suggest, twin
+from .given_policies import stationary_table
 
 
-def as_table(model: Model, policy: object) -> PolicyTable:
-    """The table of a Policy, or of {state: action} or {state: {action: probability}}."""
-    if isinstance(policy, Policy):
-        _check_resources(model, table := table_of(policy))
-        return _with_letters_of(model, table)
-    if not isinstance(policy, Mapping):
+def as_table(model: Model, policy: Any, everywhere: bool = False) -> PolicyTable:
+    """The table of a Policy, of a Solution, or of any policy that ``stationary_table`` takes."""
+    if hasattr(policy, "policies"):  # to ask for its class would import Pyomo
         raise ModelError(
-            f"Expected a Policy, such as solution.policy, or a dict {{state: action}}, not a "
-            f"{type(policy).__name__}."
+            "A TeamSolution has a policy for each member. Draw them all with plots.team(solution), "
+            "or go on from solution.policies[name]."
         )
-    states = list(policy) or [model.states[0]]
-    rows = [_action_probabilities(state, given) for state, given in policy.items()] or [[]]
-    actions = [action for row in rows for action, _ in row]
-    rules = Rules(
-        offsets(np.array([len(row) for row in rows])),
-        np.zeros(len(actions), np.int64),
-        np.arange(len(actions)),
-        np.array([p for row in rows for _, p in row], float),
-    )
-    return PolicyTable(states, actions, [(1.0, rules)])
+    policy = own if isinstance(own := getattr(policy, "policy", None), Policy) else policy
+    if not isinstance(policy, Policy):
+        return stationary_table(model, policy, everywhere)
+    _check_resources(model, table := table_of(policy))
+    return _with_letters_of(model, table)
 
 
 def _with_letters_of(model: Model, policy: PolicyTable) -> PolicyTable:
@@ -58,17 +48,6 @@ def _with_letters_of(model: Model, policy: PolicyTable) -> PolicyTable:
     plans = [(share, rules.rows(rows)) for share, rules in policy.plans]
     memories = automaton, *policy.memories[1:]
     return replace(policy, states=model.states, plans=plans, memories=memories)
-
-
-def _action_probabilities(state: Hashable, given: Any) -> list[tuple[Hashable, float]]:
-    if not isinstance(given, Mapping):
-        if not isinstance(given, Hashable):
-            raise ModelError(f"The policy gives {given!r} for state {state!r}; give one action.")
-        return [(given, 1.0)]
-    total = sum(number(p, f"A probability in state {state!r}", 0) for p in given.values())
-    if abs(total - 1) > PROBABILITY_SUM_TOL:
-        raise ModelError(f"State {state!r}: the policy's probabilities sum to {total:.9g}, not 1.")
-    return [(action, p / total) for action, p in given.items() if p > 0]
 
 
 def policy_graphs(

@@ -1,6 +1,6 @@
 """The exact distribution of a policy's totals on a model."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,13 +16,12 @@ from ..model.augmentation import augment_for_evaluation
 from ..model.ending import UNDISCOUNTED_REMEDY
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
-from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.limits import Limits, within_memory
 from .binding import as_table, policy_graphs
 from .counting import RunningTotal
 from .infinite_horizon import resource_means
-from .stats import stats_of
+from .stats import least_observed, stats_of
 from .totals import TotalEvaluator
 
 MAX_WORK = 2e9  # for ``evaluate``, which names no measure and so may need the whole tail
@@ -31,14 +30,14 @@ MIN_HORIZONS_TO_TRUNCATE = 10  # fewer stages than this over (1 - discount) are 
 
 
 @within_memory
-def evaluate(
-    mdp: MDP, policy: Policy | Mapping[Hashable, Any], column: str = "cost"
-) -> Distribution:
+def evaluate(mdp: MDP, policy: Any, column: str = "cost") -> Distribution:
     """The distribution of a run's total when a policy is followed, with no sampling.
 
     Args:
         mdp: The model. It need not be the one that the policy was made for.
-        policy: A Policy, a dict {state: action}, or a dict {state: {action: probability}}.
+        policy: A Policy or a Solution. Or a dict, or a function of the state, that gives an action
+            or ``{action: probability}``. Or an array with an action, or a row of probabilities,
+            for each of ``mdp.states``.
         column: "cost", or the name of a resource. A discounted one gives its discounted total.
 
     Returns:
@@ -120,7 +119,11 @@ class _PolicyEvaluator:
             plans = policy_graphs(model, infinite, policy, proper=False)
             for (_, graph), (stats, evaluated, occupancy) in zip(plans, results, strict=True):
                 stats.means |= resource_means(infinite, undiscounted, graph, evaluated, occupancy)
-        return mixture([(share, result[0]) for share, result in zip(shares, results, strict=True)])
+        stats = mixture([(share, result[0]) for share, result in zip(shares, results, strict=True)])
+        if model.fit:
+            uses = [(graph, p * used) for p, (_, graph, used) in zip(shares, results, strict=True)]
+            stats.least_observed = least_observed(model, model.fit, augmented, uses)
+        return stats
 
     @within_memory
     def cost_law(self, counted_stages: int | None) -> Law:

@@ -1,6 +1,7 @@
 """Random runs of a policy, paying the model's true costs."""
 
-from collections.abc import Hashable, Mapping
+from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,12 @@ from ..model.augmentation import augment_for_evaluation
 from ..model.ending import UNDISCOUNTED_REMEDY
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
-from ..policies.policy import Policy
 from ..policies.table import PolicyTable
 from ..support.arguments import whole
 from ..support.limits import Limits, within_memory
 from .binding import as_table, policy_graphs
 from .infinite_horizon import future_use, mean_stay
+from .paths import check_path_length, path_frame
 
 MAX_ACTIONS = 1e11  # in all the runs together, which is about half an hour
 MAX_FOLLOWED = 1e9  # actions in all the runs, for the sake of an undiscounted resource alone
@@ -36,7 +37,7 @@ MIN_SCALE, MAX_SCALE = 1e-10, 1e12  # beyond these, a total keeps as many decima
 
 @within_memory
 def simulate(
-    mdp: MDP, policy: Policy | Mapping[Hashable, Any], runs: int = 1000, seed: int | None = 0
+    mdp: MDP, policy: Any, runs: int = 1000, seed: int | None = 0, *, paths: bool = False
 ) -> pd.DataFrame:
     """Random runs of a policy, which pay the model's true costs.
 
@@ -45,17 +46,20 @@ def simulate(
 
     Args:
         mdp: The model. It need not be the one that the policy was made for.
-        policy: A Policy, a dict {state: action}, or a dict {state: {action: probability}}.
+        policy: Any that ``evaluate`` takes.
         runs: How many.
         seed: Fixes the random draws; None takes fresh ones.
+        paths: Whether to give each step of the runs. They are the same runs either way.
 
     Returns:
         A row for each run: its total ``cost``, its number of ``steps`` and its total of each
-        resource. A resource that is itself named "steps" appears as "steps_total".
+        resource. A resource that is itself named "steps" appears as "steps_total". With
+        ``paths``, a row for each step, as ``from_runs`` reads it: ``run, step, state, action,
+        next_state``, and the ``cost`` and the resources of that step, with no discount.
 
     Raises:
         ModelError: If the policy does not fit the model, or may never reach a goal.
-        TooLargeError: If the runs would take more than 1e11 actions in all.
+        TooLargeError: If the runs would take more than 1e11 actions in all, or 5e7 with ``paths``.
 
     Example:
         >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -79,7 +83,9 @@ def simulate(
             f"{MAX_ACTIONS:.0e} actions that simulate takes on. Ask for fewer runs, or use "
             "evaluate, which gives the exact mean of runs of any length."
         )
-    columns = augmented.model.columns
+    if paths:
+        check_path_length(runs * length)
+    columns, pieces = augmented.model.columns, []
     drawn = random.choice(len(plans), runs, p=[share for share, _ in plans])
     names = ["cost", "steps", *(f"{r}_total" if r == "steps" else r for r in mdp.resources)]
     is_discounted = np.array([True, False, *(r in timing.discounted for r in mdp.resources)])
@@ -93,8 +99,22 @@ def simulate(
         steps = to_steps(counted, table.step or 1.0, table.rounding)
         discount = np.where(repeats, augmented.visit_discount, 1.0)
         tail = is_discounted, *_undiscounted_tail(model, augmented, graph, table, runs)
-        arguments = graph.unbounded_below(), steps, paid, discount, *tail, first, random
-        totals[drawn == plan] = run_kernel(sample, *arguments, label="runs", total=len(first))
+        run = partial(
+            run_kernel, sample, graph.unbounded_below(), steps, paid, discount, *tail, first
+        )
+        again, own = deepcopy(random), np.flatnonzero(drawn == plan)
+        totals[own] = run(np.zeros(0, np.int64), random, label="runs", total=len(first))
+        if paths:  # the same draws once more, now that their number is known
+            check_path_length(totals[own, 1].sum())
+            run(
+                path := np.zeros(int(totals[own, 1].sum()), np.int64),
+                again,
+                label="steps",
+                total=len(first),
+            )
+            pieces.append((np.repeat(own, totals[own, 1].astype(np.int64)), graph.outcome[path]))
+    if paths:
+        return path_frame(model, augmented, *map(np.concatenate, zip(*pieces, strict=True)))
     for name in np.array(names)[np.isnan(totals).any(axis=0)].tolist():
         warn(
             f"Some runs were stopped while they could still use {name!r}, which is not discounted, "

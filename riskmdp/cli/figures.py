@@ -7,7 +7,7 @@ from ..analysis.evaluation import evaluate_policy
 from ..core.law import Law, TailAccuracy
 from ..errors import TooLargeError
 from ..measures.base import Measure, sum_of
-from ..measures.distribution import Distribution, law_of
+from ..measures.distribution import Distribution, law_of, raised_by
 from ..measures.terms import Term
 from ..methods.solution import Solution
 from ..model.mdp import MDP, model_of
@@ -15,7 +15,6 @@ from ..policies.policy import table_of
 from ..support.limits import Limits
 
 _NEVER = 1e-9  # a chance of missing a deadline that is not worth another evaluation
-_NOISE = 1e-10  # of a mean, relative to what is paid and gained in all
 
 
 def accurate_distribution(
@@ -38,7 +37,7 @@ def accurate_distribution(
 def only_a_bound(measure: Measure, distributions: Mapping[str, Distribution]) -> bool:
     """Whether the policy's true figure may be less than the one from these distributions."""
     return any(
-        _in_tail(term, law_of(one)) or _rounded_up(one)
+        _in_tail(term, law_of(one)) or raised_by(one)
         for term in sum_of(measure).terms
         if term.is_nonlinear
         and not term.is_exponential  # a mean and an exponential are always exact
@@ -50,10 +49,3 @@ def _in_tail(term: Term, law: Law) -> bool:
     if term.is_probability:
         return law.tail.mass > 0 and term.accuracy.up_to >= law.tail.start
     return bool(term.level) and not law.resolves_level(term.level or 0.0)
-
-
-def _rounded_up(distribution: Distribution) -> bool:
-    """Rounding and a discount's bracket only ever raise a total, so they show in its mean."""
-    law = law_of(distribution)
-    counted, size = law.expectation(lambda totals: totals)[0], law.expectation(abs)[0]
-    return counted - distribution.mean() > _NOISE * size

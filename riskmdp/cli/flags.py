@@ -20,7 +20,7 @@ KEYWORDS = {
 } | {
     name: f"--{name.replace('_', '-')}"
     for names in (
-        ("sheet", "encoding", "decimal", "two_way", "velocity", "family"),
+        ("sheet", "encoding", "decimal", "two_way", "velocity", "family", "caution"),
         ("goal", "stages", "discount", "failure_cost"),
         ("horizon", "step", "levels", "method", "solver", "time_limit", "s_grid"),
     )
@@ -52,6 +52,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
             joined.append(word)
     top = parser()
     options = top.parse_args(joined)
+    if options.command in ("deploy", "route") and options.start is None:
+        top.prog += f" {options.command}"
+        top.error("the following arguments are required: --start")
     if "goal" in options and (problem := _ending_problem(options)):
         top.prog += f" {options.command}"
         top.error(problem)
@@ -97,7 +100,9 @@ def parser() -> argparse.ArgumentParser:
             _mission(one)
         return one
 
-    solve = command("solve", "solve a table: state, action, next_state, probability, cost", "TABLE")
+    solve = command(
+        "solve", "solve a table (state, action, next_state, probability, cost) or a log", "TABLE"
+    )
     deploy = command("deploy", "cross a graph, given its edges: source, target, time", "EDGES")
     route = command("route", "cross a road network, given its links' random times", "LINKS")
     for one in (solve, deploy, route):
@@ -124,7 +129,13 @@ def _model(command: argparse.ArgumentParser, file: str, name: str) -> None:
     command.add_argument("file", metavar=file, help=f"a CSV, TSV, workbook or Parquet file{graphs}")
     own = KINDS.get(name, KINDS["deploy"] + KINDS["route"])
     add = command.add_argument_group("the model").add_argument
-    add("--start", required=True, metavar="STATE", help="where a run begins")
+    add("--start", metavar="STATE", help="where a run begins (for a log, default: as its runs did)")
+    add(
+        "--caution",
+        type=finite,
+        metavar="N",
+        help="for observations: the setbacks to imagine for each action (default: 1; 0 for route)",
+    )
     if "speeds" in own:
         add(
             "--speed",

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import ModelError
 from ..missions.mission import Mission, specification_of
+from ..model.constructors.logs import from_runs
 from ..model.constructors.roads import deployment, road_network
 from ..model.constructors.tables import read_table
 from ..model.mdp import MDP
@@ -17,9 +18,10 @@ from ..readers.links.headers import SPREADS, LinkHeaders
 from ..readers.links.quantities import quantity
 from ..readers.links.sources import kind_of
 from ..readers.links.travel_times import LINKS
+from ..readers.logs.headers import LogHeaders
 from ..readers.regions import check_names
 from ..readers.tables.files import read_file
-from ..readers.tables.headers import Headers
+from ..readers.tables.headers import LOG_HEADERS, Headers
 from ..support.labels import show
 from .flags import KEYWORDS, KINDS
 
@@ -54,6 +56,15 @@ def read_model(options: Namespace) -> MDP:
     if "speeds" in own:
         arguments["speeds"] = dict(options.speeds)
 
+    if options.caution is not None:
+        arguments["caution"] = options.caution
+
+    if kind == "solve" and _is_log(options):
+        return from_runs(options.file, **arguments)
+    if options.start is None:
+        raise ModelError("--start is required, unless the file is a log with a column 'run'.")
+    if kind == "solve" and options.caution is not None:
+        raise ModelError("--caution is for a log or for counts, and this table has neither.")
     if kind != "solve" and _has_outcomes(options):
         raise ModelError(
             f"{options.file} has a column of actions, so it is a table of outcomes, for "
@@ -74,7 +85,7 @@ def _guess(options: Namespace, own: dict[str, Any]) -> str:
         return "deploy"
     if "family" in own:
         return "route"
-    if _has_outcomes(options):
+    if _has_outcomes(options) or _is_log(options):
         return "solve"
     links = LinkHeaders(LINKS, _columns(options))
     spread = _fits(links, options) and links.titles.keys() & SPREADS
@@ -110,6 +121,16 @@ def _terminal_cost(options: Namespace) -> dict[str, float] | None:
 
 def _has_outcomes(options: Namespace) -> bool:
     return _fits(Headers(OUTCOMES, _columns(options)), options)
+
+
+def _is_log(options: Namespace) -> bool:
+    """Whether a table has runs, steps, time stamps or counts in place of probabilities."""
+    headers = LogHeaders(_columns(options))
+    return (
+        _fits(headers, options)
+        and "probability" not in headers.roles
+        and bool(headers.roles & LOG_HEADERS.keys())
+    )
 
 
 def _has_edges(options: Namespace) -> bool:

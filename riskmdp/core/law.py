@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .arrays import Floats
+from .fit import LeastObserved
 from .tolerances import LEVEL_TOL, RESOLVED_TAIL_MASS, ROUNDOFF, TAIL_MASS
 
 EntropicRisk: TypeAlias = Callable[[float], float]  # as a function of beta
@@ -179,6 +180,7 @@ class PolicyStats:
 
     means: dict[str, float]
     laws: dict[str, Law]
+    least_observed: LeastObserved | None = None  # on a model that was fitted
 
 
 def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:

@@ -17,7 +17,8 @@ Numbers that only steer the work, and cannot make an answer wrong, stand beside 
 ROUNDOFF = 1e-12  # the error that arithmetic may leave in a cost or a gap: 0.3 / 0.1 is 3
 STEP_TOL = 1e-6  # in steps: a running total this far short of a rule's threshold has reached it
 LEVEL_TOL = 1e-9  # of a sum of many probabilities, when it is compared with 1 - tau
-PROBABILITY_SUM_TOL = 1e-9  # how far from 1 the probabilities in a user's policy may sum
+PROBABILITY_SUM_TOL = 1e-9  # how far from 1 the probabilities in a policy file may sum
+SINGLE_SUM_TOL = 1e-5  # the same for a policy that a user brings, which may be in single precision
 CONVEXITY_TOL = 1e-12  # of a disutility's values: a smaller fall in it, or in its slope, is noise
 
 # Linear equations of a Markov chain, and the evaluation of a policy.

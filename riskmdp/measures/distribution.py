@@ -7,6 +7,8 @@ from ..core.law import Law
 from ..errors import warn
 from ..support.arguments import level, number
 
+_NOISE = 1e-10  # of a mean, relative to what is paid and gained in all
+
 
 class Distribution:
     """The distribution of a run's total C, from ``Solution.distribution`` or ``evaluate``.
@@ -168,7 +170,13 @@ class Distribution:
         return frame if law.tail.mass else frame.iloc[:-1]
 
     def __repr__(self) -> str:
-        return f"<Distribution: mean {self.mean():.9g}, {len(self._law.totals):,} values>"
+        caveat = ""
+        if raised := raised_by(self):
+            caveat = (
+                f"; rounded up, which raises the mean by {raised:.3g}, so value_at_risk, avar and "
+                "exceeds are upper bounds"
+            )
+        return f"<Distribution: mean {self.mean():.9g}, {len(self._law.totals):,} values{caveat}>"
 
     def _warn_unless(self, resolved: bool) -> None:
         if not resolved:
@@ -178,6 +186,16 @@ class Distribution:
                 f"{tail.mass:.3g} of the runs pass. The figure asked for lies among those runs, "
                 "and is an upper bound."
             )
+
+
+def raised_by(distribution: Distribution) -> float:
+    """How far the mean of the atoms lies above the true one; 0 if nothing was rounded up.
+
+    Rounding and a discount's bracket only ever raise a total, so they show in its mean.
+    """
+    law = distribution._law
+    raised = law.expectation(lambda totals: totals)[0] - distribution.mean()
+    return raised if raised > _NOISE * law.expectation(abs)[0] else 0.0
 
 
 def law_of(distribution: Distribution) -> Law:

@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from ..core.fit import LeastObserved
 from ..measures.base import Measure, measure_of
 from ..measures.distribution import Distribution
 from ..model.record import validate_column
 from ..policies.policy import Policy
 from ..support import display
+from ..support.labels import show
 from .result import CertifiedResult, ConstraintCheck, relative_gap
 
 
@@ -30,6 +32,8 @@ class Solution:
     constraints: a row for each ``constraint``, with its ``bound``, the value ``achieved`` by the
         policy, the ``slack``, and the ``shadow_price``: the fall in the objective for each unit by
         which the bound is loosened.
+    least_observed: on a model that was fitted to observations, the ``state``, the ``action`` and
+        the times ``observed`` of the rarest action on which runs rely; otherwise None.
 
     Example:
         >>> mdp = rm.deployment("models/rover.csv", start="base", goal="site")
@@ -44,6 +48,7 @@ class Solution:
         self.value, self.lower_bound = result.value, result.lower_bound
         (self._table, stats), self._min_scale = result.policies[0], result.min_scale
         self._means, self._laws = stats.means, stats.laws
+        self.least_observed = stats.least_observed
         self.whole: bool | None = None
         self.policy = Policy(self._table)
         self.distribution = Distribution(self._laws["cost"], self._means["cost"])
@@ -86,7 +91,8 @@ class Solution:
     def __repr__(self) -> str:
         return (
             f"<Solution: {self._name} = {self.value:.9g}, gap {self.gap:.2g}, "
-            f"mean {self.expected():.6g}, by {self.method}{self._caveat}>"
+            f"mean {self.expected():.6g}, by {self.method}{self._caveat}"
+            f"{fit_caveat(self.least_observed)}>"
         )
 
     def _repr_html_(self) -> str:
@@ -98,6 +104,11 @@ class Solution:
             "method": self.method,
             "policy": f"{self._table.size:,} rules, {self._table.kind}",
         }
+        if self.least_observed:
+            facts |= {
+                "proved for": "the fitted model",
+                "least observed": rarest(self.least_observed),
+            }
         rows = self.constraints
         table = display.table(list(rows), rows.itertuples(index=False), len(rows))
         return display.card("Solution", facts, table if len(rows) else "")
@@ -117,6 +128,19 @@ class Solution:
             ).any():
                 return "; the solver did not confirm it"
         return "; the solver had a part of the model" if self.whole is False else ""
+
+
+def fit_caveat(least: LeastObserved | None) -> str:
+    """What a repr adds if the model was fitted to observations."""
+    return (
+        f"; proved for the fitted model only, whose runs rely on {rarest(least)}" if least else ""
+    )
+
+
+def rarest(least: LeastObserved) -> str:
+    """An action with the number of its observations."""
+    times = "once" if least.observed == 1 else f"{least.observed:,.10g} times"
+    return f"{show(least.action)} in {show(least.state)}, observed {times}"
 
 
 def distributions_of(solution: Solution) -> dict[str, Distribution]:

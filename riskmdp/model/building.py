@@ -55,7 +55,7 @@ def build(rows: Rows, ending: Ending) -> tuple[Model, Origin]:
         model = Model.of(states, actions, arrays, applied, rows.skipped, mission)
     except ModelError as error:
         raise ModelError(f"{error} {warnings}".strip()) from None
-    model.places = rows.places
+    model.places, model.fit = rows.places, rows.fit
     if warnings:
         warn(warnings)
     if message := goal_cost_warning(rows.on_goals, model, world, applied):

@@ -22,15 +22,15 @@ from ..support.limits import within_memory
 from .building import build, rebuild
 from .ending import Ending, stages_of, takes_ending
 from .record import Model
-from .tabulating import first_rows, outcome_frame
+from .tabulating import first_rows, observation_frame, outcome_frame
 
 
 class MDP:
     """A finite MDP that runs from a start until it ends, paying a cost of any sign on each step.
 
     Build one with ``MDP.from_frame``, ``MDP.from_arrays``, ``MDP.from_function``, ``read_table``,
-    ``deployment``, ``grid_world``, ``from_gymnasium`` or ``read_prism``. It is checked as it is
-    built, and never changes.
+    ``from_runs``, ``deployment``, ``grid_world``, ``from_gymnasium`` or ``read_prism``. It is
+    checked as it is built, and never changes.
 
     States and actions are known by their labels, which may be any hashable values. ``start`` is a
     label or ``{label: probability}``. ``goal`` is a label, a list or set of them, a mask of
@@ -224,6 +224,14 @@ class MDP:
         With a mission, they are those of which that holds at every progress.
         """
         return self._labels(~self._model.at_any_progress(~self._model.dead_ends))
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """How often each action was observed: ``state, action, observed``, the rarest first.
+
+        It is empty unless the model was fitted to observations. Setbacks are not counted.
+        """
+        return observation_frame(self._model)
 
     @within_memory
     def replace(self, *, start: Any = None, goal: Any = None, without: Any = ()) -> "MDP":

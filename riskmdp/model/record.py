@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Arrays, Flags, Floats, ProperArrays, owners
+from ..core.fit import Fit
 from ..core.memory import Index, Memories
 from ..core.places import Places
 from ..dp.graphs.traversal import reachable
@@ -41,6 +42,7 @@ class Model:
     places: Places | None = None  # where the states lie, if the source says
     skipped: Mapping[str, str] = field(default_factory=dict)  # why each column was left out
     mission: FollowedMission | None = None
+    fit: Fit | None = None  # the observations, if any probabilities are their frequencies
     _least_totals: dict[tuple[str, ...], LeastTotal] = field(default_factory=dict, init=False)
 
     @classmethod

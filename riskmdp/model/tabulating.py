@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core.arrays import owners_of
+from ..core.arrays import owners, owners_of
 from ..readers.record import COLUMNS
 from ..support.display import MAX_ROWS
 from .record import Model
@@ -17,10 +17,22 @@ def outcome_frame(model: Model) -> pd.DataFrame:
     """Every outcome, grouped by state and action."""
     world = model.world
     action = np.repeat(world.action, np.diff(world.outcomes))
-    states = _column(model.states)
-    labels = states[world.source], _column(model.actions)[action], states[world.target]
+    states = label_column(model.states)
+    labels = states[world.source], label_column(model.actions)[action], states[world.target]
     data = dict(zip(COLUMNS, (*labels, world.probability), strict=False))
     return pd.DataFrame(data | world.columns, copy=True)
+
+
+def observation_frame(model: Model) -> pd.DataFrame:
+    """Each choice that was fitted, with its number of observations."""
+    world, state = model.world, owners(model.world.choices)
+    observed = model.fit.observed_of(state, world.action) if model.fit else np.zeros(0)
+    order = np.argsort(observed, kind="stable")[: np.isfinite(observed).sum()]
+    labels = (
+        label_column(model.states)[state[order]],
+        label_column(model.actions)[world.action[order]],
+    )
+    return pd.DataFrame({"state": labels[0], "action": labels[1], "observed": observed[order]})
 
 
 def first_rows(model: Model) -> Iterator[tuple[object, ...]]:
@@ -37,7 +49,7 @@ def first_rows(model: Model) -> Iterator[tuple[object, ...]]:
     )
 
 
-def _column(labels: Sequence[Hashable]) -> NDArray[Any]:
+def label_column(labels: Sequence[Hashable]) -> NDArray[Any]:
     """Labels as a flat array, which numpy would not make of tuples by itself."""
     if all(type(label) is int and abs(label) < 2**63 for label in labels):
         return np.array(labels, np.int64)

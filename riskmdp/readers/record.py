@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import Flags, Floats
+from ..core.fit import Fit
 from ..core.places import Places
 from .regions import Goal
 
@@ -43,6 +44,7 @@ class Rows:
     on_goals: dict[int, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)  # they may also explain a dead end
     places: Places | None = None  # where the states lie, if the source says
+    fit: Fit | None = None  # the observations, if the probabilities are their frequencies
     skipped: dict[str, str] = field(default_factory=dict)  # columns that are no resources: why
     ending: dict[str, Any] = field(default_factory=dict)  # arguments that the reader has restated
     advice: str = ""  # for a mission that no run can meet
@@ -58,9 +60,9 @@ class Rows:
         """Whether any run ends in each state. With a mission, that depends on the run."""
         return self.found.marked
 
-    def keep(self, kept: Flags) -> None:
-        """Drop the other rows."""
-        row, place = np.flatnonzero(kept), self.place
+    def keep(self, kept: NDArray[Any]) -> None:
+        """Keep the rows that a mask marks, or that some indices name, in arrays of their own."""
+        row, place = np.arange(len(self.source))[kept], self.place
         self.source, self.action, self.target = self.source[row], self.action[row], self.target[row]
         self.probability = self.probability[row]
         self.columns = {name: values[row] for name, values in self.columns.items()}

@@ -173,4 +173,4 @@ def test_a_tour_from_noisy_poses_with_numpy_alone(tmp_path):
         path = pd.DataFrame(cells, columns=["x", "y"])
         assert progress == "done" and path.query("5 < x < 6 and y < 2").empty
         for stop in *stops, (1.125, 1.125):  # a pose may be seen one cell away from where it is
-            assert (path[10:] - stop).abs().max(axis=1).min() <= 0.25
+            assert (path[10:] - np.array(stop)).abs().max(axis=1).min() <= 0.25

@@ -21,6 +21,7 @@ def sample(
     goes_on: Flags,
     to_go: Floats,
     first: Ints,
+    path: Ints,
     random: np.random.Generator,
     signal: Ints,
 ) -> Floats:
@@ -29,10 +30,11 @@ def sample(
     The rules are chosen by the total of ``counted``, as in the controller. Each outcome discounts
     the columns that are ``is_discounted`` from then on, by its ``visit_discount``. Once next to
     nothing is left of them, a run stops at the first node that is not ``goes_on``, and adds
-    ``to_go[node]`` to its totals.
+    ``to_go[node]`` to its totals. The outcomes are written to ``path``, as far as it has room.
     """
     _, _, bounds, since, weight, outcomes, target, probability, _ = graph
     totals = np.zeros((len(first), amounts.shape[1]))
+    taken = 0
     for i in range(len(first)):
         x, spent, discount = first[i], 0.0, 1.0
         while bounds[x] < bounds[x + 1] and (discount > 0 or goes_on[x]) and not signal[STOP]:
@@ -49,6 +51,9 @@ def sample(
             while e < last and draw >= probability[e]:
                 draw -= probability[e]
                 e += 1
+            if taken < len(path):
+                path[taken] = e
+            taken += 1
             x, spent = target[e], spent + counted[e]
             for k in range(amounts.shape[1]):
                 totals[i, k] += discount * amounts[e, k] if is_discounted[k] else amounts[e, k]

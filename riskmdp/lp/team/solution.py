@@ -7,6 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ...methods.result import CertifiedResult, ConstraintCheck, relative_gap
+from ...methods.solution import fit_caveat
 from ...model.record import Model
 from ...policies.policy import Policy
 from ...support import display
@@ -44,6 +45,8 @@ class TeamSolution:
         self.scan = pd.DataFrame(runs, columns=list(SolverRun._fields))
         self.whole = method.confirmation.was_whole
         self._members = _members(result, team, method)
+        fitted = filter(None, (one.stats.least_observed for one in result.policies.values()))
+        self._least_observed = min(fitted, key=lambda one: one.observed, default=None)
 
     @property
     def gap(self) -> float:
@@ -86,7 +89,8 @@ class TeamSolution:
     @property
     def _gap(self) -> str:
         is_confirmed = (self.scan.termination == "optimal").all() and len(self.scan)
-        return f"{self.gap:.2g}{'' if is_confirmed else '; the solver did not confirm it'}"
+        caveat = "" if is_confirmed else "; the solver did not confirm it"
+        return f"{self.gap:.2g}{caveat}{fit_caveat(self._least_observed)}"
 
 
 def models_of(solution: TeamSolution) -> dict[Hashable, Model]:

@@ -17,6 +17,7 @@ def road_network(
     start: Any,
     goal: Any = None,
     family: str | None = None,
+    caution: float = 0,
     two_way: bool | None = None,
     time: str = "time",
     columns: Mapping[Any, str | None] | None = None,
@@ -43,6 +44,8 @@ def road_network(
         goal: A node, a list or set of them, or a Mission.
         family: The law of a time with a mean and a spread: "lognormal", "gamma", or "normal",
             which is cut at 0. If it is left out, a warning says that the law is lognormal.
+        caution: For observed times or their counts: the imagined setbacks of each link, as in
+            ``from_runs``. In one, the trip stays where it was and pays the link's longest time.
         two_way: True lets every link run both ways, and False takes each row as one direction. By
             default a link runs one way, unless ``oneway``, ``directed``, ``Type`` or
             ``reverse_cost`` says otherwise.
@@ -65,7 +68,7 @@ def road_network(
         40.0
     """
     reading = Reading(time, two_way, columns, sheet, encoding, decimal)
-    return MDP(travel_time_rows(links, reading, start, goal, family), ending)
+    return MDP(travel_time_rows(links, reading, start, goal, family, caution), ending)
 
 
 @takes_ending
@@ -78,6 +81,7 @@ def deployment(
     time: str = "time",
     two_way: bool | None = None,
     velocity: float | None = None,
+    caution: float = 1,
     columns: Mapping[Any, str | None] | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -106,6 +110,8 @@ def deployment(
             ``reverse_cost`` says otherwise.
         velocity: Makes each edge's time its ``length`` divided by this. Where there are no lengths,
             they are the distances between the nodes' coordinates.
+        caution: For edges that have two of ``successes``, ``failures`` and ``trials`` in place of a
+            probability: the failed attempts to imagine beside those trials.
         columns: Maps other headers to the names above, or to None to leave a column out.
         sheet: The sheet of a workbook.
         encoding: The encoding of a text file, where it cannot be told.
@@ -123,4 +129,4 @@ def deployment(
         14.72
     """
     reading = Reading(time, two_way, columns, sheet, encoding, decimal, velocity)
-    return MDP(deployment_rows(edges, reading, start, goal, speeds), ending)
+    return MDP(deployment_rows(edges, reading, start, goal, speeds, caution), ending)

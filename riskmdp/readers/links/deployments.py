@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Flags, Floats, Ints, offsets
-from ...errors import ModelError
+from ...errors import ModelError, warn
 from ...support.labels import plain, show, spelling, suggest
 from ..record import Rows
+from ..setbacks import fit_of, validate_caution
 from ..tables import numbers
 from .ambiguous_columns import warn_of_resources
 from .directions import orient
@@ -21,6 +22,7 @@ from .headers import FAILURE, link_layout
 from .laws import is_law
 from .record import Links
 from .sources import Reading, read_links
+from .trials import Trials, read_trials
 from .trips import Trip, link_actions, trip_rows
 
 EDGES = link_layout(
@@ -44,22 +46,27 @@ def deployment_rows(
     start: Any,
     goal: Any,
     speeds: Mapping[Any, tuple[float, float]] | None,
+    caution: float,
 ) -> Rows:
     """Read the arguments of ``deployment``."""
     offered = _check_speeds(DEFAULT_SPEEDS if speeds is None else speeds)
+    caution = validate_caution(caution)
     links = read_links(edges, EDGES, reading)
     if links.frame["time"].dtype == object and any(map(is_law, links.frame["time"])):
         raise ModelError("An edge's time is a distribution. For random times, use road_network.")
     _set_aside_road_speeds(links, offered)
     warn_of_resources(links, reading.columns or ())
     links = _with_own_speeds(orient(links, np.arange(len(links.source)), reading.two_way))
-    return trip_rows(links, partial(_attempts, offered), start, goal)
+    return trip_rows(links, partial(_attempts, offered, caution), start, goal)
 
 
-def _attempts(offered: Speeds, trip: Trip) -> Rows:
+def _attempts(offered: Speeds, caution: float, trip: Trip) -> Rows:
     links = trip.links
     time = links.amounts("time", trip.used)
-    ways = _ways(links, offered, trip.used)
+    trials = read_trials(links, trip.used)
+    success, observed = _success(links, trip.used, trials, caution)
+    trip.read_otherwise = trials.columns if np.isfinite(observed).any() else ()
+    ways = _ways(links, offered, trip.used, success)
     move = links.target[ways.edge] * len(ways.names) + ways.speed
     action, moves = link_actions(links, ways.edge, move)
     parts = ((*divmod(code, len(ways.names)), mark) for code, mark in moves)
@@ -69,7 +76,7 @@ def _attempts(offered: Speeds, trip: Trip) -> Rows:
     failed = np.tile([False, True], len(ways.edge))
     with np.errstate(over="ignore"):
         cost = np.repeat(time[ways.edge] * ways.factor, 2)
-    return trip.rows(
+    rows = trip.rows(
         row=edge,
         actions=[(links.nodes[x], ways.names[speed], *mark) for x, speed, mark in parts],
         action=np.repeat(action, 2),
@@ -77,6 +84,8 @@ def _attempts(offered: Speeds, trip: Trip) -> Rows:
         probability=np.column_stack([ways.success, 1 - ways.success]).ravel(),
         columns={"cost": cost, "failures": failed.astype(np.float64)},
     )
+    rows.fit = fit_of(links.source[ways.edge], action, observed[ways.edge], caution)
+    return rows
 
 
 @dataclass
@@ -152,8 +161,11 @@ def _with_own_speeds(links: Links) -> Links:
     return links
 
 
-def _success(links: Links, used: Flags) -> Floats:
-    """Each row's own probability of success, or NaN."""
+def _success(links: Links, used: Flags, trials: Trials, caution: float) -> tuple[Floats, Floats]:
+    """Each row's own probability of success, and the trials that gave it; NaN for none.
+
+    A setback is a failed attempt. An edge that was never tried is never crossed.
+    """
     success = np.full(len(used), np.nan)
     for name in FAILURE, "probability":
         if name in links.titles:
@@ -162,12 +174,21 @@ def _success(links: Links, used: Flags) -> Floats:
             links.refuse(name, chance, used & ((chance < 0) | (chance > 1)), "from 0 to 1")
             given = 1 - chance if name == FAILURE else chance
             success = np.where(np.isnan(given), success, given)
-    return success
+    if (both := used & ~np.isnan(success) & ~np.isnan(trials.trials)).any():
+        title = show(links.titles.get("probability") or links.titles[FAILURE])
+        warn(
+            f"Some edges have counts of trials and also {title} ({links.first_place(both)}), which "
+            f"was taken as it stands, with no caution. To go by the counts, give "
+            f"columns={{{title}: None}}, or name it 'successes' there if that is what it counts."
+        )
+    observed = np.where(np.isnan(success), trials.trials, np.nan)
+    fitted = trials.successes / np.where(observed + caution > 0, observed + caution, 1)
+    return np.where(np.isnan(observed), success, fitted), observed
 
 
-def _ways(links: Links, speeds: Speeds, used: Flags) -> _Ways:
+def _ways(links: Links, speeds: Speeds, used: Flags, success: Floats) -> _Ways:
     """A row with a probability is one way. One without offers the speed it names, or else all."""
-    size, success = len(used), _success(links, used)
+    size = len(used)
     named, labels = np.full(size, -1), list[Hashable]()
     if "speed" in links.titles:
         (named,), labels = links.labels("speed")

@@ -6,6 +6,7 @@ import pandas as pd
 from ...core.arrays import Flags, Floats, Ints
 from ...errors import warn
 from ...support.labels import show
+from ..groups import group_of
 from ..names import factorize
 from ..rounding import MAX_MISS
 from ..tables.wording import key
@@ -18,7 +19,7 @@ _NAMES = ["road", "street", "name", "roadname", "streetname", "via", "route", "m
 
 def number_links(links: Links, one_row_each: bool) -> Ints:
     """Each row's link, numbered from 0 in order of appearance."""
-    pair = _groups(links.source, links.target)
+    pair = group_of(links.source, links.target)
     if one_row_each or _lists_edges(links):
         warn_of_periods(links, pair)
         return np.arange(len(links.source))
@@ -30,7 +31,7 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
     if "count" not in links.titles:
         warn_of_weights(links, pair)
     for name in ids[:1] or names:
-        link = _groups(pair, factorize(links.frame[name])[0])
+        link = group_of(pair, factorize(links.frame[name])[0])
         # An "id" that never repeats numbers the observations.
         if link.max() > pair.max() and (key(name) != "id" or link.max() + 1 < len(link)):
             if not ids:
@@ -52,10 +53,6 @@ def _lists_edges(links: Links) -> bool:
     return costs or links.lists_edges
 
 
-def _groups(first: Ints, second: Ints) -> Ints:
-    return pd.factorize(first.astype(np.int64) * (second.max() + 2) + second + 1)[0]
-
-
 def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
     """Rows with the same ends are several links if their probabilities sum to 2 or more."""
     probability = np.nan_to_num(links.numbers("probability", strict=False))
@@ -63,14 +60,14 @@ def _histograms(links: Links, pair: Ints, ids: list[str]) -> Ints:
     if not several.any():
         return pair
     for name in ids:
-        link = _groups(pair, factorize(links.frame[name])[0] * several)
+        link = group_of(pair, factorize(links.frame[name])[0] * several)
         if _sum_to_one(link, probability)[several].all():
             return link
     # With nothing to name the links, each ends where its probabilities reach 1.
     before = pd.Series(probability).groupby(pair).cumsum().to_numpy() - probability
     last = np.rint(np.bincount(pair, probability))[pair] - 1
     count = np.clip(np.floor(before + 1e-9), 0, np.clip(last, 0, len(pair))).astype(np.int64)
-    link = _groups(pair, count * several)
+    link = group_of(pair, count * several)
     if not _sum_to_one(link, probability)[several].all():
         return pair  # and the sums are refused
     if (unsure := several & (np.bincount(link)[link] > 1)).any():

@@ -30,6 +30,11 @@ def points_for(links: int) -> int:
     return next((n for most, n in _POINTS_BY_LINKS.items() if links <= most), _FEWEST_POINTS)
 
 
+def bin_edges(size: int) -> Floats:
+    """The probability below each inner edge of so many bins."""
+    return special.ndtr(np.linspace(_LOWEST, _HIGHEST, size - 1))
+
+
 def histograms(quantiles: Quantiles, size: int) -> tuple[Floats, Floats]:
     """The points of some laws, shaped (laws, size), and the probabilities that they share."""
     z, weight, starts = _quadrature(size)

@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ...errors import ModelError
+from ...errors import ModelError, warn
 from ...support.arguments import number
 from ..tables.encodings import to_utf8
 from ..tables.files import read_bytes, read_file
-from ..tables.headers import Layout
+from ..tables.headers import FROM_RUNS, Layout, looks_like_a_log
 from ..tables.table import from_frame
 from ..tables.wording import key
 from . import companions, lengths
@@ -71,6 +71,11 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
         raise ModelError(
             "The network is a DataFrame, the path of a table or a networkx graph, "
             f"not a {type(source).__name__}."
+        )
+    if links.noun != "edge" and looks_like_a_log(links.titles.values()):
+        warn(
+            "The table has a column of actions, which was not read: each row was taken as a link. "
+            f"{FROM_RUNS} Otherwise, give columns={{'action': None}}."
         )
     if reading.velocity is not None:
         lengths.at_velocity(links, number(reading.velocity, "velocity", 0, strict=True))

@@ -11,6 +11,7 @@ from ...core.arrays import Flags, Floats, Ints
 from ...errors import ModelError, warn
 from ...support.labels import show, suggest
 from ..record import Rows
+from ..setbacks import add_setbacks, fit_of, validate_caution
 from ..tables.table import LARGEST_SHARE
 from ..tables.wording import in_percent, key, seconds_in_unit
 from .directions import orient
@@ -43,17 +44,18 @@ class _Outcomes(NamedTuple):
 
 
 def travel_time_rows(
-    network: Any, reading: Reading, start: Any, goal: Any, family: str | None
+    network: Any, reading: Reading, start: Any, goal: Any, family: str | None, caution: float
 ) -> Rows:
     """Read the arguments of ``road_network``."""
     family = None if family is None else _family(family, "")
+    caution = validate_caution(caution)
     links = read_links(network, LINKS, reading)
     one_row_each = bool(links.titles.keys() & SPREADS or _whole_laws(links).any())
     links = orient(links, number_links(links, one_row_each), reading.two_way)
-    return trip_rows(links, partial(_times, reading, family), start, goal)
+    return trip_rows(links, partial(_times, reading, family, caution), start, goal)
 
 
-def _times(reading: Reading, family: str | None, trip: Trip) -> Rows:
+def _times(reading: Reading, family: str | None, caution: float, trip: Trip) -> Rows:
     links = trip.links
     has_spread = not links.titles.keys().isdisjoint(SPREADS)
     whole = _whole_laws(links) & trip.used
@@ -71,7 +73,7 @@ def _times(reading: Reading, family: str | None, trip: Trip) -> Rows:
 
     _, first, which = np.unique(links.link[row], return_index=True, return_inverse=True)
     action, moves = link_actions(links, row[first], links.target[row[first]])
-    return trip.rows(
+    rows = trip.rows(
         row=row,
         actions=[(links.nodes[x], *mark) if mark else links.nodes[x] for x, mark in moves],
         action=action[which],
@@ -79,6 +81,29 @@ def _times(reading: Reading, family: str | None, trip: Trip) -> Rows:
         probability=probability,
         columns={"cost": time},
     )
+    observed = _observations(links, trip.used & ~whole & ~spread, whole)[links.link[row[first]]]
+    is_fitted = caution or "count" in links.titles or (observed > 1).any()
+    if is_fitted and (fit := fit_of(links.source[row[first]], action, observed, caution)):
+        add_setbacks(rows, fit, dict(rows.columns))
+    elif caution:
+        raise ModelError(
+            "caution= is for observed times or their counts, and each link has its probabilities "
+            "or its law. Leave it out."
+        )
+    return rows
+
+
+def _observations(links: Links, is_single: Flags, is_whole: Flags) -> Floats:
+    """How many times each link was observed; NaN for one whose law is given."""
+    count = np.full(len(is_single), np.nan)
+    if "probability" not in links.titles:
+        given = links.numbers("count", is_single) if "count" in links.titles else 1.0
+        count = np.where(is_single, given, count)
+    chances = np.asarray(links.frame.get("probability", [None] * len(count)))
+    for row, cell in zip(np.flatnonzero(is_whole), links.frame["time"][is_whole], strict=True):
+        if not is_law(cell) and np.ndim(cell) == 1 and not is_listed(chances[row]):
+            count[row] = len(cell)
+    return np.bincount(links.link, count).astype(float)
 
 
 def _whole_laws(links: Links) -> Flags:

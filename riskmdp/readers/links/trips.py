@@ -51,6 +51,7 @@ class Trip:
         self.goal = self.found.marked
         self.closed = links.zones & ~self.found.named
         self.used = ~self.goal[links.source] & ~self.closed[links.target]
+        self.read_otherwise: tuple[str, ...] = ()  # columns with no role that are no resources
 
     def rows(
         self,
@@ -82,7 +83,7 @@ class Trip:
         """The other columns that can be summed along a route, and why each of the rest cannot."""
         links, found, skipped = self.links, {}, {}
         for name in links.numeric_extras():
-            if _IDENTIFIER.fullmatch(name) or name == "speed":
+            if _IDENTIFIER.fullmatch(name) or name in ("speed", *self.read_otherwise):
                 continue
             values = links.numbers(name, self.used, strict=False)
             if links.noun == "edge" and not links.from_file:  # in a graph, "2" is text

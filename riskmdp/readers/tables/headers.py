@@ -1,7 +1,7 @@
 """Which column of a table is which, whatever the case, order and spelling of its headers."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -15,6 +15,15 @@ from .wording import by_word, key, qualifier, stem, without_unit, words
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 # Words that turn a probability round, as in "P(not stuck)" and "Prob. (crash)".
 _CONTRARY = re.compile(r"\b(fail|crash|colli|block|stuck|slip|err|loss|risk|not?\b|un[a-z]{4})")
+# The columns that make a table a log, or a table of counts, with their other headers.
+LOG_HEADERS = {
+    "run": "runid episode episodeid trajectory trajectoryid rollout trip tripid trial trialid",
+    "step": "timestep stepid stepindex stage seq",
+    "timestamp": "stamp datetime clock starttime",
+    "count": "counts frequency freq observations",
+}
+_MARKS_A_LOG = {*LOG_HEADERS, *by_word(LOG_HEADERS)}
+FROM_RUNS = "For a log of runs, or counts of outcomes, use from_runs."
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,11 @@ class Headers:
 
     def score(self, cells: Sequence[object]) -> int:
         """How many of the required columns a row would name, if it were the header."""
+        roles = self.roles_of(cells)
+        return sum(not roles.isdisjoint(group) for group in self.layout.required)
+
+    def roles_of(self, cells: Sequence[object]) -> set[str | None]:
+        """The roles that a row would name, if it were the header."""
         texts = {cell for cell in cells if isinstance(cell, str) and cell}
         roles: set[str | None] = {found[0] for found in map(self.meaning, texts) if found}
         keys = {form(text) for text in texts for form in (key, stem)} if self.columns else ()
@@ -82,7 +96,7 @@ class Headers:
             for header, name in (pair, pair[::-1]):
                 if key(header) in keys:
                     roles.add(self.exact.get(key(name)))
-        return sum(not roles.isdisjoint(group) for group in self.layout.required)
+        return roles
 
     def is_complete(self, cells: Sequence[object]) -> bool:
         """Whether a row would name all the required columns, if it were the header."""
@@ -191,13 +205,26 @@ class Headers:
         if not missing:
             return
         spare = [text for i, text in enumerate(texts) if i not in names]
+        if looks_like_a_log(texts):
+            raise ModelError(
+                f"There is no column for {', '.join(map(repr, missing))} in {where}, whose headers "
+                f"are {_listed(texts)}. {FROM_RUNS}"
+            )
         example = show(spare[0]) if len(spare) == len(missing) == 1 else "'its header'"
         raise ModelError(
             f"There is no column for {', '.join(map(repr, missing))} in {where}, whose headers are "
             f"{_listed(texts)}.{suggest(missing[0], spare)} The table needs a header row with "
             f"{', '.join(group[0] for group in required)}; name a column that is called otherwise "
             f"with columns={{{example}: {missing[0]!r}}}."
+            + f" {FROM_RUNS}"
+            * (missing == ["probability"] and not spare)
         )
+
+
+def looks_like_a_log(headers: Iterable[object]) -> bool:
+    """Whether a table has a column of actions, and one of runs, steps, time stamps or counts."""
+    keys = set(map(key, headers))
+    return "action" in keys and not keys.isdisjoint(_MARKS_A_LOG)
 
 
 def warn_of_rival(text: str, role: str, rival: str, where: str) -> None:
