@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints
 from ..errors import ModelError
 from ..policies.policy import Policy, table_of
 from ..support.arguments import column_name, whole
 from ..support.labels import plain, show, suggest
 from .canvas import Axes, axes, legend, matplotlib, sample, text, with_unit
+from .fills import FILLS, fills
 from .inputs import part
 from .missions import progress_value
+from .visits import visits
 
 _MAX_ROWS = 20
 _MAX_KEYS = 15
-_FILLS = ["#cfe3f5", "#f6b26b", "#f4f4f4", "#8cc7a1", "#f3d9e8", "#b3a7d6", "#fff0b3", "#bdbdbd"]
+_OFTEN = 0.01  # expected visits
 
 
 def policy(
@@ -36,7 +38,8 @@ def policy(
 
     The axis is the total that the rules go by or, if there is none, the stage. Whatever else they
     depend on splits a state into several rows. A random choice splits a band by its probabilities.
-    At most 20 rows are shown, with a preference for those that have several bands.
+    At most 20 rows are shown. Those that a Solution's runs visit come first, and then those that
+    have several bands.
 
     Args:
         result: A Solution or a Policy.
@@ -84,12 +87,23 @@ def policy(
         rules = rules.assign(left=rules[totals[column][0]], right=rules[totals[column][1]])
         discounted = "discounted " if column == "cost" and table.discount < 1 else ""
         label = with_unit(f"{discounted}{text(column)} so far", unit)
-    rows, all_shown = _rows(rules, keys, {name: totals[name] for name in varying if name != column})
+    others = {name: totals[name] for name in varying if name != column}
+    rows, all_shown = _rows(rules.assign(visits=1.0), keys, others)
+    if not all_shown and (seen := visits(result)) is not None:
+        if progress is not None:
+            seen = seen[seen["progress"] == progress]
+        if stage is not None and table.stages > 1:
+            seen = seen[seen["stage"] == stage]
+        rows, _ = _rows(rules.assign(visits=_visits_of(rules, seen, keys)), keys, others)
 
     ax = axes(ax)
     ax.set_yticks(range(len(rows)), [name for name, _ in rows], fontsize=9)
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=label)
-    ax.set_ylabel("state" if all_shown else f"state (a choice of {len(rows)} rows)")
+    unvisited = [i for i, (_, row) in enumerate(rows) if not row["visits"].any()]
+    for i in unvisited:
+        ax.get_yticklabels()[i].set_color("0.55")
+    note = ";\nno run visits the grey ones" if unvisited else ""
+    ax.set_ylabel("state" if all_shown else f"state (a choice of {len(rows)} rows{note})")
     if progress is not None:
         ax.set_title(text(progress, 60), fontsize=10)
     if by_stage:
@@ -118,6 +132,13 @@ def _along_stages(rules: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return rules[~goes_on].assign(left=rules["stage"][~goes_on] - 0.5, right=last + 0.5)
 
 
+def _visits_of(rules: pd.DataFrame, seen: pd.DataFrame, keys: list[str]) -> Floats:
+    """For each rule, the expected visits to its state, with its values of the ``keys``."""
+    both = pd.concat([rules[[*keys, "state"]].assign(visits=0.0), seen[[*keys, "state", "visits"]]])
+    totals = both.groupby([*keys, pd.factorize(both["state"])[0]])["visits"].transform("sum")
+    return totals.to_numpy()[: len(rules)]
+
+
 def _rows(
     rules: pd.DataFrame, keys: list[str], others: dict[str, list[str]]
 ) -> tuple[list[tuple[str, pd.DataFrame]], bool]:
@@ -125,7 +146,8 @@ def _rows(
     group = rules.groupby([*keys, pd.factorize(rules["state"])[0]], sort=False).ngroup().to_numpy()
     sizes = np.bincount(group)
     rows = []
-    for own in (rules[group == one] for one in _chosen(sizes)):
+    chosen = _chosen(sizes, np.bincount(group, rules["visits"]) / sizes)
+    for own in (rules[group == one] for one in chosen):
         parts = [([_key(key, own[key].iloc[0]) for key in keys], own)]
         for name, ends in others.items():
             parts = [
@@ -135,7 +157,8 @@ def _rows(
             ]
         state = text(own["state"].iloc[0], 24)
         rows += [(f"{state} ({', '.join(words)})" if words else state, row) for words, row in parts]
-    shown = _chosen(np.array([len(row) for _, row in rows]))
+    often = np.array([row["visits"].max() for _, row in rows])
+    shown = _chosen(np.array([len(row) for _, row in rows]), often)
     return [rows[i] for i in shown], max(len(sizes), len(rows)) <= _MAX_ROWS
 
 
@@ -154,10 +177,13 @@ def _split(
         yield words, rules[(rules[begin] <= low) & (low < rules[end])]
 
 
-def _chosen(sizes: Ints) -> Ints:
-    """The rows to show, given their numbers of rules."""
-    shown = _spread(np.flatnonzero(sizes > 1), _MAX_ROWS)
-    return np.union1d(shown, _spread(np.flatnonzero(sizes == 1), _MAX_ROWS - len(shown)))
+def _chosen(sizes: Ints, often: Floats) -> Ints:
+    """The rows to show, given their numbers of rules and their expected visits."""
+    rank = np.select([often >= _OFTEN, often > 0], [0, 2], 4) + (sizes == 1)
+    shown = np.zeros(0, np.int64)
+    for one in np.unique(rank):
+        shown = np.union1d(shown, _spread(np.flatnonzero(rank == one), _MAX_ROWS - len(shown)))
+    return shown
 
 
 def _span(rules: pd.DataFrame, by_stage: bool) -> tuple[float, float]:
@@ -196,11 +222,12 @@ def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
     filled = rules.groupby(["row", "left"])["probability"].cumsum().to_numpy()
     top = rules["row"].to_numpy() - 0.43 + 0.86 * filled - height
     codes, actions = pd.factorize(rules["action"])
+    colours = fills(codes, rules["row"].to_numpy())
     x = left[:, None] + width[:, None] * [0, 1, 1, 0]
     y = top[:, None] + height[:, None] * [0, 0, 1, 1]
     bands = matplotlib("collections").PolyCollection(
         np.stack([x, y], axis=-1),
-        facecolors=[_FILLS[code % len(_FILLS)] for code in codes],
+        facecolors=[colours[code] for code in codes],
         edgecolors="0.25",
         linewidths=np.where(width > (high - low) / 200, 0.6, 0),
     )
@@ -224,9 +251,9 @@ def _bands(ax: "Axes", rules: pd.DataFrame, low: float, high: float) -> None:
             name = keys[name]
         ax.text(x[i].mean(), y[i].mean(), name, ha="center", va="center", fontsize=8, color="black")
     entries = [(sample(linestyle=""), f"{key}: {name}") for name, key in keys.items()]
-    if len(actions) <= len(_FILLS):  # an action with no room for a letter is known by its colour
+    if len(actions) <= len(FILLS):  # an action with no room for a letter is known by its colour
         for code in np.setdiff1d(codes, codes[roomy]):
-            swatch = sample(linestyle="", marker="s", color=_FILLS[code], mec="0.25")
+            swatch = sample(linestyle="", marker="s", color=colours[code], mec="0.25")
             entries.append((swatch, text(actions[code], 30)))
     if entries:
         legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), handlelength=0, frameon=False)
