@@ -1,6 +1,7 @@
 """The coordinates of a model's states, for plots and poses. No solution method uses them."""
 
 import cmath
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,13 @@ class Floor(NamedTuple):
         return rotated(offsets, self.yaw) + self.origin
 
 
+class Board(NamedTuple):
+    """The rows and columns of an environment whose observations number its cells."""
+
+    cells: tuple[tuple[str, ...], ...]  # [row][column]: "hole", "cliff" or ""
+    moves: dict[Hashable, tuple[int, int]]  # of each action: by how many rows and columns it aims
+
+
 class Places(NamedTuple):
     """The coordinates of the states, and the map on which they lie if there is one."""
 
@@ -32,6 +40,7 @@ class Places(NamedTuple):
     degrees: bool = False  # whether x is a longitude and y a latitude
     floor: Floor | None = None
     cell: float = 0.0  # on a floor: the side of the square around each point
+    board: Board | None = None  # on which a point is a column and a row
 
 
 def rotated(points: Floats, angle: float) -> Floats:

@@ -147,8 +147,12 @@ def _on_grid(ax: "Axes", scene: Scene, state: Ints, choice: Ints, chance: Floats
     model, cells = scene.model, scene.cells - scene.cells.min(axis=0)
     stride = math.ceil((cells.max() + 1) / _MAX_ARROWS)
     shown = (cells[state] % stride == np.minimum(stride // 2, cells.max(axis=0))).all(axis=1)
+    board = model.places.board if model.places else None
+    if board:  # no run stands on the cliff, though the table has actions there
+        shown &= np.array(board.cells)[tuple(scene.cells[state].T[::-1])] != "cliff"
     state, action, chance = _joined(state[shown], model.world.action[choice[shown]], chance[shown])
-    ways, size = np.array([MOVES[str(name)][::-1] for name in model.actions], float), float(stride)
+    moves = [board.moves[name] if board else MOVES[str(name)] for name in model.actions]
+    ways, size = np.array(moves, float)[:, ::-1], float(stride)
     if model.places and model.places.floor:  # where y runs up, and the unit is a metre
         ways, size = rotated(ways * [1, -1], model.places.floor.yaw), size * model.places.cell
     (x, y), (u, v) = scene.points[state].T, ways[action].T * 0.62 * size * chance

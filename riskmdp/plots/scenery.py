@@ -22,7 +22,7 @@ ENDS: dict[str, dict[str, Any]] = {
     "goal": {"marker": "*", "color": ORANGE, "ms": 15},
     "failure": {"marker": "X", "color": "black", "ms": 9},
 }
-_GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6"}
+_GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6", "hole": "#a9cbe8", "cliff": "#d9bf9e"}
 # In the order of FREE, UNKNOWN and OCCUPIED. The free cells are painted over the first.
 _FLOOR = {"too near": "#fbdccb", "unknown": "#dcdcdc", "wall": "#4d4d4d"}
 
@@ -55,6 +55,8 @@ def scene_of(shared: SharedMap, positions: Mapping[Any, Any] | None) -> Scene:
     if places and places.floor:
         offsets = rotated(places.points - places.floor.origin, -places.floor.yaw)
         return Scene(shared, places.points, cells=(offsets / places.cell).astype(np.int64))
+    if places and places.board:
+        return Scene(shared, places.points, cells=places.points.astype(np.int64))
     if places:
         if lost := np.flatnonzero(np.isnan(places.points).any(axis=1)).tolist():
             warn(
@@ -110,9 +112,14 @@ def ends_of(model: Model) -> dict[str, Flags]:
         failures[full.target[failed]] = True
         goals = goals & np.isin(np.arange(full.size), full.target[~failed])
     failures &= full.goal & ~goals & ~model.is_broken(np.arange(full.size))
+    goals = model.at_any_progress(goals)
+    if model.places and model.places.board:  # with no goal=, a run also ends in a hole
+        column, row = model.places.points.astype(np.int64).T
+        is_hole = np.array(model.places.board.cells)[row, column] == "hole"
+        goals = goals & ~is_hole if (goals & ~is_hole).any() else goals
     return {
         "start": model.world.start > 0,
-        "goal": model.at_any_progress(goals),
+        "goal": goals,
         "failure": ~model.at_any_progress(~failures),
     }
 
@@ -136,7 +143,9 @@ def _draw_grid(ax: "Axes", shared: SharedMap, cells: Ints) -> Entries:
         if "hazards" in model.world.columns:
             hazards = indices[model.world.target[model.world.columns["hazards"] > 0]]
             kinds[row[hazards], column[hazards]] = 1
-    ax.imshow(kinds, cmap=_fills(_GRID), vmin=0, vmax=2)
+    if shared.places and shared.places.board:
+        kinds[:] = [list(map(list(_GRID).index, line)) for line in shared.places.board.cells]
+    ax.imshow(kinds, cmap=_fills(_GRID), vmin=0, vmax=len(_GRID) - 1)
     ax.set(xlabel="column", ylabel="row")
     ax.locator_params(integer=True, min_n_ticks=1)
     return _keys(_GRID, kinds)

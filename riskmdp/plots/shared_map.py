@@ -79,6 +79,9 @@ def _places(shared: SharedMap, names: Mapping[Model, Hashable]) -> Places | None
     if not located:
         return None
     (first, places), models = next(iter(located.items())), list(shared.indices)
+    boards = [model.places.board if model.places else None for model in models]
+    if any(board != boards[0] for board in boards):  # no one grid shows them all
+        return None
     points, owner = np.full((len(shared.states), 2), np.nan), np.zeros(len(shared.states), int)
     for k, (model, at) in enumerate(shared.indices.items()):
         own = model.places or Places(np.full((len(at), 2), np.nan))

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Flags, Floats, Ints
+from ..core.places import Board, Places
 from ..errors import ModelError, warn
 from ..missions.mission import Mission
 from ..support.arguments import number
@@ -35,6 +36,7 @@ class _Steps(NamedTuple):
     probability: Floats
     cost: Floats
     terminates: Flags
+    places: Places | None = None  # of the observations
 
 
 def environment_rows(
@@ -72,6 +74,7 @@ def environment_rows(
         _costs(cost, reward),
         np.array(ended),
     )
+    steps = steps._replace(places=_places(core, steps))
     paid = copy(ending.get("terminal_cost"))
     own = {"stages": ending.get("stages"), "terminal_cost": paid, "failure_cost": failure_cost}
     return _rows(steps, own, _initial(core) if start is None else start, goal)
@@ -109,6 +112,8 @@ def _rows(steps: _Steps, ending: Mapping[str, Any], start: Any, goal: Any) -> Ro
         np.append(initial, np.zeros(len(split))), Goal(goals, mission),
     )  # fmt: skip
     rows.keep(~np.isin(steps.source, end_of[ends]))
+    if places := steps.places:
+        rows.places = places._replace(points=np.vstack([places.points, places.points[split]]))
     rows.ending = {"failure_cost": None} if is_charged else {}
     if isinstance(paid := ending["terminal_cost"], Mapping):
         # An observation's cost is paid in its terminated copy, and in itself if runs end there too.
@@ -119,6 +124,52 @@ def _rows(steps: _Steps, ending: Mapping[str, Any], start: Any, goal: Any) -> Ro
     start, goal = as_start(observations, initial), None if goal is None else found
     rows.again = partial(_rows, steps, ending, start=start, goal=goal)
     return rows
+
+
+def _places(core: Any, steps: _Steps) -> Places | None:
+    """The cell of each observation, if the environment is a grid that is numbered row by row."""
+    shape = getattr(core, "shape", (getattr(core, "nrow", None), getattr(core, "ncol", None)))
+    if not isinstance(shape, tuple | list) or len(shape) != 2:
+        return None
+    if not all(isinstance(plain(side), int) and side > 0 for side in shape):
+        return None
+    size = len(steps.observations)
+    if size != shape[0] * shape[1] or set(steps.observations) != set(range(size)):
+        return None
+    cells = np.column_stack(np.divmod(np.array(steps.observations, np.int64), shape[1]))
+    if (moves := _moves(steps, cells)) is None:
+        return None
+    kinds = np.full(shape, "", object)
+    if (letters := np.asarray(getattr(core, "desc", ()))).shape == kinds.shape:
+        kinds[letters.astype(str) == "H"] = "hole"
+    if (cliff := np.asarray(getattr(core, "_cliff", ()))).shape == kinds.shape:
+        kinds[cliff.astype(bool)] = "cliff"
+    return Places(cells[:, ::-1].astype(float), board=Board(tuple(map(tuple, kinds)), moves))
+
+
+def _moves(steps: _Steps, cells: Ints) -> dict[Hashable, tuple[int, int]] | None:
+    """Where each action aims; None if most moves are not to a neighbouring cell.
+
+    Environments number their actions differently, and a slip can be as likely as the move that was
+    meant. So this is the mean move, in which the slips to either side cancel.
+    """
+    shift = cells[steps.target] - cells[steps.source]
+    reach = np.abs(shift).max(axis=1)
+    if steps.probability[reach == 1].sum() <= steps.probability[reach > 1].sum():
+        return None
+    ways, way = np.unique(shift[reach == 1], axis=0, return_inverse=True)
+    way, source = way.ravel(), steps.source[reach == 1]
+    chance = np.zeros((len(steps.actions), len(ways)))
+    np.add.at(chance, (steps.action[reach == 1], way), steps.probability[reach == 1])
+    # An edge or a hole shuts some ways, so each is averaged over the cells that have it.
+    chance /= [len(np.unique(source[way == k])) for k in range(len(ways))]
+    is_common = np.bincount(way) >= 0.1 * np.bincount(way).max()  # unlike a fall, back to the start
+    mean = chance[:, is_common] @ ways[is_common]
+    is_clear = np.abs(mean) > np.maximum(np.abs(mean).max(axis=1, keepdims=True) / 2, 1e-9)
+    aims = (np.sign(mean) * is_clear).astype(int).tolist()
+    return {
+        action: (down, right) for action, (down, right) in zip(steps.actions, aims, strict=True)
+    }
 
 
 def _unwrap(env: Any) -> Any:
