@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .canvas import Axes, matplotlib
+from .names import mark_boxes
 
 _MEDIAN = 0.6  # points from a link to its first lane, which part the two directions
 _FONT = 8
@@ -34,10 +35,12 @@ def label_lanes(
 ) -> None:
     """Write along each link, beside a lane of its width, with an arrow for the direction.
 
-    A label is left out if it would cover a name, or come within ``apart`` points of an earlier one.
+    A label is left out if it would cover a name or a mark, or come within ``apart`` points of an
+    earlier one.
     """
     ax.figure.figure.draw_without_rendering()  # settles the layout, and so where each label falls
-    taken = [name.get_window_extent() for name in ax.texts]
+    taken = [name.get_window_extent() for name in ax.texts if name.get_visible()]
+    taken += [matplotlib("transforms").Bbox.from_extents(*box) for box in mark_boxes(ax)]
     for link, right, width, label in zip(
         links, _rightwards(ax, links), widths, labels, strict=True
     ):

@@ -14,7 +14,7 @@ from ..support.labels import show, suggest
 from .canvas import Axes, Entries, annotate, sample, text
 from .lanes import draw_lanes
 from .runs import Leg
-from .scenery import Scene, paint
+from .scenery import Scene, draw_marks, paint
 
 _LEGS = [  # as many as there can be
     "#0b4f8a", "#e07b00", "#1b8a5a", "#b8508f", "#56a0d3",
@@ -57,7 +57,7 @@ def draw_regions(ax: "Axes", scene: Scene, progress: str | None = None) -> Entri
         is_labelled = scene.has_names and [name] == _labels(scene, flags)
         if len(points) and not is_labelled:
             middle = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()]
-            annotate(ax, text(name, 24), middle, (0, -17 if scene.has_names else 9), "center")
+            annotate(ax, text(name, 24), middle, (0, 9), "center")
     return entries
 
 
@@ -104,5 +104,5 @@ def _draw_region(ax: "Axes", scene: Scene, flags: Flags, colour: str, name: str)
         paint(ax, scene, flags, colour)
         return [(sample(marker="s", color=colour, linestyle="", markersize=10), name)]
     marker = "X" if colour == _ZONE else "o"
-    (marks,) = ax.plot(*scene.points[flags].T, marker, color=colour, mec="black", ms=11, zorder=3.2)
-    return [(marks, name)]
+    looks = {"marker": marker, "color": colour, "mec": "black", "zorder": 3.2}
+    return [(draw_marks(ax, scene, flags, 11, **looks), name)]

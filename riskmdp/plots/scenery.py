@@ -14,15 +14,23 @@ from ..model.record import Model
 from ..support.display import some
 from . import layout
 from .canvas import ORANGE, Axes, Entries, annotate, matplotlib, sample, text
+from .marks import fitted
+from .names import keep_names_clear
 from .shared_map import SharedMap
 
 MAX_NAMED = 40
 ENDS: dict[str, dict[str, Any]] = {
     "start": {"marker": "s", "mfc": "none", "mew": 1.3, "ms": 13},
     "goal": {"marker": "*", "color": ORANGE, "ms": 15},
-    "failure": {"marker": "X", "color": "black", "ms": 9},
+    "failure": {"marker": "X", "color": "#b2182b", "mew": 0, "ms": 9},
 }
-_GRID = {"": "#ffffff", "hazard": "#fbdccb", "wall": "#a6a6a6", "hole": "#a9cbe8", "cliff": "#d9bf9e"}
+_GRID = {
+    "": "#ffffff",
+    "hazard": "#fbdccb",
+    "wall": "#a6a6a6",
+    "hole": "#a9cbe8",
+    "cliff": "#d9bf9e",
+}
 # In the order of FREE, UNKNOWN and OCCUPIED. The free cells are painted over the first.
 _FLOOR = {"too near": "#fbdccb", "unknown": "#dcdcdc", "wall": "#4d4d4d"}
 
@@ -80,11 +88,20 @@ def draw(ax: "Axes", scene: Scene) -> Entries:
 def draw_map(ax: "Axes", scene: Scene) -> Entries:
     """Draw the scene alone, and return the legend's entries."""
     places = scene.map.places
+    keep_names_clear(ax)
     if scene.cells is None:
         return _draw_graph(ax, scene)
     if places and places.floor:
         return _draw_floor(ax, scene, places.floor, places.cell)
     return _draw_grid(ax, scene.map, scene.cells)
+
+
+def draw_marks(ax: "Axes", scene: Scene, marked: Flags, ms: float, **looks: Any) -> Any:
+    """Mark some states, in a smaller size where they are crowded. Returns the legend's sample."""
+    states, size = fitted(ax, scene.points, np.flatnonzero(marked), ms)
+    edge = looks.get("mew", 1.0) * (size / ms) ** 2
+    ax.plot(*scene.points[states].T, linestyle="", ms=size, **{**looks, "mew": edge})
+    return sample(linestyle="", ms=ms, **looks)
 
 
 def paint(ax: "Axes", scene: Scene, marked: Flags, colour: str) -> None:
@@ -203,7 +220,7 @@ def _draw_graph(ax: "Axes", scene: Scene) -> Entries:
         for state, point in zip(scene.map.states, points, strict=True):
             annotate(ax, text(state, 20), point, (0, 11), "center")
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.12 if small else 0.03)
+    ax.margins((0.08 if scene.axes else 0.12) if small else 0.03)
     if not scene.axes:
         ax.set_axis_off()
     elif places and places.degrees:
@@ -222,8 +239,7 @@ def _draw_ends(ax: "Axes", scene: Scene) -> Entries:
     if mission and mission.placed.formula.stops:  # which are drawn in place of the goals
         del ends["goal"]
     return [
-        (ax.plot(*scene.points[marked].T, linestyle="", mec="black", zorder=4, **looks)[0], name)
+        (draw_marks(ax, scene, marked, mec="black", zorder=4, **ENDS[name]), name)
         for name, marked in ends.items()
-        for looks in [ENDS[name]]
         if marked.any()
     ]

@@ -11,6 +11,7 @@ from .canvas import Axes, Entries, axes, matplotlib, sample, side_legend, style,
 from .inputs import members
 from .lanes import draw_lanes, label_lanes
 from .loads import crossings
+from .marks import fitted
 from .scenery import ENDS, Scene, draw_map, ends_of, scene_of
 from .shared_map import join
 
@@ -108,22 +109,24 @@ def _draw_loads(ax: "Axes", links: Floats, loads: Floats, scale: float, cap: str
 def _draw_ends(ax: "Axes", scene: Scene, models: Mapping[Hashable, Model]) -> Entries:
     """Each member's starts and goals in its colour. Those at one state stand in a row."""
     marks = [
-        (kind, style(k)["color"], scene.map.indices[model][marked])
+        (kind, style(k)["color"], *fitted(ax, scene.points, states, _MARKS[kind]))
         for k, model in enumerate(models.values())
         for kind, marked in ends_of(model).items()
-        if marked.any()
+        if len(states := scene.map.indices[model][marked])
     ]
-    count = np.bincount(np.concatenate([states for *_, states in marks]))
+    count = np.bincount(np.concatenate([states for _, _, states, _ in marks]))
     placed, below = np.zeros_like(count), -13 if scene.has_names else 0
-    for kind, colour, states in marks:
+    for kind, colour, states, size in marks:
         shifts = (placed[states] - (count[states] - 1) / 2) * (_MARKS["goal"] - 2)
+        shifts *= size / _MARKS[kind]
         placed[states] += 1
         for shift in np.unique(shifts):
             moved = matplotlib("transforms").offset_copy(
                 ax.transData, ax.figure, shift, below, "points"
             )
             points = scene.points[states[shifts == shift]]
-            ax.plot(*points.T, **_mark(kind, colour), transform=moved, scalex=False, scaley=False)
+            looks: dict[str, Any] = {**_mark(kind, colour), "ms": size}
+            ax.plot(*points.T, **looks, transform=moved, scalex=False, scaley=False)
     return [(sample(**_mark(kind, "0.5")), kind) for kind in ENDS if kind in {m[0] for m in marks}]
 
 
