@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..core.arrays import Arrays, Floats
 from ..core.augmented import AugmentedMDP
 from ..core.law import DeferredLaw, Law, PolicyStats, TailAccuracy, mixture
@@ -141,6 +143,8 @@ class _PolicyEvaluator:
         else:
             laws[first], graph, occupancy = totals[first].forward_pass(self.accuracies[first])
         stats = stats_of(augmented, graph, occupancy)
+        visits = np.bincount(graph.node, occupancy, len(graph.state)).astype(float)
+        stats.visits = ((graph.state, visits),)
         for column, total in totals.items():
             known = stats.laws[column] if _counter_step(augmented, column) else None
             law = laws.get(column) or _law(total, self.accuracies[column], known)

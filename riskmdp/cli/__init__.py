@@ -57,11 +57,16 @@ def _run(argv: Sequence[str] | None) -> int:
 
 
 def _say(kind: str, message: str) -> None:
-    """One line on standard error. Advice that names a keyword of Python gets its flag."""
+    """One line on standard error, and two more if they mark a place in a formula.
+
+    Advice that names a keyword of Python gets its flag.
+    """
     named = dict.fromkeys(re.findall(rf"\b({'|'.join(KEYWORDS)})=", message))
     hints = "".join(f" For {keyword}=, use {KEYWORDS[keyword]}." for keyword in named)
+    *lines, last = message.splitlines() or [""]
+    text = message if last.strip() == "^" else " ".join([*lines, last]) + hints
     with suppress(OSError):
-        print(f"riskmdp: {kind}: {' '.join(message.splitlines())}{hints}", file=sys.stderr)
+        print(f"riskmdp: {kind}: {text}", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

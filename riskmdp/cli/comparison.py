@@ -50,6 +50,7 @@ def compare(
 
     own, rows = figures(solution, distributions[0]), solution.constraints.to_dict("records")
     own["upper_bounds"] = marks("value", solution.objective) + own["upper_bounds"]
+    least = solution.least_observed
     facts = {
         "objective": str(solution.objective),
         "value": solution.value,
@@ -58,6 +59,8 @@ def compare(
         "gap": solution.gap,
         "method": solution.method,
         "step": solution.step,
+        "least_observed": least
+        and {"state": str(least.state), "action": str(least.action), "observed": least.observed},
         "tau": tau,
         "deadline": deadline,
         **own,

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..missions.mission import Mission, specification_of
 from ..model.constructors.logs import from_runs
 from ..model.constructors.roads import deployment, road_network
@@ -18,10 +18,9 @@ from ..readers.links.headers import SPREADS, LinkHeaders
 from ..readers.links.quantities import quantity
 from ..readers.links.sources import kind_of
 from ..readers.links.travel_times import LINKS
-from ..readers.logs.headers import LogHeaders
 from ..readers.regions import check_names
 from ..readers.tables.files import read_file
-from ..readers.tables.headers import LOG_HEADERS, Headers
+from ..readers.tables.headers import Headers, IsALog
 from ..support.labels import show
 from .flags import KEYWORDS, KINDS
 
@@ -29,6 +28,7 @@ _READERS: dict[str, Callable[..., MDP]] = {
     "solve": read_table,
     "deploy": deployment,
     "route": road_network,
+    "log": from_runs,
 }
 _ENDING = ("stages", "discount", "discounted", "failure_cost")
 _SHARED = ("start", *_ENDING, "sheet", "encoding", "decimal")
@@ -59,12 +59,10 @@ def read_model(options: Namespace) -> MDP:
     if options.caution is not None:
         arguments["caution"] = options.caution
 
-    if kind == "solve" and _is_log(options):
-        return from_runs(options.file, **arguments)
-    if options.start is None:
+    if options.start is None and not (kind == "solve" and _is_log(options)):
         raise ModelError("--start is required, unless the file is a log with a column 'run'.")
     if kind == "solve" and options.caution is not None:
-        raise ModelError("--caution is for a log or for counts, and this table has neither.")
+        return _READERS["log"](options.file, **arguments)
     if kind != "solve" and _has_outcomes(options):
         raise ModelError(
             f"{options.file} has a column of actions, so it is a table of outcomes, for "
@@ -74,6 +72,10 @@ def read_model(options: Namespace) -> MDP:
         raise ModelError(f"{options.file} holds a graph, not outcomes. {_OTHER_COMMANDS}")
     try:
         return _READERS[kind](options.file, **arguments)
+    except IsALog as error:
+        if kind == "solve":
+            return _READERS["log"](options.file, **arguments)
+        raise ModelError(f"{error} That is 'riskmdp solve'.") from None
     except ModelError as error:
         if kind == "solve" and not _has_outcomes(options) and _has_edges(options):
             raise ModelError(f"{error} {_OTHER_COMMANDS}") from None
@@ -101,6 +103,9 @@ def _goal(options: Namespace) -> Any:
             regions.setdefault(name, []).append(state)
         specification_of(mission := Mission(options.mission)).regions.update(regions)
         check_names(specification_of(mission), "Give each with --region NAME=STATE.")
+        for name in regions:
+            if name not in specification_of(mission).formula.names:
+                warn(f"The formula does not use the region {show(name)}, so it has no effect.")
         return mission
     if options.visit or options.avoid:
         return Mission.tour(options.visit or [], then=options.goal, avoid=options.avoid)
@@ -123,28 +128,27 @@ def _has_outcomes(options: Namespace) -> bool:
     return _fits(Headers(OUTCOMES, _columns(options)), options)
 
 
-def _is_log(options: Namespace) -> bool:
-    """Whether a table has runs, steps, time stamps or counts in place of probabilities."""
-    headers = LogHeaders(_columns(options))
-    return (
-        _fits(headers, options)
-        and "probability" not in headers.roles
-        and bool(headers.roles & LOG_HEADERS.keys())
-    )
-
-
 def _has_edges(options: Namespace) -> bool:
     """Whether a table has the two ends of an edge and a time, or a length that gives one."""
     columns = _columns(options)
     return any(_fits(LinkHeaders(EDGES, columns, by_speed), options) for by_speed in (False, True))
 
 
+def _is_log(options: Namespace) -> bool:
+    return _objection(Headers(OUTCOMES, _columns(options)), options) is IsALog
+
+
 def _fits(headers: Headers, options: Namespace) -> bool:
+    return _objection(headers, options) is None
+
+
+def _objection(headers: Headers, options: Namespace) -> type[ModelError] | None:
+    """The kind of error that reading the file with these headers gives, if any."""
     if not os.path.isfile(os.path.expanduser(options.file)) or kind_of(options.file) != "table":
-        return False  # a pipe can be read only once
+        return ModelError  # a pipe can be read only once
     with warnings.catch_warnings(action="ignore"):
         try:
             read_file(options.file, headers, options.sheet, options.encoding, options.decimal)
-        except ModelError:
-            return False
-    return True
+        except ModelError as error:
+            return type(error)
+    return None

@@ -23,6 +23,12 @@ def as_text(facts: dict[str, Any]) -> str:
         f"lower bound {_cell(facts['lower_bound'])}, gap {gap}, method {facts['method']}{caveat}",
         aligned([["", *NAMES], *rows]),
     ]
+    if least := facts["least_observed"]:
+        blocks.append(
+            "These figures are for the fitted model only. The least observed action on which runs "
+            f"rely is\n{least['action']} in {least['state']}, with a count of "
+            f"{least['observed']:,.10g}."
+        )
     if facts["constraints"]:
         rows = [
             [row["constraint"], _figure(row, "achieved"), _cell(_slack(row)), row["shadow_price"]]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .fit import LeastObserved
 from .tolerances import LEVEL_TOL, RESOLVED_TAIL_MASS, ROUNDOFF, TAIL_MASS
 
@@ -180,6 +180,8 @@ class PolicyStats:
 
     means: dict[str, float]
     laws: dict[str, Law]
+    # For each plan: some states of the augmented MDP, and the expected visits to each.
+    visits: tuple[tuple[Ints, Floats], ...] = ()
     least_observed: LeastObserved | None = None  # on a model that was fitted
 
 
@@ -190,7 +192,8 @@ def mixture(parts: Sequence[tuple[float, PolicyStats]]) -> PolicyStats:
         return first
     means = {name: sum(p * one.means[name] for p, one in parts) for name in first.means}
     laws = {name: _mixed([(p, one.laws[name]) for p, one in parts]) for name in first.laws}
-    return PolicyStats(means, laws)
+    visits = tuple((rows, p * amounts) for p, one in parts for rows, amounts in one.visits)
+    return PolicyStats(means, laws, visits)
 
 
 def _mixed(parts: Sequence[tuple[float, Law]]) -> Law:

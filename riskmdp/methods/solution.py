@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..core.arrays import Floats, Ints
 from ..core.fit import LeastObserved
 from ..measures.base import Measure, measure_of
 from ..measures.distribution import Distribution
@@ -47,7 +48,7 @@ class Solution:
         self.method, self.scan, self.proof = result.method, result.scan.copy(), str(result.proof)
         self.value, self.lower_bound = result.value, result.lower_bound
         (self._table, stats), self._min_scale = result.policies[0], result.min_scale
-        self._means, self._laws = stats.means, stats.laws
+        self._means, self._laws, self._visits = stats.means, stats.laws, stats.visits
         self.least_observed = stats.least_observed
         self.whole: bool | None = None
         self.policy = Policy(self._table)
@@ -141,6 +142,11 @@ def rarest(least: LeastObserved) -> str:
     """An action with the number of its observations."""
     times = "once" if least.observed == 1 else f"{least.observed:,.10g} times"
     return f"{show(least.action)} in {show(least.state)}, observed {times}"
+
+
+def visits_of(solution: Solution) -> tuple[tuple[Ints, Floats], ...]:
+    """``PolicyStats.visits``, under the solution's policy."""
+    return solution._visits
 
 
 def distributions_of(solution: Solution) -> dict[str, Distribution]:

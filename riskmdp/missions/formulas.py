@@ -118,6 +118,8 @@ class _FormulaParser:
             problem = f"write {_OTHER_SPELLINGS[self.token]} for {self.token}"
         elif self.token == '"':
             problem = "this quotation mark is not closed"
+        elif self.token in ("W", "R", "<", "<=>", "<->", "["):
+            problem = "the operators are ! & | => X F G U, and they take no bounds"
         elif self.token and not re.fullmatch(r'\w+|".*"|=>|[!&|()]', self.token, re.DOTALL):
             problem = (
                 f"{self.token} is not a part of a formula, which has names, brackets and "
@@ -166,8 +168,8 @@ class _FormulaParser:
 def _check_depth(depth: int) -> None:
     if depth > MAX_DEPTH:
         raise TooLargeError(
-            f"The formula is nested more than {MAX_DEPTH} deep, which is the limit. Leave out "
-            "needless brackets, or split the job into several missions."
+            f"The formula is nested more than {MAX_DEPTH} deep, which is the limit. Simplify it, "
+            "or split the job into several missions."
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from typing import Any, NamedTuple
 
-from ..errors import ModelError
+from ..errors import ModelError, warn
 from ..support.labels import plain, show
 from .formulas import Formula, parse, quoted
 
@@ -41,14 +41,20 @@ class Mission:
         ['pick to go', 'site to go']
     """
 
-    def __init__(self, formula: str, **regions: Any) -> None:
+    def __init__(self, formula: str, /, **regions: Any) -> None:
         if not isinstance(formula, str):
             raise ModelError(
                 f"A mission's formula is a text such as 'F (pick & F dock)', not {show(formula)}. "
                 "For a list of stops, use Mission.tour."
             )
+        parsed = parse(formula)
+        for name in sorted(regions.keys() & {"visit", "then", "avoid"} - set(parsed.names)):
+            warn(
+                f"The formula does not use the region {name!r}, so it has no effect. Put it into "
+                f"the formula, or give {name}= to Mission.tour."
+            )
         self._specification = Specification(
-            parse(formula), {name: _kept(region) for name, region in regions.items()}
+            parsed, {name: _kept(region) for name, region in regions.items()}
         )
 
     @classmethod
@@ -60,7 +66,7 @@ class Mission:
                 ``{name: region}`` gives them the names that rules and plots show.
             then: The region in which a run ends, once it has visited all the stops. If it is left
                 out, a run ends at the last stop. ``{name: region}`` names it.
-            avoid: The region that no run may enter.
+            avoid: The region that no run may enter. It may be named likewise.
 
         Returns:
             The mission ``G !avoid & F (a & F then) & F (b & F then)``, and so on for each stop.
@@ -74,22 +80,20 @@ class Mission:
         """
         regions: dict[str, Any] = {}
 
-        def named(region: Any, name: str) -> str:
+        def named(name: str, region: Any) -> str:
             name = name.replace('"', "'") or "''"
             while name in regions and regions[name] is not region:
                 name += "'"
             regions[name] = region
             return quoted(name)
 
-        stops = [named(region, name) for name, region in _stops(visit)]
+        stops = [named(*stop) for stop in _stops(visit)]
         if then is not None:
-            is_named = isinstance(then, Mapping) and len(then) == 1
-            ((name, region),) = _stops(then) if is_named else [(_name(then, "end"), then)]
-            end = f"F {named(region, name)}"
+            end = f"F {named(*_one(then, _name(then, 'end')))}"
             parts = [f"F ({stop} & {end})" for stop in stops] or [end]
         elif not (parts := [f"F {stop}" for stop in stops]):
             raise ModelError("The tour has nowhere to go. Give it a stop in visit=, or then=.")
-        zone = [] if avoid is None else [f"G !{named(avoid, 'avoid')}"]
+        zone = [] if avoid is None else [f"G !{named(*_one(avoid, 'avoid'))}"]
         mission = cls(" & ".join(zone + parts))
         mission._specification.regions.update(
             {name: _kept(region) for name, region in regions.items()}
@@ -113,6 +117,11 @@ def _stops(visit: Any) -> list[tuple[str, Any]]:
         visit = [visit]
     listed = sorted(visit, key=repr) if isinstance(visit, set | frozenset) else visit
     return [(_name(region, f"stop {i}"), region) for i, region in enumerate(listed, 1)]
+
+
+def _one(region: Any, name: str) -> tuple[str, Any]:
+    """A region with this name, unless it is given as {name: region}."""
+    return _stops(region)[0] if isinstance(region, Mapping) and len(region) == 1 else (name, region)
 
 
 def _name(region: Any, otherwise: str) -> str:

@@ -134,6 +134,10 @@ def _augment(
     states, memories = len(model.states), (*model.memories, *layout.memories[:STAGE])
     is_product = layout.rows > base.size
     arrays = product(base, layout, times_out=timing.depends_on_time) if is_product else base
+    if model.mission and timing.stages:  # the last action may not break the mission either
+        arrays.goal &= ~np.tile(
+            model.is_broken(np.arange(base.size)) & ~base.goal, arrays.size // base.size
+        )
     if not timing.depends_on_time:
         copies = layout.memory_index(layout.rows)
         min_to_go = None if model.min_to_go is None else np.tile(model.min_to_go, copies)

@@ -49,7 +49,7 @@ def build(rows: Rows, ending: Ending) -> tuple[Model, Origin]:
         if placed := rows.found.mission:
             mission, arrays = follow(world, placed, rows.zones)
         if rows.again and rows.unexplored is not None:
-            _check_explored(arrays, mission, rows.unexplored, states, stages_of(ending))
+            _check_explored(arrays, mission, rows.unexplored, states, ending)
         if mission:
             check_mission(mission, arrays, states, rows.advice)
         model = Model.of(states, actions, arrays, applied, rows.skipped, mission)
@@ -73,10 +73,11 @@ def rebuild(origin: Origin, ends: Mapping[str, Any], without: Any) -> tuple[Mode
     """The model with the ``start`` and the ``goal`` that ``ends`` has, and without some actions."""
     pairs = _pairs(without)
     names_states = origin.names_states or bool(pairs) or "start" in ends
+    names_states |= origin.ending.get("terminal_cost") is not None
     if origin.is_numbered_by_goal and "goal" in ends and names_states:
         raise ModelError(
-            "Storm numbers the states anew for each goal, so start= and without= would name other "
-            "states than before. Replace the goal first, or read the file with valuations=True."
+            "Storm numbers the states anew for each goal, so start=, without= and terminal_cost= "
+            "would name other states than before. Read the file with valuations=True."
         )
     rows = origin.again(**ends)
     if pairs or origin.without:
@@ -104,7 +105,7 @@ def _remove(rows: Rows, earlier: Iterable[Pair], pairs: list[Pair]) -> list[Pair
     index = StateIndex(rows.states)
     earlier = [pair for pair in earlier if pair[0] in index.exact]
     find, width = rows.find or index.find, len(rows.actions)
-    pairs = [(rows.states[find(state, "state in without,")], action) for state, action in pairs]
+    pairs = [(rows.states[find(state, "state")], action) for state, action in pairs]
     actions = {label: u for u, label in enumerate(rows.actions)}
     choice = rows.source.astype(np.int64) * width + rows.action
     x = np.array([index.exact[state] for state, _ in earlier + pairs], np.int64)
@@ -142,9 +143,11 @@ def _check_explored(
     mission: FollowedMission | None,
     unexplored: Flags,
     states: Sequence[Hashable],
-    stages: int | None,
+    ending: Ending,
 ) -> None:
     """Raise if a run may have to act in a state whose actions were never asked for."""
+    # To tell a failure, one must know where a goal can be reached, even after the last stage.
+    stages = stages_of(ending) if ending.get("failure_cost") is None else None
     moves = fewest_moves(arrays.source, arrays.target, arrays.start > 0)
     acts = ((moves < (stages or np.inf)) & ~arrays.goal).reshape(-1, len(states))
     acts = acts[: mission.automaton.done] if mission else acts

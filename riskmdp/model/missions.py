@@ -33,7 +33,14 @@ def follow(
     world: Arrays, placed: PlacedMission, zones: Flags | None
 ) -> tuple[FollowedMission, Arrays]:
     """A mission, and the model with a copy of the states for each of its progresses."""
-    automaton = automaton_of(placed.formula, placed.regions, world.size)
+    stops = placed.formula.stops if placed.is_partial else []
+    # Any stop may lie among the states that were left out, so the automaton gets a letter for each.
+    regions = {
+        name: np.append(flags, [name == s for s in stops]) > 0
+        for name, flags in placed.regions.items()
+    }
+    automaton = automaton_of(placed.formula, regions, world.size + len(stops))
+    automaton = replace(automaton, letter=automaton.letter[: world.size])
     return FollowedMission(placed, automaton, world), _product(world, automaton, zones)
 
 
@@ -44,7 +51,10 @@ def check_mission(
     world, placed = mission.world, mission.placed
     if len(stuck := arrays.starts[cannot_reach_goal(arrays)[arrays.starts]]):
         start = int(stuck[0]) % world.size
-        raise ModelError(f"{_why_unmet(world, placed, start, states[start])} {advice}".strip())
+        problem = f"{_why_unmet(world, placed, start, states[start])} {advice}".strip()
+        if not placed.is_partial:
+            raise ModelError(problem)
+        warn(f"{problem} The states were explored only as far as the last stage.")
     if arrays.goal[arrays.starts].all():
         warn(
             f"The start already meets the mission {clip(placed.formula.text)}, so every run ends "

@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.binding import indices
+from ..analysis.binding import as_table, indices
 from ..core.arrays import Floats, Ints, owners
+from ..core.automaton import Automaton
 from ..core.places import rotated
 from ..core.tolerances import STEP_TOL
 from ..errors import ModelError
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
-from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
 from ..readers.grids import MOVES
 from ..support.arguments import number, whole
 from .canvas import BLUE, Axes, axes, side_legend, text
-from .inputs import part
 from .missions import draw_regions, progress_value
 from .scenery import Scene, draw, headings, scene_of
 from .shared_map import SharedMap
@@ -47,7 +46,7 @@ def arrows(
 
     Args:
         mdp: The model.
-        result: A Solution or a Policy.
+        result: A Solution, or any policy that ``evaluate`` takes.
         spent: The cost so far; under a discount, the discounted cost.
         resources: ``{name: amount}`` used so far. One that is left out is at 0.
         stage: The number of actions so far.
@@ -68,12 +67,12 @@ def arrows(
         >>> rm.plots.arrows(mdp, rm.solve(mdp, rm.AVaR(0.9)), spent=4).get_title()
         'with 4 spent'
     """
-    model, table = model_of(mdp), table_of(part(result, "policy", Policy)).lean
+    table = as_table(model := model_of(mdp), result, everywhere=True).lean
     totals, stage = _totals(model, spent, resources), whole(stage, "stage", 0)
     if model.timing.stages and stage >= model.timing.stages:
         raise ModelError(f"stage counts from 0, so the last is {model.timing.stages - 1}.")
     if table.automaton and progress is None:
-        progress = _first_progress(model, Policy(table))
+        progress = _first_progress(model, table.automaton)
     values = [] if progress is None else [progress_value(table.automaton, progress)]
     state, choice, chance = _choices(model, table, totals, values, stage)
     scene = scene_of(SharedMap.of(model), positions)
@@ -102,8 +101,10 @@ def _totals(model: Model, spent: float, resources: Mapping[str, float] | None) -
     return totals
 
 
-def _first_progress(model: Model, policy: Policy) -> str:
-    return policy.controller().progress(model.states[int(model.world.start.argmax())])
+def _first_progress(model: Model, automaton: Automaton) -> str:
+    """The progress at the likeliest start from which the mission goes on."""
+    first = automaton.first(np.arange(len(model.states)), {})
+    return automaton.words[first[(model.world.start * (first < automaton.done)).argmax()]]
 
 
 def _choices(
@@ -130,8 +131,8 @@ def _choices(
     action = indices(table.actions, model.actions)[action]
     pairs = pd.Index(owners(world.choices) * width + world.action)
     choice = pairs.get_indexer(state * width + action)
-    acts = ~world.goal[state]
-    if (state < 0).any() or (action < 0).any() or (choice[acts] < 0).any():
+    acts = np.diff(world.choices)[state] > 0  # a dict may give a goal any action
+    if (state < 0).any() or (action[acts] < 0).any() or (choice[acts] < 0).any():
         raise foreign
     return state[acts], choice[acts], chance[acts]
 

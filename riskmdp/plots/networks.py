@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.binding import as_table, indices
 from ..core.arrays import Ints
 from ..core.steps import from_steps
 from ..core.tolerances import STEP_TOL
+from ..errors import ModelError
 from ..model.mdp import MDP, model_of
 from ..model.record import Model
-from ..policies.policy import Policy, table_of
 from ..policies.table import PolicyTable
+from ..support.arguments import number
 from .canvas import (
     BLUE,
     ORANGE,
@@ -27,7 +29,6 @@ from .canvas import (
     side_legend,
     text,
 )
-from .inputs import part
 from .missions import draw_legs, draw_regions
 from .runs import Counts, Traffic, traffic
 from .scenery import MAX_NAMED, Scene, draw, headings, scene_of
@@ -42,6 +43,7 @@ def routes(
     mdp: MDP,
     result: Any,
     *,
+    worst: float = 1.0,
     positions: Mapping[Any, Any] | None = None,
     unit: str = "",
     ax: "Axes | None" = None,
@@ -57,7 +59,8 @@ def routes(
 
     Args:
         mdp: The model.
-        result: A Solution or a Policy.
+        result: A Solution, or any policy that ``evaluate`` takes.
+        worst: Draw only this share of the runs, those that cost most, out of up to 4,000.
         positions: ``{state: (x, y)}``. By default the model's own coordinates are used, and a graph
             that has none is laid out by its distances.
         unit: The unit of that total, for the legend.
@@ -73,8 +76,10 @@ def routes(
         >>> mdp = rm.deployment("models/deployment.csv", start="dock", goal="ward")
         >>> ax = rm.plots.routes(mdp, rm.solve(mdp, rm.AVaR(0.95)), unit="min")
     """
-    model, policy = model_of(mdp), part(result, "policy", Policy)
-    seen, scene = traffic(mdp, policy), scene_of(SharedMap.of(model), positions)
+    if not 0 < number(worst, "worst") <= 1:
+        raise ModelError(f"worst is a share of the runs, such as 0.05 for 5%; not {worst}.")
+    table = as_table(model := model_of(mdp), result).lean
+    seen, scene = traffic(mdp, table, worst), scene_of(SharedMap.of(model), positions)
 
     ax = axes(ax)
     scenery = draw(ax, scene) + draw_regions(ax, scene)
@@ -92,11 +97,14 @@ def routes(
         )
         ax.add_collection(used, autolim=False)
     colour = "0.5" if model.mission else BLUE
+    runs = f"all {seen.runs:,} runs"
+    if worst < 1:
+        runs = f"the worst {seen.runs:,}\nof {seen.simulated:,} runs"
     entries = [
         (sample(color=colour, linewidth=least + widest * share), name)
-        for share, name in ((1, f"all {seen.runs:,} runs"), (0.1, "10%"))
+        for share, name in ((1, runs), (0.1, "10%"))
     ]
-    forks = _draw_forks(ax, scene, table_of(policy).lean, seen, unit) if scene.cells is None else []
+    forks = _draw_forks(ax, scene, table, seen, unit) if scene.cells is None else []
     side_legend(ax, entries + scenery + forks)
     return ax
 
@@ -112,7 +120,7 @@ def _draw_forks(ax: "Axes", scene: Scene, table: PolicyTable, seen: Traffic, uni
     (share, rules), counts = table.plans[plan], seen.counts[plan]
     told: Entries = []
     for state in _forks(model, [counts]):
-        own = rules.rows(np.array([table.index[model.states[state]]]))
+        own = rules.rows(indices([model.states[state]], table.states))
         if len(told) == _MAX_FORKS or (own.probability < 1).any():
             continue
         name = text(model.states[state], 20)

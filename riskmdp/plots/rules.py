@@ -93,7 +93,7 @@ def policy(
         if progress is not None:
             seen = seen[seen["progress"] == progress]
         if stage is not None and table.stages > 1:
-            seen = seen[seen["stage"] == stage]
+            seen = seen[seen["stage"] == stage] if "stage" in seen else seen
         rows, _ = _rows(rules.assign(visits=_visits_of(rules, seen, keys)), keys, others)
 
     ax = axes(ax)
@@ -134,6 +134,7 @@ def _along_stages(rules: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _visits_of(rules: pd.DataFrame, seen: pd.DataFrame, keys: list[str]) -> Floats:
     """For each rule, the expected visits to its state, with its values of the ``keys``."""
+    keys = [key for key in keys if key in seen]
     both = pd.concat([rules[[*keys, "state"]].assign(visits=0.0), seen[[*keys, "state", "visits"]]])
     totals = both.groupby([*keys, pd.factorize(both["state"])[0]])["visits"].transform("sum")
     return totals.to_numpy()[: len(rules)]

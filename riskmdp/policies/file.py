@@ -85,7 +85,8 @@ def _parse(document: dict[str, Any]) -> PolicyTable:
     table = PolicyTable(states, actions, [], step and float(step), rounding)
     if document["version"] >= 2:
         table = _with_counting(document, table)
-    if document["version"] == 3:
+    _expect(("mission" in document) == (document["version"] == 3), "its mission and version differ")
+    if "mission" in document:
         table = replace(
             table, memories=(_automaton(document["mission"], len(states)), *table.memories)
         )

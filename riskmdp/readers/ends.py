@@ -119,7 +119,7 @@ def _unmasked(goal: Any, states: Sequence[Hashable], ordered: bool) -> Any:
     if mask is None or all(isinstance(state, bool) for state in states):
         return goal
     column = getattr(goal, "name", None) is not None  # of a table: it marks rows, not states
-    if isinstance(goal, pd.Series) and not isinstance(goal.index, pd.RangeIndex):
+    if isinstance(goal, pd.Series) and not _is_default(goal.index):
         if len(goal) <= size or set(states) <= set(goal.index):
             return marked_labels(goal, mask)
     elif mask.ndim > 1 and isinstance(states[0], tuple):
@@ -132,6 +132,10 @@ def _unmasked(goal: Any, states: Sequence[Hashable], ordered: bool) -> Any:
         f"goal is a mask of {mask.size:,} truth values, but it is not clear which of the {size:,} "
         "states each stands for. Give a list of the goals, or a Series indexed by state."
     )
+
+
+def _is_default(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
 
 
 class StateIndex:

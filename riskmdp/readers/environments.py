@@ -114,6 +114,7 @@ def _rows(steps: _Steps, ending: Mapping[str, Any], start: Any, goal: Any) -> Ro
     rows.keep(~np.isin(steps.source, end_of[ends]))
     if places := steps.places:
         rows.places = places._replace(points=np.vstack([places.points, places.points[split]]))
+    rows.advice = "A run cannot go on from a step in which the environment terminates."
     rows.ending = {"failure_cost": None} if is_charged else {}
     if isinstance(paid := ending["terminal_cost"], Mapping):
         # An observation's cost is paid in its terminated copy, and in itself if runs end there too.

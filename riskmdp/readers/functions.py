@@ -39,9 +39,8 @@ def function_rows(
         raise ModelError(f"max_states is a number, at least 1; got {show(max_states)}.")
     found = _Exploration(successors, max_states)
     weights = {found.state(label): weight for label, weight in start_weights(start).items()}
-    warnings: list[str] = []
     if isinstance(goal, Mission):
-        ends = _explore_mission(found, specification_of(goal), depth)
+        ends, warnings = _explore_mission(found, specification_of(goal), depth)
     else:
         ends, warnings = _explore_to_goal(found, goal, depth)
     source, action, target = np.array(found.indices).reshape(-1, 3).T
@@ -57,7 +56,6 @@ def function_rows(
     return Rows(
         found.states, list(found.actions), source, action, target, probability, columns,
         initial, ends, warnings=warnings, unexplored=unexplored,
-        advice=f"The states were explored for {depth:,} stages." if depth else "",
     )  # fmt: skip
 
 
@@ -94,11 +92,13 @@ def _explore_to_goal(found: "_Exploration", goal: Any, depth: int | None) -> tup
     return Goal(np.array(arrived)), [problem]
 
 
-def _explore_mission(found: "_Exploration", mission: Specification, depth: int | None) -> Goal:
-    """Expand each state from which some run may go on, level by level."""
+def _explore_mission(
+    found: "_Exploration", mission: Specification, depth: int | None
+) -> tuple[Goal, list[str]]:
+    """Expand each state from which some run may go on. Also returns warnings about the labels."""
     check_names(mission)
     given = {name: mission.regions[name] for name in mission.formula.names}
-    tests = {name: _membership(one)[0] for name, one in given.items() if not is_empty(one)}
+    tests = {name: _membership(one) for name, one in given.items() if not is_empty(one)}
     ahead = Lookahead(mission.formula)
     letters: list[Letter] = []
     prospects: list[Prospects] = []
@@ -107,7 +107,7 @@ def _explore_mission(found: "_Exploration", mission: Specification, depth: int |
     def enter(before: Prospects, entered: Iterable[int]) -> Iterator[int]:
         """Yield those of some states whose prospects grow as a run enters them."""
         for state in found.states[len(letters) :]:
-            letters.append(frozenset(name for name, holds in tests.items() if holds(state)))
+            letters.append(frozenset(name for name, (holds, _) in tests.items() if holds(state)))
             prospects.append(frozenset())
         for y in entered:
             if not (after := ahead.after(before, letters[y])) <= prospects[y]:
@@ -128,7 +128,18 @@ def _explore_mission(found: "_Exploration", mission: Specification, depth: int |
             level, frontier = level + 1, list(dict.fromkeys(following))
     regions = {name: np.array([name in letter for letter in letters]) for name in given}
     unmatched = tuple(name for name in tests if not regions[name].any())
-    return Goal(np.zeros(len(letters), bool), PlacedMission(mission.formula, regions, unmatched))
+    is_partial = any(ahead.goes_on(prospects[x]) for x in frontier)
+    warnings = [
+        f"The mission's region {show(name)} names {show(label)}, which is no state that the start "
+        f"leads to.{suggest(label, found.states)}"
+        for name, (_, labels) in tests.items()
+        for label in labels
+        if name not in unmatched
+        and label not in found.index
+        and (isinstance(label, str) or callable(label))
+    ]
+    placed = PlacedMission(mission.formula, regions, unmatched, is_partial)
+    return Goal(np.zeros(len(letters), bool), placed), warnings[:1]
 
 
 class _Exploration:

@@ -25,12 +25,9 @@ class Exits(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows) -> "Exits":
-        """The exits of each goal all of whose rows are filled in."""
+        """Those that have an action and a next state. Their numbers are checked on use."""
         found = np.flatnonzero(rows.goal[rows.source])
-        is_filled = (rows.action[found] >= 0) & (rows.target[found] >= 0)
-        for values in rows.probability, *rows.columns.values():
-            is_filled &= ~np.isnan(values[found])
-        found = found[~np.isin(rows.source[found], rows.source[found[~is_filled]])]
+        found = found[(rows.action[found] >= 0) & (rows.target[found] >= 0)]
         columns = {name: values[found] for name, values in rows.columns.items()}
         source, action, target = (part[found] for part in (rows.source, rows.action, rows.target))
         return cls(source, action, target, rows.probability[found], columns)

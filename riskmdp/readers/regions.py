@@ -26,6 +26,7 @@ class PlacedMission:
     formula: Formula
     regions: Mapping[str, Flags]
     unmatched: tuple[str, ...] = ()  # the regions that hold no state, and were not given as empty
+    is_partial: bool = False  # whether there are more states, beyond the last stage
 
 
 @dataclass(eq=False, frozen=True)
@@ -40,6 +41,14 @@ class Goal:
         """The states that are a goal, or lie in a region."""
         regions = self.mission.regions.values() if self.mission else ()
         return np.asarray(np.logical_or.reduce([self.marked, *regions]))
+
+    @property
+    def destinations(self) -> Flags:
+        """The states that are a goal, or lie in a stop."""
+        stops = (
+            [self.mission.regions[n] for n in self.mission.formula.stops] if self.mission else []
+        )
+        return np.asarray(np.logical_or.reduce([self.marked, *stops]))
 
 
 def find_goal(goal: Any, states: Sequence[Hashable], mark: Marker) -> Goal:

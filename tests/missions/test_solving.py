@@ -170,6 +170,18 @@ def test_the_tour_in_the_manual_and_in_another_process():
     assert sent.replace(start="lobby").dead_ends == mdp.dead_ends
 
 
+def test_the_last_action_may_not_break_the_mission():
+    rows = [("s", "safe", "g", 1, 5), ("s", "cut", "zone", 1, 1), ("zone", "on", "g", 1, 1)]
+    mdp = build(rows, start="s", goal=rm.Mission.tour(["g"], avoid="zone"), stages=1)
+    assert rm.solve(mdp, rm.AVaR(TAU)).value == rm.solve(mdp, rm.Mean(), method="lp").value == 5
+    with pytest.raises(rm.ModelError, match="may break the mission"):
+        rm.evaluate(mdp, {"s": "cut"})
+    risky = [("s", "go", "g", 0.5, 1), ("s", "go", "zone", 0.5, 1)]
+    mdp = build(risky, start="s", goal=rm.Mission.tour(["g"], avoid={"pit": "zone"}), stages=1)
+    with pytest.raises(rm.ModelError, match="risks breaking the mission.*failure_cost"):
+        rm.solve(mdp, rm.Mean())
+
+
 LINE = pd.DataFrame({"source": [0, 1, 2, 3], "target": [1, 2, 3, 4], "time": 1})
 
 
@@ -197,6 +209,8 @@ def test_what_is_likely_a_mistake_gets_a_warning():
     assert rm.solve(mdp, rm.AVaR(TAU)).value == 0
     with pytest.warns(rm.RiskMDPWarning, match="region 'avoid' holds no state"):
         rm.deployment(LINE, start=0, goal=rm.Mission.tour([4], avoid=lambda x: x < 0))
+    with pytest.warns(rm.RiskMDPWarning, match="does not use the region 'avoid'"):
+        rm.Mission("F formula", formula=4, avoid=2)
     assert rm.deployment(LINE, start=0, goal=rm.Mission.tour([4], avoid=[])).goals == (4,)
     with pytest.raises(rm.ModelError, match="terminal_cost names 1, where no run ends"):
         rm.deployment(LINE, start=0, goal=rm.Mission.tour([2, 4]), terminal_cost={1: 1})

@@ -132,6 +132,40 @@ def test_a_function_is_explored_only_as_far_as_the_mission_needs():
         staged.replace(start=1)
 
 
+def test_a_function_whose_search_is_cut_short():
+    def walk(x):
+        return [("on", x + 1, 1, 5 if x == 0 else 1), ("back", x - 1, 1, 1)]
+
+    job = rm.Mission("G !z & F a | F c", z=-1, a=2, c=-9)
+    with pytest.warns(rm.RiskMDPWarning, match="region 'c' holds no state"):
+        assert least(rm.MDP.from_function(walk, start=0, goal=job, stages=2)) == 2
+    with pytest.warns(rm.RiskMDPWarning, match="only as far as the last stage|holds no state"):
+        far = rm.MDP.from_function(walk, start=0, goal=rm.Mission.tour([1, 5]), stages=3)
+    assert least(far) == 3
+    with pytest.warns(rm.RiskMDPWarning, match="names '-2', which is no state"):
+        rm.MDP.from_function(walk, start=0, goal=rm.Mission.tour([2], avoid=["-2", -4]))
+
+    def fork(x):
+        return [("a", 1, 0.5, 1), ("a", 2, 0.5, 1)] if x == 0 else [("a", 3 - x, 1, 1)]
+
+    both = rm.MDP.from_function(fork, start=0, goal=[1, 2], stages=1, failure_cost=100)
+    with pytest.raises(rm.ModelError, match="act in 1"):
+        both.replace(goal=2)
+
+
+def test_a_source_that_is_changed_or_wrong_where_it_was_not_needed():
+    graph = nx.DiGraph([("a", "b", {"time": (seen := [1, 3])}), ("b", "c", {"time": 1})])
+    mdp = rm.road_network(graph, start="a", goal="b")
+    seen.append(200)
+    assert least(mdp.replace(goal="c")) == 3
+    rows = [("a", "go", "b", 1, 1), ("b", "go", "c", 1, "x"), ("b", "other", "c", 1, 1)]
+    mdp = rm.MDP.from_frame(pd.DataFrame(rows, columns=COLUMNS[:5]), start="a", goal=["b", "c"])
+    with pytest.raises(rm.ModelError, match="State 'b', action 'go': the cost is empty or NaN"):
+        mdp.replace(goal="c")
+    backwards = pd.Series([False] * 5 + [True]).sort_index(ascending=False)
+    assert from_arrays(0, backwards, None).goals == (5,)
+
+
 def test_a_grid_world():
     mdp = rm.grid_world(["S.G", "..."], slip=0, goal=rm.Mission.tour([(1, 2)], then=(0, 0)))
     assert least(mdp) == 6
@@ -165,6 +199,7 @@ def test_a_route_stops_at_a_zone_and_never_passes_through(tmp_path):
     assert least(mdp) == 12
     assert least(mdp.replace(goal=2)) == 2
     assert least(mdp.replace(goal=rm.Mission.tour([2, 5], then=1))) == 4 + 12
+    assert least(mdp.replace(goal=rm.Mission("G (a => F b) & F c", a=2, b=4, c=5))) == 12
 
 
 def test_a_graph_that_cannot_be_pickled_still_gives_a_model_that_can():

@@ -1,6 +1,7 @@
 """A road network: each link takes a random time, and the choice is which link to take."""
 
 from collections.abc import Hashable, Iterator
+from copy import deepcopy
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -52,6 +53,13 @@ def travel_time_rows(
     links = read_links(network, LINKS, reading)
     one_row_each = bool(links.titles.keys() & SPREADS or _whole_laws(links).any())
     links = orient(links, number_links(links, one_row_each), reading.two_way)
+    for name in {"time", "probability"} & set(
+        links.frame.columns[links.frame.dtypes == np.dtype(object)]
+    ):
+        cells = (deepcopy(cell) if is_listed(cell) else cell for cell in links.frame[name])
+        links.frame[name] = np.fromiter(
+            cells, object, len(links.frame)
+        )  # the user may change theirs
     return trip_rows(links, partial(_times, reading, family, caution), start, goal)
 
 

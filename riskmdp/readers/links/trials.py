@@ -53,8 +53,8 @@ def read_trials(links: Links, used: Flags) -> Trials:
     if wrong.any():
         said = " and ".join(f"{values[wrong.argmax()]:g} {role}" for role, values in counts.items())
         raise ModelError(
-            f"An edge has {said} ({links.first_place(wrong)}). The trials are the successes and the "
-            "failures together."
+            f"An edge has {said} ({links.first_place(wrong)}). The trials are the successes and "
+            "the failures together."
         )
     _warn_of_repeats(links, is_given)
     return Trials(successes, trials, tuple(found.values()))
@@ -73,5 +73,6 @@ def _warn_of_repeats(links: Links, is_given: Flags) -> None:
     ):
         warn(
             f"Rows with the same ends, speed and time ({links.place(rows)}) were taken as parallel "
-            "edges, of which a policy picks the luckiest. If they are one edge, add up their counts."
+            "edges, of which a policy picks the luckiest. If they are one edge, add up their "
+            "counts."
         )

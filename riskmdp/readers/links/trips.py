@@ -49,7 +49,7 @@ class Trip:
         self.links = links
         self.start, self.found = locate(links.nodes, start, goal)
         self.goal = self.found.marked
-        self.closed = links.zones & ~self.found.named
+        self.closed = links.zones & ~self.found.destinations
         self.used = ~self.goal[links.source] & ~self.closed[links.target]
         self.read_otherwise: tuple[str, ...] = ()  # columns with no role that are no resources
 
@@ -72,9 +72,10 @@ class Trip:
         rows.place = lambda members: links.place(row[members])
         rows.places, rows.skipped = links.places, skipped
         if self.found.mission and np.any(links.zones):
-            rows.zones = links.zones & self.found.named
+            rows.zones = links.zones & self.found.destinations
+            rows.advice = "A route may stop at a zone of the file, but never passes through one. "
         if self.found.mission and not _all_two_way(links):
-            rows.advice = "Some links are taken to run one way: if none does, give two_way=True."
+            rows.advice += "Some links are taken to run one way: if none does, give two_way=True."
         rows.warnings = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
         return rows
 

@@ -6,7 +6,6 @@ mean. Each column is binned by itself, so that each keeps its own law, and the b
 by rank.
 """
 
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -36,7 +36,8 @@ def stamps_of(table: Table, runs: Runs | None, acts: Flags) -> tuple[str, Floats
 def durations(stamps: Floats, runs: Runs) -> Floats:
     """The time from each row to the next of its run, without the noise of the subtraction."""
     largest = np.abs(stamps).max(initial=0, where=np.isfinite(stamps)) or 1.0
-    return np.round(runs.change(stamps), _DIGITS - math.ceil(math.log10(largest)))
+    decimals = _DIGITS - math.ceil(math.log10(largest))
+    return np.rint(runs.change(stamps) * 10.0**decimals) / 10.0**decimals
 
 
 def _has_dates(table: Table, name: str) -> bool:

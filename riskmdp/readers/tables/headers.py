@@ -26,6 +26,10 @@ _MARKS_A_LOG = {*LOG_HEADERS, *by_word(LOG_HEADERS)}
 FROM_RUNS = "For a log of runs, or counts of outcomes, use from_runs."
 
 
+class IsALog(ModelError):
+    """A table that lacks a column because it is a log. The command line then reads it as one."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns that one kind of table has. Lists of headers or words are split at spaces."""
@@ -205,8 +209,8 @@ class Headers:
         if not missing:
             return
         spare = [text for i, text in enumerate(texts) if i not in names]
-        if looks_like_a_log(texts):
-            raise ModelError(
+        if looks_like_a_log([*texts, *names.values()]):
+            raise IsALog(
                 f"There is no column for {', '.join(map(repr, missing))} in {where}, whose headers "
                 f"are {_listed(texts)}. {FROM_RUNS}"
             )
