@@ -77,7 +77,9 @@ def test_the_visits_to_a_state_are_the_chance_of_passing_it(ending):
 
 
 def test_the_visits_are_those_at_the_stage():
-    solution = rm.solve(town(), rm.Exceeds(9), horizon=6)
+    solution = rm.solve(
+        rm.MDP.from_frame(town().to_frame(), start="a", goal="b", stages=6), rm.Exceeds(9)
+    )
     assert dark(rm.plots.policy(solution, stage=2)) == {"road 1 (stage 2)"}
 
 
