@@ -66,7 +66,10 @@ def resample(
     totals = "cost", *(term.column for term in task.terms if term.is_nonlinear)
     accuracies = {total: task.accuracy(total) for total in totals}
     if not task.disutilities:  # the others need no more of the tail than they ask for
-        accuracies = {t: one._replace(target_tail_mass=1.0) for t, one in accuracies.items()}
+        accuracies = {
+            total: one._replace(target_tail_mass=min(one.max_tail_mass, 1.0))
+            for total, one in accuracies.items()
+        }
     random = np.random.default_rng(None if seed is None else whole(seed, "seed", 0))
     values = []
     with progress("draws", draws) as bar:

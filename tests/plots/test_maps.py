@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import riskmdp as rm
@@ -106,3 +107,18 @@ def test_a_mixture_of_plans_shows_the_rule_of_the_likeliest():
         "at fork:\n  below 3, to sure\n  from 3, to b",
     ]
     assert words(0.3) == ["fork"]
+
+
+@pytest.mark.parametrize("ending", [{}, {"stages": 2, "terminal_cost": {"ditch": 50}}])
+def test_the_worst_runs(ending):
+    rows = [("a", "go", "b", 0.8, 5), ("a", "go", "lane", 0.2, 1), ("lane", "on", "b", 0.5, 1)]
+    rows += [("lane", "on", "ditch", 0.5, 1), ("ditch", "on", "b", 1, 50)]
+    frame = pd.DataFrame(rows, columns=["state", "action", "next_state", "probability", "cost"])
+    mdp = rm.MDP.from_frame(frame, start="a", goal="b", **ending)
+    places = {"a": (0, 0), "lane": (1, 1), "ditch": (2, 1), "b": (3, 0)}
+    ax = rm.plots.routes(mdp, rm.solve(mdp, rm.Mean()), worst=0.05, positions=places)
+    drawn = {tuple(link[:, 0]) for link in ax.collections[0].get_segments()}
+    assert drawn == {(0, 1), (1, 2)} | (set() if ending else {(2, 3)})
+    assert legend(ax)[0] == "the worst 200\nof 4,000 runs"
+    with pytest.raises(rm.ModelError, match="such as 0.05"):
+        rm.plots.routes(mdp, {}, worst=5)

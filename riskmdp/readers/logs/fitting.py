@@ -14,7 +14,7 @@ from ...errors import ModelError
 from ...support.labels import show, suggest
 from ..ends import StateIndex, as_start, locate
 from ..groups import first_of, group_of, largest_by
-from ..reach import beyond_stages, fewest_moves
+from ..reach import fewest_moves
 from ..record import Rows, needs_goal
 from ..setbacks import add_setbacks, validate_caution
 from ..tables.table import Table
@@ -55,7 +55,7 @@ def log_rows(
     own = {name: ending.get(name) for name in ("stages", "discount", "failure_cost")}
     own["terminal_cost"] = list(paid.keys()) if hasattr(paid, "keys") else []
     rows = _rows(_fit(table, steps, caution), own, start, goal)
-    _note_cut_off(steps, rows, own["stages"], remarks)
+    _note_cut_off(steps, rows, own, remarks)
     rows.warnings = [*remarks, *rows.warnings]
     return rows
 
@@ -107,29 +107,40 @@ def _rows(fitted: _Fitted, ending: Mapping[str, Any], start: Any, goal: Any) -> 
     return rows
 
 
-def _is_stuck(rows: Rows, ending: Mapping[str, Any]) -> Flags:
-    """The dead ends that a run can enter, but for those that the user has named."""
-    moves = (rows.probability > 0) & ~rows.goal[rows.source]
-    source, target, named = rows.source[moves], rows.target[moves], rows.found.named
+def _is_dead(rows: Rows, ending: Mapping[str, Any]) -> Flags:
+    """Whether each state is one in which the model's runs cannot go on to their end."""
+    (source, target), named = _moves(rows), rows.found.named
     if named.any() and (needs_goal(ending) or ending["failure_cost"] is not None):
-        stuck = np.isinf(fewest_moves(target, source, named))
-    else:
-        stuck = (np.bincount(source, minlength=len(named)) == 0) & ~named
-        stuck &= ~beyond_stages(source, target, rows.start, ending["stages"])
-    find = StateIndex(rows.states).find
+        return np.isinf(fewest_moves(target, source, named))
+    return (np.bincount(source, minlength=len(named)) == 0) & ~named
+
+
+def _is_stuck(rows: Rows, ending: Mapping[str, Any]) -> Flags:
+    """The dead ends that a run can enter before its last stage, unless the user has named them."""
+    moves = fewest_moves(*_moves(rows), rows.start > 0)
+    stages = ending["stages"] if ending["failure_cost"] is None else None
+    stuck, find = (
+        _is_dead(rows, ending) & (moves < (stages or np.inf)),
+        StateIndex(rows.states).find,
+    )
     stuck[[find(label, "terminal_cost's state") for label in ending["terminal_cost"]]] = False
-    return stuck & np.isfinite(fewest_moves(source, target, rows.start > 0))
+    return stuck
 
 
-def _note_cut_off(steps: Steps, rows: Rows, stages: int | None, remarks: Remarks) -> None:
+def _moves(rows: Rows) -> tuple[Ints, Ints]:
+    moves = ~rows.goal[rows.source]
+    return rows.source[moves], rows.target[moves]
+
+
+def _note_cut_off(steps: Steps, rows: Rows, ending: Mapping[str, Any], remarks: Remarks) -> None:
     """Remark on the runs that stop where others go on, unless that is how the model's runs end."""
+    stages, is_dead = ending["stages"], _is_dead(rows, ending)
     if not (stages or rows.found.named.any()):  # with a discount alone, any log must stop somewhere
         return
-    goes_on = (np.bincount(rows.source, minlength=len(rows.states)) > 0) & ~rows.found.named
-    is_cut = goes_on[steps.lasts] & (steps.lengths < (stages or np.inf))
+    is_cut = ~(rows.found.named | is_dead)[steps.lasts] & (steps.lengths < (stages or np.inf))
     remarks.add(
         steps.last_rows[is_cut],
         "run",
-        "cut off before its end",
-        "The steps with a known outcome count, and its last state was not taken for a goal.",
+        "cut off",
+        "The steps with a known outcome count, and the last state was not taken for a goal.",
     )

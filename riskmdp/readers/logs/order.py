@@ -60,7 +60,9 @@ def group_runs(table: Table, step: Floats | None, same: list[Ints], remarks: Rem
         return Runs(row, np.diff(run[row], prepend=-1) != 0)
     table.refuse_empty("step", np.isnan(step))
     repeats = np.logical_and.reduce([np.diff(column) == 0 for column in (run, step, *same)])
-    remarks.add(np.flatnonzero(repeats) + 1, "row", "a copy of the one above", "It counts once.")
+    remarks.add(
+        np.flatnonzero(repeats) + 1, "row", "the same as the row above", "Each step counts once."
+    )
     row = row[np.append(True, ~repeats)[row]]
     # Logs that were joined reuse their names, so a run also begins where its first step recurs.
     begins = np.diff(run[row], prepend=-1) != 0

@@ -150,13 +150,13 @@ def _follow(
         "Such a step counts if its own row has its next state and its cost; nothing is assumed "
         "about the gap.",
     )
-    remarks.add(runs.row[is_headless], "run", "without its first step", "It gives no start.")
+    remarks.add(runs.row[is_headless], "run", "without a first step", "Such a run gives no start.")
     if not has_costs:
         remarks.add(
             runs.row[ends & acts & (given >= 0)],
             "step",
-            "the last of its run, with no later time to give its cost",
-            "It was left out. End each run with a row that has its last state and its time.",
+            "at the end of a run, with no later time to give a cost",
+            "Such a step was left out. End each run with a row that has its last state and its time.",
         )
     by_row = np.full(len(table.frame), -1)
     by_row[runs.row] = target
