@@ -19,7 +19,6 @@ from ..methods.solution import Solution
 from ..methods.solve import solve_task
 from ..methods.task import Task, validate_task
 from ..model.mdp import MDP, model_of
-from ..support.arguments import number
 from ..support.limits import Limits, within_memory
 from ..support.time_limit import limited_to
 
@@ -64,7 +63,7 @@ def solve(
             that fits the limit on variables; otherwise the fastest method that fits is taken.
         tol: The relative gap that rounding may leave.
         solver_options: The solver's own options.
-        time_limit: Seconds for all the work of "lp" and "columns". The sweep has no limit.
+        time_limit: Seconds for all the work.
         limits: How much work to take on.
         tee: Whether to show the solver's log.
 
@@ -88,8 +87,6 @@ def solve(
     if method is None and max_cost is not None:
         method = "lp"
     _check_method(method, task, max_cost)
-    if time_limit is not None:
-        number(time_limit, "time_limit", 0, strict=True)
 
     def with_pyomo(method: str | None, limits: Limits | None, is_asked_for: bool) -> Solution:
         from ..lp.occupancy import OccupancyLP, solve_unasked  # Pyomo takes a while to import
@@ -115,9 +112,9 @@ def solve(
         return discretise(model, task.terms, effort, tol, limits, horizon, step, levels)
 
     is_ours_to_choose = method is None and solver is None and horizon is None
-    if method == "sweep" or (is_ours_to_choose and not task.constraints):
-        return solve_task([first(SWEEP_EFFORT)], task, DantzigWolfe("sweep"), Solution)
     with limited_to(time_limit):
+        if method == "sweep" or (is_ours_to_choose and not task.constraints):
+            return solve_task([first(SWEEP_EFFORT)], task, DantzigWolfe("sweep"), Solution)
         needs_solver = solver is not None or solver_options or tee
         if needs_solver or not (is_ours_to_choose or method == "columns"):
             return with_pyomo(method, limits, is_asked_for=True)

@@ -259,7 +259,7 @@ def _method(command: argparse.ArgumentParser) -> None:
         help="run the solver at these values of AVaR's threshold s, as in 40,42,44, or at 'all'",
     )
     add("--tol", type=finite, help="the relative gap to accept with rounded costs (default 0.01)")
-    add("--time-limit", type=finite, metavar="SECONDS", help="for the methods lp and columns")
+    add("--time-limit", type=finite, metavar="SECONDS", help="for all of the solve")
     add("--max-memory", type=finite, metavar="BYTES", help="the limit on working memory, as in 8e9")
     add("--max-cells", type=finite, metavar="N", help="the limit on pairs of a state and a cost")
     add("--max-variables", type=finite, metavar="N", help="the limit on variables of the LP")

@@ -16,6 +16,7 @@ from ...core.arrays import Flags, Floats, Ints, gather, offsets, owners
 from ...core.tolerances import (
     MAX_EXPONENT_ERROR,
     MAX_RELATIVE_ERROR,
+    MAX_REPEATS,
     MIN_TILTED_PROBABILITY,
     NEWTON_RESIDUAL,
 )
@@ -98,6 +99,8 @@ def values(
         steps += 1
         moving = np.abs(step) > error + NEWTON_RESIDUAL * np.abs(value[free])
         max_error = MAX_EXPONENT_ERROR / beta + MAX_RELATIVE_ERROR * np.abs(value[free])
+        # Large costs that cancel are noisy too. Only noise that comes from circling can diverge.
+        max_error += MAX_REPEATS * NEWTON_RESIDUAL * size.sum()
         diverged = ((value[free] >= infinite) | (error > max_error)) & (step >= -error)
         diverged |= moving & (steps >= MAX_NEWTON_STEPS)
         if diverged.any():

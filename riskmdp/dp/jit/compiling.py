@@ -1,34 +1,41 @@
 """Kernels, which run as plain Python until the work is worth compiling.
 
 Importing numba and loading compiled kernels from its cache on disk takes about half a second, and
-compiling them up to a minute. A small model is solved in less than either. So a process interprets
-its kernels for as long as that has taken little time in all, and compiles them from then on. Both
-ways run the same source, with the same arithmetic.
+compiling them some tens of seconds. A small model is solved in less than either. So a process
+interprets its kernels for as long as that has taken little time in all, and compiles them from then
+on. Both ways run the same source, with the same arithmetic.
 
 The fastest code needs parts of numba and llvmlite that an upgrade may change. If a kernel does not
 compile, the process warns once and falls back to the next ``Form``, which gives the same bits.
 """
 
+import gc
+import math
 import sys
 import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from enum import IntEnum
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from types import CodeType, FunctionType
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from ...errors import warn
-from . import vectors
+from ...errors import RiskMDPError, warn
+from ...support.forks import fork_safe_lock
+from ...support.time_limit import check_time_limit
+from . import linking, vectors
+from .second_core import compile_ahead
 
 R = TypeVar("R")
 
 SECONDS_PER_ITEM = 1e-6  # about what an interpreted kernel spends on each item of its arrays
+POLL_SECONDS = 0.2  # between two checks of work that goes on in another thread
 
 # The integer casts of kernels. An unsigned index spares numba's test for a negative one. Use it
 # only as an index or as both ends of a range, since numba makes a float of an unsigned plus a
@@ -36,7 +43,8 @@ SECONDS_PER_ITEM = 1e-6  # about what an interpreted kernel spends on each item 
 unsigned = signed = int
 _COMPILED_CASTS = {"unsigned": np.uint64, "signed": np.int64}
 
-_LOCK = threading.RLock()  # two threads must not import numba, or register a type, at once
+_LOCK = fork_safe_lock()  # two threads must not import numba, or register a type, at once
+_COMPILING = fork_safe_lock()  # while this is free, so are numba's own locks
 
 
 class Form(IntEnum):
@@ -53,6 +61,7 @@ class Interpreter:
     spent = 0.0
     limit_if_cached = 0.25  # for a kernel that is in the cache on disk
     limit = 3.0
+    always: ClassVar[set[object]] = set()  # the kernels that this process leaves to another
 
 
 class Compiler:
@@ -65,7 +74,7 @@ class Compiler:
 
     @classmethod
     def announce(cls) -> None:
-        """Say why this run is slow, unless that has been said."""
+        """Say why this run is slow, and get help from a second core, unless that has been done."""
         if not cls.announced:
             cls.announced = True
             later = (
@@ -74,6 +83,8 @@ class Compiler:
                 else "to keep them for later runs, set NUMBA_CACHE_DIR to a folder you can write to"
             )
             print(f"riskmdp: compiling kernels; {later}.", file=sys.stderr)
+            if cls.can_cache:
+                compile_ahead()
 
     @classmethod
     def fall_back(cls, failed: Form, error: Exception) -> None:
@@ -109,6 +120,8 @@ class Kernel(Generic[R]):
     def seconds_to_interpret(self, arguments: tuple[object, ...]) -> float:
         """The seconds for which a call may be interpreted; 0 if it should be compiled."""
         spent = Interpreter.spent
+        if self in Interpreter.always:
+            return math.inf
         if spent >= Interpreter.limit:
             return 0.0
         expected = spent + SECONDS_PER_ITEM * sum(array.size for array in arrays_in(arguments))
@@ -133,16 +146,17 @@ class Kernel(Generic[R]):
     def run_compiled(self, *arguments: object) -> R:
         """Call the kernel in the fastest form that compiles."""
         while True:
-            form, dispatcher = Compiler.form, None
+            form = Compiler.form
             try:
                 dispatcher = self.dispatcher(form)
-                return dispatcher(*arguments)
+                if not dispatcher.signatures:
+                    _compile(dispatcher, arguments)
             except Exception as error:
-                # With a signature the kernel has compiled, so the error is the call's own.
-                has_compiled = dispatcher and dispatcher.signatures
-                if has_compiled or form == Form.PUBLIC or isinstance(error, MemoryError):
+                if form == Form.PUBLIC or isinstance(error, MemoryError | RiskMDPError):
                     raise
                 Compiler.fall_back(form, error)
+            else:
+                return dispatcher(*arguments)
 
     @cached_property
     def interpreted(self) -> Callable[..., R]:
@@ -173,15 +187,21 @@ class Kernel(Generic[R]):
                 inputs.append(value.checksum)
             elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
                 inputs.append(np.asarray(value).tolist())
-        return zlib.crc32(repr((inputs, _file_checksum(vectors.__file__))).encode())
+        return zlib.crc32(
+            repr((inputs, [_file_checksum(m.__file__ or "") for m in (vectors, linking)])).encode()
+        )
 
     def _new_dispatcher(self, form: Form) -> Any:
         callees = {name: callee.dispatcher(form) for name, callee in self._callees.items()}
         function = self._bind(callees | _COMPILED_CASTS)
         function.__qualname__ = self.cache_name(form)
-        options = {"nogil": True, "error_model": "numpy"}
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
         if form != Form.PUBLIC:
             options |= {"no_cfunc_wrapper": True, **self._private_options}
+        if form == Form.VECTOR:
+            options["pipeline_class"] = linking.pipeline(
+                "no_cpython_wrapper" in self._private_options
+            )
         if not self._private_options.get("no_cpython_wrapper"):
             try:
                 return _numba().njit(cache=True, **options)(function)
@@ -243,6 +263,40 @@ def inner(function: Callable[..., R]) -> Kernel[R]:
 def inline(function: Callable[..., R]) -> Kernel[R]:
     """An inner kernel for hot loops. It may not allocate, since it counts no references."""
     return Kernel(function, **_INLINE)
+
+
+def _compile(dispatcher: Any, arguments: tuple[object, ...]) -> None:
+    """Load or compile a kernel in a thread, which goes on if this one's time runs out."""
+    signature = tuple(map(dispatcher.typeof_pyval, arguments))
+
+    def work() -> None:
+        with _COMPILING:
+            collects = gc.isenabled()
+            gc.disable()  # numba makes millions of objects, and collecting would take a tenth
+            try:
+                dispatcher.compile(signature)
+            finally:
+                if collects:
+                    gc.enable()
+
+    done = in_background(work)
+    while not wait([done], POLL_SECONDS).done:
+        check_time_limit()
+    done.result()
+
+
+def in_background(work: Callable[[], R]) -> Future[R]:
+    """Begin some work in a thread that does not keep the process from ending."""
+    future: Future[R] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 @cache

@@ -3,20 +3,20 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextvars import copy_context
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from ...support.progress import progress
 from ...support.time_limit import check_time_limit
-from .compiling import Compiler, Kernel, arrays_in
+from .compiling import POLL_SECONDS, Compiler, Kernel, arrays_in, in_background
 
 # A long kernel takes a `signal` array last. It returns soon after signal[STOP] is set, and keeps
 # signal[DONE] at the amount of work it has done.
 STOP, DONE = 0, 1
-POLL_SECONDS = 0.2  # between two checks of a kernel that runs in another thread
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -46,27 +46,20 @@ def run_kernel(
     signal = np.zeros(2, np.int64)
     if is_short:
         return kernel.run_compiled(*arguments, signal)
-    future: Future[A] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(kernel.run_compiled(*arguments, signal))
-        except BaseException as error:
-            future.set_exception(error)
-
     # Compiled code does not see Ctrl-C, so it runs in a thread while this one waits.
-    thread = threading.Thread(target=work, daemon=True)
     try:
-        thread.start()
-        thread.join(POLL_SECONDS)
-        while thread.is_alive() and Compiler.active:  # a bar would only show no progress
-            thread.join(POLL_SECONDS)
-            _check_interrupts()
-        if thread.is_alive():
+        future = in_background(partial(kernel.run_compiled, *arguments, signal))
+
+        def goes_on() -> bool:
+            if is_running := not wait([future], POLL_SECONDS).done:
+                _check_interrupts()
+            return is_running
+
+        while goes_on() and Compiler.active:  # a bar would only show no progress
+            pass
+        if not future.done():
             with progress(label, total) as bar:
-                while thread.is_alive():
-                    thread.join(POLL_SECONDS)
-                    _check_interrupts()
+                while goes_on():
                     bar.update(int(signal[DONE]) - bar.n)
     finally:
         signal[STOP] = 1

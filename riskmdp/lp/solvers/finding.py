@@ -1,19 +1,19 @@
 """From a name or an object to a Pyomo solver that can run here."""
 
 import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ...errors import ModelError, SolverError
+from ...support.forks import fork_safe_lock
 from ...support.labels import suggest
 from .backends import BACKENDS, SolverBackend, backend_of
 
 INSTALL = {backend.name: backend.install for backend in BACKENDS if backend.install}
 
 # Pyomo redirects the whole process's output while a solver runs, so threads must take turns.
-_PYOMO_LOCK = threading.RLock()
+_PYOMO_LOCK = fork_safe_lock()
 
 
 def find(solver: Any) -> tuple[Any, str]:

@@ -10,6 +10,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.base import ConstraintData, ObjectiveData, VarData
 
 from ...errors import ModelError, RiskMDPError, SolverError
+from ...support.interrupts import unswallowed
 from ...support.time_limit import check_time_limit, time_left
 from . import components, incumbent, nonlinear, unbounded, values
 from .backends import backend_of
@@ -19,6 +20,7 @@ from .interfaces import interface_of
 from .job import Job, Options, SolverReport, SolverRun, Start, sense_of, value_of
 from .unbounded import UnboundedModel
 
+INTERRUPTED = "interrupted", "userInterrupt"
 NO_OPTIMUM = "infeasible", "unbounded", "infeasibleOrUnbounded"
 
 
@@ -244,8 +246,10 @@ class Solver:
 
     def _load(self, job: Job, keep_incumbent: bool) -> SolverReport:
         integers = self._inventory.integers
-        with values.continuous(self._inventory.idle_integers):
+        with values.continuous(self._inventory.idle_integers), unswallowed():
             report = self._backend.run(self._interface, job)
+        if report.termination in INTERRUPTED:  # some solvers take the signal themselves
+            raise KeyboardInterrupt
         if report.termination in NO_OPTIMUM:
             return report
         if report.termination != "optimal":

@@ -1,6 +1,6 @@
 """HiGHS, as the master problem calls it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import highspy
@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Floats, Ints
 from ...core.tolerances import MASTER_LP_TOL
 from ...errors import SolverError
+from ...support.forks import before_fork
 
 OPTIONS = {
     "output_flag": False,
@@ -23,6 +24,9 @@ UNBOUNDED = (
     "The model is unbounded: its objective falls without end, as your own variables move or runs "
     "go round in circles. Give them bounds."
 )
+
+# A child would inherit HiGHS's pool of threads without the threads, and wait for them for ever.
+before_fork(partial(highspy.Highs.resetGlobalScheduler, True))
 
 
 class UnboundedMaster(SolverError):

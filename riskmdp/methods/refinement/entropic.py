@@ -9,7 +9,7 @@ from ...core.augmented import AugmentedMDP
 from ...core.law import TailAccuracy
 from ...core.rules import Rules
 from ...core.steps import Rounding
-from ...core.tolerances import ENTROPIC_BOUND_TOL
+from ...core.tolerances import ENTROPIC_BOUND_TOL, ROUNDOFF
 from ...dp.sweep.stationary import min_expected_cost
 from ...errors import ModelError
 from ...measures.terms import Term
@@ -104,4 +104,6 @@ def _optimum(
         scale = discretisation.neutral_estimate().magnitude
         bound, best, beta = solver.evar(term.level or 0.0, scale)
         bound = bound if discretisation.model.signed else max(bound, 0.0)
+    if solver.noise > ROUNDOFF * abs(bound):
+        bound -= solver.noise
     return bound, solver.break_ties(best, beta)

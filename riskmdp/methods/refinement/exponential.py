@@ -17,7 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Flags, Floats, Ints, ProperArrays, gather, offsets, owners
-from ...core.tolerances import ENTROPIC_TIE, ENTROPIC_TIE_BREAK, ENTROPIC_VALUE_TIE, EVAR_GAP
+from ...core.tolerances import (
+    ENTROPIC_TIE,
+    ENTROPIC_TIE_BREAK,
+    ENTROPIC_VALUE_TIE,
+    EVAR_GAP,
+    NEWTON_RESIDUAL,
+)
 from ...dp.evaluation import moments
 from ...dp.sweep.stationary import NegativeClass, min_expected_cost
 from ...support.progress import progress
@@ -43,7 +49,8 @@ class EntropicOptimum(NamedTuple):
 class EntropicSolver:
     """Policy iteration for Entropic, on a model whose outcomes cost ``cost``.
 
-    Ties go to the least total of ``tie_break``.
+    Ties go to the least total of ``tie_break``. Where gains cancel costs, rounding may hide an
+    improvement. ``noise`` is the most that it has hidden in any optimum so far.
     """
 
     def __init__(self, model: ProperArrays, cost: Floats, tie_break: Floats) -> None:
@@ -52,6 +59,7 @@ class EntropicSolver:
         self._deciding = np.flatnonzero(model.proper_choice >= 0)
         self._owner = owners(model.choices)
         self._neutral = min_expected_cost(model, tie_break, tie_break).choice
+        self.noise, self._is_signed = 0.0, cost.min(initial=0) < 0
 
     def entropic(self, beta: float, start: EntropicOptimum | None = None) -> EntropicOptimum:
         """The optimum, which is infinite if every policy's value is. ``start`` is a warm start."""
@@ -72,6 +80,10 @@ class EntropicSolver:
             if not (values < before - ENTROPIC_TIE / 2 * np.abs(before)).any():
                 break
         value = moments.from_start(model.start, values, beta, infinity)
+        if self._is_signed and value < math.inf:
+            gain, size = self._gains(values, beta)
+            hidden = (gain + NEWTON_RESIDUAL * size)[values[self._owner] < infinity / 2]
+            self.noise = max(self.noise, float(hidden.max(initial=0)))
         return EntropicOptimum(value, choice, values)
 
     def break_ties(self, optimum: EntropicOptimum, beta: float) -> Ints:

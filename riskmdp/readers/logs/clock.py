@@ -37,7 +37,8 @@ def durations(stamps: Floats, runs: Runs) -> Floats:
     """The time from each row to the next of its run, without the noise of the subtraction."""
     largest = np.abs(stamps).max(initial=0, where=np.isfinite(stamps)) or 1.0
     decimals = _DIGITS - math.ceil(math.log10(largest))
-    return np.rint(runs.change(stamps) * 10.0**decimals) / 10.0**decimals
+    rounded: Floats = runs.change(stamps).round(decimals).view(np.float64)
+    return rounded
 
 
 def _has_dates(table: Table, name: str) -> bool:
