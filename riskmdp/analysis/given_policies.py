@@ -52,7 +52,8 @@ def stationary_table(model: Model, policy: Any, everywhere: bool) -> PolicyTable
 
 def _draw(model: Model, state: Hashable, given: Any) -> Draw:
     """What a policy gives in one state: an action, {action: probability}, or a row of those."""
-    if hasattr(given, "__array__") and not isinstance(given, pd.Series):
+    is_row = isinstance(given, list) and any(isinstance(item, float) for item in given)
+    if is_row or (hasattr(given, "__array__") and not isinstance(given, pd.Series)):
         given = np.asarray(given)
         if given.ndim == 1 and given.dtype.kind == "f":
             column = _indices(
@@ -62,7 +63,7 @@ def _draw(model: Model, state: Hashable, given: Any) -> Draw:
         elif given.size == 1:
             given = given.item()
     if not hasattr(given, "items"):
-        if not isinstance(given, Hashable):
+        if not pd.api.types.is_hashable(given):
             raise ModelError(
                 f"The policy gives {show(given)} for state {state!r}; give one action."
             )

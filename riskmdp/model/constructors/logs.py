@@ -64,6 +64,8 @@ def from_runs(
     """
     headers = LogHeaders(columns)
     if isinstance(log, pd.DataFrame):
+        levels = [name for name in log.index.names if name not in log and headers.meaning(name)]
+        log = log.reset_index(levels) if levels else log
         table = from_frame(log, headers, "the log", decimal=decimal)
     else:
         table = read_file(log, headers, sheet, encoding, decimal)

@@ -14,7 +14,7 @@ from .record import Links
 _COUNTS = by_word(
     {
         "successes": "successes nsuccess nsuccesses numsuccesses successcount succeeded",
-        "failures": "failures fails failed nfail nfails nfailures numfailures failurecount",
+        "failures": "failures failure fails failed nfail nfails nfailures numfailures failurecount",
         "trials": "trials attempts tries ntrials numtrials nattempts",
     }
 )
@@ -32,18 +32,21 @@ def read_trials(links: Links, used: Flags) -> Trials:
     """The counts, from any two of the successes, the failures and the trials."""
     found = {_COUNTS[key(name)]: name for name in links.titles if key(name) in _COUNTS}
     if len(found) < 2:
-        if "successes" in found and links.titles[found["successes"]] == found["successes"]:
-            warn(
-                f"Column {show(found['successes'])} was read as a resource, since there is no "
-                "column 'trials' or 'failures' to make a probability of it. Add one, or give it "
-                "another name in columns=."
-            )
+        for role, name in found.items():
+            if role != "failures":  # which alone is a usual resource
+                warn(
+                    f"Column {show(name)} was read as a resource, since a probability needs two of "
+                    "'successes', 'failures' and 'trials'. Name the other in columns=, or give "
+                    "this one another name there."
+                )
         return Trials(np.full(len(used), np.nan), np.full(len(used), np.nan), ())
     is_given = used & ~np.isnan([links.numbers(name, used) for name in found.values()]).all(axis=0)
     counts = {
         role: np.where(is_given, links.amounts(name, is_given), np.nan)
         for role, name in found.items()
     }
+    for role, values in counts.items():
+        links.refuse(found[role], values, values % 1 > 0, "a whole number")
     trials = counts["trials"] if "trials" in counts else counts["successes"] + counts["failures"]
     successes = counts["successes"] if "successes" in counts else trials - counts["failures"]
     failures = counts.get("failures", trials - successes)

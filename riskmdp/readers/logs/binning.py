@@ -13,7 +13,8 @@ from ...core.arrays import Flags, Floats, Ints, offsets, owners
 from ..groups import first_of, group_of, largest_by
 from ..links.histograms import bin_edges, points_for
 
-FEW = 8  # a column with no more values than this, among the steps of one transition, is kept exact
+FEW = 8  # a column with no more values than this, among the steps of one transition, is kept exact,
+# unless such columns together have over twice as many combinations there.
 FEWEST_BINS = 32  # with these, a smooth law loses about 0.4% of its variance
 
 
@@ -27,11 +28,18 @@ def binned(
     size = max(
         points_for(int((np.max(list(distinct.values()), axis=0) > FEWEST_BINS).sum())), FEWEST_BINS
     )
-    exact = group_of(transition, *(rank.clip(max=size) for rank in ranks.values()))
-    is_large = np.bincount(transition[first_of(exact)]) > size
+    exact = first_of(group_of(transition, *(rank.clip(max=size) for rank in ranks.values())))
+    is_large = np.bincount(transition[exact]) > size
     is_binned = {name: is_large & (values > FEW) for name, values in distinct.items()}
-    group = group_of(transition, *(ranks[name] * ~is_binned[name][transition] for name in columns))
-    del ranks, exact
+
+    def by_exact_values() -> Ints:
+        return group_of(transition, *(ranks[name] * ~is_binned[name][transition] for name in ranks))
+
+    group = by_exact_values()
+    if (is_split := is_large & (np.bincount(transition[first_of(group)]) > 2 * FEW)).any():
+        is_binned = {name: is_binned[name] | (is_split & (distinct[name] > 1)) for name in ranks}
+        group = by_exact_values()
+    ranks.clear()
 
     first, total = first_of(group), np.bincount(group, count).astype(float)
     has_bins = np.logical_or.reduce(list(is_binned.values()))[transition[first]]

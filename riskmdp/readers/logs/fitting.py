@@ -21,6 +21,9 @@ from ..tables.table import Table
 from .binning import binned
 from .order import Remarks
 from .steps import Steps, read_steps
+from .transitions import RunEnds
+
+_CLOSE_RUNS = "With no next_state, end each run with a row that has its last state and no action."
 
 
 @dataclass(eq=False, frozen=True)
@@ -37,7 +40,6 @@ class _Fitted:
     fit: Fit
     largest: dict[str, Floats]  # per outcome: the most that its action was seen to pay
     skipped: dict[str, str]
-    negated: bool
     seen_at: NDArray[Any]  # per state: the first row of the log that has it
 
 
@@ -48,23 +50,27 @@ def log_rows(
     caution, remarks = validate_caution(caution), Remarks(table)
     steps = read_steps(table, remarks)
     if start is None:
-        if not len(steps.starts):
+        if steps.ends is None:
             raise ModelError("The log has no column 'run' to say where runs began. Give start=.")
-        start = as_start(steps.states, np.bincount(steps.starts) / len(steps.starts))
+        start = as_start(steps.states, steps.ends.starts / steps.ends.starts.sum())
     paid: Any = ending.get("terminal_cost")
     own = {name: ending.get(name) for name in ("stages", "discount", "failure_cost")}
     own["terminal_cost"] = list(paid.keys()) if hasattr(paid, "keys") else []
-    rows = _rows(_fit(table, steps, caution), own, start, goal)
-    _note_cut_off(steps, rows, own, remarks)
+    try:
+        rows = _rows(_fit(table, steps, caution), own, start, goal)
+    except ModelError as error:
+        is_open = steps.ends is not None and bool(steps.ends.is_open.all())
+        raise ModelError(" ".join([str(error), *remarks, *[_CLOSE_RUNS] * is_open])) from None
+    if steps.ends:
+        _note_cut_off(steps.ends, rows, own, remarks)
     rows.warnings = [*remarks, *rows.warnings]
     return rows
 
 
 def _fit(table: Table, steps: Steps, caution: float) -> _Fitted:
-    count = np.ones(len(steps.row)) if steps.count is None else steps.count
     choice = group_of(steps.source, steps.action)
-    each, observed = first_of(choice), np.bincount(choice, count).astype(float)
-    row, count, columns = binned(group_of(choice, steps.target), count, steps.columns)
+    each, observed = first_of(choice), np.bincount(choice, steps.count).astype(float)
+    row, count, columns = binned(group_of(choice, steps.target), steps.count, steps.columns)
     largest = {name: largest_by(choice, values) for name, values in steps.columns.items()}
     seen_at = np.full(len(steps.states), len(table.frame) - 1)
     for column in steps.source, steps.target:
@@ -80,7 +86,6 @@ def _fit(table: Table, steps: Steps, caution: float) -> _Fitted:
         Fit(steps.source[each], steps.action[each], observed, caution),
         {name: values[choice[row]] for name, values in largest.items()},
         steps.skipped,
-        steps.negated,
         table.frame.index[seen_at].to_numpy(),
     )
 
@@ -89,7 +94,7 @@ def _rows(fitted: _Fitted, ending: Mapping[str, Any], start: Any, goal: Any) -> 
     weights, found = locate(fitted.states, start, goal)
     outcomes = fitted.source, fitted.action, fitted.target, fitted.probability
     rows = Rows(fitted.states, fitted.actions, *outcomes, dict(fitted.columns), weights, found)
-    rows.skipped, rows.negated = fitted.skipped, fitted.negated
+    rows.skipped = fitted.skipped
     add_setbacks(rows, fitted.fit, fitted.largest)
     rows.again = partial(_rows, fitted, ending, start=as_start(rows.states, weights), goal=found)
     rows.advice = "The model has only the steps that are in the log."
@@ -132,14 +137,14 @@ def _moves(rows: Rows) -> tuple[Ints, Ints]:
     return rows.source[moves], rows.target[moves]
 
 
-def _note_cut_off(steps: Steps, rows: Rows, ending: Mapping[str, Any], remarks: Remarks) -> None:
+def _note_cut_off(ends: RunEnds, rows: Rows, ending: Mapping[str, Any], remarks: Remarks) -> None:
     """Remark on the runs that stop where others go on, unless that is how the model's runs end."""
-    stages, is_dead = ending["stages"], _is_dead(rows, ending)
-    if not (stages or rows.found.named.any()):  # with a discount alone, any log must stop somewhere
-        return
-    is_cut = ~(rows.found.named | is_dead)[steps.lasts] & (steps.lengths < (stages or np.inf))
+    stages, named = ending["stages"], rows.found.named
+    is_cut = ~(named | _is_dead(rows, ending))[ends.last] & (ends.length < (stages or np.inf))
+    if not (stages or named.any()):  # with a discount alone, any log must stop somewhere
+        is_cut &= ends.is_open
     remarks.add(
-        steps.last_rows[is_cut],
+        ends.last_row[is_cut],
         "run",
         "cut off",
         "The steps with a known outcome count, and the last state was not taken for a goal.",

@@ -11,10 +11,9 @@ from ..tables.headers import LOG_HEADERS, Headers, Layout
 # ``time`` may hold time stamps or durations, which only its cells can tell.
 STEPS = Layout(
     roles={
-        **{
-            role: OUTCOMES.roles[role]
-            for role in ("state", "action", "next_state", "cost", "reward")
-        },
+        "state": f"{OUTCOMES.roles['state']} obs observation",
+        "next_state": f"{OUTCOMES.roles['next_state']} nextobs nextobservation obsnext",
+        **{role: OUTCOMES.roles[role] for role in ("action", "cost", "reward")},
         **LOG_HEADERS,
         "time": "t elapsed",
         "probability": OUTCOMES.roles["probability"],
@@ -57,5 +56,6 @@ class LogHeaders(Headers):
                 f"There is no column for {', '.join(map(repr, missing))} in {where}, whose headers "
                 f"are {listed([text for text in texts if text]) or 'empty'}. A log has a state, an "
                 "action, a next_state or else a run, and a cost, a reward or a timestamp. Name a "
-                f"column that is called otherwise with columns={{'its header': {missing[0]!r}}}."
+                f"column that is called otherwise with columns={{'its header': {missing[0]!r}}}"
+                + (", or 'timestamp' for one." if missing[0] == "cost" else ".")
             )

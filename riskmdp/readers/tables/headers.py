@@ -19,7 +19,7 @@ _CONTRARY = re.compile(r"\b(fail|crash|colli|block|stuck|slip|err|loss|risk|not?
 LOG_HEADERS = {
     "run": "runid episode episodeid trajectory trajectoryid rollout trip tripid trial trialid",
     "step": "timestep stepid stepindex stage seq",
-    "timestamp": "stamp datetime clock starttime",
+    "timestamp": "stamp headerstamp datetime clock starttime",
     "count": "counts frequency freq observations",
 }
 _MARKS_A_LOG = {*LOG_HEADERS, *by_word(LOG_HEADERS)}
@@ -221,7 +221,7 @@ class Headers:
             f"{', '.join(group[0] for group in required)}; name a column that is called otherwise "
             f"with columns={{{example}: {missing[0]!r}}}."
             + f" {FROM_RUNS}"
-            * (missing == ["probability"] and not spare)
+            * ("probability" in missing or "action" in map(key, texts))
         )
 
 

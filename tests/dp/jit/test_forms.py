@@ -11,7 +11,7 @@ import pytest
 from llvmlite import ir
 
 import riskmdp as rm
-from riskmdp.dp.jit import compiling, lanes, vectors
+from riskmdp.dp.jit import compiling, lanes, linking, vectors
 from riskmdp.dp.jit.compiling import Compiler, Form, Intrinsic, Kernel, inline, kernel
 from riskmdp.dp.jit.lanes import (
     absolute,
@@ -84,6 +84,11 @@ def break_lowering(monkeypatch):
     monkeypatch.delattr(ir.IRBuilder, "shuffle_vector")
 
 
+def break_linking(monkeypatch):
+    monkeypatch.delattr(numba.core.codegen, "JITCodeLibrary")
+    monkeypatch.setattr(linking, "pipeline", linking.pipeline.__wrapped__)
+
+
 def break_options(monkeypatch):
     """numba refuses an option that it does not know, so rename one."""
     njit = numba.njit
@@ -100,6 +105,7 @@ def break_options(monkeypatch):
         (break_import, Form.SCALAR),
         (break_typing, Form.SCALAR),
         (break_lowering, Form.SCALAR),
+        (break_linking, Form.SCALAR),
         (break_options, Form.PUBLIC),
     ],
 )

@@ -47,6 +47,7 @@ def test_rows_with_no_trials():
     [
         ({"successes": 9, "trials": 8}, "9 successes and 8 trials"),
         ({"successes": 6, "failures": 1, "trials": 8}, "together"),
+        ({"successes": 0.9, "trials": 8}, "whole number"),
         ({"successes": -1, "trials": 8}, "0 or more"),
         ({"successes": 6, "trials": None}, "empty"),
     ],
@@ -59,7 +60,8 @@ def test_counts_that_do_not_fit(counts, message):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([{"successes": 6}], "no column 'trials'"),
+        ([{"successes": 6}], "needs two of"),
+        ([{"ok": 6, "trials": 8}], "needs two of"),
         ([{"successes": 6, "trials": 8, "probability": 0.75}], "with no caution"),
         ([{"successes": 6, "trials": 8}, {"successes": 2, "trials": 2}], "luckiest"),
     ],

@@ -52,8 +52,9 @@ def closed(times):
         lambda t: (pd.Timestamp("2026-03-01 23:58:12") + pd.to_timedelta(t, "s")).dt.strftime(
             "%Y-%m-%dT%H:%M:%SZ"
         ),
+        lambda t: (pd.Timestamp("2026-03-01 23:58:12") + pd.to_timedelta(t, "s")).dt.strftime("%X"),
     ],
-    ids=["numbers", "epoch", "dates", "text"],
+    ids=["numbers", "epoch", "dates", "text", "past midnight"],
 )
 def test_time_stamps_give_the_costs(times, tmp_path):
     closed(times).to_csv(path := tmp_path / "log.csv", index=False)
@@ -84,6 +85,28 @@ def test_interleaved_and_joined_logs_are_tidy():
         mdp = rm.from_runs(pd.concat([log(), log(other)]).drop(columns=without), goal="c")
         assert outcomes(mdp) == pytest.approx(counted(row[2:] for row in TIDY + other))
         assert mdp.start == {"a": 0.75, "b": 0.25}
+
+
+def test_other_forms_of_the_same_log():
+    names = {"run": "episode", "state": "obs", "next_state": "next_obs", "step": "t"}
+    joined = pd.concat([closed(lambda t: t)] * 2)
+    for frame in log().rename(columns=names).assign(done=0), log().set_index(["run", "step"]):
+        assert outcomes(rm.from_runs(frame, goal="c")) == pytest.approx(FITTED)
+    assert outcomes(rm.from_runs(joined, goal="c", caution=2)) == pytest.approx(FITTED)
+    weighed = log([TIDY[5], (4, 0, "b", "go", "c", 3)]).assign(count=[9, 1])
+    assert rm.from_runs(weighed, goal="c").start == {"a": 0.9, "b": 0.1}
+    once = [("a", "go", "c", cost) for cost in (1, 1, 50)]
+    frame = log([(0, 0, *step) for step in once], without=["run"])
+    assert outcomes(rm.from_runs(frame, goal="c")) == pytest.approx(counted(once))
+
+
+def test_many_columns_with_few_values_are_binned_too():
+    random = np.random.default_rng(0)
+    steps = pd.DataFrame(random.integers(0, 8, (5000, 3)), columns=list("xyz"))
+    steps = steps.assign(state="a", action="go", next_state="b", cost=random.random(5000))
+    frame = rm.from_runs(steps, start="a", goal="b", caution=0).to_frame()
+    assert len(frame) <= 128
+    assert frame["probability"] @ frame["x"] == pytest.approx(steps["x"].mean())
 
 
 def test_another_goal_keeps_the_observations():
@@ -134,11 +157,22 @@ def test_few_amounts_are_not_binned():
             {},
             r"action is empty \(row 2\)",
         ),
-        (log().assign(step=[0, 1, 0, 1, 1, 0]), {}, r"step 1 twice \(rows 3 and 4\)"),
+        (log().assign(step=[0, 1, 0, 1, 1, 0]), {}, r"same step twice \(rows 3 and 4\)"),
         (log().assign(count=-1), {}, "count is -1"),
         (log().assign(count=0), {}, "No row"),
         (closed(lambda t: "01/03/2026 10:00"), {}, "Write the year first"),
         (log(), {"caution": -1}, "caution"),
+        (log().assign(n=range(6)), {}, "may count observations or number the rows"),
+        (log(without=["next_state"]), {}, "'c' is not a state.*end each run with a row"),
+        (log(without=["run", "step", "cost"]).assign(time=1.7e9), {"start": "a"}, "within a run"),
+        (closed(lambda _: [5, 3, 8, 4, 2, 3, 9, 9, 9]), {}, "time stamps or durations"),
+        (
+            closed(lambda _: [0, 2, 5, 0, 4, 6, 9, 0, 9])
+            .assign(episode=1, action="go")
+            .rename(columns={"time": "stamp"}),
+            {},
+            "same timestamp twice",
+        ),
     ],
 )
 def test_mistakes(frame, options, message):

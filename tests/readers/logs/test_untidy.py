@@ -60,6 +60,15 @@ def test_a_state_that_was_never_left(more):
     assert confirmed.resources == ("failed",)
 
 
+def test_rows_that_only_close_a_run():
+    rows = [(1, 0, "a", "go", None, 2), (1, 1, "c", None, None, 100)]
+    assert fit(log(rows), "1 cost is in a row with no action (row 1)").to_frame()["cost"].max() == 2
+    timed = log([rows[0], *rows], ["cost"]).rename(columns={"step": "timestamp"})
+    assert fit(timed, "1 row is the same as the row above (row 1)").observed["observed"].item() == 1
+    endless = log([(1, 0, "a", "go", None, 2), (1, 1, "a", "go", None, 2)])
+    fit(endless, "1 run is cut off (row 1)", goal=None, discount=0.9)
+
+
 def test_the_rows_of_a_file_and_an_error_with_its_cause(tmp_path):
     frame = log(without=["step", "cost"]).assign(timestamp=range(6))
     frame.to_csv(path := tmp_path / "log.csv", index=False)
