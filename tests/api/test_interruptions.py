@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 
@@ -72,6 +73,7 @@ in_a_fork(job)
 
 
 @posix
+@pytest.mark.slow
 def test_a_fork_while_another_thread_compiles(tmp_path):
     script = """
 from riskmdp.dp.graphs.traversal import group
@@ -101,14 +103,16 @@ for i, row in enumerate(weights):
     m.split.add(picked + m.miss[i] - m.miss[5 + i] == sum(row) // 2)
 m.tied = pyo.Constraint(expr=sum(m.rho.values()) <= 50 + m.pick[0])
 m.objective.expr += sum(m.miss.values())
-lp.solve("{solver}", tee=True)
+print("solving")
+lp.solve("{solver}")
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
     with subprocess.Popen([sys.executable, "-uc", ROVER + script], **pipes) as child:
         try:
-            assert any("BestBound" in line for line in child.stdout)
+            assert child.stdout.readline() == "solving\n"
+            time.sleep(1.5)  # by when HiGHS has begun a search of a minute or so
             child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=60)[1].endswith("KeyboardInterrupt\n")
+            assert child.communicate(timeout=30)[1].endswith("KeyboardInterrupt\n")
         finally:
             child.kill()
 

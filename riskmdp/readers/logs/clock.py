@@ -99,7 +99,7 @@ def _dates(table: Table, name: str) -> Floats:
             "the year first, or convert the column with pandas.to_datetime and pass the DataFrame."
         )
     unit = pd.Timedelta(seconds=seconds_in_unit(title) or 1)
-    return ((dates - dates.min()) / unit).to_numpy(np.float64, na_value=np.nan)
+    return np.asarray((dates - dates.min()) / unit, np.float64)
 
 
 def _are_stamps(table: Table, values: Floats, runs: Runs | None, acts: Flags) -> bool:
