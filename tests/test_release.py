@@ -49,6 +49,8 @@ def test_a_stored_policy_does_what_it_did(name, tmp_path):
     """The figures are those that the release which wrote the file gave."""
     figures, policy = FIGURES[name], rm.Policy.load(STORED / name)
     mdp = case(figures["case"], **figures.get("ending", {}))
+    if mission := figures.get("mission"):
+        mdp = mdp.replace(goal=rm.Mission(mission["formula"], **mission["regions"]))
     law = rm.evaluate(mdp, policy)
     assert (law.mean(), law.avar(0.8)) == pytest.approx((figures["mean"], figures["avar"]))
     assert drive(mdp, policy, 12).tolist() == figures["runs"]
