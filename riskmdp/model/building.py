@@ -1,21 +1,19 @@
-"""From a reader's rows to a model, and to the same again with another start or goal."""
+"""From a reader's rows to a model, and to what ``replace`` needs of its source."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from ..core.arrays import Arrays, Flags, Ints
 from ..errors import ModelError, warn
-from ..readers.ends import StateIndex, checked
 from ..readers.listing import Exits, Listing
 from ..readers.reach import fewest_moves
 from ..readers.record import Rows
 from ..support.display import some
-from ..support.labels import show, suggest, twin
 from .assembly import assemble
 from .ending import Ending, discounted_of, stages_of
 from .goal_costs import goal_cost_warning
@@ -37,19 +35,36 @@ class Origin:
     names_states: bool = False  # whether the start, or ``without``, has been replaced
 
 
-def build(rows: Rows, ending: Ending) -> tuple[Model, Origin]:
-    """Check a reader's rows, and apply the goal or the mission and the way in which runs end."""
+def build(rows: Rows, ending: Ending, old_goals: Ints | None = None) -> tuple[Model, Origin]:
+    """Check a reader's rows, and apply the goal or the mission and the way in which runs end.
+
+    There is a warning if a run can be caught in one of the ``old_goals``.
+    """
     ending = _own_copy(ending)
     states, actions = _frozen(rows.states), _frozen(rows.actions)
     exits = None if rows.again else Exits.of(rows)
     world, applied = assemble(rows), cast(Ending, {**ending, **rows.ending})
+    mission, arrays = None, world
+    if placed := rows.found.mission:
+        mission, arrays = follow(world, placed, rows.zones)
+
+    def stranded(marked: Flags) -> str:
+        found = _stranded(arrays, mission, marked, ending) if marked.any() else []
+        return some((states[x] for x in found), len(found))
+
+    if rows.again and rows.unexplored is not None and (named := stranded(rows.unexplored)):
+        raise ModelError(
+            f"A run may now have to act in {named}. The actions there were never listed, since "
+            "successors is not called where runs end. Call MDP.from_function again, with the new "
+            "start and goal."
+        )
+    if old_goals is not None and (named := stranded(_without_exits(world, old_goals))):
+        rows.warnings.append(
+            f"The source lists no action that leaves the old goal {named}, so a run that enters it "
+            "cannot go on. If it should, add those actions to the source and build the model again."
+        )
     warnings = " ".join(rows.warnings)
     try:
-        mission, arrays = None, world
-        if placed := rows.found.mission:
-            mission, arrays = follow(world, placed, rows.zones)
-        if rows.again and rows.unexplored is not None:
-            _check_explored(arrays, mission, rows.unexplored, states, ending)
         if mission:
             check_mission(mission, arrays, states, rows.advice)
         model = Model.of(states, actions, arrays, applied, rows.skipped, mission)
@@ -69,94 +84,24 @@ def build(rows: Rows, ending: Ending) -> tuple[Model, Origin]:
     return model, Origin(rows.again, ending, np.flatnonzero(world.goal), rows.is_numbered_by_goal)
 
 
-def rebuild(origin: Origin, ends: Mapping[str, Any], without: Any) -> tuple[Model, Origin]:
-    """The model with the ``start`` and the ``goal`` that ``ends`` has, and without some actions."""
-    pairs = _pairs(without)
-    names_states = origin.names_states or bool(pairs) or "start" in ends
-    names_states |= origin.ending.get("terminal_cost") is not None
-    if origin.is_numbered_by_goal and "goal" in ends and names_states:
-        raise ModelError(
-            "Storm numbers the states anew for each goal, so start=, without= and terminal_cost= "
-            "would name other states than before. Read the file with valuations=True."
-        )
-    rows = origin.again(**ends)
-    if pairs or origin.without:
-        pairs = _remove(rows, origin.without, pairs)
-    if rows.may_omit_exits:  # such a source has the same states with any goal
-        rows.warnings += _without_exits(rows, origin.goals)
-    model, new = build(rows, origin.ending)
-    return model, replace(new, without=(*origin.without, *pairs), names_states=names_states)
-
-
-def _pairs(without: Any) -> list[Pair]:
-    is_list = isinstance(without, Iterable) and not isinstance(without, str | Mapping)
-    pairs = list(without) if is_list else [without]
-    for pair in pairs:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ModelError(
-                f"without is a list of pairs (state, action), such as [('hall', 'fast')]; it has "
-                f"{show(pair)}."
-            )
-    return [(checked(state, "state"), checked(action, "action")) for state, action in pairs]
-
-
-def _remove(rows: Rows, earlier: Iterable[Pair], pairs: list[Pair]) -> list[Pair]:
-    """Take some actions out of the rows, and return the new ``pairs`` in the model's labels."""
-    index = StateIndex(rows.states)
-    earlier = [pair for pair in earlier if pair[0] in index.exact]
-    find, width = rows.find or index.find, len(rows.actions)
-    pairs = [(rows.states[find(state, "state")], action) for state, action in pairs]
-    actions = {label: u for u, label in enumerate(rows.actions)}
-    choice = rows.source.astype(np.int64) * width + rows.action
-    x = np.array([index.exact[state] for state, _ in earlier + pairs], np.int64)
-    u = np.array([actions.get(a, actions.get(twin(a), -1)) for _, a in earlier + pairs], np.int64)
-    removed = np.where(u < 0, -1, x * width + u)
-    # A reader may have skipped the actions of a goal, which are checked once it is none.
-    for i in np.flatnonzero(~np.isin(removed, choice) & ~rows.goal[x])[:1].tolist():
-        state, action = (earlier + pairs)[i]
-        offered = [rows.actions[u] for u in np.unique(rows.action[rows.source == x[i]]).tolist()]
-        raise ModelError(
-            f"without names the action {show(action)} in state {show(state)}, which has no such "
-            f"action.{suggest(action, offered)} It has {some(offered, len(offered), 8) or 'none'}."
-        )
-    rows.keep(~np.isin(choice, removed))
-    return pairs
-
-
-def _without_exits(rows: Rows, old_goals: Ints) -> list[str]:
-    """A warning about the states that were goals, and that a run can now enter but not leave."""
-    moves = (rows.source != rows.target) & (rows.probability > 0) & ~rows.goal[rows.source]
-    entered, left = (np.isin(old_goals, ends[moves]) for ends in (rows.target, rows.source))
-    entered |= rows.start[old_goals] > 0
-    stuck = np.compress(entered & ~left & ~rows.goal[old_goals], old_goals).tolist()
-    if not stuck:
-        return []
-    return [
-        f"The source lists no action that leaves the old goal "
-        f"{some((rows.states[x] for x in stuck), len(stuck))}, so a run that enters it cannot go "
-        "on. If it should, add those actions to the source and build the model again."
-    ]
-
-
-def _check_explored(
-    arrays: Arrays,
-    mission: FollowedMission | None,
-    unexplored: Flags,
-    states: Sequence[Hashable],
-    ending: Ending,
-) -> None:
-    """Raise if a run may have to act in a state whose actions were never asked for."""
+def _stranded(
+    arrays: Arrays, mission: FollowedMission | None, marked: Flags, ending: Ending
+) -> list[int]:
+    """Those of some marked states in which a run may have to act."""
     # To tell a failure, one must know where a goal can be reached, even after the last stage.
     stages = stages_of(ending) if ending.get("failure_cost") is None else None
     moves = fewest_moves(arrays.source, arrays.target, arrays.start > 0)
-    acts = ((moves < (stages or np.inf)) & ~arrays.goal).reshape(-1, len(states))
+    acts = ((moves < (stages or np.inf)) & ~arrays.goal).reshape(-1, len(marked))
     acts = acts[: mission.automaton.done] if mission else acts
-    if missing := np.flatnonzero(acts.any(axis=0) & unexplored).tolist():
-        raise ModelError(
-            f"A run may now have to act in {some((states[x] for x in missing), len(missing))}. The "
-            "actions there were never listed, since successors is not called where runs end. Call "
-            "MDP.from_function again, with the new start and goal."
-        )
+    return np.flatnonzero(acts.any(axis=0) & marked).tolist()
+
+
+def _without_exits(world: Arrays, among: Ints) -> Flags:
+    """Those of some states that no outcome leaves."""
+    source, marked = world.source, np.zeros(world.size, bool)
+    marked[among] = True
+    marked[source[source != world.target]] = False
+    return marked
 
 
 def _own_copy(ending: Ending) -> Ending:

@@ -19,9 +19,10 @@ from ..readers.tables import table
 from ..readers.tables.headers import Headers
 from ..support import display
 from ..support.limits import within_memory
-from .building import build, rebuild
+from .building import build
 from .ending import Ending, stages_of, takes_ending
 from .record import Model
+from .replacing import rebuild
 from .tabulating import first_rows, observation_frame, outcome_frame
 
 

@@ -19,7 +19,7 @@ def pipeline(is_inner: bool) -> type:
 
     class Library(JITCodeLibrary):
         def _optimize_functions(self, module: Any) -> None:
-            # numba would build its passes anew for each function, and for each declaration too.
+            # The passes over the whole module do this work too, and need not be built as often.
             module.data_layout = self._codegen._data_layout
 
         def _optimize_final_module(self) -> None:
