@@ -47,9 +47,9 @@ def prism_rows(
     has_stages: bool,
 ) -> Rows:
     """Read the arguments of ``read_prism``."""
-    require("stormpy", package="stormpy", extra="prism")
     source = read_bytes(path)
     text = source.decode(marked(source) or "utf-8", "replace").removeprefix("\ufeff")
+    text = re.sub(r"\r\n?", "\n", text)  # or a comment would seem to run on past a bare return
     given = _Program(text, Path(path).name, reward, copy(constants), valuations, has_stages)
     return _built(given, start=None, goal=goal)
 
@@ -80,7 +80,7 @@ def _built(given: _Program, start: Any, goal: Any) -> Rows:
         labels = {one: f"{GOAL}{i}" for i, one in enumerate(regions) if isinstance(one, str)}
         conditions = {GOAL: "false" if condition is None else condition}
         conditions |= {label: one for one, label in labels.items()}
-        states = export_model(storm, program, conditions, given.valuations, exported, name)
+        states = export_model(storm, program, text, conditions, given.valuations, exported, name)
         archive = Archive(exported)
         found = goal if isinstance(goal, Goal) else Goal(archive.label(GOAL))
         if mission:

@@ -26,13 +26,19 @@ def parse_program(
 
 
 def export_model(
-    storm: Any, program: Any, conditions: Mapping[str, str], valuations: bool, file: Path, name: str
+    storm: Any,
+    program: Any,
+    text: str,
+    conditions: Mapping[str, str],
+    valuations: bool,
+    file: Path,
+    name: str,
 ) -> Sequence[Hashable]:
     """Build the model, write it to a UMB file, and return its states' labels.
 
     ``conditions`` gives the labels to add. If ``GOAL`` is the only one, Storm stops at its states.
     """
-    model = _build(storm, program, conditions, valuations, name)
+    model = _build(storm, program, text, conditions, valuations, name)
     options = storm.io.UmbExportOptions()
     options.compression = storm.io.CompressionMode.NO_COMPRESSION
     storm.io.export_to_umb(model, file, options=options)
@@ -77,7 +83,7 @@ def _instantiate(storm: Any, program: Any, constants: Mapping[str, Any] | None, 
 
 
 def _build(
-    storm: Any, program: Any, conditions: Mapping[str, str], valuations: bool, name: str
+    storm: Any, program: Any, text: str, conditions: Mapping[str, str], valuations: bool, name: str
 ) -> Any:
     """Build every reachable state, and label those that meet each condition."""
     labels = [label.name for label in program.labels if not label.name.startswith("riskmdp_")]
@@ -92,7 +98,8 @@ def _build(
             if label not in (*labels, *BUILT_IN):
                 raise ModelError(f"{name} has no label {label!r}.{suggest(label, labels)}{advice}")
         with _explained(storm, problems[added], advice):
-            formulas[added] = storm.parse_property(condition, program)
+            stops = _as_one_expression(condition, text) if added == GOAL else condition
+            formulas[added] = storm.parse_property(stops, program)
     with _explained(storm, problems[GOAL], advice):
         options = storm.BuilderOptions(list(formulas.values()))
     options.set_build_all_reward_models()
@@ -121,6 +128,16 @@ def _build(
             model.labeling.add_label(added)
             model.labeling.set_states(added, result.get_truth_values_vector())
     return model
+
+
+def _as_one_expression(condition: str, text: str) -> str:
+    """Storm stops at a label or at an expression, but not at a mix. So write the labels out."""
+    if re.fullmatch(r'\s*"\w+"\s*', condition) or "[" in condition:  # a label, or a path formula
+        return condition
+    meanings = dict(re.findall(r'\blabel\s*("\w+")\s*=([^;]*);', re.sub("//.*", "", text)))
+    return re.sub(
+        r'"\w+"', lambda label: f"({' '.join(meanings.get(label[0], label[0]).split())})", condition
+    )
 
 
 def _valuations(model: Any) -> list[Hashable]:

@@ -165,3 +165,17 @@ def test_a_reward_on_a_goal_names_terminal_cost(read, command, fine):
     with pytest.warns(rm.RiskMDPWarning, match=r"terminal_cost=\{'s=2': …"):
         read(text.replace(": fine", ": 50 * s"), **options)
     assert read(text.replace(f"{fine} : fine", "true : fine"), **options).goals == ("s=1", "s=2")
+
+
+@pytest.mark.parametrize("goal", ['"g"|"h"', '"g" | x=7', '"g" & !"h"', '("g")', 'x>2 & "g"'])
+@pytest.mark.parametrize("newline", ["\n", "\r"])
+def test_nothing_is_explored_past_a_goal_of_several_labels(read, goal, newline):
+    text = """mdp const int N = 3; formula next = x + 1;
+    module m x : [0..N]; [a] true -> (x' = next); endmodule
+    // label "g" = false;
+    label "g" = x = N // the top
+        & next > 1;
+    label "h" = x = 7 | mod(x, 9) = 8;
+    rewards true : 1; endrewards"""
+    mdp = read(text.replace("\n", newline), goal=goal, reward=None, constants=None, valuations=True)
+    assert mdp.goals == ("x=3",) and len(mdp.states) == 4
