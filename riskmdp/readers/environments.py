@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, pairwise
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -23,6 +23,11 @@ from .record import Rows, needs_goal
 from .regions import Goal
 
 TERMINATED = "terminated"
+_SPACES = "observation_space", "action_space"
+# The classes whose step and reset change no outcome. The step limit is left to stages=.
+_ONLOOKERS = {"Env", "Wrapper", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset"}
+_ONLOOKERS |= {"RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"}
+_ONLOOKERS |= {"Monitor"}
 
 
 class _Steps(NamedTuple):
@@ -49,8 +54,8 @@ def environment_rows(
         failure_cost = number(failure_cost, "failure_cost")
         if goal is None:
             raise ModelError("failure_cost needs goal=, to tell arriving from failing.")
-    core = _unwrap(env)
-    if not (listed := list(_steps(core))):
+    layers = _layers(env)
+    if not (listed := list(_steps(layers[0]))):
         raise ModelError("The environment's table P is empty.")
     state, action, landing, probability, reward, ended = zip(*listed, strict=True)
     if (
@@ -74,10 +79,10 @@ def environment_rows(
         _costs(cost, reward),
         np.array(ended),
     )
-    steps = steps._replace(places=_places(core, steps))
+    steps = steps._replace(places=_places(layers[-1], steps))
     paid = copy(ending.get("terminal_cost"))
     own = {"stages": ending.get("stages"), "terminal_cost": paid, "failure_cost": failure_cost}
-    return _rows(steps, own, _initial(core) if start is None else start, goal)
+    return _rows(steps, own, _initial(layers) if start is None else start, goal)
 
 
 def _rows(steps: _Steps, ending: Mapping[str, Any], start: Any, goal: Any) -> Rows:
@@ -173,15 +178,20 @@ def _moves(steps: _Steps, cells: Ints) -> dict[Hashable, tuple[int, int]] | None
     }
 
 
-def _unwrap(env: Any) -> Any:
+def _layers(env: Any) -> list[Any]:
+    """The outermost wrapper or environment that has a table, and all that lies inside it."""
     if isinstance(env, str):
         gymnasium = require("gymnasium", package="gymnasium", extra="gymnasium")
         try:
             env = gymnasium.make(env)
         except gymnasium.error.Error as error:
             raise ModelError(f"Gymnasium cannot make {show(env)}: {error}") from None
-    core = getattr(env, "unwrapped", env)
-    if not hasattr(core, "P"):
+    core, layers = getattr(env, "unwrapped", env), [env]
+    while layers[-1] is not core:
+        layers.append(getattr(layers[-1], "env", core))
+    # Some wrappers pass on the attributes of what they wrap, and so seem to have a table.
+    depth = next((i for i, one in enumerate(layers) if "P" in dir(one)), len(layers) - 1)
+    if not hasattr(layers[depth], "P"):
         raise ModelError(
             f"{type(core).__name__} does not publish its transitions as env.unwrapped.P, as "
             "FrozenLake, CliffWalking and Taxi do. Describe it with MDP.from_function instead."
@@ -191,10 +201,26 @@ def _unwrap(env: Any) -> Any:
             "Taxi's fickle passenger is not in its table of transitions, so the model leaves the "
             "change of destination out, and its costs are too low."
         )
-    for space in ("observation_space", "action_space"):
-        if getattr(env, space, None) != getattr(core, space, None):
-            warn(f"A wrapper changes the {space}. The model has that of env.unwrapped.")
-    return core
+    for wrapper, inner in pairwise(layers[: depth + 1]):
+        _warn_of_wrapper(wrapper, inner)
+    return layers[depth:]
+
+
+def _warn_of_wrapper(wrapper: Any, inner: Any) -> None:
+    """The table knows nothing of a wrapper around it. Say so, unless that one only looks on."""
+    name = type(wrapper).__name__
+    spaces = [s for s in _SPACES if getattr(wrapper, s, None) != getattr(inner, s, None)]
+    for space in spaces:
+        warn(f"A wrapper changes the {space}. The model has the one inside {name}.")
+    acting = {
+        kind.__name__ for kind in type(wrapper).__mro__ if vars(kind).keys() & {"step", "reset"}
+    }
+    if not spaces and acting - _ONLOOKERS:
+        warn(
+            f"The wrapper {name} may change the rewards, the moves or the start, and is not in the "
+            "table P, so the model leaves it out. Pass env.unwrapped, with cost= for other rewards "
+            "and start= for another start, or give the wrapper a table P of its own."
+        )
 
 
 def _steps(core: Any) -> Iterator[tuple[Any, Any, Any, float, float, bool]]:
@@ -217,8 +243,9 @@ def _items(table: Any) -> Any:
     return table.items() if isinstance(table, Mapping) else enumerate(table)
 
 
-def _initial(core: Any) -> dict[Any, float]:
-    weights = getattr(core, "initial_state_distrib", None)
+def _initial(layers: list[Any]) -> dict[Any, float]:
+    given = (getattr(layer, "initial_state_distrib", None) for layer in layers)
+    weights = next((one for one in given if one is not None), None)
     if weights is None:
         raise ModelError("The environment has no initial_state_distrib. Pass start=.")
     return {state: weight for state, weight in _items(weights) if weight}

@@ -125,6 +125,34 @@ def test_what_the_table_leaves_out_gets_a_warning():
         rm.from_gymnasium(gymnasium.wrappers.FlattenObservation(make("FrozenLake-v1")), **LAKE)
 
 
+def test_a_table_on_a_wrapper_comes_before_the_one_inside():
+    table = {0: {0: [(0.4, -1, 1.0, True), (0.6, -1, -1.0, True)], 1: [(1.0, -1, -0.5, True)]}}
+
+    class Tabulated(gymnasium.Wrapper):
+        P = table
+
+    for inner, start in (make("Blackjack-v1"), 0), (make("FrozenLake-v1"), None):
+        env = gymnasium.wrappers.TimeLimit(Tabulated(inner), 5)
+        assert rm.solve(rm.from_gymnasium(env, start=start), rm.Mean()).value == pytest.approx(0.2)
+
+
+def test_a_wrapper_that_may_change_the_outcomes_is_named():
+    class Sticky(gymnasium.Wrapper):
+        def step(self, action):
+            return super().step(0)
+
+    wrappers, cliff = gymnasium.wrappers, make("CliffWalking-v1")
+    plain = rm.from_gymnasium(wrappers.RecordEpisodeStatistics(cliff)).to_frame()
+    for env in (
+        wrappers.TransformReward(cliff, lambda reward: reward / 100),
+        wrappers.ClipReward(cliff, -1, 1),
+        wrappers.TransformAction(cliff, lambda action: 3 - action, cliff.action_space),
+        Sticky(cliff),
+    ):
+        with pytest.warns(rm.RiskMDPWarning, match=f"wrapper {type(env).__name__} may change"):
+            assert rm.from_gymnasium(wrappers.TimeLimit(env, 50)).to_frame().equals(plain)
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
@@ -140,3 +168,13 @@ def test_what_the_table_leaves_out_gets_a_warning():
 def test_mistakes(name, options, message):
     with pytest.raises(rm.ModelError, match=message):
         rm.from_gymnasium(name, **options)
+
+
+def test_a_policy_in_single_precision_as_a_network_gives_it():
+    weights = np.exp(np.random.default_rng(0).normal(size=(48, 4)).astype(np.float32))
+    single = weights / weights.sum(axis=1, keepdims=True)
+    double = single.astype(float) / single.astype(float).sum(axis=1, keepdims=True)
+    cliff = rm.from_gymnasium(make("CliffWalking-v1"), stages=5)
+    policies = ({x: dict(enumerate(row)) for x, row in enumerate(p)} for p in (single, double))
+    first, second = (rm.evaluate(cliff, policy).mean() for policy in policies)
+    assert first == pytest.approx(second)
