@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from pathlib import Path, PureWindowsPath
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,14 @@ _KEYS = ("image", "resolution", "origin", "negate", "occupied_thresh", "free_thr
 _MODES = ("trinary", "scale", "raw")
 _NEGATES = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")  # to Pillow, a PGM is a PPM
+_UNEXPLORED = 205  # the shade in which map savers paint unknown space
+
+
+class _Picture(NamedTuple):
+    shades: NDArray[Any]  # per pixel; of a colour, the mean of its red, green and blue
+    white: int  # the shade of white
+    opaque: Flags
+    luma: NDArray[Any] | None = None  # if there are colours: the shades as the eye weighs them
 
 
 def read_ros(file: Path) -> Floor:
@@ -37,18 +45,49 @@ def read_ros(file: Path) -> Floor:
     if raw and negate:
         fields.refuse("negate", "0 with mode: raw, since ROS 1 and ROS 2 read 1 differently there")
 
-    shades, white, opaque = _read_image(_find_image(file, fields.text("image")))
+    image = _find_image(file, fields.text("image"))
+    shades, white, opaque, luma = _read_image(image)
     shade = np.arange(white + 1)
     if raw:  # the shade, from 0 to 255, is a percentage
         occupancy = np.rint(255 * shade / white) / 100
     else:
         occupancy = (shade if negate else white - shade) / white
+    is_free = (occupancy < free) | (occupancy == 0)
     kinds = np.select(
-        [occupancy > 1, occupancy > occupied, occupancy < free], [UNKNOWN, OCCUPIED, FREE], UNKNOWN
+        [occupancy > 1, occupancy > occupied, is_free], [UNKNOWN, OCCUPIED, FREE], UNKNOWN
     )
     pixels = kinds.astype(np.uint8)[shades]
     pixels[~opaque] = UNKNOWN
+    if (
+        not negate
+        and is_free[_UNEXPLORED * white // 255]
+        and _has_unexplored(shades[opaque], white)
+    ):
+        warn(
+            f"{image.name} has the shade {_UNEXPLORED}, in which map savers paint unknown space, "
+            f"and free_thresh: {free:g} in {file.name} makes it free. To keep the robot out of it, "
+            "write free_thresh: 0.196; if it is floor, paint it white."
+        )
+    if luma is not None and (count := ((is_free[shades] != is_free[luma]) & opaque).sum()):
+        warn(
+            f"{image.name} has colours that are free for some map servers and not for others, in "
+            f"{count:,} of its pixels. Their shade was taken as the mean of red, green and blue, "
+            "where Nav2 now takes the luma. Paint them black or white."
+        )
+    if yaw:
+        warn(
+            f"The origin in {file.name} has the yaw {yaw:g}, and the map was turned by it. AMCL "
+            "and Nav2's static layer ignore it: if the robot's poses come from those, write 0."
+        )
     return Floor(pixels[::-1], resolution, origin=(x, y), yaw=yaw)
+
+
+def _has_unexplored(shades: NDArray[Any], white: int) -> bool:
+    """Whether the savers' grey stands out from the shades next to it, as a blur's would not."""
+    below, grey, above = (
+        np.count_nonzero(shades == (_UNEXPLORED + step) * white // 255) for step in (-1, 0, 1)
+    )
+    return bool(grey > below + above)
 
 
 class _Fields:
@@ -143,8 +182,7 @@ def _find_image(file: Path, name: str) -> Path:
     return beside
 
 
-def _read_image(file: Path) -> tuple[NDArray[Any], int, Flags]:
-    """The shade of each pixel, the shade of white, and whether each pixel is opaque."""
+def _read_image(file: Path) -> _Picture:
     pillow = require("PIL.Image", package="pillow", extra="maps")
     try:
         # Our limit on pixels is lower than the one of which Pillow warns.
@@ -164,11 +202,14 @@ def _read_image(file: Path) -> tuple[NDArray[Any], int, Flags]:
         ) from None
 
 
-def _shades(image: Any) -> tuple[NDArray[Any], int, Flags]:
+def _shades(image: Any) -> _Picture:
     if image.mode.startswith(("I", "F")):
         shades = np.asarray(image)
         if image.mode == "F" or shades.min() < 0 or shades.max() > 65535:
             raise ValueError("its shades have more than 16 bits")
-        return shades, 65535, shades != image.info.get("transparency", -1)
-    colours = np.asarray(image.convert("RGBA"))
-    return colours[..., :3].sum(axis=2, dtype=np.uint16), 3 * 255, colours[..., 3] == 255
+        return _Picture(shades, 65535, shades != image.info.get("transparency", -1))
+    colours = np.asarray(converted := image.convert("RGBA"))
+    is_grey = image.mode in ("1", "L", "LA")
+    luma = None if is_grey else 3 * np.asarray(converted.convert("L"), np.uint16)
+    shades = colours[..., :3].sum(axis=2, dtype=np.uint16)
+    return _Picture(shades, 3 * 255, colours[..., 3] == 255, luma)

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from contextlib import nullcontext
 from fractions import Fraction
 from itertools import product
 
@@ -70,7 +71,8 @@ def test_moves_are_those_of_a_grid_world_and_a_bump_costs_more(tmp_path):
 
 def test_the_origin_and_its_yaw_place_the_map(tmp_path):
     path = save(tmp_path, drawn("#..", "..#"), origin=[10, 20, math.pi / 2], resolution=2)
-    mdp = rm.read_map(path, start=(9, 21), goal=(7.9, 25.9), slip=0)
+    with pytest.warns(rm.RiskMDPWarning, match="yaw 1.5708.*write 0"):
+        mdp = rm.read_map(path, start=(9, 21), goal=(7.9, 25.9), slip=0)
     assert mdp.states == ((9, 21), (9, 23), (7, 23), (7, 25))
     robot = rm.solve(mdp, rm.Mean()).policy.controller()
     assert [robot.act(state) for state in mdp.states[:3]] == ["right", "up", "right"]
@@ -130,7 +132,8 @@ def test_a_saved_policy_knows_the_cell_of_every_pose(tmp_path, yaw):
         return point.real, point.imag
 
     path = save(tmp_path, ROOM, origin=[-7, 2, yaw], resolution=0.3)
-    mdp = rm.read_map(path, start=world(1, 0), goal=world(3.5, 2.5))
+    with pytest.warns(rm.RiskMDPWarning, match="yaw") if yaw else nullcontext():
+        mdp = rm.read_map(path, start=world(1, 0), goal=world(3.5, 2.5))
     rm.solve(mdp, rm.AVaR(0.5)).policy.save(tmp_path / "policy.json")
     policy = rm.Policy.load(tmp_path / "policy.json")
     assert mdp.start == {rm.state_at(policy, world(1, 0)): 1}

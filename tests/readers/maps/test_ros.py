@@ -59,8 +59,28 @@ def test_a_png_may_have_16_bits(tmp_path):
 
 def test_colours_are_averaged_and_what_is_not_opaque_is_unknown(tmp_path):
     colours = [(255, 255, 0, 255), (255, 120, 255, 255), (255, 255, 255, 254), (0, 0, 0, 0)]
-    floor = read_ros(save(tmp_path, np.array([colours], np.uint8)))
+    with pytest.warns(rm.RiskMDPWarning, match="colours.*in 2 of its pixels"):
+        floor = read_ros(save(tmp_path, np.array([colours], np.uint8)))
     assert floor.pixels.tolist() == [[UNKNOWN, FREE, UNKNOWN, UNKNOWN]]
+
+
+def test_colours_on_which_the_servers_agree_get_no_warning(tmp_path):
+    colours = np.array([[(255, 0, 0), (0, 0, 255), (250, 255, 240)]], np.uint8)
+    assert free(save(tmp_path, colours)) == [[False, False, True]]
+
+
+@pytest.mark.parametrize("picture", [ROOM, ROOM.astype(np.uint16) * 257, np.dstack([ROOM] * 3)])
+@pytest.mark.parametrize("mode", ["trinary", "scale"])
+def test_unknown_space_that_the_threshold_frees_is_pointed_out(tmp_path, picture, mode):
+    with pytest.warns(rm.RiskMDPWarning, match="free_thresh: 0.25 .* write free_thresh: 0.196"):
+        assert free(save(tmp_path, picture, mode=mode, free_thresh=0.25)) == (ROOM > 0).tolist()
+    assert free(save(tmp_path, drawn(".#"), mode=mode, free_thresh=0.25)) == [[True, False]]
+
+
+@pytest.mark.parametrize(("negate", "mode"), [(0, "scale"), (1, "trinary"), (0, "raw")])
+def test_no_occupancy_at_all_is_free_under_a_threshold_of_0(tmp_path, negate, mode):
+    path = save(tmp_path, SHADES, negate=negate, mode=mode, free_thresh=0, occupied_thresh=1)
+    assert SHADES[np.array(free(path))].tolist() == [255 if mode == "scale" else 0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
