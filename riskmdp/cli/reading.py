@@ -37,6 +37,7 @@ _OTHER_COMMANDS = "For edges, use 'riskmdp deploy'; for random travel times, 'ri
 
 def read_model(options: Namespace) -> MDP:
     """Each command reads one kind of model. ``check`` goes by the flags and the headers."""
+    is_graph = kind_of(options.file) != "table"  # which first refuses a format that no reader takes
     if options.file.lower().endswith((".yaml", ".yml", ".map")):
         raise ModelError(
             f"{options.file} is named as a map, and the command line reads only tables and "
@@ -68,7 +69,7 @@ def read_model(options: Namespace) -> MDP:
             f"{options.file} has a column of actions, so it is a table of outcomes, for "
             "'riskmdp solve'. If it does hold edges, leave that column out with --column."
         )
-    if kind == "solve" and kind_of(options.file) != "table":
+    if kind == "solve" and is_graph:
         raise ModelError(f"{options.file} holds a graph, not outcomes. {_OTHER_COMMANDS}")
     try:
         return _READERS[kind](options.file, **arguments)

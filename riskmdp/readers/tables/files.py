@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import ModelError, TooLargeError
 from ...support.extras import require
 from ...support.labels import show, suggest
+from ..foreign import refuse_foreign
 from . import archives, table
 from .delimited import read_delimited
 from .encodings import to_utf8
@@ -37,19 +38,21 @@ def read_file(
 
 
 def read_bytes(path: Any) -> bytes:
-    """The content of a file, unpacked if it is compressed."""
+    """The content of a file, unpacked if it is compressed. A foreign format is refused."""
     if not isinstance(path, str | os.PathLike):
         hint = " For a DataFrame, use MDP.from_frame." if isinstance(path, pd.DataFrame) else ""
         raise ModelError(f"Expected the path of a file, not a {type(path).__name__}.{hint}")
     file = Path(os.path.expanduser(path))
     try:
-        return archives.unpack(file.read_bytes(), file.name)
+        data = archives.unpack(file.read_bytes(), file.name)
     except FileNotFoundError:
         names = (other.name for other in file.parent.glob("*"))
         raise ModelError(f"There is no file {path}.{suggest(file.name, names)}") from None
     except archives.DAMAGE as error:
         reason = getattr(error, "strerror", None) or error
         raise ModelError(f"Cannot read {show(str(path))}: {reason}.") from None
+    refuse_foreign(data, file.name)
+    return data
 
 
 def _read_parquet(data: bytes, name: str, headers: Headers, decimal: str | None) -> Table:
