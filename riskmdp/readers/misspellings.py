@@ -1,6 +1,7 @@
 """Warnings about labels that look like misspellings or ditto marks."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain, compress, islice
 from string import ascii_lowercase
@@ -21,6 +22,8 @@ _WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z][a-z]{2}")
 _DITTO = re.compile(r"""-? ?(["“”„″〃]+|''|’’|,,) ?-?|ditto|(same )?as above""", re.IGNORECASE)
 # These count only where nothing enters them. Two ditto marks in a CSV file quote all between them.
 _STAND_IN = re.compile(r"[\W_]+|do\.|dto\.?|idem|same|[,;|].*|.*[\t\n].*", re.I | re.DOTALL)
+# What pasting leaves on a label: a terminal's colours, HTML, Markdown's bold, and a full stop.
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?(b|i|em|strong|span)>|&nbsp;|\*\*|(?<=\w\w)\.$")
 
 
 def misspelt(rows: Rows, sinks_are_usual: bool, stages: int | None = None) -> list[str]:
@@ -28,7 +31,8 @@ def misspelt(rows: Rows, sinks_are_usual: bool, stages: int | None = None) -> li
     used = ~rows.goal[rows.source]
     left = np.bincount(rows.source[used], minlength=len(rows.states)) > 0
     used &= rows.probability != 0
-    entered = np.bincount(rows.target[used], minlength=len(rows.states)) > 0
+    moved = used & (rows.source != rows.target)  # a failed attempt stays where it was
+    entered = np.bincount(rows.target[moved], minlength=len(rows.states)) > 0
     entered |= rows.start > 0
     stuck = entered & ~left & ~rows.found.named
     if stages and stuck.any():
@@ -52,8 +56,35 @@ def misspelt(rows: Rows, sinks_are_usual: bool, stages: int | None = None) -> li
             "row that leads back to itself."
         )
     orphans = np.flatnonzero(left & ~entered)
-    suspects = chain(_dittos(rows, orphans), _near_matches(rows, orphans, np.flatnonzero(entered)))
-    return warnings + list(islice(suspects, _MAX_NAMED))
+    near = (
+        f"{_never_entered(rows, x)} Did you mean {show(label)}?"
+        for x, label in _near_matches(rows, orphans, np.flatnonzero(entered))
+    )
+    return warnings + list(islice(chain(_dittos(rows, orphans), near), _MAX_NAMED))
+
+
+def misspelt_nodes(rows: Rows) -> list[str]:
+    """The same for a network, where a two-way link both enters and leaves a misspelt node."""
+    if warnings := misspelt(rows, sinks_are_usual=True):
+        return warnings
+    # A node "A" beside a node "a" is a way of naming them.
+    named = [x for x, label in enumerate(rows.states) if isinstance(label, str) and len(label) > 1]
+    if not named:
+        return []
+    size, nodes = len(rows.states), np.array(named)
+    low, high = np.sort([rows.source, rows.target], axis=0).astype(np.int64)
+    ends = np.divmod(np.unique((low * size + high)[low != high]), size)
+    is_spur = np.bincount(np.concatenate(ends), minlength=size) == 1
+    is_spur &= (rows.start == 0) & ~rows.found.named
+    first: dict[str, int] = {}
+    twins = (
+        (x, rows.states[y]) for x in named if (y := first.setdefault(_fold(rows.states[x]), x)) != x
+    )
+    return [
+        f"{show(rows.states[x])}{_where(rows, (rows.source == x) | (rows.target == x))} and "
+        f"{show(label)} were taken as two nodes. If they are one, spell them alike."
+        for x, label in islice(chain(twins, _near_matches(rows, nodes[is_spur[nodes]], nodes)), 1)
+    ]
 
 
 def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:
@@ -71,20 +102,20 @@ def _dittos(rows: Rows, orphans: Ints) -> Iterator[str]:
                 yield f"{what} {show(label)}{where} was taken as a label. {advice}"
 
 
-def _near_matches(rows: Rows, orphans: Ints, entered: Ints) -> Iterator[str]:
-    """States that nothing enters, and that differ from another in case, spacing or one letter."""
-    named = {rows.states[x]: x for x in orphans.tolist() if isinstance(rows.states[x], str)}
+def _near_matches(rows: Rows, doubted: Ints, others: Ints) -> Iterator[tuple[int, str]]:
+    """Each doubted state that differs from another's label in case, spacing, markup or a letter."""
+    named = {rows.states[x]: x for x in doubted.tolist() if isinstance(rows.states[x], str)}
     folded = {_fold(label): x for label, x in named.items()}
     if not folded:
         return
     suspects = named if len(named) <= _FEW_ORPHANS else {}
     worded = [label for label in suspects if _WORD.search(str(label))]
     misspellings = {edit: named[label] for label in worded for edit in _one_letter_edits(label)}
-    for label in (rows.states[y] for y in entered.tolist()):
-        if isinstance(label, str):
+    for y in others.tolist():
+        if isinstance(label := rows.states[y], str):
             text = _fold(label)
-            if (x := folded.get(text, misspellings.get(text))) is not None:
-                yield f"{_never_entered(rows, x)} Did you mean {show(label)}?"
+            if (x := folded.get(text, misspellings.get(text))) is not None and x != y:
+                yield x, label
 
 
 def _one_letter_edits(label: Any) -> Iterator[str]:
@@ -107,7 +138,8 @@ def _never_entered(rows: Rows, x: int) -> str:
 
 
 def _fold(label: Any) -> str:
-    return "".join(label.casefold().split())
+    plain = _MARKUP.sub("", unicodedata.normalize("NFKC", label))
+    return "".join(plain.casefold().split())
 
 
 def _is_word(label: object) -> bool:

@@ -14,7 +14,7 @@ from ...errors import warn
 from ...support.labels import show
 from ...support.pickling import Sealed
 from ..ends import as_start, locate
-from ..misspellings import misspelt
+from ..misspellings import misspelt_nodes
 from ..reach import fewest_moves
 from ..record import Rows, free_name
 from ..tables.table import LEAVE_OUT
@@ -76,7 +76,7 @@ class Trip:
             rows.advice = "A route may stop at a zone of the file, but never passes through one. "
         if self.found.mission and not _all_two_way(links):
             rows.advice += "Some links are taken to run one way: if none does, give two_way=True."
-        rows.warnings = self._one_way_advice() + misspelt(rows, sinks_are_usual=True)
+        rows.warnings = self._one_way_advice() + misspelt_nodes(rows)
         return rows
 
     @cached_property
