@@ -1,15 +1,18 @@
-"""Warnings about columns that were given no role, though they look as if they had one."""
+"""Warnings about columns that look as if they had another role than the one they were given."""
 
 from collections.abc import Container
 
 import numpy as np
+import pandas as pd
 
-from ...core.arrays import Ints
+from ...core.arrays import Flags, Ints
 from ...errors import warn
 from ...support.labels import show
+from ..groups import group_of
+from ..names import factorize
 from ..rounding import MAX_MISS
 from ..tables.wording import in_percent, key, words
-from .headers import FAILURE
+from .headers import FAILURE, LinkHeaders
 from .quantities import quantity
 from .record import Links
 
@@ -17,8 +20,12 @@ _WEIGHTS = {"weight", "weights", "share", "fraction", "percent", "pct", "density
 _WEIGHTS |= {"count", "counts", "freq", "frequency", "observations", "samples", "trips", "nobs"}
 _HOW_MANY = {"n", "num", "number", "of", "rel", "relative", "obs", "sample", "trip"}
 _CUMULATIVE = {"cdf", "ecdf", "cum", "cumulative", "percentile", "quantile"}
-_PERIODS = {"hour", "hod", "period", "timeperiod", "timeofday", "tod", "peak", "scenario"}
-_PERIODS |= {"day", "dow", "weekday", "dayofweek", "hourofday", "date", "month", "year"}
+# Times differ by period. Dates only tell one observation from the next, unless they part links.
+_PERIODS = {"hour", "hr", "hod", "tod", "period", "peak", "rush", "shift", "slot", "daypart"}
+_PERIODS |= {"dow", "weekday", "weekend", "season", "timeperiod", "timeslot", "timebin", "ampm"}
+_PERIODS |= {"timeofday", "hourofday", "dayofweek", "daytype", "timeday", "timewindow"}
+_DATES = {"day", "date", "week", "month", "year", "scenario"}
+_ABOUT_PERIODS = {"time", "day", "of", "the", "is", "id", "bin", "start", "departure", "dep"}
 _CHANCES = {"p", "pr", "prob", "proba", "probability", "chance", "likelihood", "reliability"}
 _CHANCES |= {"survival", "success", "fail", "failure"}
 
@@ -43,19 +50,56 @@ def warn_of_weights(links: Links, pair: Ints) -> None:
         )
 
 
-def warn_of_periods(links: Links, pair: Ints) -> None:
-    """Rows with the same ends are a choice. Say if they look like one link at several hours."""
+def warn_of_periods(links: Links, link: Ints) -> None:
+    """Say if rows with the same ends look like one link at several hours."""
     for name, title in links.titles.items():
-        if key(name) in _PERIODS:
-            periods = links.frame[name].astype(str).groupby(pair)
-            if (rows := np.flatnonzero(periods.transform("nunique") > 1)).size:
-                warn(
-                    f"Rows with the same ends and another {show(title)} "
-                    f"({links.place(rows)}) were taken as parallel links, of which a policy "
-                    f"picks the best. Keep the rows of one {show(title)} or, if they are a choice, "
-                    f"give columns={{{show(title)}: None}}."
-                )
-                return
+        said = set(words(name)) - _ABOUT_PERIODS
+        is_period = key(name) in _PERIODS or (bool(said) and said <= _PERIODS)
+        if not is_period and key(name) not in _DATES:
+            continue
+        period = factorize(links.frame[name].astype(str))[0]
+        pooled = _varies(period, link)
+        parallel = _varies(period, group_of(links.source, links.target)) & ~pooled
+        if parallel.any():
+            rows, fate = parallel, "taken as parallel links, of which a policy picks the best"
+        elif is_period and pooled.any():
+            rows, fate = pooled, "pooled into one law of the link's time"
+        else:
+            continue
+        warn(
+            f"Rows with the same ends and another {show(title)} ({links.place(rows)}) were {fate}. "
+            f"Keep the rows of one {show(title)} or, if that is meant, give "
+            f"columns={{{show(title)}: None}}."
+        )
+        return
+
+
+def _varies(values: Ints, group: Ints) -> Flags:
+    """Per row: whether its group holds more than one value."""
+    return pd.Series(values).groupby(group).transform("nunique").to_numpy() > 1
+
+
+def warn_of_free_links(links: Links, headers: LinkHeaders) -> None:
+    """Say if a column that was only guessed to be the time is 0 for every link."""
+    title = links.titles["time"]
+    is_guess = key(title) in ("cost", "weight") and not headers.names_the_time()
+    if is_guess and (links.numbers("time", strict=False) == 0).all():
+        warn(
+            f"Column {show(title)} was read as the time, and is 0 for every link. Confirm that "
+            f"with time={show(title)}, or leave it out with columns={{{show(title)}: None}}."
+        )
+
+
+def warn_of_gaps(links: Links, speed: Ints, given: Flags, used: Flags) -> None:
+    """Say if a few rows of a speed fall back on the defaults, where most have a probability."""
+    gaps, speed = used & ~given, speed + 1
+    size = speed.max() + 1
+    is_rare = np.bincount(speed[gaps], minlength=size) < np.bincount(speed[given], minlength=size)
+    if (rows := gaps & is_rare[speed]).any():
+        warn(
+            f"Some edges have no probability ({links.place(rows)}), though most that are like them "
+            "do, so they got the default speeds. Fill it in, or confirm that by giving speeds=."
+        )
 
 
 def warn_of_resources(links: Links, confirmed: Container[str]) -> None:

@@ -16,7 +16,7 @@ from ...support.labels import plain, show, spelling, suggest
 from ..record import Rows
 from ..setbacks import fit_of, validate_caution
 from ..tables import numbers
-from .ambiguous_columns import warn_of_resources
+from .ambiguous_columns import warn_of_gaps, warn_of_periods, warn_of_resources
 from .directions import orient
 from .headers import FAILURE, link_layout
 from .laws import is_law
@@ -56,17 +56,21 @@ def deployment_rows(
         raise ModelError("An edge's time is a distribution. For random times, use road_network.")
     _set_aside_road_speeds(links, offered)
     warn_of_resources(links, reading.columns or ())
-    links = _with_own_speeds(orient(links, np.arange(len(links.source)), reading.two_way))
-    return trip_rows(links, partial(_attempts, offered, caution), start, goal)
+    link = np.arange(len(links.source))
+    warn_of_periods(links, link)
+    links = _with_own_speeds(orient(links, link, reading.two_way))
+    return trip_rows(links, partial(_attempts, offered, speeds is None, caution), start, goal)
 
 
-def _attempts(offered: Speeds, caution: float, trip: Trip) -> Rows:
+def _attempts(offered: Speeds, is_default: bool, caution: float, trip: Trip) -> Rows:
     links = trip.links
     time = links.amounts("time", trip.used)
     trials = read_trials(links, trip.used)
     success, observed = _success(links, trip.used, trials, caution)
     trip.read_otherwise = trials.columns if np.isfinite(observed).any() else ()
     ways = _ways(links, offered, trip.used, success)
+    if is_default and links.noun != "edge":  # in a graph, an edge with no speeds is usual
+        warn_of_gaps(links, _named_speeds(links)[0], ~np.isnan(success), trip.used)
     move = links.target[ways.edge] * len(ways.names) + ways.speed
     action, moves = link_actions(links, ways.edge, move)
     parts = ((*divmod(code, len(ways.names)), mark) for code, mark in moves)
@@ -186,13 +190,18 @@ def _success(links: Links, used: Flags, trials: Trials, caution: float) -> tuple
     return np.where(np.isnan(observed), success, fitted), observed
 
 
+def _named_speeds(links: Links) -> tuple[Ints, list[Hashable]]:
+    """Each row's index into the names of speeds that are written; -1 for none."""
+    if "speed" not in links.titles:
+        return np.full(len(links.source), -1), []
+    (named,), labels = links.labels("speed")
+    return named, labels
+
+
 def _ways(links: Links, speeds: Speeds, used: Flags, success: Floats) -> _Ways:
     """A row with a probability is one way. One without offers the speed it names, or else all."""
     size = len(used)
-    named, labels = np.full(size, -1), list[Hashable]()
-    if "speed" in links.titles:
-        (named,), labels = links.labels("speed")
-
+    named, labels = _named_speeds(links)
     known = {spelling(name): i for i, name in enumerate(speeds)}
     names = list(speeds)
     for label in [*labels, _UNNAMED_SPEED]:

@@ -37,6 +37,9 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
     listed = np.flatnonzero(ways & AHEAD)
     doubled = _listed_both_ways(links, reverse, ways, first, pair_unequal=priced is None, flag=flag)
     added = np.flatnonzero(back & ~doubled[link])
+    if flag:
+        two_ways = back & (ways == BOTH)
+        _warn_of_closures(links, flag, two_ways & doubled[link], two_ways & ~doubled[link])
     result = links.take(np.concatenate([listed, added]))
     frames = [links.frame.iloc[listed], reverse.frame.iloc[added]]
     frame = pd.concat([part for part in frames if len(part)] or frames[:1])
@@ -45,6 +48,17 @@ def orient(links: Links, link: Ints, two_way: bool | None) -> Links:
     result.target = np.concatenate([links.target[listed], links.source[added]])
     result.link = np.concatenate([link[listed], link[added] + len(first)])
     return result
+
+
+def _warn_of_closures(links: Links, flag: str, paired: Flags, lone: Flags) -> None:
+    """Where each direction of a street is listed, as in osmnx, a missing one may be closed."""
+    has_edges = links.noun == "edge" or {"u", "v", "key"} <= set(links.titles.values())
+    if lone.any() and ((has_edges and flag == "oneway") or paired.sum() > lone.sum()):
+        warn(
+            f"Some links are two-way according to {show(flag)}, but are listed in one direction "
+            f"only ({links.place(lone)}), so the way back was added. If it is open, list it too; "
+            f"if it is closed, {AS_LISTED}"
+        )
 
 
 def _twins(links: Links) -> dict[str, str]:

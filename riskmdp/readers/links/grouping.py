@@ -10,7 +10,7 @@ from ..groups import group_of
 from ..names import factorize
 from ..rounding import MAX_MISS
 from ..tables.wording import key
-from .ambiguous_columns import warn_of_periods, warn_of_weights
+from .ambiguous_columns import warn_of_weights
 from .record import Links
 
 _LINK_IDS = ["link", "linkid", "edge", "edgeid", "key", "segment", "segmentid", "roadid", "osmid"]
@@ -21,7 +21,6 @@ def number_links(links: Links, one_row_each: bool) -> Ints:
     """Each row's link, numbered from 0 in order of appearance."""
     pair = group_of(links.source, links.target)
     if one_row_each or _lists_edges(links):
-        warn_of_periods(links, pair)
         return np.arange(len(links.source))
     named = {key(name): name for name in links.titles}
     ids = [named[text] for text in _LINK_IDS if text in named]

@@ -28,8 +28,8 @@ def link_layout(roles: Mapping[str, str], labels: Sequence[str]) -> Layout:
         required=[["source"], ["target"], ["time"]],
         labels=["source", "target", *labels],
         weak={
-            "source": "fromnodeid fromid sourceid startid startnodeid anode",
-            "target": "tonodeid toid targetid endid endnodeid bnode",
+            "source": "fromnodeid fromid sourceid srcid originid startid startnodeid anode",
+            "target": "tonodeid toid targetid dstid destid destinationid endid endnodeid bnode",
             "time": "cost weight",
         },
         rivals={"time": "duration minutes mins seconds secs hours tt t eta"},
@@ -81,6 +81,10 @@ class LinkHeaders(Headers):
         self.titles = {name: text for name, text in zip(names, texts, strict=True) if name}
         self._warn_of_link_guesses(free, where)
         return names
+
+    def names_the_time(self) -> bool:
+        """Whether the time's column was named by the user, or chosen to stand in for it."""
+        return "time" in self.columns.values() or self.columns.get("time") is not None
 
     def _stand_in(self, free: list[str], where: str) -> None:
         """With no time, or with a velocity, find what the time is to be worked out from."""

@@ -11,24 +11,39 @@ from ..record import free_name
 from .quantities import metres, metres_per_second
 from .record import Links
 
-TOP_SPEED = "abs_speed_limit"  # Nav2's name for it
+TOP_SPEED, _MEASURED = "abs_speed_limit", "abs_time_taken"  # Nav2's names for them
+_OR_DELETE = "Write it in, or delete the link if it is closed"
 
 
 def at_velocity(links: Links, velocity: float) -> None:
-    """Divide the lengths, which stand in the column of the time, by one velocity."""
+    """Divide the lengths, which stand in the column of the time, by one velocity.
+
+    As in Nav2, an edge's measured time comes before that quotient.
+    """
     speed = np.full(len(links.source), velocity)
     if TOP_SPEED in links.titles:
         top = links.numbers(TOP_SPEED)
         speed = np.where(top > 0, np.fmin(speed, top), speed)  # in Nav2, 0 is no limit
         del links.frame[TOP_SPEED]
     _divide(links, speed)
+    if _MEASURED in links.titles:
+        taken = links.numbers(_MEASURED)
+        links.frame["time"] = np.where(taken > 0, taken, links.frame["time"])
+        if np.isnan(taken).any():  # the gaps are no mistake, but leave it no resource
+            del links.frame[_MEASURED]
+
+
+def name_of(links: Links, header: str) -> str:
+    """The name of the column that has this header."""
+    return next(name for name, title in links.titles.items() if trim(title) == trim(header))
 
 
 def at_own_speeds(links: Links, header: str, config: Mapping[str, str]) -> None:
     """Divide by a column of speeds. Where both units are stated, the time is in minutes."""
-    name = next(name for name, title in links.titles.items() if trim(title) == header)
+    name = name_of(links, header)
     speed = links.numbers(name)
-    links.refuse(name, speed, ~(speed > 0), "above 0, for the time is the length divided by it")
+    wanted = "above 0, for the time is the length divided by it"
+    links.refuse(name, speed, ~(speed > 0), f"{wanted}. {_OR_DELETE}")
     length = links.titles["time"]
     per_unit = metres(length) or metres(config.get("longlength"))
     per_second = metres_per_second(header) or metres_per_second(config.get("speed"))
@@ -50,7 +65,7 @@ def _divide(links: Links, speed: Floats) -> None:
     """The length stays, as a resource."""
     frame, title = links.frame, links.titles["time"]
     length = links.numbers("time")
-    links.refuse("time", length, ~(length >= 0), "0 or more")
+    links.refuse("time", length, ~(length >= 0), f"0 or more. {_OR_DELETE}")
     name = free_name(title, {*frame.columns, *links.layout.roles})
     frame[name], frame["time"] = length, length / speed
     links.read_titles = {**links.read_titles, name: title, "time": "time"}

@@ -38,7 +38,7 @@ def quantity(header: object) -> str | None:
     for statistic, names in _STATISTICS.items():
         if rest and rest <= names:
             return statistic
-    if not rest and said & _TIME:
+    if not rest and said & _TIME and not said >= {"of", "day"}:
         return "time"
     rest = said - _CHANCE - {"of"}
     for outcome, names in _OUTCOMES.items():

@@ -11,13 +11,15 @@ import pandas as pd
 
 from ...errors import ModelError, warn
 from ...support.arguments import number
+from ..foreign import opening
 from ..tables.encodings import to_utf8
 from ..tables.files import read_bytes, read_file
 from ..tables.headers import FROM_RUNS, Layout, looks_like_a_log
 from ..tables.table import from_frame
-from ..tables.wording import key
 from . import companions, lengths
+from .ambiguous_columns import warn_of_free_links
 from .geojson import geojson_links
+from .gmns import gmns_links, is_gmns
 from .graphs import graph_links, graphml_links, is_graph
 from .headers import LinkHeaders
 from .laws import gather_laws
@@ -55,7 +57,7 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
                 "Give time= or velocity=, not both: with a velocity, it is the length."
             )
         headers.columns[reading.time] = "time"
-    config: dict[str, str] = {}
+    path = None
     if is_graph(source):
         links = graph_links(source, headers)
     elif isinstance(source, pd.DataFrame):
@@ -64,9 +66,6 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
     elif isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
         links = _file_links(source, headers, reading)
-        if key(links.titles["source"]) == "fromnodeid":
-            config = companions.gmns_config(path)
-            links.places = links.places or companions.places(links, path, "link", config.get("crs"))
     else:
         raise ModelError(
             "The network is a DataFrame, the path of a table or a networkx graph, "
@@ -77,10 +76,13 @@ def read_links(source: Any, layout: Layout, reading: Reading) -> Links:
             "The table has a column of actions, which was not read: each row was taken as a link. "
             f"{FROM_RUNS} Otherwise, give columns={{'action': None}}."
         )
+    if is_gmns(links):
+        links = gmns_links(links, headers, path)
+    elif headers.speed is not None:
+        lengths.at_own_speeds(links, headers.speed, {})
     if reading.velocity is not None:
         lengths.at_velocity(links, number(reading.velocity, "velocity", 0, strict=True))
-    elif headers.speed is not None:
-        lengths.at_own_speeds(links, headers.speed, config)
+    warn_of_free_links(links, headers)
     return links
 
 
@@ -88,9 +90,8 @@ def kind_of(path: str | os.PathLike[str]) -> FileKind:
     """What a file holds. A pipe can be read only once, so it is taken for a table."""
     if not os.path.isfile(os.path.expanduser(path)):
         return "table"
-    head = read_bytes(path)[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    text = head.decode("latin-1")
-    return next((kind for kind, opening in _OPENINGS.items() if opening.match(text)), "table")
+    text = opening(read_bytes(path)[:4096])
+    return next((kind for kind, pattern in _OPENINGS.items() if pattern.match(text)), "table")
 
 
 def _file_links(path: str | os.PathLike[str], headers: LinkHeaders, reading: Reading) -> Links:
@@ -106,5 +107,5 @@ def _file_links(path: str | os.PathLike[str], headers: LinkHeaders, reading: Rea
     if kind == "geojson":
         return geojson_links(text, file.name, headers)
     links = tntp_links(text, file.name, headers)
-    links.places = companions.places(links, file, r"net(?=\.)")
+    links.places = companions.places(links, companions.node_file(file, "net(?:work)?(?![a-z])"))
     return links

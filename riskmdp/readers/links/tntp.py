@@ -21,11 +21,19 @@ def tntp_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
     facts = {m[1].strip().upper(): m[2].strip() for m in map(_METADATA.match, lines) if m}
     if "TOTAL OD FLOW" in facts:
         raise ModelError(f"{name} holds trips, not links. Read the file that ends in _net.tntp.")
-    rows = [[] if line.lstrip()[:1] in "<~" else line.replace(";", " ").split() for line in lines]
+    body = ["" if line.lstrip()[:1] in "<~" else line for line in lines]
+    rows = [line.replace(";", " ").split() for line in body]
     first = next((i for i, row in enumerate(rows) if row), None)
     if first is None:
         raise ModelError(f"There are no links in {name}.")
-    titles = _titles(lines[:first], len(rows[first]), headers)
+    # Only tabs can show an empty cell, but some files also use them to line their columns up.
+    tabbed = [_between_tabs(line) if row else [] for line, row in zip(body, rows, strict=True)]
+    is_full = len(tabbed[first]) == max(map(len, rows))
+    if _is_even(tabbed) and (is_full or _named(lines[:first], tabbed[first], headers)):
+        rows = tabbed
+    extras = (f"column_{i + 1}" for i in range(10, len(rows[first])))
+    standard = [*_STANDARD.split(), *extras][: len(rows[first])]
+    titles = _named(lines[:first], rows[first], headers) or standard
     for number, row in enumerate(rows, 1):
         if row and len(row) != len(rows[first]):
             raise ModelError(
@@ -43,16 +51,26 @@ def tntp_links(text: bytes, name: str, headers: LinkHeaders) -> Links:
     return _without_closed(links, name)
 
 
-def _titles(above: list[str], width: int, headers: LinkHeaders) -> list[str]:
-    """The names in the last comment above the links, if they fit; or else the format's own."""
+def _between_tabs(line: str) -> list[str]:
+    return [cell.strip() for cell in line.strip().removesuffix(";").removesuffix("\t").split("\t")]
+
+
+def _is_even(rows: list[list[str]]) -> bool:
+    """Whether all the links have as many cells, with no more than one value in each."""
+    is_split = not any(" " in cell for row in rows for cell in row)
+    return is_split and len({len(row) for row in rows if row}) == 1
+
+
+def _named(above: list[str], row: list[str], headers: LinkHeaders) -> list[str] | None:
+    """The names in the last comment above the links, if they fit this row."""
     comments = [line for line in above if line.lstrip().startswith("~")]
     for line in reversed(comments):
         for separator in r"\t+", r"\s{2,}", r"\s+":
             cells = [cell.strip() for cell in re.split(separator, line.strip("~; \t\r"))]
             timed = [cell for cell in cells if quantity(cell) == "time"]
-            if len(cells) == width and headers.is_complete(cells[:2] + timed):
+            if len(cells) == len(row) and headers.is_complete(cells[:2] + timed):
                 return cells
-    return [*_STANDARD.split(), *(f"column_{i + 1}" for i in range(10, width))][:width]
+    return None
 
 
 def _whole(facts: dict[str, str], fact: str, name: str) -> int | None:
@@ -64,13 +82,19 @@ def _whole(facts: dict[str, str], fact: str, name: str) -> int | None:
 
 
 def _without_closed(links: Links, name: str) -> Links:
-    """Some networks list the wrong way along a one-way street, with no capacity and no time."""
+    """Some networks list links that nobody can take, such as the wrong way along a street."""
+    time = links.numbers("time")
+    reasons = {"whose time is infinite": time == np.inf}
     capacity = next((name for name in links.titles if name.lower().startswith("capacity")), None)
-    if capacity is None:
-        return links
-    closed = (links.numbers(capacity) == 0) & (links.numbers("time") == 0)
-    if closed.all() or not closed.any():
-        return links
-    where = links.place(closed)
-    warn(f"Left out the links of {name} whose capacity and time are both 0, as closed ({where}).")
-    return links.take(np.flatnonzero(~closed))
+    if capacity is not None:
+        untimed = (time == 0) | np.isnan(time)
+        reasons["with no capacity and no time"] = (links.numbers(capacity) == 0) & untimed
+    kept = np.ones(len(time), bool)
+    for reason, closed in reasons.items():
+        if closed.any() and (kept & ~closed).any():
+            warn(
+                f"Left out the links of {name} {reason}, as closed ({links.place(closed)}). To "
+                "use them, give each a finite time."
+            )
+            kept &= ~closed
+    return links if kept.all() else links.take(np.flatnonzero(kept))

@@ -15,6 +15,7 @@ from ..record import Rows
 from ..setbacks import add_setbacks, fit_of, validate_caution
 from ..tables.table import LARGEST_SHARE
 from ..tables.wording import in_percent, key, seconds_in_unit
+from .ambiguous_columns import warn_of_periods
 from .directions import orient
 from .grouping import number_links
 from .headers import SPREADS, link_layout
@@ -52,7 +53,9 @@ def travel_time_rows(
     caution = validate_caution(caution)
     links = read_links(network, LINKS, reading)
     one_row_each = bool(links.titles.keys() & SPREADS or _whole_laws(links).any())
-    links = orient(links, number_links(links, one_row_each), reading.two_way)
+    link = number_links(links, one_row_each)
+    warn_of_periods(links, link)
+    links = orient(links, link, reading.two_way)
     for name in {"time", "probability"} & set(
         links.frame.columns[links.frame.dtypes == np.dtype(object)]
     ):

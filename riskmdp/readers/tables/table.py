@@ -188,9 +188,10 @@ class Table:
 
     def _refuse(self, name: str, cell: object, rows: Flags, problem: str) -> NoReturn:
         place = self.first_place(rows)
-        message = f"Column {name!r} holds {show(cell)} ({place}), {problem}"
+        what = self._title(name) if name == "time" else name  # a mean or a length may stand in
+        message = f"Column {what!r} holds {show(cell)} ({place}), {problem}"
         if is_error(cell):
-            message = error_message(name, str(cell), place)
+            message = error_message(what, str(cell), place)
         if name not in self.layout.roles:
             message += " " + LEAVE_OUT.format(name=show(name))
         raise ModelError(message)

@@ -124,6 +124,55 @@ def test_observations_that_may_have_weights(header, advice):
         rm.road_network(one_link(f"time,{header}", (1, 3), (2, 4)), **ENDS)
 
 
+@pytest.mark.parametrize("header", ["hour", "Departure hour", "time_period", "is_peak", "weekday"])
+def test_observations_histograms_and_edges_at_several_hours(header):
+    frame = one_link(f"travel_time,{header}", (10, 3), (10, 3), (45, 8), (45, 8))
+    for read, rows, fate in [
+        (rm.road_network, frame, "pooled"),
+        (rm.road_network, frame.assign(probability=0.25), "pooled"),
+        (rm.road_network, frame[1:3].assign(probability=1), "taken as parallel links"),
+        (rm.deployment, frame[1:3], "taken as parallel links"),
+    ]:
+        with pytest.warns(rm.RiskMDPWarning, match=f"another '{header}' .* were {fate}"):
+            mdp = read(rows, **ENDS)
+        assert read(rows, **ENDS, columns={header: None}).actions == mdp.actions
+
+
+@pytest.mark.parametrize("header", ["date", "day", "peak_hour_volume"])
+def test_observations_of_several_days_are_pooled_with_no_warning(header):
+    mdp = rm.road_network(one_link(f"time,{header}", (10, 3), (20, 8)), **ENDS)
+    assert list(mdp.to_frame()["probability"]) == [0.5, 0.5]
+
+
+def test_times_between_zones_for_one_hour():
+    headers = "sourceid,dstid,hod,mean_travel_time,standard_deviation_travel_time"
+    frame = table(headers, (1, 2, 8, 600, 100), (2, 3, 8, 700, 120))
+    mdp = rm.road_network(frame, start=1, goal=3, family="lognormal")
+    assert rm.solve(mdp, rm.Mean()).value == pytest.approx(1300)
+
+
+@pytest.mark.parametrize("speed", ["careful", None])
+def test_one_missing_probability_among_many(speed):
+    rows = ("a", "b", 1, 0.5), ("b", "c", 1, 0.5), ("c", "z", 1, None)
+    frame = table("from,to,time,probability", *rows).assign(speed=speed)
+    with pytest.warns(rm.RiskMDPWarning, match=r"no probability \(row 2\)"):
+        assert ("z", "careful") in rm.deployment(frame, **ENDS).actions
+    assert ("c", "z", 3) in arcs(rm.deployment(frame, **ENDS, speeds={"careful": (3, 1)}))
+
+
+def test_the_time_of_day_is_no_travel_time():
+    with pytest.raises(rm.ModelError, match="no column for 'time'"):
+        rm.road_network(one_link("time_of_day", (8,)), **ENDS)
+
+
+def test_a_cost_that_is_0_everywhere_is_a_doubtful_time():
+    frame = one_link("cost,length", (0, 5))
+    with pytest.warns(rm.RiskMDPWarning, match="'cost' was read as the time, and is 0"):
+        assert arcs(rm.road_network(frame, **ENDS)) == arcs(
+            rm.road_network(frame, **ENDS, time="cost")
+        )
+
+
 def test_one_link_at_several_hours():
     frame = one_link("mean,std,hour", (10, 2, 8), (5, 1, 23))
     with pytest.warns(rm.RiskMDPWarning, match=r"another 'hour' \(rows 0 and 1\)"):

@@ -1,5 +1,7 @@
 """Which ways a link runs."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from tests.readers.links.support import FILES, arcs, avar, each_reader, graph_of
 
 ENDS = {"start": "a", "goal": "z"}
 ONE_WAY = [("a", "b", 1), ("b", "z", 5), ("c", "b", 2)]
+ADDED = "the way back was added"
 BOTH_WAYS = sorted([*ONE_WAY, ("b", "c", 2)])
 
 
@@ -47,8 +50,10 @@ def test_flags_in_tables_graphs_and_files(read, header, one, both, tmp_path):
     rows = [(*link, flag) for link, flag in zip(ONE_WAY, [one, one, both], strict=True)]
     frame = table(f"from,to,time,{header}", *rows)
     frame.to_csv(tmp_path / "links.csv", index=False)
-    for source in frame, graph_of(frame), tmp_path / "links.csv":
+    for source in frame, tmp_path / "links.csv":
         assert arcs(read(source, **ENDS)) == BOTH_WAYS
+    with pytest.warns(rm.RiskMDPWarning, match=ADDED) if header == "oneway" else nullcontext():
+        assert arcs(read(graph_of(frame), **ENDS)) == BOTH_WAYS
 
 
 @each_reader
@@ -67,24 +72,36 @@ def test_a_link_listed_both_ways_is_not_doubled(read):
         ("c", "c", 1),
         ("c", "z", 1),
     ]
+    flags = [False] * 5 + [True]
     frame = table("from,to,time", *rows)
     as_listed = read(frame, **ENDS)
-    for mdp in read(frame.assign(oneway=False), **ENDS), read(frame, **ENDS, two_way=True):
+    for mdp in read(frame.assign(oneway=flags), **ENDS), read(frame, **ENDS, two_way=True):
         assert arcs(mdp) == sorted(rows) and mdp.actions == as_listed.actions
     with pytest.warns(rm.RiskMDPWarning, match=r"different times \(rows 0 and 1\)"):
-        assert arcs(read(frame.assign(directed=False), **ENDS)) == sorted(rows)
+        assert arcs(read(frame.assign(directed=flags), **ENDS)) == sorted(rows)
 
 
 def test_a_one_way_road_does_not_hide_the_way_back_along_another():
     rows = [("b", "a", 1, False), ("a", "b", 9, True), ("b", "z", 1, True)]
     frame = table("from,to,time,oneway", *rows)
-    for source in frame, graph_of(frame, "MultiDiGraph"):
-        assert arcs(sure(source, **ENDS)) == [
-            ("a", "b", 1),
-            ("a", "b", 9),
-            ("b", "a", 1),
-            ("b", "z", 1),
-        ]
+    meant = [("a", "b", 1), ("a", "b", 9), ("b", "a", 1), ("b", "z", 1)]
+    assert arcs(sure(frame, **ENDS)) == meant
+    with pytest.warns(rm.RiskMDPWarning, match=ADDED):
+        assert arcs(sure(graph_of(frame, "MultiDiGraph"), **ENDS)) == meant
+
+
+@each_reader
+def test_a_direction_that_was_removed_from_a_street_is_pointed_out(read):
+    closed = [("b", "a", 1, False), ("b", "z", 1, True), ("a", "z", 50, True)]
+    whole = [("b", "c", 2, False), ("c", "b", 2, False)]
+    frame = table("u,v,travel_time,oneway", *closed)
+    graphs = graph_of(frame, "MultiDiGraph"), graph_of(frame)
+    for source in *graphs, frame.assign(key=0), table("from,to,time,directed", *closed, *whole):
+        with pytest.warns(rm.RiskMDPWarning, match=f"{ADDED}.*two_way=False"):
+            assert ("a", "b", 1) in arcs(read(source, **ENDS))
+        assert ("a", "b", 1) not in arcs(read(source, **ENDS, two_way=False))
+    complete = table("u,v,travel_time,oneway", *closed, ("a", "b", 3, False))
+    assert len(arcs(read(graph_of(complete, "MultiDiGraph"), **ENDS))) == 4
 
 
 @each_reader

@@ -74,6 +74,44 @@ def test_tntp_as_published_packed_and_damaged(tmp_path):
         assert avar(sure(path, **ends)) == 9
 
 
+@each_reader
+@pytest.mark.parametrize("place", [0, 6])
+@pytest.mark.parametrize(
+    ("cells", "reason"), [("0\t2\t", "no capacity and no time"), ("900\t0\tinf", "infinite")]
+)
+def test_tntp_links_that_nobody_can_take(read, place, cells, reason, tmp_path):
+    path = tntp(tmp_path, links=[*TNTP_LINKS[:place], (4, 3, 99), *TNTP_LINKS[place:]])
+    text = path.read_text().replace("LINKS> 6", "LINKS> 7")
+    path.write_text(text.replace("900\t2\t99", cells))
+    with pytest.warns(rm.RiskMDPWarning, match=rf"{reason}, as closed \(row {7 + place}\)"):
+        assert avar(read(path, start=1, goal=3)) == 7
+    path.write_text(text.replace("\t99", "\t"))
+    with pytest.raises(rm.ModelError, match=rf"empty or NaN \(row {7 + place}\)"):
+        read(path, start=1, goal=3)
+
+
+@pytest.mark.parametrize(("old", "new"), [("900\t2\t", "900\t\t"), ("\t900", "\t\t900")])
+def test_an_empty_column_of_tntp_shifts_no_other(old, new, tmp_path):
+    path = tntp(tmp_path)
+    path.write_text(path.read_text().replace(old, new))
+    assert avar(sure(path, start=1, goal=3)) == 7
+
+
+@pytest.mark.parametrize(
+    ("links", "nodes", "header"),
+    [
+        ("Town_Net.tntp", "Town_Nodes.tntp", "NodeID Xcoord Ycoord\n"),
+        ("town_network_2020.tntp", "town_nodes_2020.tntp", "node\tx\ty\t\n"),
+        ("net_town_net.tntp", "net_town_node.tntp", ""),
+    ],
+)
+def test_tntp_finds_its_nodes(links, nodes, header, tmp_path):
+    path = tntp(tmp_path).rename(tmp_path / links)
+    (tmp_path / nodes).write_text(header + "1\t5\t6;\n3\t7\t8\t;\n")
+    found = places(sure(path, start=1, goal=3))[0]
+    assert (found[1], found[3]) == ((5, 6), (7, 8))
+
+
 GMNS = """link_id,name,from_node_id,to_node_id,directed,geometry,length,grade,free_speed,lanes
 1,High St,1,2,1,"LINESTRING (0 0, 1 1)",1500,,30,1
 2,,3,2,0,,500,,60,2
@@ -143,6 +181,17 @@ def test_a_nav2_route_graph(tmp_path):
             sure(path, **ends, velocity=2)
 
 
+@pytest.mark.parametrize("first", [{}, {"abs_time_taken": 0}])
+def test_an_edge_that_nav2_has_timed_takes_that_time(first, tmp_path):
+    features = [feature("Point", [10 * node, 0], id=node) for node in range(3)]
+    for node, metadata in enumerate([first, {"abs_time_taken": 90.0, "abs_speed_limit": 0.2}]):
+        features.append(feature("LineString", [], startid=node, endid=node + 1, metadata=metadata))
+    (path := tmp_path / "graph.geojson").write_text(json.dumps({"features": features}))
+    options = {"start": 0, "goal": 2, "velocity": 0.5}
+    assert arcs(sure(path, **options)) == [(0, 1, 20), (1, 2, 90)]
+    assert arcs(sure(path, **options, columns={"abs_time_taken": None}))[1] == (1, 2, 50)
+
+
 def test_other_geojson_is_in_degrees(tmp_path):
     features = [feature("Point", [8, 50], id="a"), feature("Point", [8, 51], id="b")]
     features.append(feature("LineString", [], source="a", target="b", mean=4, std=1))
@@ -163,7 +212,8 @@ def test_graphml_with_all_its_values_as_text(read, tmp_path):
     graph.graph["crs"] = "epsg:4326"
     graph.add_nodes_from((node, {"x": str(node), "y": "50.5"}) for node in (1, 2, 3))
     nx.write_graphml(graph, path := tmp_path / "town.graphml")
-    mdp = read(path, start=1, goal=3)
+    with pytest.warns(rm.RiskMDPWarning, match="the way back was added"):
+        mdp = read(path, start=1, goal=3)
     assert arcs(mdp) == [(1, 2, 4.5), (1, 2, 6), (2, 1, 4.5), (2, 3, 1)]
     assert "length" in mdp.resources and places(mdp) == ({x: (x, 50.5) for x in (1, 2, 3)}, True)
     path.write_text(path.read_text()[:-30])
