@@ -192,3 +192,15 @@ def test_an_attribute_may_hold_anything(read):
     graph = graph_of(STREETS)
     graph.edges["a", "b"].update(traffic={8: "heavy"}, type={"lift"}, day={"mon"})
     assert arcs(read(graph, **ENDS)) == ONE_WAY
+
+
+def test_a_log_with_its_actions_is_sent_to_from_runs():
+    with pytest.warns(rm.RiskMDPWarning, match="from_runs"):
+        mdp = rm.road_network(one_link("run,action,time", (1, "fast", 2), (2, "slow", 6)), **ENDS)
+    assert mdp.actions == ("z",)
+
+
+def test_successes_and_trials_are_no_resources():
+    mdp = rm.deployment(one_link("time,successes,trials", (1, 3, 30)), **ENDS)
+    assert mdp.resources == ("failures",)
+    assert rm.solve(mdp, rm.Mean()).value == pytest.approx(31 / 3)
