@@ -27,7 +27,7 @@ def from_gymnasium(
     from it, as in Taxi, the end is a state of its own, ``("terminated", observation)``.
 
     Args:
-        env: An environment that publishes ``env.unwrapped.P``, or its id.
+        env: An environment that publishes a table ``P``, itself or on a wrapper, or its id.
         cost: Turns a step's reward into its cost, by default by negating it.
         start: Replaces the environment's initial distribution.
         goal: The observations in which a termination counts as arriving; by default all. The

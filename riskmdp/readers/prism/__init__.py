@@ -23,7 +23,7 @@ from ..regions import Goal, check_names, is_empty, place
 from ..tables.encodings import marked
 from ..tables.files import read_bytes
 from .rewards import UNNAMED, items_of, name_rewards, rewards_on_goals, with_labels
-from .storm import BUILT_IN, GOAL, OVERLAP, export_model, parse_program
+from .storm import BUILT_IN, GOAL, OVERLAP, export_model, parse_program, unbounded_variable
 from .umb import Archive
 
 
@@ -68,11 +68,13 @@ def _built(given: _Program, start: Any, goal: Any) -> Rows:
         if condition is None or given.has_stages:
             _refuse_unbounded(given.text, name)
         text = name_rewards(given.text)
-        program = parse_program(storm, text, given.constants, file, name)
+        parse = partial(parse_program, storm, constants=given.constants, copy=file, name=name)
+        program = parse(text)
         rewards = [structure.name for structure in program.reward_models]
         chosen = _choose_reward([_as_written(r) for r in rewards], given.reward, name) or UNNAMED
         if items := [] if condition is None else list(items_of(text, chosen)):
-            program = parse_program(storm, with_labels(text, items), given.constants, file, name)
+            text = with_labels(text, items)
+            program = parse(text)
         mission = (
             _with_labels(specification_of(goal), program) if isinstance(goal, Mission) else None
         )
@@ -80,7 +82,8 @@ def _built(given: _Program, start: Any, goal: Any) -> Rows:
         labels = {one: f"{GOAL}{i}" for i, one in enumerate(regions) if isinstance(one, str)}
         conditions = {GOAL: "false" if condition is None else condition}
         conditions |= {label: one for one, label in labels.items()}
-        states = export_model(storm, program, text, conditions, given.valuations, exported, name)
+        again = partial(parse, text)
+        states = export_model(storm, again, text, conditions, given.valuations, exported, name)
         archive = Archive(exported)
         found = goal if isinstance(goal, Goal) else Goal(archive.label(GOAL))
         if mission:
@@ -112,9 +115,9 @@ def _with_labels(mission: Specification, program: Any) -> Specification:
 
 
 def _refuse_unbounded(text: str, name: str) -> None:
-    if found := re.search(r"(\w+)\s*:\s*int\b", re.sub("//.*", "", text)):
+    if variable := unbounded_variable(text):
         raise ModelError(
-            f"The variable {found[1]!r} of {name} has no range. Storm builds all the states, "
+            f"The variable {variable!r} of {name} has no range. Storm builds all the states, "
             "whatever stages or discount say, and might never finish. Give it a range, such as "
             "[0..100], and guard the commands that would leave it."
         )

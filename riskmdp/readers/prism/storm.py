@@ -1,7 +1,7 @@
 """The calls to Storm: parse a program, set its constants, build its model and export it."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ def parse_program(
 
 def export_model(
     storm: Any,
-    program: Any,
+    parse: Callable[[], Any],
     text: str,
     conditions: Mapping[str, str],
     valuations: bool,
@@ -36,13 +36,34 @@ def export_model(
 ) -> Sequence[Hashable]:
     """Build the model, write it to a UMB file, and return its states' labels.
 
-    ``conditions`` gives the labels to add. If ``GOAL`` is the only one, Storm stops at its states.
+    ``parse`` gives the program anew, since Storm can build each only once.
+
+    ``conditions`` gives the labels to add. If ``GOAL`` is the only one, Storm stops at its states,
+    unless it combines a label with something else. Writing the labels out makes Storm stop there
+    too, but changes the states' numbers, which stored policies hold. So that is done only for a
+    model that cannot be built past its goal.
     """
-    model = _build(storm, program, text, conditions, valuations, name)
+    stopping = {**conditions, GOAL: _as_one_expression(conditions[GOAL], text)}
+    if unbounded_variable(text):
+        conditions = stopping
+    model = _build(storm, parse(), conditions, valuations, name)
+    if _leaves_range(model) and conditions != stopping:
+        model = _build(storm, parse(), stopping, valuations, name)
+    if _leaves_range(model):
+        raise ModelError(
+            f"A command in {name} takes a variable out of its declared range. Widen the range, or "
+            "tighten the command's guard."
+        )
     options = storm.io.UmbExportOptions()
     options.compression = storm.io.CompressionMode.NO_COMPRESSION
     storm.io.export_to_umb(model, file, options=options)
     return _valuations(model) if valuations else range(model.nr_states)
+
+
+def unbounded_variable(text: str) -> str | None:
+    """The first variable of a program that has no range."""
+    found = re.search(r"(\w+)\s*:\s*int\b", re.sub("//.*", "", text))
+    return found[1] if found else None
 
 
 @contextmanager
@@ -83,7 +104,7 @@ def _instantiate(storm: Any, program: Any, constants: Mapping[str, Any] | None, 
 
 
 def _build(
-    storm: Any, program: Any, text: str, conditions: Mapping[str, str], valuations: bool, name: str
+    storm: Any, program: Any, conditions: Mapping[str, str], valuations: bool, name: str
 ) -> Any:
     """Build every reachable state, and label those that meet each condition."""
     labels = [label.name for label in program.labels if not label.name.startswith("riskmdp_")]
@@ -98,8 +119,7 @@ def _build(
             if label not in (*labels, *BUILT_IN):
                 raise ModelError(f"{name} has no label {label!r}.{suggest(label, labels)}{advice}")
         with _explained(storm, problems[added], advice):
-            stops = _as_one_expression(condition, text) if added == GOAL else condition
-            formulas[added] = storm.parse_property(stops, program)
+            formulas[added] = storm.parse_property(condition, program)
     with _explained(storm, problems[GOAL], advice):
         options = storm.BuilderOptions(list(formulas.values()))
     options.set_build_all_reward_models()
@@ -113,11 +133,6 @@ def _build(
     options.set_add_overlapping_guards_label(program.model_type.name == "DTMC")
     with _explained(storm, f"Cannot build {name}"):
         model = storm.build_model(program, options=options)
-    if model.labeling.contains_label(_OUTSIDE) and list(model.labeling.get_states(_OUTSIDE)):
-        raise ModelError(
-            f"A command in {name} takes a variable out of its declared range. Widen the range, or "
-            "tighten the command's guard."
-        )
     for added, formula in formulas.items():
         with _explained(storm, problems[added], advice):
             result = storm.model_checking(model, formula)
@@ -130,14 +145,19 @@ def _build(
     return model
 
 
+def _leaves_range(model: Any) -> bool:
+    labeling = model.labeling
+    return bool(labeling.contains_label(_OUTSIDE) and list(labeling.get_states(_OUTSIDE)))
+
+
 def _as_one_expression(condition: str, text: str) -> str:
     """Storm stops at a label or at an expression, but not at a mix. So write the labels out."""
     if re.fullmatch(r'\s*"\w+"\s*', condition) or "[" in condition:  # a label, or a path formula
         return condition
     meanings = dict(re.findall(r'\blabel\s*("\w+")\s*=([^;]*);', re.sub("//.*", "", text)))
-    return re.sub(
-        r'"\w+"', lambda label: f"({' '.join(meanings.get(label[0], label[0]).split())})", condition
-    )
+    for label, meaning in meanings.items():
+        condition = condition.replace(label, f"({' '.join(meaning.split())})")
+    return condition
 
 
 def _valuations(model: Any) -> list[Hashable]:

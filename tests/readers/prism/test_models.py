@@ -179,3 +179,18 @@ def test_nothing_is_explored_past_a_goal_of_several_labels(read, goal, newline):
     rewards true : 1; endrewards"""
     mdp = read(text.replace("\n", newline), goal=goal, reward=None, constants=None, valuations=True)
     assert mdp.goals == ("x=3",) and len(mdp.states) == 4
+
+
+def test_a_goal_of_several_labels_keeps_the_numbers_of_the_whole_model(read):
+    text = """mdp module m x : [0..5];
+    [a] x = 0 -> 0.5 : (x' = 1) + 0.5 : (x' = 2);
+    [a] x = 1 -> (x' = 3);
+    [a] x = 2 -> (x' = 4);
+    [a] x > 2 -> true; endmodule
+    label "g" = x = 1; label "h" = x = 4;
+    rewards true : 1; endrewards"""
+    options = {"goal": '"g" | "h"', "reward": None, "constants": None}
+    assert read(text, **options, valuations=False).goals == (1, 4)  # x = 3, past a goal, is 3
+    endless = text.replace("[0..5]", "int").replace("x > 2 -> true", "x = 3 -> (x' = 5)")
+    endless = endless.replace("endmodule", "[a] x > 4 -> (x' = x + 1); endmodule")
+    assert read(endless, **options, valuations=True).goals == ("x=1", "x=4")
