@@ -7,17 +7,18 @@ called s. A *box* has a range on each axis, and is a *point* if each range holds
 import math
 from collections.abc import Iterable, Sequence
 from copy import copy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.steps import from_steps
 from ...dp.grid import Grid
 from ...measures.terms import Term
 from ..pricing.bounds import BoundCurve, Range
 from ..pricing.costs import is_terminal, over_range
+from ..pricing.totals import PossibleTotals, possible_totals
 
 Box: TypeAlias = tuple[Range, ...]
 
@@ -62,6 +63,32 @@ class ThresholdSpace:
         covers = by_sweep and bool(terminal) and all(term.has_threshold for term in terminal)
         self.one_sweep_covers_all_s = covers
         self.is_measured_from_s = [covers and axis.term in terminal for axis in self.axes[1:]]
+        self._grid = grids[0]
+
+    @cached_property
+    def totals(self) -> PossibleTotals | None:
+        """The totals of one robot's grid, if it has several thresholds and s is on that total."""
+        suits = len(self.axes_of) == 1 < len(self.axes)
+        suits = suits and is_terminal(self._grid, self.axes[0].term)
+        return possible_totals(self._grid) if suits else None
+
+    def keep_to_totals(self, node: "Node") -> None:
+        """Prune each s of a node at which some threshold cannot be a total.
+
+        A mixture's quantiles are totals, and are its best thresholds in the objective and in every
+        constraint at once. So each mixture still has its best point in some node.
+        """
+        if (totals := self.totals) is None:
+            return
+        s = totals.listed
+        others = zip(self.axes[1:], node.other_ranges, self.is_measured_from_s, strict=True)
+        for axis, (low, high), from_s in others:
+            if from_s:
+                s = s[totals.any_within(s + low, s + high)]
+            elif is_terminal(self._grid, axis.term) and not totals.any_within(low, high):
+                node.prune_below(math.inf, but_for=s[:0])
+                return
+        node.prune_below(totals.end, but_for=s)
 
     def root(self, variable_bounds: Floats) -> "Node":
         """The node with all the thresholds, and these bounds on the user's variables."""
@@ -148,6 +175,16 @@ class Node:
             self._active = np.append(self._active, np.full(more, self._active[-1]))
             for curve in self.curves:
                 self._apply(curve, had)
+
+    def prune_below(self, end: float, but_for: Ints) -> None:
+        """Prune each s below ``end``, but for some that are given in order."""
+        stop = int(max(min(end, self.last + 1) - self.first, 0))
+        if self.is_open_ended and (end < math.inf or (but_for >= self.last).any()):
+            stop = min(stop, self.last - self.first)  # the last bound stands for an s that stays
+        kept = but_for[(self.first <= but_for) & (but_for < self.first + stop)] - self.first
+        bounds = self.lower_bounds[kept]
+        self.lower_bounds[:stop] = np.inf
+        self.lower_bounds[kept] = bounds
 
     def close(self, s_range: Range) -> None:
         """Do no more for a range of s. Its bounds stay as they are."""

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.law import TailAccuracy, mixture
 from ...core.rules import Rules
-from ...core.steps import from_steps
+from ...core.steps import from_steps, to_steps
 from ...core.tolerances import EXACT_GAP, OPTIMUM_TIE
 from ...dp.sweep.stationary import NegativeClass
 from ...measures.terms import Term
@@ -49,6 +50,7 @@ class OneRobotSearch(BranchAndPrice):
         if bound:
             constant, _ = self.master.lagrangian_constant(duals, root.variable_bounds)
             root.add_bounds([bound.plus(constant)])
+            space.keep_to_totals(root)
             self.first_s = root.best_s(self.guess[0])
 
     def process(self, node: Node, box: Box) -> Branching | None:
@@ -108,6 +110,19 @@ class OneRobotSearch(BranchAndPrice):
         if next_s is not None and (next_s < optimum.end or not optimum.slope):
             add_column(self.space.box(node, (next_s, next_s)))  # where the search will go on
         return improves
+
+    def scan(self) -> pd.DataFrame:
+        scan = super().scan()
+        if (totals := self.space.totals) is None:
+            return scan
+        s = np.rint(to_steps(scan["s"].to_numpy(), self._grid.step, "none"))
+        is_listed = totals.any_within(s, s) | np.isin(s, list(self._value_at))
+        return scan[is_listed].reset_index(drop=True)
+
+    def _push(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            self.space.keep_to_totals(node)
+        super()._push(nodes)
 
     def _bound_node(self, duals: Floats, node: Node, box: Box) -> tuple[BoundCurve, RulesAt]:
         """Raise a node's bounds to the Lagrangian bound. Returns the subproblem's optimum, which is

@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 import riskmdp as rm
+from riskmdp.dp.sweep.sweep import Sweep
+from riskmdp.methods.pricing import totals as listing
 from tests.histories import Histories, avar_at, build, random_rows
 from tests.support import ROOT, each_solver
 
@@ -90,6 +92,34 @@ def test_amounts_on_no_grid_are_bracketed(seed, column):
     solution = rm.solve(mdp, rm.AVaR(0.9) + rm.AVaR(0.4, column), tol=0.02)
     assert solution.lower_bound - 1e-9 <= best <= solution.value + 1e-9
     assert solution.gap <= 0.02
+
+
+@each_ending
+@pytest.mark.parametrize("moves", [0, 9, listing.MAX_MOVES])
+@pytest.mark.parametrize("seed", range(2))
+def test_few_totals_among_many_steps(seed, moves, ending, monkeypatch):
+    """The optimum is the same whether none, some or all of the totals are listed."""
+    monkeypatch.setattr(listing, "MAX_MOVES", moves)
+    costs, how = ENDINGS[ending]
+    rows = random_rows(seed, cyclic="stages" in how, costs=[11 * c + c % 3 for c in costs])
+    mdp, tree = build(rows, start=0, **how), Histories(rows, 0, **how)
+    terms, late = list(pairs((tree.cost, 0.2), (tree.cost, 0.8))), 9.0 * (tree.cost > 20) * seed
+    objective = rm.AVaR(0.2) + 9 * seed * rm.Exceeds(20)
+    best = min(tree.least(low + late + high) for low, high in terms)
+    exact(rm.solve(mdp, objective + rm.AVaR(0.8)), best)
+    most = tree.least_avar(tree.cost, 0.8) + 1
+    best = min(tree.least(low + late, (high, most)) for low, high in terms)
+    exact(rm.solve(mdp, objective, constraints=[rm.AVaR(0.8) <= most], method="columns"), best)
+
+
+def test_a_flat_objective_takes_no_sweep_between_two_totals(monkeypatch):
+    rows = [(0, "go", 1, p, cost) for p, cost in [(0.5, 1), (0.25, 400), (0.25, 1000)]]
+    sweeps, begin = [], Sweep.__init__
+    monkeypatch.setattr(Sweep, "__init__", lambda *given: sweeps.append(begin(*given)))
+    solution = rm.solve(build(rows, start=0, goal=1), rm.AVaR(0.5) + rm.AVaR(0.75))
+    exact(solution, 1700)
+    assert len(sweeps) < 60
+    assert set(solution.scan.s) <= {1, 400, 1000}
 
 
 @constrained
