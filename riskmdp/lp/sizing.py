@@ -34,7 +34,7 @@ from .model.occupancies import OccupancyFormulation, occupancies_if_they_fit
 
 MAX_UNCAPPED = 10_000  # variables, up to which the paper's surrogate is built with no cap
 DEFAULT_TAU = 0.95  # of ``m.tau``, where no measure has a level
-HEADROOM = 0.25  # of the cap, by which it rises at least, so that a loop over s rebuilds seldom
+HEADROOM = 0.25  # of the cap, by which it rises at least, so that a loop rebuilds seldom
 BY_HAND = (
     "This model is over policies. Solving it by hand only mixes the few that it holds, and can "
     "miss the optimum at this s. Build it with method='lp'"
@@ -116,7 +116,7 @@ def resize(manager: ModelManager, discretisation: Discretisation, cap: int, purp
     grid, cap = discretisation.grid("up"), max(cap, for_s)
     if not manager.is_built_for(grid, cap):
         _refuse_if_held(manager, grid, cap, purpose, active=True)
-        _rebuild(manager, discretisation, cap)
+        _rebuild(manager, discretisation, cap, _with_headroom(manager, grid, cap))
     manager.discretisation = discretisation
 
 
@@ -131,7 +131,7 @@ def _cover_threshold(manager: ModelManager, i: int, s: float) -> None:
         manager.rewrite_expressions(formulation)
     elif not manager.is_built_for(grid, cap):
         _refuse_if_held(manager, grid, cap, purpose, active=None)
-        fitted = _occupancies_with_headroom(manager, grid, cap, purpose)
+        fitted = _occupancies_for_s(manager, grid, cap, purpose)
         _rebuild(manager, discretisation, cap, fitted)
     manager.discretisation = discretisation
     if manager.may_switch and manager.formulation.method == "columns":
@@ -171,19 +171,26 @@ def _refuse_if_held(
     )
 
 
-def _occupancies_with_headroom(
+def _with_headroom(manager: ModelManager, grid: Grid, cap: int) -> OccupancyFormulation | None:
+    """The variables for a higher cap than this one, if it is only a little above the present cap
+    and they fit. Otherwise None, as for a model over policies."""
+    least = manager.least_cap(grid)
+    further = least + int(HEADROOM * abs(least))
+    if manager.formulation.method == "lp" and least < cap < further:
+        return occupancies_if_they_fit(grid, further)
+    return None
+
+
+def _occupancies_for_s(
     manager: ModelManager, grid: Grid, cap: int, purpose: str
 ) -> OccupancyFormulation | None:
     """The variables for an s that is set by hand; None for a model over policies. A model over rho
     never becomes one, since the user's own solver could not then find the optimum."""
     if manager.formulation.method == "columns":
         return None
-    cap = max(cap, least := manager.least_cap(grid))
-    with suppress(TooLargeError):
-        if cap > least:
-            return OccupancyFormulation(grid, max(cap, least + int(HEADROOM * abs(least))))
+    cap = max(cap, manager.least_cap(grid))
     try:
-        return OccupancyFormulation(grid, cap)
+        return _with_headroom(manager, grid, cap) or OccupancyFormulation(grid, cap)
     except TooLargeError as error:
         refusal = refusal_of(error)
         assert refusal is not None

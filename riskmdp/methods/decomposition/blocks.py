@@ -29,7 +29,7 @@ class MemberBlock:
         self.pool, self.rows, forms = pool, np.array(list(parts)), list(parts.values())
         self.terms = list(dict.fromkeys(term for form in forms for term in form.measures.terms))
         by_term = [{term: weight for weight, term in form.measures} for form in forms]
-        self._on_terms = np.array([[row.get(term, 0.0) for term in self.terms] for row in by_term])
+        self._on_terms = sparse_rows(by_term, self.terms).toarray()
         tallies = list(dict.fromkeys(tally for form in forms for tally in form.tallies))
         pool.count(tallies)
         self._on_tallies = sparse_rows([one.tallies for one in forms], tallies) if tallies else None

@@ -5,7 +5,7 @@ other resource with a nonlinear term becomes a counter in the state, up to the l
 """
 
 import math
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -75,7 +75,8 @@ class Discretisation:
     relative_sweeps: float  # those that the search will take, over those for one AVaR term
     base: AugmentedMDP[ProperArrays]  # the model with no counters, and not unrolled for a discount
 
-    terms: tuple[Term, ...] = ()
+    terms: Mapping[Term, None] = field(default_factory=dict)  # a set, in order
+    furthest_terms: tuple[Term, ...] = ()  # of each kind, the one that needs the most counted
     scales: tuple[Scale, ...] = ()  # that of the total which the sweep counts, then the counters'
     unrolled_stages: int = 0  # of an endless model, for the sake of its undiscounted resources
     spared: tuple[str, ...] = ()  # those of which the policy uses the least after these stages
@@ -242,17 +243,25 @@ class Discretisation:
 
     def including(self, terms: Iterable[Term]) -> "Discretisation":
         """One that counts whatever these terms need too. It spares no resource."""
-        timing, every = self.model.timing, tuple(dict.fromkeys((*self.terms, *terms)))
-        nonlinear = sorted((t for t in every if t.is_nonlinear), key=lambda t: t.level is None)
+        timing, added = self.model.timing, dict.fromkeys(terms)
+        furthest = _furthest_of_each_kind([*self.furthest_terms, *added])
+        nonlinear = sorted((t for t in furthest if t.is_nonlinear), key=lambda t: t.level is None)
         columns = sorted(dict.fromkeys(t.column for t in nonlinear), key=lambda c: c != "cost")
         stages, (column, *resources) = self.unrolled_stages, columns or ["cost"]
-        refuse_unsupported(self.model, every)
-        if any(timing.accrues_for_ever(term.column) for term in every):
+        refuse_unsupported(self.model, added)
+        if any(timing.accrues_for_ever(term.column) for term in furthest):
             stages = stages or first_unrolling(self.model)
         keeps_column = self.scales and self.scales[0].column == column
         scales = [self.scales[0] if keeps_column else self._first_scale(column)]
         scales += [self._counter_scale(name, nonlinear) for name in resources]
-        return replace(self, terms=every, scales=tuple(scales), unrolled_stages=stages, spared=())
+        return replace(
+            self,
+            terms={**self.terms, **added},
+            furthest_terms=furthest,
+            scales=tuple(scales),
+            unrolled_stages=stages,
+            spared=(),
+        )
 
     def with_stages(self, count: int) -> "Discretisation":
         """One whose states tell the stages 0 to ``count - 1`` from each other and from the rest."""
@@ -316,7 +325,7 @@ class Discretisation:
     def refined(self, ratio: float, except_for: Container[str] = ()) -> "Discretisation":
         """One in which each step that rounds is smaller, and an endless model is twice as long."""
         scales, growth = list(self.scales), 1.0
-        nonlinear = {term.column for term in self.terms if term.is_nonlinear}
+        nonlinear = {term.column for term in self.furthest_terms if term.is_nonlinear}
         for i, scale in enumerate(self.scales):
             matters = scale.column in nonlinear or not self.unrolled_stages
             if scale.is_rounded and matters and scale.column not in except_for:
@@ -333,7 +342,7 @@ class Discretisation:
     @property
     def _cheap_stages(self) -> float:
         """The most stages of an endless model for which its full LP is small."""
-        is_layered = any(term.is_nonlinear for term in self.terms)
+        is_layered = any(term.is_nonlinear for term in self.furthest_terms)
         layers = 1 + is_layered * self.scales[0].typical_total / self.step
         budget = min(LP_EFFORT, self.limits.variables, self.limits.memory / BYTES_PER_OUTCOME / 2)
         return budget / (layers * max(len(self.base.model.target), MIN_OUTCOMES))
@@ -350,7 +359,7 @@ class Discretisation:
             )
             for one in self.scales[1:]
         )
-        counted_stages, nonlinear = None, any(term.is_nonlinear for term in self.terms)
+        counted_stages, nonlinear = None, any(term.is_nonlinear for term in self.furthest_terms)
         if timing.discount < 1 and scale.column == "cost" and scale.is_rounded:
             counted_stages = self.model.stages_to_count(scale.step) if nonlinear else 0
         length = max(counted_stages or 0, self.unrolled_stages) if timing.endless else 0
@@ -380,6 +389,19 @@ class Discretisation:
         scale = Scale.of(column, self.base.model.columns[column])
         coarse = (total or float(scale.amounts.max(initial=0)) or 1.0) / FIRST_LEVELS
         return scale.chosen_for(total, coarse, EXACT_LEVELS)
+
+
+def _furthest_of_each_kind(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """Of the terms with the same class and column, the one with the last breakpoint.
+
+    Those few decide what is counted, so that one more deadline is no more work beside a thousand.
+    """
+    furthest: dict[tuple[type, str], Term] = {}
+    for term in terms:
+        known = furthest.setdefault(kind := (type(term), term.column), term)
+        if term.accuracy.up_to > known.accuracy.up_to:
+            furthest[kind] = term
+    return tuple(furthest.values())
 
 
 def discretise(

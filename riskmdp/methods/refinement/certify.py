@@ -265,7 +265,7 @@ def _evaluate(discretisation: Discretisation, task: Task, result: GridResult) ->
     policy = policy_of(discretisation, task, plans, result.variables, result.bans)
     work = max(MIN_TAIL_WORK, TAIL_WORK_PER_OUTCOME * len(grid.model.target))
     nonlinear = (term.column for term in task.terms if term.is_nonlinear)
-    totals = "cost", *nonlinear, *(scale.column for scale in discretisation.scales)
+    totals = dict.fromkeys(["cost", *nonlinear, *(one.column for one in discretisation.scales)])
     needed = {total: task.accuracy(total) for total in totals}
     needed = {total: a._replace(max_work=min(a.max_work, work)) for total, a in needed.items()}
     stats = evaluate_policy(discretisation.model, policy, needed, discretisation.limits)

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import riskmdp as rm
+from tests.histories import build
 from tests.lp.support import AT_10, RISK, declared, exact, near_neutral, rover
 from tests.support import case, each_solver, town
 
@@ -69,3 +70,15 @@ def test_the_time_limit_stops_the_growth_and_leaves_the_model_whole(monkeypatch)
     exact(stopped.value.solution, AT_10)
     assert pyo.value(lp.expected("energy")) == pytest.approx(10)
     exact(lp.solve(), AT_10)
+
+
+def test_rising_deadlines_rebuild_the_model_seldom():
+    rows = [(0, "try", 0, 0.5, 1), (0, "try", 1, 0.5, 1)]
+    lp, caps = rm.OccupancyLP(build(rows, start=0, goal=1), rm.AVaR(0.5)), set()
+    late = {}
+    for t in range(1, 101):
+        late[t] = lp.exceeds(t)
+        caps.add(lp.max_cost)
+    assert len(caps) < 25
+    lp.solve()
+    assert [late[t]() for t in (1, 5, 12)] == pytest.approx([0.5**t for t in (1, 5, 12)])
