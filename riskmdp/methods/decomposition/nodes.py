@@ -84,7 +84,7 @@ class ThresholdSpace:
         others = zip(self.axes[1:], node.other_ranges, self.is_measured_from_s, strict=True)
         for axis, (low, high), from_s in others:
             if from_s:
-                s = s[totals.any_within(s + low, s + high)]
+                s = s[totals.any_within(np.add(s, low), np.add(s, high))]
             elif is_terminal(self._grid, axis.term) and not totals.any_within(low, high):
                 node.prune_below(math.inf, but_for=s[:0])
                 return

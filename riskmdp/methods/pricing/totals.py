@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Flags, Ints
+from ...core.arrays import Flags, Floats, Ints
 from ...dp.grid import Grid
 
 MAX_MOVES = 20_000  # that are followed to list the totals, which takes as long as a few sweeps
@@ -23,7 +23,7 @@ class PossibleTotals(NamedTuple):
     listed: Ints
     end: float
 
-    def any_within(self, low: Ints | float, high: Ints | float) -> Flags:
+    def any_within(self, low: Floats | float, high: Floats | float) -> Flags:
         """Whether each of these ranges, with both of its ends, holds a possible total."""
         following = np.append(self.listed, self.end)[np.searchsorted(self.listed, low)]
         return np.asarray((following <= high) & (following < math.inf))
