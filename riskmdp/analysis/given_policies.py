@@ -161,7 +161,7 @@ def _indices(labels: Sequence[Hashable], size: int, needed: Flags, what: str) ->
         raise ModelError(_ambiguous(what))
     if not by_label and size != len(labels):
         raise ModelError(
-            f"The policy's array has {size:,} {what}s, and the model has {len(labels):,}. Give one "
+            f"The model has {len(labels):,} {what}s, and the policy's array has {size:,}. Give one "
             f"for each of mdp.{what}s, in that order, or give a dict."
         )
     return numbers.astype(np.int64) if by_label else position

@@ -51,7 +51,8 @@ def test_a_free_loop_that_is_nearly_sure_loses_no_accuracy():
         ("history", {"start": "go", "mid": "sur"}, "Did you mean 'sure'"),
         ("dead_end", {"start": "jump"}, "dead end"),
         ("history", {"start": {"go": 0.5}}, "sum to 0.5"),
-        ("history", ["go"], "Expected a Policy"),
+        ("history", ["go"], "model has 3 states, and the policy's array has 1"),
+        ("history", 7, "Expected a Policy"),
     ],
 )
 def test_a_policy_that_will_not_do(function, name, policy, fault):

@@ -1,5 +1,7 @@
 """What a solution says of a fitted model, and the spread of its measures beside closed forms."""
 
+from types import FunctionType
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,7 +31,7 @@ def fitted(rows=ROWS, goal="b", **options):
         (2 * rm.Mean(), {"stages": 2}, lambda twice: 2 - twice / 2),
         (rm.Mean(), {"discount": 0.5}, lambda mean: 2 / mean - 1),
     ],
-    ids=str,
+    ids=lambda one: "" if isinstance(one, FunctionType) else str(one),
 )
 def test_each_draw_has_a_chance_from_the_beta_law(measure, ending, success):
     values = rm.resample(fitted(**ending), {"a": "go"}, measure, draws=150)

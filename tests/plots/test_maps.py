@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,8 @@ def floor(request, tmp_path):
     (tmp_path / "a.yaml").write_text(text.replace("-0.25, -0.25, 0", f"3, -2, {request.param}"))
     start, goal = (z * np.exp(1j * request.param) + 3 - 2j for z in (1.2 + 1.2j, 11.2 + 2.2j))
     ends = {"start": (start.real, start.imag), "goal": (goal.real, goal.imag)}
-    return rm.read_map(tmp_path / "a.yaml", **ends, cell=0.5, slip=0)
+    with pytest.warns(rm.RiskMDPWarning, match="yaw") if request.param else nullcontext():
+        return rm.read_map(tmp_path / "a.yaml", **ends, cell=0.5, slip=0)
 
 
 def test_arrows_lead_from_cell_to_cell_in_metres(floor):
