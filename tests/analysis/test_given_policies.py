@@ -79,7 +79,7 @@ def test_an_array_goes_by_labels_or_by_positions():
         (shuffled, [0, 0, 0], "states are numbers.*Give a dict"),
         (numbered([11, 10], [1, 0]), [0, 1, 0], "actions are numbers"),
         (GRID, [0, 1], "has 6 states, and the .* has 2"),
-        (GRID, np.ones((6, 3)) / 3, "has 3 actions"),
+        (GRID, np.ones((6, 3)) / 3, "4 actions, and the .* has 3"),
         (GRID, np.ones((6, 4)), "sum to 1, not to 4.*action values"),
         (GRID, np.ones((2, 6, 4)), "an action for each state"),
         (GRID, "up", "not a str"),
