@@ -215,13 +215,12 @@ class Headers:
                 f"are {_listed(texts)}. {FROM_RUNS}"
             )
         example = show(spare[0]) if len(spare) == len(missing) == 1 else "'its header'"
+        may_be_a_log = "probability" in missing or "action" in map(key, texts)
         raise ModelError(
             f"There is no column for {', '.join(map(repr, missing))} in {where}, whose headers are "
             f"{_listed(texts)}.{suggest(missing[0], spare)} The table needs a header row with "
             f"{', '.join(group[0] for group in required)}; name a column that is called otherwise "
-            f"with columns={{{example}: {missing[0]!r}}}."
-            + f" {FROM_RUNS}"
-            * ("probability" in missing or "action" in map(key, texts))
+            f"with columns={{{example}: {missing[0]!r}}}.{f' {FROM_RUNS}' * may_be_a_log}"
         )
 
 
