@@ -56,10 +56,7 @@ def _draw(model: Model, state: Hashable, given: Any) -> Draw:
     if is_row or (hasattr(given, "__array__") and not isinstance(given, pd.Series)):
         given = np.asarray(given)
         if given.ndim == 1 and given.dtype.kind == "f":
-            column = _indices(
-                model.actions, len(given), np.ones(len(model.actions), bool), "action"
-            )
-            given = dict(zip(model.actions, given[column].tolist(), strict=True))
+            given = dict(zip(model.actions, _by_action(model, given).tolist(), strict=True))
         elif given.size == 1:
             given = given.item()
     if not hasattr(given, "items"):
@@ -130,16 +127,12 @@ def _from_array(model: Model, given: Any) -> PolicyTable:
         rules = Rules(offsets(acts), 0 * action, action, np.ones(len(action)))
         return PolicyTable(model.states, actions, [(1.0, rules)])
 
-    table = array[
-        :, _indices(model.actions, array.shape[1], np.ones(len(model.actions), bool), "action")
-    ]
-    table = np.where(
-        np.isnan(table).all(axis=1, keepdims=True), 0, table
-    )  # such a state has no rule
+    table = _by_action(model, array)
+    has_no_rule = np.isnan(table).all(axis=1, keepdims=True)
+    table = np.where(has_no_rule, 0, table)
     totals = table.sum(axis=1)
-    if (
-        wrong := ~((table >= 0).all(axis=1) & ((abs(totals - 1) <= SINGLE_SUM_TOL) | (totals == 0)))
-    ).any():
+    is_valid = (table >= 0).all(axis=1) & ((abs(totals - 1) <= SINGLE_SUM_TOL) | (totals == 0))
+    if (wrong := ~is_valid).any():
         raise ModelError(
             f"State {show(model.states[state[wrong.argmax()]])}: the policy's probabilities must "
             f"be 0 or more and sum to 1, not to {totals[wrong.argmax()]:.9g}. For a table of "
@@ -149,6 +142,12 @@ def _from_array(model: Model, given: Any) -> PolicyTable:
     bounds = offsets(np.bincount(state[row], minlength=len(acts)))
     rules = Rules(bounds, 0 * action, action.copy(), table[row, action] / totals[row])
     return PolicyTable(model.states, model.actions, [(1.0, rules)])
+
+
+def _by_action(model: Model, given: NDArray[Any]) -> NDArray[Any]:
+    """Rows of probabilities, with their columns in the order of the model's actions."""
+    every = np.ones(len(model.actions), bool)
+    return given[..., _indices(model.actions, given.shape[-1], every, "action")]
 
 
 def _indices(labels: Sequence[Hashable], size: int, needed: Flags, what: str) -> Ints:

@@ -105,13 +105,9 @@ def simulate(
         again, own = deepcopy(random), np.flatnonzero(drawn == plan)
         totals[own] = run(np.zeros(0, np.int64), random, label="runs", total=len(first))
         if paths:  # the same draws once more, now that their number is known
-            check_path_length(totals[own, 1].sum())
-            run(
-                path := np.zeros(int(totals[own, 1].sum()), np.int64),
-                again,
-                label="steps",
-                total=len(first),
-            )
+            check_path_length(size := totals[own, 1].sum())
+            path = np.zeros(int(size), np.int64)
+            run(path, again, label="steps", total=len(first))
             pieces.append((np.repeat(own, totals[own, 1].astype(np.int64)), graph.outcome[path]))
     if paths:
         return path_frame(model, augmented, *map(np.concatenate, zip(*pieces, strict=True)))

@@ -37,10 +37,8 @@ def automaton_of(formula: Formula, regions: Mapping[str, Flags], size: int) -> A
     """The automaton of a formula on ``size`` states, which lie in these regions."""
     names = formula.names
     letter, holds = _letters([regions[name] for name in names], size)
-    table, progression = (
-        _Table(np.zeros((1, len(holds)), np.int64), np.ones(1, bool)),
-        Progression(),
-    )
+    table = _Table(np.zeros((1, len(holds)), np.int64), np.ones(1, bool))  # accepts every run
+    progression = Progression()
     for part in formula.parts:
         own = _by_progression(
             part, holds[:, [names.index(name) for name in part.names]], progression

@@ -17,12 +17,12 @@ class Lookahead:
     """
 
     def __init__(self, formula: Formula) -> None:
-        self._parts, self._progression = len(formula.parts), Progression()
+        self._parts = len(formula.parts)
         self.before_start: Prospects = frozenset(
             enumerate(obligation_of(part.node) for part in formula.parts)
         )
         self.after, self.goes_on = cache(self._after), cache(self._goes_on)
-        self._step = cache(self._progression.after)
+        self._step = cache(Progression().after)
 
     def _after(self, prospects: Prospects, letter: Letter) -> Prospects:
         """The prospects of the runs that enter one more state, and do not break the mission."""

@@ -83,11 +83,9 @@ def draw_legs(
 
 def _to(mission: FollowedMission, leg: Leg) -> str:
     """The stops at which a leg most often ends, and in what share of the runs if not in all."""
-    regions, ends = mission.placed.regions, Counter[str]()
+    regions, stops, ends = mission.placed.regions, mission.placed.formula.stops, Counter[str]()
     for state, runs in leg.ends.items():
-        ends[" & ".join(name for name in mission.placed.formula.stops if regions[name][state])] += (
-            runs
-        )
+        ends[" & ".join(name for name in stops if regions[name][state])] += runs
     names, runs = ends.most_common(1)[0] if ends else ("", 0)
     share = f" ({runs / ends.total():.0%})" if names and runs < 0.995 * ends.total() else ""
     return f", to {text(names, 24)}{share}" if names else ""

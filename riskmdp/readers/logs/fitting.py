@@ -124,10 +124,8 @@ def _is_stuck(rows: Rows, ending: Mapping[str, Any]) -> Flags:
     """The dead ends that a run can enter before its last stage, unless the user has named them."""
     moves = fewest_moves(*_moves(rows), rows.start > 0)
     stages = ending["stages"] if ending["failure_cost"] is None else None
-    stuck, find = (
-        _is_dead(rows, ending) & (moves < (stages or np.inf)),
-        StateIndex(rows.states).find,
-    )
+    stuck = _is_dead(rows, ending) & (moves < (stages or np.inf))
+    find = StateIndex(rows.states).find
     stuck[[find(label, "terminal_cost's state") for label in ending["terminal_cost"]]] = False
     return stuck
 
